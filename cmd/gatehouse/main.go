@@ -1,0 +1,11 @@
+// Command gatehouse is Caddy with its standard modules and Gatehouse.
+package main
+
+import (
+	caddycmd "github.com/caddyserver/caddy/v2/cmd"
+	_ "github.com/caddyserver/caddy/v2/modules/standard"
+)
+
+func main() {
+	caddycmd.Main()
+}
