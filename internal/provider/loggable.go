@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -29,14 +30,14 @@ func (s *secrets) loggable(err error) error {
 	if err == nil {
 		return nil
 	}
-	text := err.Error()
-	for _, secret := range *s {
+	// One pass, longest first: a short value must not break up a longer one.
+	var pairs []string
+	for _, secret := range slices.SortedFunc(slices.Values(*s), func(a, b string) int { return len(b) - len(a) }) {
 		if secret != "" {
-			text = strings.NewReplacer(secret, redacted, url.QueryEscape(secret), redacted).Replace(text)
-			text = text[:min(len(text), maxResponseSize)] // a one-letter secret multiplies it
+			pairs = append(pairs, secret, redacted, url.QueryEscape(secret), redacted)
 		}
 	}
-	text = opaque.ReplaceAllLiteralString(text, redacted)
+	text := opaque.ReplaceAllLiteralString(strings.NewReplacer(pairs...).Replace(err.Error()), redacted)
 	if len(text) > maxErrorLength {
 		text = text[:maxErrorLength] + "..."
 	}
