@@ -1,0 +1,76 @@
+package harness
+
+import (
+	"cmp"
+	"fmt"
+	"testing"
+)
+
+// A Store is where a gateway keeps its sessions.
+type Store string
+
+const (
+	Embedded Store = "embedded"
+	Redis    Store = "redis"
+)
+
+// EachStore runs a test once on each session store, in parallel.
+func EachStore(t *testing.T, test func(t *testing.T, store Store)) {
+	for _, store := range []Store{Embedded, Redis} {
+		t.Run(string(store), func(t *testing.T) {
+			t.Parallel()
+			test(t, store)
+		})
+	}
+}
+
+// A Config describes a gateway. The zero value is the smallest set-up, in front
+// of the sample app. Caddyfile pieces can use {$APP} (the app's host and port),
+// {$URL}, {$PORT} and {$DIR}.
+type Config struct {
+	Options string // more lines inside "gatehouse URL { }"
+	Globals string // more of Caddy's global options
+	Site    string // the site's body; by default "gatehouse" and "reverse_proxy {$APP}"
+	Sites   string // more site blocks, such as "http://wiki.localhost:{$PORT} { ... }"
+
+	Store Store
+	Host  string   // "localhost" by default; any *.localhost name works
+	Port  int      // from testserver.FreePort, when a stand-in must know the address first
+	HTTPS bool     // with a certificate from Caddy's internal CA
+	Env   []string // "NAME=value"; nothing but PATH is inherited
+
+	Ready  string   // the path that shows the gateway is up; "/auth/readyz" by default
+	Args   []string // in place of "run --config FILE"; they must keep to loopback themselves
+	Binary string   // in place of the built one
+}
+
+const caddyfileTemplate = `{
+	admin {$CADDY_ADMIN}
+	default_bind 127.0.0.1
+	http_port {$HTTP_PORT}
+	https_port {$HTTPS_PORT}
+	auto_https disable_redirects
+	local_certs
+	skip_install_trust
+	grace_period 2s
+	%s
+	gatehouse {$URL} {
+		data_dir "{$DATA_DIR}"
+		%s
+		%s
+	}
+}
+{$URL} {
+	%s
+}
+%s
+`
+
+func (g *Gateway) caddyfile() string {
+	var sessions string
+	if g.Redis != nil {
+		sessions = "redis " + g.Redis.URL()
+	}
+	site := cmp.Or(g.Config.Site, "gatehouse\n\treverse_proxy {$APP}")
+	return fmt.Sprintf(caddyfileTemplate, g.Config.Globals, sessions, g.Config.Options, site, g.Config.Sites)
+}
