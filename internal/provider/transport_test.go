@@ -73,7 +73,8 @@ func TestErrorsHoldNoSecrets(t *testing.T) {
 		})
 		_, err := r.signIn(ana)
 		wantError(t, err, nil, "answered echo: "+redacted)
-		for _, secret := range append(sent, "short", "4%2F", "eyJ") {
+		// A dot would mean that Apple's secret was caught piecemeal, and only by luck.
+		for _, secret := range append(sent, "short", "4%2F", "eyJ", redacted+".") {
 			if secret != "" && strings.Contains(err.Error(), secret) {
 				t.Errorf("%q holds %q", err, secret)
 			}
