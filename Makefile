@@ -1,0 +1,31 @@
+# Caddy is slow to compile, so every target shares one of two builds of it: with
+# the race detector, which needs cgo, and without.
+export CGO_ENABLED := 0
+export GOFLAGS := $(GOFLAGS) -trimpath
+export PATH := $(CURDIR)/.tools:$(PATH)
+
+# For example: make race PACKAGES=./e2e TESTFLAGS='-run SignIn -v'
+PACKAGES ?= ./...
+TESTFLAGS ?=
+
+.PHONY: build test tools lint race
+.NOTPARALLEL:
+
+build:
+	go build -o bin/gatehouse ./cmd/gatehouse
+
+test: lint race
+
+tools:
+	scripts/install-tools
+
+lint: tools
+	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...)) || exit; \
+	if [ -n "$$unformatted" ]; then echo "Run gofmt -w on:" $$unformatted >&2; exit 1; fi
+	go vet $(PACKAGES)
+	.tools/golangci-lint run $(PACKAGES)
+
+# Building first keeps go test and the end-to-end harness from both compiling Caddy.
+race: tools
+	CGO_ENABLED=1 go build -race ./...
+	CGO_ENABLED=1 go test -race -vet=off -count=1 -timeout=20m -parallel=4 $(TESTFLAGS) $(PACKAGES)
