@@ -1,0 +1,56 @@
+// Package boltaccounts keeps accounts in bbolt.
+package boltaccounts
+
+import (
+	"context"
+	"slices"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+)
+
+const format = 1
+
+// Store is an account.Store.
+type Store struct {
+	db *bolt.DB
+}
+
+// New prepares the database, which stays the caller's to close.
+func New(db *bolt.DB) (*Store, error) {
+	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), links.Buckets(), outbox.Buckets())
+	if err := boltdb.Prepare(db, "accounts", format, buckets...); err != nil {
+		return nil, err
+	}
+	return &Store{db: db}, nil
+}
+
+// View implements account.Store.
+func (s *Store) View(_ context.Context, read func(account.Tx) error) error {
+	return s.db.View(func(raw *bolt.Tx) error { return read(tx{raw}) })
+}
+
+// Update implements account.Store.
+func (s *Store) Update(_ context.Context, write func(account.Tx) error) error {
+	return s.db.Update(func(raw *bolt.Tx) error { return write(tx{raw}) })
+}
+
+type tx struct {
+	raw *bolt.Tx
+}
+
+func (t tx) under(index []byte, part string) [][]byte {
+	return boltdb.Under(t.raw.Bucket(index), boltdb.Key(part))
+}
+
+func one(key []byte) [][]byte { return [][]byte{key} }
+
+func each[T any](list []T, key func(T) []byte) [][]byte {
+	keys := make([][]byte, len(list))
+	for i, item := range list {
+		keys[i] = key(item)
+	}
+	return keys
+}

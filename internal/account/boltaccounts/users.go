@@ -1,0 +1,93 @@
+package boltaccounts
+
+import (
+	"bytes"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+)
+
+var (
+	usersByEmail    = []byte("users by email")
+	usersByIdentity = []byte("users by identity")
+	usersByRole     = []byte("users by role")
+	usersByOrg      = []byte("users by org")
+)
+
+var users = boltdb.Table[account.User]{
+	Bucket:  []byte("users"),
+	Missing: account.ErrNotFound,
+	Indexes: []boltdb.Index[account.User]{
+		{Bucket: usersByEmail, Taken: account.ErrEmailTaken, Keys: func(u account.User) [][]byte {
+			return one([]byte(u.Email))
+		}},
+		{Bucket: usersByIdentity, Taken: account.ErrIdentityTaken, Keys: func(u account.User) [][]byte {
+			return each(u.Identities, func(i account.Identity) []byte { return identityKey(i.IdentityKey) })
+		}},
+		{Bucket: usersByRole, Keys: func(u account.User) [][]byte {
+			return each(u.Roles, func(role string) []byte { return boltdb.Key(role) })
+		}},
+		{Bucket: usersByOrg, Keys: func(u account.User) [][]byte {
+			return each(u.Memberships, func(m account.Membership) []byte { return boltdb.Key(string(m.Org)) })
+		}},
+	},
+}
+
+var orgs = boltdb.Table[account.Org]{Bucket: []byte("orgs"), Missing: account.ErrNotFound}
+
+func identityKey(key account.IdentityKey) []byte {
+	return boltdb.Key(key.Provider, key.Issuer, key.Subject)
+}
+
+func (t tx) User(id account.UserID) (account.User, error) { return users.Get(t.raw, []byte(id)) }
+
+func (t tx) UserByEmail(email account.Email) (account.User, error) {
+	return users.Get(t.raw, t.raw.Bucket(usersByEmail).Get([]byte(email)))
+}
+
+func (t tx) UserByIdentity(key account.IdentityKey) (account.User, error) {
+	return users.Get(t.raw, t.raw.Bucket(usersByIdentity).Get(identityKey(key)))
+}
+
+func (t tx) Users(page account.UserPage) ([]account.User, error) {
+	var ids [][]byte
+	first := max(page.Prefix, string(page.After)+"\x00")
+	for email, id := range boltdb.From(t.raw.Bucket(usersByEmail), []byte(first)) {
+		if len(ids) == page.Limit || !bytes.HasPrefix(email, []byte(page.Prefix)) {
+			break
+		}
+		ids = append(ids, id)
+	}
+	return users.GetAll(t.raw, ids)
+}
+
+func (t tx) UsersWithRole(role string, limit int) ([]account.User, error) {
+	ids := t.under(usersByRole, role)
+	return users.GetAll(t.raw, ids[:min(limit, len(ids))])
+}
+
+func (t tx) PutUser(user account.User) error {
+	if err := user.CheckIdentities(); err != nil {
+		return err
+	}
+	stored, err := account.Optional(t.User(user.ID))
+	if err != nil {
+		return err
+	}
+	if stored != nil && stored.SessionsValidAfter.After(user.SessionsValidAfter) {
+		user.SessionsValidAfter = stored.SessionsValidAfter
+	}
+	return users.Put(t.raw, []byte(user.ID), user)
+}
+
+func (t tx) Org(id account.OrgID) (account.Org, error) { return orgs.Get(t.raw, []byte(id)) }
+func (t tx) PutOrg(org account.Org) error              { return orgs.Put(t.raw, []byte(org.ID), org) }
+func (t tx) DeleteOrg(id account.OrgID) error          { return orgs.Delete(t.raw, []byte(id)) }
+
+func (t tx) Orgs(after account.OrgID, limit int) ([]account.Org, error) {
+	return orgs.After(t.raw, []byte(after), limit)
+}
+
+func (t tx) Members(id account.OrgID) ([]account.User, error) {
+	return users.GetAll(t.raw, t.under(usersByOrg, string(id)))
+}

@@ -1,0 +1,33 @@
+package account
+
+import "time"
+
+// OrgID is what the app reads in X-User-Org. No user can choose it.
+type OrgID string
+
+// An Org is a group of users who manage themselves.
+type Org struct {
+	ID        OrgID     `json:"id"`
+	Name      string    `json:"name"`
+	CreatedAt time.Time `json:"createdAt"`
+}
+
+// OrgRole is a role inside one organisation. It never counts as a site-wide role.
+type OrgRole string
+
+// The roles in an organisation.
+const (
+	OrgOwner  OrgRole = "owner"
+	OrgAdmin  OrgRole = "admin"
+	OrgMember OrgRole = "member"
+)
+
+// Valid reports whether the role is one of the three.
+func (r OrgRole) Valid() bool { return r == OrgOwner || r == OrgAdmin || r == OrgMember }
+
+// A Membership puts a user in an organisation.
+type Membership struct {
+	Org      OrgID     `json:"org"`
+	Role     OrgRole   `json:"role"`
+	JoinedAt time.Time `json:"joinedAt"`
+}

@@ -1,0 +1,108 @@
+package account
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// What a store answers when it works and the answer is no.
+var (
+	ErrNotFound      = errors.New("no such record")
+	ErrEmailTaken    = errors.New("the address belongs to another user")
+	ErrIdentityTaken = errors.New("the identity belongs to another user")
+	ErrProviderTwice = errors.New("a user can have one identity of each provider")
+)
+
+// A Store keeps accounts. Every backend passes package accounttest.
+type Store interface {
+	// View runs read on one consistent snapshot.
+	View(ctx context.Context, read func(Tx) error) error
+	// Update runs write once, alone among writers. If it returns nil, all of its
+	// changes are on disk; otherwise none were made.
+	Update(ctx context.Context, write func(Tx) error) error
+}
+
+// A Tx is a transaction. Look-ups of one record return ErrNotFound for a missing
+// one; deleting a missing record is no error.
+type Tx interface {
+	Users
+	Orgs
+	Links
+	Outbox
+}
+
+// Users keeps users, unique by id, by address and by each identity.
+type Users interface {
+	User(id UserID) (User, error)
+	UserByEmail(email Email) (User, error)
+	UserByIdentity(key IdentityKey) (User, error)
+	// Users lists users in the order of their addresses.
+	Users(page UserPage) ([]User, error)
+	// UsersWithRole lists up to limit holders of a site-wide role, in any state.
+	UsersWithRole(role string, limit int) ([]User, error)
+	// PutUser creates or replaces a user. It never lowers SessionsValidAfter.
+	PutUser(user User) error
+}
+
+// A UserPage selects up to Limit users whose address starts with Prefix and sorts after After.
+type UserPage struct {
+	Prefix string
+	After  Email
+	Limit  int
+}
+
+// Orgs keeps organisations. Memberships are stored with their users.
+type Orgs interface {
+	Org(id OrgID) (Org, error)
+	// Orgs lists up to limit organisations whose id sorts after the one given.
+	Orgs(after OrgID, limit int) ([]Org, error)
+	Members(id OrgID) ([]User, error)
+	PutOrg(org Org) error
+	DeleteOrg(id OrgID) error
+}
+
+// Links keeps single-use links. Lists include expired ones, in no order.
+type Links interface {
+	Link(digest secret.Digest) (Link, error)
+	LinksTo(email Email) ([]Link, error)
+	LinksOf(user UserID) ([]Link, error)
+	// Invitations lists those to an organisation, or with no id those to the site alone.
+	Invitations(org OrgID) ([]Link, error)
+	CountLinks() (int, error)
+	PutLink(link Link) error
+	DeleteLink(digest secret.Digest) error
+	// SweepLinks deletes up to limit links whose KeepUntil has come, and counts them.
+	SweepLinks(now time.Time, limit int) (int, error)
+}
+
+// Outbox keeps mail until it is sent.
+type Outbox interface {
+	// DueMail lists up to limit messages whose NextAttempt has come, earliest first.
+	DueMail(now time.Time, limit int) ([]QueuedMail, error)
+	CountMail() (int, error)
+	PutMail(mail QueuedMail) error
+	DeleteMail(id string) error
+}
+
+// Read returns what read finds in one View.
+func Read[T any](ctx context.Context, store Store, read func(Tx) (T, error)) (found T, err error) {
+	err = store.View(ctx, func(tx Tx) error {
+		found, err = read(tx)
+		return err
+	})
+	return found, err
+}
+
+// Optional turns a look-up's ErrNotFound into a nil record.
+func Optional[T any](record T, err error) (*T, error) {
+	switch {
+	case errors.Is(err, ErrNotFound):
+		return nil, nil
+	case err != nil:
+		return nil, err
+	}
+	return &record, nil
+}

@@ -1,0 +1,162 @@
+// Package account holds the lasting records, and the interface of their stores.
+package account
+
+import (
+	"crypto/rand"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// UserID is what the app reads in X-User. It is never reused.
+type UserID string
+
+// NewID returns a random id for a user or an organisation.
+func NewID[ID ~string]() ID { return ID(strings.ToLower(rand.Text())) }
+
+// State says whether a user may sign in.
+type State string
+
+// The states. A deleted user keeps their id and address until purged.
+const (
+	Active   State = "active"
+	Disabled State = "disabled"
+	Deleted  State = "deleted"
+)
+
+// AdminRole opens the admin pages.
+const AdminRole = "admin"
+
+// The sign-in methods that are not providers.
+const (
+	PasswordMethod = "credentials"
+	PasskeyMethod  = "passkey"
+	// LinkMethod is a one-time link, where passwords are switched off.
+	LinkMethod = "link"
+)
+
+// A User is one person, with all that signs them in.
+type User struct {
+	ID            UserID    `json:"id"`
+	Email         Email     `json:"email"`
+	Name          string    `json:"name,omitempty"`
+	Picture       string    `json:"picture,omitempty"`
+	State         State     `json:"state"`
+	CreatedAt     time.Time `json:"createdAt"`
+	EmailVerified time.Time `json:"emailVerified,omitzero"`
+
+	Roles      []string          `json:"roles,omitempty"`
+	Attributes map[string]string `json:"attributes,omitempty"`
+
+	// SessionsValidAfter only rises. A session that recorded an earlier value is dead.
+	SessionsValidAfter time.Time `json:"sessionsValidAfter"`
+
+	Password   *Password  `json:"password,omitempty"`
+	Identities []Identity `json:"identities,omitempty"`
+	// Disconnected names the providers that the user removed, which are not linked again unasked.
+	Disconnected []string `json:"disconnected,omitempty"`
+
+	TOTP     *TOTP     `json:"totp,omitempty"`
+	Passkeys []Passkey `json:"passkeys,omitempty"`
+	// RecoveryCodes holds the hashes of the unused codes.
+	RecoveryCodes []secret.Digest `json:"recoveryCodes,omitempty"`
+
+	Memberships []Membership `json:"memberships,omitempty"`
+}
+
+// A Password is a hash, and when its password was chosen.
+type Password struct {
+	Hash  string    `json:"hash"`
+	SetAt time.Time `json:"setAt"`
+}
+
+// An IdentityKey names a person at a provider. The issuer is part of it so that
+// pointing a provider's name elsewhere hands over no accounts.
+type IdentityKey struct {
+	Provider string `json:"provider"`
+	Issuer   string `json:"issuer"`
+	Subject  string `json:"subject"`
+}
+
+// An Identity is a user's link to a provider.
+type Identity struct {
+	IdentityKey
+	Email    Email     `json:"email,omitempty"`
+	LinkedAt time.Time `json:"linkedAt"`
+	// Groups holds those of the provider's groups that were mapped to roles at the last sign-in.
+	Groups []string `json:"groups,omitempty"`
+}
+
+// TOTP is an authenticator app.
+type TOTP struct {
+	Sealed  []byte    `json:"sealed"`
+	AddedAt time.Time `json:"addedAt"`
+	// LastStep is the time step of the last code accepted. Only later ones are.
+	LastStep int64 `json:"lastStep"`
+}
+
+// A Passkey is a WebAuthn credential.
+type Passkey struct {
+	ID       string    `json:"id"` // base64url
+	Name     string    `json:"name"`
+	AddedAt  time.Time `json:"addedAt"`
+	LastUsed time.Time `json:"lastUsed,omitzero"`
+	// Credential is the public key and its counters, in package mfa's encoding.
+	Credential []byte `json:"credential"`
+}
+
+// Verified reports whether the user has shown that the address is theirs.
+func (u *User) Verified() bool { return !u.EmailVerified.IsZero() }
+
+// HasSecondFactor reports whether signing in takes a second step.
+func (u *User) HasSecondFactor() bool { return u.TOTP != nil || len(u.Passkeys) > 0 }
+
+// Identity returns the user's identity at a provider, or nil.
+func (u *User) Identity(provider string) *Identity {
+	return find(u.Identities, func(i Identity) bool { return i.Provider == provider })
+}
+
+// Passkey returns one of the user's passkeys, or nil.
+func (u *User) Passkey(id string) *Passkey {
+	return find(u.Passkeys, func(p Passkey) bool { return p.ID == id })
+}
+
+// Membership returns the user's membership of an organisation, or nil.
+func (u *User) Membership(org OrgID) *Membership {
+	return find(u.Memberships, func(m Membership) bool { return m.Org == org })
+}
+
+// RemoveIdentity removes the user's identity at a provider, if there is one.
+func (u *User) RemoveIdentity(provider string) {
+	u.Identities = slices.DeleteFunc(u.Identities, func(i Identity) bool { return i.Provider == provider })
+}
+
+// EndSessions kills every session made so far, even if the clock has gone back.
+func (u *User) EndSessions(now time.Time) {
+	if next := u.SessionsValidAfter.Add(time.Microsecond); now.Before(next) {
+		now = next
+	}
+	u.SessionsValidAfter = Timestamp(now)
+}
+
+// Timestamp rounds a time to what every store keeps.
+func Timestamp(t time.Time) time.Time { return t.UTC().Truncate(time.Microsecond) }
+
+func find[T any](list []T, match func(T) bool) *T {
+	if i := slices.IndexFunc(list, match); i >= 0 {
+		return &list[i]
+	}
+	return nil
+}
+
+// CheckIdentities returns ErrProviderTwice if the user has two identities of one provider.
+func (u *User) CheckIdentities() error {
+	for i := range u.Identities {
+		if u.Identity(u.Identities[i].Provider) != &u.Identities[i] {
+			return ErrProviderTwice
+		}
+	}
+	return nil
+}

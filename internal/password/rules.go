@@ -1,0 +1,53 @@
+package password
+
+import (
+	"errors"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/trustelem/zxcvbn"
+	"golang.org/x/text/unicode/norm"
+)
+
+// Lengths, in Unicode code points after normalisation.
+const (
+	DefaultMinLength = 12
+	LowestMinLength  = 8
+	HighestMinLength = 64
+	MaxLength        = 256
+)
+
+const (
+	// estimatedLength bounds the estimator's work. No longer password is among the common ones.
+	estimatedLength = 32
+	// commonGuesses is how far down an attacker's list a password must be.
+	commonGuesses = 1e6
+)
+
+// Why a new password is refused.
+var (
+	ErrTooShort  = errors.New("the password is too short")
+	ErrTooLong   = errors.New("the password is too long")
+	ErrCommon    = errors.New("the password is very common")
+	ErrIsAddress = errors.New("the password is the address")
+)
+
+// CheckNew judges a password that the owner of an address has chosen. It follows
+// NIST SP 800-63B: length and a check against common choices, and no rules on composition.
+func CheckNew(password, email string, minLength int) error {
+	password = norm.NFC.String(password)
+	length := utf8.RuneCountInString(password)
+	local, _, _ := strings.Cut(email, "@")
+	trimmed := strings.TrimSpace(password)
+	switch {
+	case length > MaxLength:
+		return ErrTooLong
+	case length < minLength:
+		return ErrTooShort
+	case strings.EqualFold(trimmed, email), strings.EqualFold(trimmed, local):
+		return ErrIsAddress
+	case length <= estimatedLength && zxcvbn.PasswordStrength(password, []string{email}).Guesses < commonGuesses:
+		return ErrCommon
+	}
+	return nil
+}

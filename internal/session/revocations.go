@@ -1,0 +1,99 @@
+package session
+
+import (
+	"context"
+	"hash/maphash"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+)
+
+// Users share marks; one who shares with a revoked user only loses a cache entry.
+const userMarks = 1 << 16
+
+// A Mark orders a read of the stores against revocations.
+type Mark uint64
+
+// Revocations records whose cached sessions are out of date. One value serves
+// every cache in a process, so that a revocation crosses a reload.
+type Revocations struct {
+	seed    maphash.Seed
+	writing sync.Mutex
+	latest  atomic.Uint64
+	all     atomic.Uint64
+	users   [userMarks]atomic.Uint64
+}
+
+// NewRevocations returns an empty record.
+func NewRevocations() *Revocations { return &Revocations{seed: maphash.MakeSeed()} }
+
+// Mark is taken before reading the stores. What was read may be cached under it:
+// a revocation that the read could have missed has a later mark.
+func (r *Revocations) Mark() Mark { return Mark(r.latest.Load()) }
+
+// Revoke outdates all that is cached about a user. Call it after the store has the change.
+func (r *Revocations) Revoke(user account.UserID) { r.advance(r.markOf(user)) }
+
+// RevokeAll outdates everything cached.
+func (r *Revocations) RevokeAll() { r.advance(&r.all) }
+
+func (r *Revocations) advance(mark *atomic.Uint64) {
+	r.writing.Lock()
+	defer r.writing.Unlock()
+	mark.Store(r.latest.Add(1))
+}
+
+func (r *Revocations) markOf(user account.UserID) *atomic.Uint64 {
+	return &r.users[maphash.String(r.seed, string(user))%userMarks]
+}
+
+// LeaseTime is how long a cache is believed after a check of its store began.
+const LeaseTime = 500 * time.Millisecond
+
+const renewEvery = LeaseTime / 5
+
+// A Lease is a cache's trust in a store that can change behind its back.
+// The zero value does not hold.
+type Lease struct {
+	end atomic.Pointer[time.Time]
+}
+
+// Holds reports whether the cache may answer at that moment.
+func (l *Lease) Holds(now time.Time) bool {
+	end := l.end.Load()
+	return end != nil && now.Before(*end)
+}
+
+// Renew runs check, which records any revocations that it learns of. If that
+// works, the lease holds for LeaseTime from when the check began.
+func (l *Lease) Renew(ctx context.Context, began time.Time, check func(context.Context) error) error {
+	if err := check(ctx); err != nil {
+		return err
+	}
+	l.end.Store(new(began.Add(LeaseTime)))
+	return nil
+}
+
+// Keep renews the lease until ctx ends. It calls report when checks start
+// failing, and with nil when they work again.
+func (l *Lease) Keep(ctx context.Context, check func(context.Context) error, report func(error)) {
+	ticker := time.NewTicker(renewEvery)
+	defer ticker.Stop()
+	for failing := false; ; {
+		err := l.Renew(ctx, time.Now(), check)
+		if ctx.Err() != nil {
+			return
+		}
+		if failing != (err != nil) {
+			failing = err != nil
+			report(err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}

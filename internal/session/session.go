@@ -1,0 +1,90 @@
+// Package session holds what is short-lived: sessions, sign-ins in progress and
+// rate limits; the interface of their stores; and the cache in front of them.
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// What a store answers when it works and the answer is no.
+var (
+	ErrNotFound = errors.New("no such record")
+	ErrFull     = errors.New("too many sign-ins are in progress")
+)
+
+// A Session is one signed-in device.
+type Session struct {
+	// ID is the hash of the token.
+	ID   secret.Digest  `json:"id"`
+	User account.UserID `json:"user"`
+	// ValidAfter is the user's SessionsValidAfter, as read together with the credential.
+	ValidAfter time.Time `json:"validAfter"`
+	// Method is a provider's name, or one of package account's methods.
+	Method string `json:"method"`
+	// MethodSince is when that method was added. A session ends with its method,
+	// and does not come back if the method does.
+	MethodSince time.Time `json:"methodSince,omitzero"`
+	// SecondFactor says that the sign-in passed a second factor.
+	SecondFactor bool `json:"secondFactor,omitempty"`
+	// Org is the organisation that the user last switched to.
+	Org account.OrgID `json:"org,omitempty"`
+
+	SignedInAt time.Time `json:"signedInAt"`
+	LastSeen   time.Time `json:"lastSeen"`
+	ExpiresAt  time.Time `json:"expiresAt"`
+	Address    string    `json:"address,omitempty"`
+	UserAgent  string    `json:"userAgent,omitempty"`
+}
+
+// A Store keeps short-lived records. Every backend passes package sessiontest.
+type Store interface {
+	Sessions
+	Pending
+	Counters
+	// Ping reports whether the store answers.
+	Ping(ctx context.Context) error
+}
+
+// Sessions survive a restart. A store drops them some time after ExpiresAt, so
+// whether one is still alive is for the caller to judge.
+type Sessions interface {
+	Create(ctx context.Context, session Session) error
+	// Get returns ErrNotFound for a missing session.
+	Get(ctx context.Context, id secret.Digest) (Session, error)
+	// Change edits a session atomically, and may call edit more than once. It
+	// returns ErrNotFound for a deleted session, and never brings one back.
+	Change(ctx context.Context, id secret.Digest, edit func(*Session)) error
+	// List returns a user's sessions in no order.
+	List(ctx context.Context, user account.UserID) ([]Session, error)
+	// Delete removes those of the user's sessions that exist.
+	Delete(ctx context.Context, user account.UserID, ids ...secret.Digest) error
+	// Sweep drops what has expired, where the backend does not do that by itself.
+	Sweep(ctx context.Context) error
+}
+
+// Pending keeps sign-ins in progress. Missing and expired ones are ErrNotFound.
+type Pending interface {
+	// Hold stores value, or returns ErrFull.
+	Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error
+	Peek(ctx context.Context, key secret.Digest) ([]byte, error)
+	// Take returns the value to exactly one caller.
+	Take(ctx context.Context, key secret.Digest) ([]byte, error)
+}
+
+// Counters count events in fixed windows.
+type Counters interface {
+	// Count atomically adds delta, which may be zero or negative. A window opens
+	// when the count leaves zero, and the count never falls below zero.
+	Count(ctx context.Context, key secret.Digest, delta int, window time.Duration) (Tally, error)
+}
+
+// A Tally is a counter's value, and how long its window has left.
+type Tally struct {
+	Count    int
+	ResetsIn time.Duration
+}

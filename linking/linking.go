@@ -1,0 +1,110 @@
+// Package linking decides whose account a provider identity belongs to.
+//
+// It does no I/O. The caller reads the [Facts] and carries out the [Decision]
+// inside one transaction.
+package linking
+
+// Mode says what happens when a new identity has the address of a verified user.
+type Mode string
+
+// The modes. Any other value is treated as Manual.
+const (
+	Auto    Mode = "auto"    // link at once
+	Confirm Mode = "confirm" // link once the person proves that the account is theirs
+	Manual  Mode = "manual"  // link only from the account page
+)
+
+// Facts is everything that a decision depends on.
+type Facts struct {
+	// HasEmail and EmailVerified are what the provider reports now.
+	HasEmail, EmailVerified bool
+	// Linked is the user who holds the identity, or nil.
+	Linked *User
+	// Owner is the user who has the reported address, or nil.
+	Owner *User
+	Mode  Mode
+	// SignupAllowed says whether the sign-up policy admits the address.
+	SignupAllowed bool
+}
+
+// User is what a decision needs to know about an account.
+type User struct {
+	// Active is false for disabled and deleted users.
+	Active        bool
+	EmailVerified bool
+	// HasProvider says that the user holds an identity of this provider.
+	HasProvider bool
+	// Disconnected says that the user once removed this provider.
+	Disconnected bool
+}
+
+// Action is what the caller must do. The zero value refuses.
+type Action int
+
+// The actions.
+const (
+	Refuse   Action = iota
+	SignIn          // sign in Facts.Linked; the link never moves
+	TakeOver        // erase all that opens Facts.Owner, mark it verified, link and sign in
+	Link            // link to Facts.Owner, sign in and tell the owner
+	Hold            // link to Facts.Owner only after proof by one of its methods
+	Create          // create a user with the identity and no password
+)
+
+// Reason says why a sign-in is refused. The values are public error codes.
+type Reason string
+
+// The reasons.
+const (
+	EmailMissing     Reason = "OAuthEmailMissing"
+	EmailNotVerified Reason = "OAuthEmailNotVerified"
+	AccountConflict  Reason = "OAuthAccountConflict"
+	AccountNotLinked Reason = "OAuthAccountNotLinked"
+	AccountDisabled  Reason = "AccountDisabled"
+	SignupClosed     Reason = "SignupClosed"
+)
+
+// A Decision has a Reason only when its Action is Refuse.
+type Decision struct {
+	Action Action
+	Reason Reason
+}
+
+// Decide applies the linking rules in order; the first match wins.
+func Decide(facts Facts) Decision {
+	switch {
+	case facts.HasEmail && !facts.EmailVerified:
+		return refuse(EmailNotVerified)
+	case facts.Linked != nil && !facts.Linked.Active:
+		return refuse(AccountDisabled)
+	case facts.Linked != nil:
+		return Decision{Action: SignIn}
+	case !facts.HasEmail:
+		return refuse(EmailMissing)
+	case facts.Owner != nil:
+		return decideForOwner(*facts.Owner, facts.Mode)
+	case facts.SignupAllowed:
+		return Decision{Action: Create}
+	default:
+		return refuse(SignupClosed)
+	}
+}
+
+func decideForOwner(owner User, mode Mode) Decision {
+	switch {
+	case !owner.Active:
+		return refuse(AccountDisabled)
+	case owner.HasProvider:
+		return refuse(AccountConflict)
+	case !owner.EmailVerified:
+		return Decision{Action: TakeOver}
+	case mode == Auto && !owner.Disconnected:
+		return Decision{Action: Link}
+	case mode == Auto, mode == Confirm:
+		return Decision{Action: Hold}
+	default:
+		return refuse(AccountNotLinked)
+	}
+}
+
+func refuse(reason Reason) Decision { return Decision{Action: Refuse, Reason: reason} }
