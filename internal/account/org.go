@@ -31,3 +31,8 @@ type Membership struct {
 	Role     OrgRole   `json:"role"`
 	JoinedAt time.Time `json:"joinedAt"`
 }
+
+// Manages reports whether a holder of this role may give, take away or remove holders of the other.
+func (r OrgRole) Manages(other OrgRole) bool {
+	return r == OrgOwner || (r == OrgAdmin && other != OrgOwner)
+}

@@ -35,6 +35,8 @@ const (
 	PasskeyMethod  = "passkey"
 	// LinkMethod is a one-time link, where passwords are switched off.
 	LinkMethod = "link"
+	// TokenMethod is a personal API token.
+	TokenMethod = "token"
 )
 
 // A User is one person, with all that signs them in.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/site"
 )
 
 // What a store answers when it works and the answer is no.
@@ -33,6 +34,11 @@ type Session struct {
 	SecondFactor bool `json:"secondFactor,omitempty"`
 	// Org is the organisation that the user last switched to.
 	Org account.OrgID `json:"org,omitempty"`
+
+	// Parent and Scope are set in the copy that was handed to another host. It
+	// opens that host alone, and all else about it is read from its parent.
+	Parent secret.Digest `json:"parent,omitzero"`
+	Scope  site.Scope    `json:"scope,omitempty"`
 
 	SignedInAt time.Time `json:"signedInAt"`
 	LastSeen   time.Time `json:"lastSeen"`

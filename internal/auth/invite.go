@@ -1,0 +1,205 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+const maxOpenInvitations = 1000
+
+// An Invitation is an open invitation, without its token.
+type Invitation struct {
+	ID        secret.Digest   `json:"id"`
+	Email     account.Email   `json:"email"`
+	Org       account.OrgID   `json:"org,omitempty"`
+	OrgName   string          `json:"orgName,omitempty"`
+	Role      account.OrgRole `json:"role,omitempty"`
+	ExpiresAt time.Time       `json:"expiresAt"`
+}
+
+func describeInvitation(tx account.Orgs, link account.Link) (Invitation, error) {
+	invitation := Invitation{ID: link.Digest, Email: link.Email, Org: link.Invite.Org, Role: link.Invite.OrgRole, ExpiresAt: link.ExpiresAt}
+	if invitation.Org == "" {
+		return invitation, nil
+	}
+	org, err := tx.Org(invitation.Org)
+	invitation.OrgName = org.Name
+	return invitation, missingAs(ErrNotFound, err)
+}
+
+func (s *Service) openInvitations(tx account.Tx, org account.OrgID) ([]Invitation, error) {
+	links, err := tx.Invitations(org)
+	if err != nil {
+		return nil, err
+	}
+	open := []Invitation{}
+	for _, link := range links {
+		if err := s.checkInvitation(tx, link); errors.Is(err, ErrInvitationExpired) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		invitation, err := describeInvitation(tx, link)
+		if err != nil {
+			return nil, err
+		}
+		open = append(open, invitation)
+	}
+	slices.SortFunc(open, func(a, b Invitation) int { return cmp.Compare(a.Email, b.Email) })
+	return open, nil
+}
+
+// InviteMember mails an invitation to one of the caller's organisations. The
+// caller never sees its link, which can create an account for that address.
+func (s *Service) InviteMember(ctx context.Context, client Client, caller *Caller, org account.OrgID, typedEmail string, as account.OrgRole) error {
+	if !s.HasMail() {
+		return ErrMailOff
+	}
+	email, err := parseEmail(typedEmail)
+	if err != nil {
+		return err
+	}
+	quotas := []quota{invitesPerUser.of(string(caller.ID)), invitesPerEmail.of(string(caller.ID) + " " + string(email))}
+	if err := s.spend(ctx, quotas...); err != nil {
+		return err
+	}
+	defer s.pace(ctx)()
+	err = s.updateOrg(ctx, client, caller, org, func(c *change, role account.OrgRole) error {
+		as = cmp.Or(as, account.OrgMember)
+		if !role.Manages(as) {
+			return ErrForbidden
+		}
+		if open, err := c.Invitations(org); err != nil {
+			return err
+		} else if len(open) >= maxOpenInvitations {
+			return ErrLimitReached
+		}
+		_, err := c.invite(email, account.Invite{Org: org, OrgRole: as, By: caller.ID})
+		return err
+	})
+	if err != nil {
+		s.refund(ctx, quotas...)
+	}
+	return err
+}
+
+// NewInvitation describes an invitation by the operator.
+type NewInvitation struct {
+	Email string `json:"email"`
+	// Org is an organisation's id, or empty for the site alone.
+	Org account.OrgID `json:"org,omitempty"`
+	// Roles holds one role in Org if that is set, and otherwise site-wide roles.
+	Roles []string `json:"roles,omitempty"`
+}
+
+// Invite makes an invitation for the operator. It mails the link, or returns it if there is no mail.
+func (s *Service) Invite(ctx context.Context, client Client, form NewInvitation) (link string, err error) {
+	email, err := parseEmail(form.Email)
+	if err != nil {
+		return "", err
+	}
+	invite, err := s.parseInvite(form)
+	if err != nil {
+		return "", err
+	}
+	err = s.update(ctx, client, func(c *change) error {
+		owner, err := account.Optional(c.UserByEmail(email))
+		switch {
+		case err != nil:
+			return err
+		case owner == nil && !s.config.Signup.admitsInvited(account.Link{Email: email, Invite: &invite}):
+			return ErrSignupClosed
+		case owner != nil && invite.Org == "" && len(invite.Roles) == 0:
+			return ErrEmailTaken
+		}
+		link, err = c.invite(email, invite)
+		return err
+	})
+	if s.HasMail() {
+		return "", err
+	}
+	return link, err
+}
+
+func (s *Service) parseInvite(form NewInvitation) (invite account.Invite, err error) {
+	switch {
+	case form.Org == "":
+		invite.Roles, err = parseRoles(form.Roles)
+		return invite, err
+	case !s.config.Organizations.On():
+		return invite, ErrOrgsOff
+	}
+	return account.Invite{Org: form.Org, OrgRole: cmp.Or(account.OrgRole(strings.Join(form.Roles, ",")), account.OrgMember)}, nil
+}
+
+// invite replaces any earlier invitation of that address to the same place.
+func (c *change) invite(email account.Email, invite account.Invite) (string, error) {
+	link := account.Link{Purpose: account.Invitation, Email: email, Invite: &invite}
+	letter := mail.Letter{Kind: mail.Invitation, To: email, Lifetime: invitationLifetime}
+	if invite.Org != "" {
+		described, err := describeInvitation(c, link)
+		if err != nil {
+			return "", err
+		}
+		if !invite.OrgRole.Valid() {
+			return "", ErrInvalidRole
+		}
+		if invited, err := account.Optional(c.UserByEmail(email)); err != nil {
+			return "", err
+		} else if invited != nil && invited.Membership(invite.Org) != nil {
+			return "", ErrAlreadyMember
+		}
+		letter.Kind, letter.Detail = mail.OrgInvitation, described.OrgName
+	}
+	err := c.withdrawInvitations(email, invite.Org)
+	if err != nil {
+		return "", err
+	}
+	c.record(audit.Event{Kind: audit.InvitationCreated, Org: invite.Org})
+	if letter.Link, err = c.issueLink(link, invitationLifetime); err != nil || !c.service.HasMail() {
+		return letter.Link, err
+	}
+	return letter.Link, errors.Join(mail.CheckRoom(c), c.send(letter))
+}
+
+func (c *change) withdrawInvitations(email account.Email, org account.OrgID) error {
+	links, err := c.LinksTo(email)
+	if err != nil {
+		return err
+	}
+	return c.deleteLinks(links, func(link account.Link) bool { return link.Invite != nil && link.Invite.Org == org })
+}
+
+// RevokeInvitation is for those who could have made it.
+func (s *Service) RevokeInvitation(ctx context.Context, client Client, caller *Caller, org account.OrgID, id string) error {
+	return s.updateOrg(ctx, client, caller, org, func(c *change, role account.OrgRole) error {
+		return c.revokeInvitation(org, id, role)
+	})
+}
+
+func (c *change) revokeInvitation(org account.OrgID, id string, as account.OrgRole) error {
+	var digest secret.Digest
+	if digest.UnmarshalText([]byte(id)) != nil {
+		return ErrNotFound
+	}
+	link, err := c.Link(digest)
+	switch {
+	case err != nil:
+		return missingAs(ErrNotFound, err)
+	case link.Invite == nil || link.Invite.Org != org:
+		return ErrNotFound
+	case !as.Manages(link.Invite.OrgRole):
+		return ErrForbidden
+	}
+	c.record(audit.Event{Kind: audit.InvitationRevoked, Org: org})
+	return c.DeleteLink(digest)
+}

@@ -1,0 +1,130 @@
+package auth
+
+import (
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/password"
+	"github.com/gatehouse/gatehouse/internal/session"
+)
+
+// A limit allows so many events in a window.
+type limit struct {
+	name   string
+	max    int
+	window time.Duration
+}
+
+const day = 24 * time.Hour
+
+// docs/limits.md lists these.
+var (
+	guessesPerAccount = limit{"guesses per account", 10, 15 * time.Minute}
+	guessesPerClient  = limit{"guesses per client", 50, 15 * time.Minute}
+	guessesPerDevice  = limit{"guesses per known browser", 10, 15 * time.Minute}
+	guessesAllDevices = limit{"guesses from all known browsers", 50, 15 * time.Minute}
+	codesPerAccount   = limit{"codes per account", 10, 15 * time.Minute}
+	codesPerDay       = limit{"codes per day", 50, day}
+
+	startsPerClient  = limit{"sign-ins begun per client", 600, 10 * time.Minute}
+	signupsPerClient = limit{"sign-ups per client", 100, time.Hour}
+	signupsPerEmail  = limit{"verification mails per address", 5, time.Hour}
+	resetsPerEmail   = limit{"resets per address", 3, time.Hour}
+	resetsPerClient  = limit{"resets per client", 5, time.Hour}
+
+	changesPerUser      = limit{"changes per user", 600, time.Hour}
+	emailChangesPerUser = limit{"address changes per user", 10, time.Hour}
+	invitesPerUser      = limit{"invitations per member", 200, day}
+	invitesPerEmail     = limit{"invitations per member and address", 5, day}
+	handoffsPerSession  = limit{"hand-offs per session", 600, 10 * time.Minute}
+)
+
+// A quota is one subject's share of a limit.
+type quota struct {
+	limit
+	subject string
+}
+
+func (l limit) of(subject string) quota { return quota{limit: l, subject: subject} }
+
+func (s *Service) count(ctx context.Context, q quota, delta int) (session.Tally, error) {
+	// Hanging up must not save a client from being counted.
+	return s.parts.Sessions.Count(context.WithoutCancel(ctx), s.parts.Keys.Tag(q.name+"\x00"+q.subject), delta, q.window)
+}
+
+// checkQuotas returns Throttled if one of the quotas is used up.
+func (s *Service) checkQuotas(ctx context.Context, quotas ...quota) error {
+	for _, q := range quotas {
+		tally, err := s.count(ctx, q, 0)
+		if err != nil {
+			return err
+		}
+		if tally.Count >= q.max {
+			return Throttled{RetryAfter: tally.ResetsIn}
+		}
+	}
+	return nil
+}
+
+// spend takes one from each quota, or from none. Counting before the act keeps
+// a burst of parallel requests within the limit.
+func (s *Service) spend(ctx context.Context, quotas ...quota) error {
+	for i, q := range quotas {
+		tally, err := s.count(ctx, q, 1)
+		if err != nil {
+			return err
+		}
+		if tally.Count > q.max {
+			s.refund(ctx, quotas[:i+1]...)
+			return Throttled{RetryAfter: tally.ResetsIn}
+		}
+	}
+	return nil
+}
+
+// refund undoes spend. If it fails, the limit is only stricter.
+func (s *Service) refund(ctx context.Context, quotas ...quota) {
+	for _, q := range quotas {
+		_, _ = s.count(ctx, q, -1)
+	}
+}
+
+// guessQuotas gives a browser that has signed in before its own allowance, which
+// no stranger can use up.
+func (s *Service) guessQuotas(client Client, email account.Email) []quota {
+	if device, known := s.knownDevice(client, email); known {
+		return []quota{guessesPerDevice.of(device), guessesAllDevices.of(string(email))}
+	}
+	return []quota{guessesPerClient.of(client.network()), guessesPerAccount.of(string(email))}
+}
+
+// guess runs a check of a password for an address, and counts it unless it returns nil.
+func (s *Service) guess(ctx context.Context, client Client, email account.Email, check func(password.Hasher) error) error {
+	quotas := s.guessQuotas(client, email)
+	if err := s.checkQuotas(ctx, quotas...); err != nil {
+		return err
+	}
+	// Spending only once a worker is free keeps queued right passwords from looking like guesses.
+	return s.parts.Hashers.Do(ctx, func(hasher password.Hasher) error {
+		if err := s.spend(ctx, quotas...); err != nil {
+			return err
+		}
+		if err := check(hasher); err != nil {
+			return err
+		}
+		s.refund(ctx, quotas...)
+		return nil
+	})
+}
+
+// forgiveGuesses lets an owner who has reset their password sign in with it at once.
+func (s *Service) forgiveGuesses(ctx context.Context, client Client, email account.Email) {
+	quotas := []quota{guessesPerAccount.of(string(email)), guessesAllDevices.of(string(email))}
+	if device, known := s.knownDevice(client, email); known {
+		quotas = append(quotas, guessesPerDevice.of(device))
+	}
+	for _, q := range quotas {
+		_, _ = s.count(ctx, q, -q.max)
+	}
+}

@@ -1,0 +1,122 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// How long each kind of link works.
+const (
+	firstAdminLifetime = time.Hour
+	resetLifetime      = time.Hour
+	verifyLifetime     = day
+	printedLifetime    = day
+	invitationLifetime = 7 * day
+	signupLifetime     = 7 * day
+)
+
+// maxLinks bounds what strangers' sign-ups can put on disk.
+const maxLinks = 200_000
+
+var errTooManyLinks = errors.New("too many sign-ups are waiting to be verified")
+
+var linkRoutes = map[account.Purpose]string{
+	account.FirstAdmin:    "/setup",
+	account.VerifyEmail:   "/verify-email",
+	account.ResetPassword: "/reset-password",
+	account.ChangeEmail:   "/confirm-email",
+	account.Invitation:    "/invitation",
+}
+
+// issueLink stores a link and returns its address, the only place where its token is.
+func (c *change) issueLink(link account.Link, lifetime time.Duration) (string, error) {
+	token := secret.NewToken()
+	link.Digest, link.CreatedAt, link.ExpiresAt = secret.Hash(token), c.now, c.now.Add(lifetime)
+	link.KeepUntil = link.ExpiresAt
+	if link.Signup != nil && link.Signup.ExpiresAt.After(link.KeepUntil) {
+		link.KeepUntil = link.Signup.ExpiresAt
+	}
+	return c.service.config.Site.URL(linkRoutes[link.Purpose], "token", token), c.PutLink(link)
+}
+
+// mailLink issues a link and sends it to its address.
+func (c *change) mailLink(link account.Link, lifetime time.Duration, kind mail.Kind) error {
+	address, err := c.issueLink(link, lifetime)
+	if err != nil {
+		return err
+	}
+	return c.send(mail.Letter{Kind: kind, To: link.Email, Link: address, Lifetime: lifetime})
+}
+
+// liveLink returns a link that may be used for that purpose now.
+func liveLink(tx account.Links, digest secret.Digest, purpose account.Purpose, now time.Time) (account.Link, error) {
+	link, err := tx.Link(digest)
+	if err == nil && (link.Purpose != purpose || !now.Before(link.ExpiresAt)) {
+		return account.Link{}, ErrLinkExpired
+	}
+	return link, missingAs(ErrLinkExpired, err)
+}
+
+// voidLinks deletes the links that act on a user or went to their address.
+// Invitations stay: they sign no existing user in.
+func (c *change) voidLinks(user *account.User) error {
+	ofUser, err := c.LinksOf(user.ID)
+	if err != nil {
+		return err
+	}
+	toAddress, err := c.LinksTo(user.Email)
+	if err != nil {
+		return err
+	}
+	return c.deleteLinks(append(ofUser, toAddress...), func(link account.Link) bool { return link.Purpose != account.Invitation })
+}
+
+func (c *change) deleteLinks(links []account.Link, chosen func(account.Link) bool) error {
+	for _, link := range links {
+		if !chosen(link) {
+			continue
+		}
+		if err := c.DeleteLink(link.Digest); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// mailAbout runs write for a request that names an address, and answers alike
+// whatever the address is: past the quotas it does nothing, and says nothing.
+// Its caller paces the answer.
+func (s *Service) mailAbout(ctx context.Context, client Client, email account.Email, quotas []quota, write func(c *change, owner *account.User) error) error {
+	if err := s.spend(ctx, quotas...); errors.Is(err, ErrTooManyRequests) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	err := s.update(ctx, client, func(c *change) error {
+		if err := mail.CheckRoom(c); err != nil {
+			return err
+		}
+		owner, err := account.Optional(c.UserByEmail(email))
+		if err != nil {
+			return err
+		}
+		return write(c, owner)
+	})
+	if err != nil {
+		s.refund(ctx, quotas...)
+	}
+	return err
+}
+
+// tellOwner answers, by mail, a request to use an address that has an account.
+func (c *change) tellOwner(owner *account.User) error {
+	if owner.State != account.Active {
+		return nil
+	}
+	return c.send(mail.Letter{Kind: mail.AccountExists, To: owner.Email, Link: c.service.config.Site.URL("/login"), Lifetime: verifyLifetime})
+}

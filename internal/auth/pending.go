@@ -1,0 +1,49 @@
+package auth
+
+import (
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// A waitingRoom holds one kind of unfinished step, encrypted, under a token that
+// only the person taking that step has.
+type waitingRoom[T any] struct {
+	name     string
+	lifetime time.Duration
+	// expired is the refusal for a token that names nothing.
+	expired Code
+}
+
+func (w waitingRoom[T]) key(token string) secret.Digest { return secret.Hash(w.name + "\x00" + token) }
+
+func (w waitingRoom[T]) hold(ctx context.Context, s *Service, token string, value T) error {
+	key := w.key(token)
+	sealed, err := secret.SealJSON(s.parts.Keys, key.String(), value)
+	if err != nil {
+		return err
+	}
+	return s.parts.Sessions.Hold(ctx, key, sealed, w.lifetime)
+}
+
+func (w waitingRoom[T]) peek(ctx context.Context, s *Service, token string) (T, error) {
+	return w.read(ctx, s, token, s.parts.Sessions.Peek)
+}
+
+// take returns the value to one caller only.
+func (w waitingRoom[T]) take(ctx context.Context, s *Service, token string) (T, error) {
+	return w.read(ctx, s, token, s.parts.Sessions.Take)
+}
+
+func (w waitingRoom[T]) read(ctx context.Context, s *Service, token string, fetch func(context.Context, secret.Digest) ([]byte, error)) (value T, err error) {
+	key := w.key(token)
+	sealed, err := fetch(ctx, key)
+	if err != nil {
+		return value, missingAs(w.expired, err)
+	}
+	if value, err = secret.OpenJSON[T](s.parts.Keys, key.String(), sealed); err != nil {
+		return value, w.expired.because(err)
+	}
+	return value, nil
+}

@@ -1,0 +1,194 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/mail"
+)
+
+// Registration is the sign-up form.
+type Registration struct {
+	Email        string `json:"email"`
+	Password     string `json:"password"`
+	Name         string `json:"name"`
+	Invite       string `json:"invite"`
+	Organization string `json:"organization"`
+	ReturnTo     string `json:"rd"`
+}
+
+// CanRegister returns why people cannot sign up by password without an invitation, if so.
+func (s *Service) CanRegister() error {
+	if !s.config.Signup.Public() {
+		return ErrSignupClosed
+	}
+	return s.CanMailPasswordLinks()
+}
+
+// CanMailPasswordLinks returns why verification and reset links cannot be asked for, if so.
+func (s *Service) CanMailPasswordLinks() error {
+	switch {
+	case !s.config.Passwords:
+		return ErrPasswordsOff
+	case !s.HasMail():
+		return ErrMailOff
+	}
+	return nil
+}
+
+// Register takes a sign-up. Without an invitation, the answer is in the mail.
+func (s *Service) Register(ctx context.Context, client Client, form Registration) (Outcome, error) {
+	form.ReturnTo = s.config.Site.ReturnAddress(form.ReturnTo)
+	if err := s.spend(ctx, signupsPerClient.of(client.network())); err != nil {
+		return Outcome{}, err
+	}
+	if form.Invite != "" {
+		return s.registerInvited(ctx, client, form)
+	}
+	if err := s.CanRegister(); err != nil {
+		return Outcome{}, err
+	}
+	email, err := parseEmail(form.Email)
+	if err != nil {
+		return Outcome{}, err
+	}
+	if !s.config.Signup.admits(email) {
+		return Outcome{}, ErrSignupClosed
+	}
+	wait := s.pace(ctx)
+	signup, err := s.parseSignup(ctx, form, email, false)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer wait()
+	signup.Browser, signup.ExpiresAt = client.browser(), s.now().Add(signupLifetime)
+	link := account.Link{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
+	return Outcome{Next: NeedsInbox}, s.mailAbout(ctx, client, email, []quota{signupsPerEmail.of(string(email))}, func(c *change, owner *account.User) error {
+		c.record(audit.Event{Kind: audit.RegistrationRequested, Provider: account.PasswordMethod})
+		return c.offerSignup(link, owner)
+	})
+}
+
+func (s *Service) parseSignup(ctx context.Context, form Registration, email account.Email, joinsOrg bool) (signup account.Signup, err error) {
+	if signup.Name, err = parseName(form.Name); err != nil {
+		return signup, err
+	}
+	if signup.Organization, err = s.parseFirstOrg(form.Organization, joinsOrg); err != nil {
+		return signup, err
+	}
+	signup.PasswordHash, err = s.hashNewPassword(ctx, form.Password, email)
+	return signup, err
+}
+
+// offerSignup mails a sign-up's link, unless the address has an owner. Even then
+// the sign-up is stored, with a link that nobody gets: otherwise trying its
+// password would show whether the address was free.
+func (c *change) offerSignup(link account.Link, owner *account.User) error {
+	if count, err := c.CountLinks(); err != nil {
+		return err
+	} else if count >= maxLinks {
+		return errTooManyLinks
+	}
+	if owner == nil || claimable(owner) {
+		return c.mailLink(link, verifyLifetime, mail.VerifyAddress)
+	}
+	if _, err := c.issueLink(link, 0); err != nil {
+		return err
+	}
+	return c.tellOwner(owner)
+}
+
+func claimable(user *account.User) bool { return user.State == account.Active && !user.Verified() }
+
+// pendingSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
+func pendingSignup(tx account.Links, client Client, email account.Email, now time.Time) (*account.Link, error) {
+	if email == "" {
+		return nil, nil
+	}
+	links, err := tx.LinksTo(email)
+	links = slices.DeleteFunc(links, func(link account.Link) bool { return link.Signup == nil || !now.Before(link.Signup.ExpiresAt) })
+	if err != nil || len(links) == 0 {
+		return nil, err
+	}
+	slices.SortFunc(links, func(a, b account.Link) int { return b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt) })
+	own := slices.IndexFunc(links, func(link account.Link) bool { return client.isBrowser(link.Signup.Browser) })
+	return &links[max(own, 0)], nil
+}
+
+// An AddressForm asks for a link to be mailed.
+type AddressForm struct {
+	Email    string `json:"email"`
+	ReturnTo string `json:"rd"`
+}
+
+// ResendVerification mails a new link, if the address has something to verify.
+func (s *Service) ResendVerification(ctx context.Context, client Client, form AddressForm) error {
+	if err := s.CanMailPasswordLinks(); err != nil {
+		return err
+	}
+	email, err := parseEmail(form.Email)
+	if err != nil {
+		return err
+	}
+	defer s.pace(ctx)()
+	quotas := []quota{signupsPerClient.of(client.network()), signupsPerEmail.of(string(email))}
+	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error {
+		signup, err := pendingSignup(c, client, email, c.now)
+		switch {
+		case err != nil:
+			return err
+		case signup != nil:
+			return c.offerSignup(*signup, owner)
+		case owner != nil && claimable(owner):
+			link := account.Link{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.config.Site.ReturnAddress(form.ReturnTo)}
+			return c.mailLink(link, verifyLifetime, mail.VerifyAddress)
+		}
+		return nil
+	})
+}
+
+// A newcomer is all that a new account starts with.
+type newcomer struct {
+	user         account.User
+	passwordHash string
+	// orgName names an organisation to found.
+	orgName    string
+	invitation *account.Link
+}
+
+// createUser makes a verified user, with any identity and membership.
+func (c *change) createUser(n newcomer, event audit.Event) (account.User, error) {
+	user := n.user
+	user.ID, user.State = account.NewID[account.UserID](), account.Active
+	user.CreatedAt, user.EmailVerified, user.SessionsValidAfter = c.now, c.now, c.now
+	if n.passwordHash != "" {
+		user.Password = &account.Password{Hash: n.passwordHash, SetAt: c.now}
+	}
+	event.User = user.ID
+	c.record(event)
+	if n.invitation != nil {
+		if err := c.grant(&user, *n.invitation); err != nil {
+			return user, err
+		}
+	}
+	if n.orgName != "" {
+		if _, err := c.foundOrg(&user, n.orgName); err != nil {
+			return user, err
+		}
+	}
+	if err := c.PutUser(user); errors.Is(err, account.ErrEmailTaken) {
+		return user, ErrEmailTaken
+	} else if err != nil {
+		return user, err
+	}
+	if slices.Contains(user.Roles, account.AdminRole) {
+		if err := c.voidFirstAdminLinks(); err != nil {
+			return user, err
+		}
+	}
+	return user, c.voidLinks(&user)
+}

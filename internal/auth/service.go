@@ -1,0 +1,144 @@
+// Package auth holds the operations on accounts and sessions. Each is written
+// once, for pages, the JSON API and commands.
+//
+// An operation returns a [Code] when the answer is no. Any other error means
+// that it could not find out.
+package auth
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/mfa"
+	"github.com/gatehouse/gatehouse/internal/password"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// Config is what the operator decides.
+type Config struct {
+	Site              *site.Site
+	Signup            SignupPolicy
+	Passwords         bool
+	MinPasswordLength int
+	SessionLifetime   time.Duration
+	// SessionIdle is zero for no limit.
+	SessionIdle   time.Duration
+	Organizations OrgMode
+	Providers     []Provider
+}
+
+// Parts is what the operations work with.
+type Parts struct {
+	Accounts    account.Store
+	Sessions    session.Store
+	Revocations *session.Revocations
+	// Leases must all hold for cached sessions to be believed.
+	Leases  []*session.Lease
+	Keys    *secret.Keyring
+	Hashers *password.Pool
+	// Outbox is nil when no mail is configured.
+	Outbox *mail.Outbox
+	// MailQueued, if set, gets a value when the outbox has something new.
+	MailQueued chan<- struct{}
+	Audit      audit.Recorder
+	Logger     *zap.Logger
+	Now        func() time.Time
+	// Pace is the unit of time that answers about an address are rounded up to.
+	Pace time.Duration
+}
+
+// DefaultPace is above what a usual imported hash takes to check, so that its
+// owner cannot be told from an unknown address.
+const DefaultPace = 300 * time.Millisecond
+
+// A Service runs operations. It is safe for concurrent use.
+type Service struct {
+	config   Config
+	parts    Parts
+	passkeys *mfa.Passkeys
+	callers  *session.Cache[*Caller]
+}
+
+// New returns a service with an empty cache.
+func New(config Config, parts Parts) (*Service, error) {
+	passkeys, err := mfa.NewPasskeys(config.Site)
+	if err != nil {
+		return nil, err
+	}
+	return &Service{config: config, parts: parts, passkeys: passkeys, callers: session.NewCache[*Caller](parts.Revocations, parts.Leases...)}, nil
+}
+
+// Config returns the settings that the service runs under.
+func (s *Service) Config() *Config { return &s.config }
+
+// HasMail reports whether mail can be sent.
+func (s *Service) HasMail() bool { return s.parts.Outbox != nil }
+
+// HasPasskeys reports whether browsers offer passkeys at the pages' origin.
+func (s *Service) HasPasskeys() bool { return s.passkeys != nil }
+
+// Ready reports whether both stores answer.
+func (s *Service) Ready(ctx context.Context) error {
+	if _, err := account.Read(ctx, s.parts.Accounts, account.Tx.CountMail); err != nil {
+		return err
+	}
+	return s.parts.Sessions.Ping(ctx)
+}
+
+// Sweep deletes the records that have expired.
+func (s *Service) Sweep(ctx context.Context) error {
+	const batch = 1000
+	for swept := batch; swept == batch && ctx.Err() == nil; {
+		err := s.parts.Accounts.Update(ctx, func(tx account.Tx) (err error) {
+			swept, err = tx.SweepLinks(s.now(), batch)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return s.parts.Sessions.Sweep(ctx)
+}
+
+func (s *Service) now() time.Time { return account.Timestamp(s.parts.Now()) }
+
+// pace returns a function that waits for the next multiple of Pace from now,
+// which hides what work was done in between.
+func (s *Service) pace(ctx context.Context) (wait func()) {
+	began := time.Now()
+	return func() {
+		if s.parts.Pace <= 0 {
+			return
+		}
+		select {
+		case <-time.After(s.parts.Pace - time.Since(began)%s.parts.Pace):
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (s *Service) record(client Client, event audit.Event) {
+	event.Address = client.address()
+	if client.Actor != event.User {
+		event.Actor = client.Actor
+	}
+	s.parts.Audit.Record(event)
+}
+
+// failed records a failure, and returns it.
+func (s *Service) failed(client Client, event audit.Event, err error) error {
+	code := CodeOf(err)
+	event.Reason = string(code)
+	if err.Error() != code.Error() {
+		event.Cause = err
+	}
+	s.record(client, event)
+	return err
+}

@@ -1,0 +1,123 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+)
+
+// The operations here are the operator's. They check nobody's authority.
+
+// NewUser describes a user that the operator adds.
+type NewUser struct {
+	Email string   `json:"email"`
+	Name  string   `json:"name,omitempty"`
+	Roles []string `json:"roles,omitempty"`
+	// Password is nil for a user who is to choose their own.
+	Password *string `json:"password,omitempty"`
+}
+
+func parseUser(email, name string, roles []string) (user account.User, err error) {
+	if user.Email, err = parseEmail(email); err != nil {
+		return user, err
+	}
+	if user.Name, err = parseName(name); err != nil {
+		return user, err
+	}
+	user.Roles, err = parseRoles(roles)
+	return user, err
+}
+
+// AddUser creates a verified user. Without a password, it also returns a link that sets one.
+func (s *Service) AddUser(ctx context.Context, client Client, form NewUser) (user account.User, link string, err error) {
+	var n newcomer
+	if n.user, err = parseUser(form.Email, form.Name, form.Roles); err != nil {
+		return user, "", err
+	}
+	if form.Password != nil {
+		if n.passwordHash, err = s.hashNewPassword(ctx, *form.Password, n.user.Email); err != nil {
+			return user, "", err
+		}
+	}
+	err = s.update(ctx, client, func(c *change) (err error) {
+		if user, err = c.createUser(n, audit.Event{Kind: audit.UserCreated}); err == nil && user.Password == nil {
+			link, err = c.issueLink(resetLink(&user, "/"), printedLifetime)
+		}
+		return err
+	})
+	return user, link, err
+}
+
+// MaxPage is the most users that one call lists.
+const MaxPage = 1000
+
+// ListUsers returns a page of users, in the order of their addresses.
+func (s *Service) ListUsers(ctx context.Context, page account.UserPage) ([]account.User, error) {
+	page.Limit = min(max(page.Limit, 1), MaxPage)
+	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
+}
+
+// findUser takes an id or an address. An id comes first, since users can choose addresses.
+func findUser(tx account.Users, idOrEmail string) (account.User, error) {
+	user, err := tx.User(account.UserID(idOrEmail))
+	if email, invalid := account.ParseEmail(idOrEmail); errors.Is(err, account.ErrNotFound) && invalid == nil {
+		user, err = tx.UserByEmail(email)
+	}
+	return user, missingAs(ErrNotFound, err)
+}
+
+func (s *Service) changeUser(ctx context.Context, client Client, idOrEmail string, kind audit.Kind, edit func(*change, *account.User) error) (user account.User, err error) {
+	err = s.update(ctx, client, func(c *change) (err error) {
+		if user, err = findUser(c, idOrEmail); err != nil {
+			return err
+		}
+		if err := edit(c, &user); err != nil {
+			return err
+		}
+		c.record(audit.Event{Kind: kind, User: user.ID})
+		return c.save(&user)
+	})
+	return user, err
+}
+
+// SignOutUser ends all of a user's sessions.
+func (s *Service) SignOutUser(ctx context.Context, client Client, idOrEmail string) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.LogoutAll, func(c *change, user *account.User) error {
+		user.EndSessions(c.now)
+		return nil
+	})
+}
+
+// DisableUser shuts a user out until they are enabled.
+func (s *Service) DisableUser(ctx context.Context, client Client, idOrEmail string) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.UserDisabled, func(c *change, user *account.User) error {
+		if user.State == account.Deleted {
+			return ErrUserDeleted
+		}
+		user.State = account.Disabled
+		return c.shutOut(user)
+	})
+}
+
+// EnableUser lets a disabled user sign in again. Their old sessions stay dead.
+func (s *Service) EnableUser(ctx context.Context, client Client, idOrEmail string) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.UserEnabled, func(_ *change, user *account.User) error {
+		if user.State == account.Deleted {
+			return ErrUserDeleted
+		}
+		user.State = account.Active
+		return nil
+	})
+}
+
+// DeleteUser shuts a user out, and keeps their record so that nobody else gets their id or address.
+func (s *Service) DeleteUser(ctx context.Context, client Client, idOrEmail string) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.UserDeleted, (*change).softDelete)
+}
+
+func (c *change) softDelete(user *account.User) error {
+	user.State = account.Deleted
+	return c.shutOut(user)
+}

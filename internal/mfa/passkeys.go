@@ -1,0 +1,168 @@
+package mfa
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/go-webauthn/webauthn/protocol"
+	"github.com/go-webauthn/webauthn/webauthn"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// Passkeys runs WebAuthn ceremonies for the pages' origin.
+type Passkeys struct {
+	party *webauthn.WebAuthn
+}
+
+// NewPasskeys returns nil where browsers offer no passkeys: on an IP address, or on plain HTTP away from localhost.
+func NewPasskeys(s *site.Site) (*Passkeys, error) {
+	hostname := s.Origin.Hostname()
+	if _, err := netip.ParseAddr(hostname); err == nil || (!s.Secure() && !site.IsLoopback(hostname)) {
+		return nil, nil
+	}
+	party, err := webauthn.New(&webauthn.Config{RPID: hostname, RPDisplayName: s.Name, RPOrigins: []string{s.Origin.String()}})
+	if err != nil {
+		return nil, fmt.Errorf("setting up passkeys: %w", err)
+	}
+	return &Passkeys{party: party}, nil
+}
+
+// A Ceremony is the server's side of one challenge.
+type Ceremony struct {
+	Session webauthn.SessionData `json:"session"`
+}
+
+// Challenge names the ceremony; the browser's answer repeats it.
+func (c Ceremony) Challenge() string { return c.Session.Challenge }
+
+// BeginRegistration returns the options for navigator.credentials.create.
+func (p *Passkeys) BeginRegistration(user account.User) (json.RawMessage, Ceremony, error) {
+	holder, err := newHolder(user)
+	if err != nil {
+		return nil, Ceremony{}, err
+	}
+	return begun(p.party.BeginRegistration(holder,
+		webauthn.WithAuthenticatorSelection(protocol.AuthenticatorSelection{UserVerification: protocol.VerificationPreferred}),
+		webauthn.WithResidentKeyRequirement(protocol.ResidentKeyRequirementRequired),
+		webauthn.WithExclusions(webauthn.Credentials(holder.credentials).CredentialDescriptors())))
+}
+
+// BeginSignIn returns the options for signing in with a passkey alone. The
+// device must verify the person, which makes it two factors.
+func (p *Passkeys) BeginSignIn() (json.RawMessage, Ceremony, error) {
+	return begun(p.party.BeginDiscoverableLogin(webauthn.WithUserVerification(protocol.VerificationRequired)))
+}
+
+// BeginSecondFactor returns the options for showing one of a user's passkeys.
+func (p *Passkeys) BeginSecondFactor(user account.User) (json.RawMessage, Ceremony, error) {
+	holder, err := newHolder(user)
+	if err != nil {
+		return nil, Ceremony{}, err
+	}
+	return begun(p.party.BeginLogin(holder, webauthn.WithUserVerification(protocol.VerificationPreferred)))
+}
+
+func begun[Options any](options Options, session *webauthn.SessionData, err error) (json.RawMessage, Ceremony, error) {
+	if err != nil {
+		return nil, Ceremony{}, err
+	}
+	encoded, err := json.Marshal(options)
+	return encoded, Ceremony{Session: *session}, err
+}
+
+// An Attestation is a browser's unverified answer to BeginRegistration.
+type Attestation struct {
+	parsed *protocol.ParsedCredentialCreationData
+}
+
+// ParseAttestation reads the JSON of a new credential.
+func ParseAttestation(answer string) (Attestation, error) {
+	parsed, err := protocol.ParseCredentialCreationResponseBytes([]byte(answer))
+	return Attestation{parsed: parsed}, err
+}
+
+// Challenge names the ceremony that it claims to answer.
+func (a Attestation) Challenge() string { return a.parsed.Response.CollectedClientData.Challenge }
+
+// FinishRegistration verifies a new credential, and returns it without a name or times.
+func (p *Passkeys) FinishRegistration(user account.User, ceremony Ceremony, answer Attestation) (account.Passkey, error) {
+	credential, err := p.party.CreateCredential(holder{user: user}, ceremony.Session, answer.parsed)
+	if err != nil {
+		return account.Passkey{}, err
+	}
+	encoded, err := json.Marshal(credential)
+	return account.Passkey{ID: passkeyID(credential), Credential: encoded}, err
+}
+
+// An Assertion is a browser's unverified answer to a request for a passkey.
+type Assertion struct {
+	parsed *protocol.ParsedCredentialAssertionData
+}
+
+// ParseAssertion reads the JSON of a signed challenge.
+func ParseAssertion(answer string) (Assertion, error) {
+	parsed, err := protocol.ParseCredentialRequestResponseBytes([]byte(answer))
+	return Assertion{parsed: parsed}, err
+}
+
+// Challenge names the ceremony that it claims to answer.
+func (a Assertion) Challenge() string { return a.parsed.Response.CollectedClientData.Challenge }
+
+// User is whose passkey it claims to be.
+func (a Assertion) User() account.UserID { return account.UserID(a.parsed.Response.UserHandle) }
+
+// Verify checks an assertion against a user's passkeys. It returns the one that
+// signed, within user, with its counter moved on.
+func (p *Passkeys) Verify(user *account.User, ceremony Ceremony, answer Assertion) (*account.Passkey, error) {
+	holder, err := newHolder(*user)
+	if err != nil {
+		return nil, err
+	}
+	var credential *webauthn.Credential
+	if ceremony.Session.UserID == nil {
+		find := func(_, _ []byte) (webauthn.User, error) { return holder, nil }
+		credential, err = p.party.ValidateDiscoverableLogin(find, ceremony.Session, answer.parsed)
+	} else {
+		credential, err = p.party.ValidateLogin(holder, ceremony.Session, answer.parsed)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if credential.Authenticator.CloneWarning {
+		return nil, errors.New("the signature counter went back: the passkey may have been copied")
+	}
+	passkey := user.Passkey(passkeyID(credential))
+	passkey.Credential, err = json.Marshal(credential)
+	return passkey, err
+}
+
+func passkeyID(credential *webauthn.Credential) string {
+	return base64.RawURLEncoding.EncodeToString(credential.ID)
+}
+
+// holder is a user as the WebAuthn library sees one.
+type holder struct {
+	user        account.User
+	credentials []webauthn.Credential
+}
+
+func newHolder(user account.User) (holder, error) {
+	credentials := make([]webauthn.Credential, len(user.Passkeys))
+	for i, passkey := range user.Passkeys {
+		if err := json.Unmarshal(passkey.Credential, &credentials[i]); err != nil {
+			return holder{}, fmt.Errorf("reading a stored passkey: %w", err)
+		}
+	}
+	return holder{user: user, credentials: credentials}, nil
+}
+
+func (h holder) WebAuthnID() []byte                         { return []byte(h.user.ID) }
+func (h holder) WebAuthnName() string                       { return string(h.user.Email) }
+func (h holder) WebAuthnDisplayName() string                { return cmp.Or(h.user.Name, string(h.user.Email)) }
+func (h holder) WebAuthnCredentials() []webauthn.Credential { return h.credentials }

@@ -1,0 +1,125 @@
+package portal
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+type accountPage struct {
+	User userJSON `json:"user"`
+	// Recent says that sensitive changes can be made without signing in again.
+	Recent        bool                    `json:"recentSignIn"`
+	Accounts      []auth.ConnectedAccount `json:"accounts"`
+	Connectable   []providerButton        `json:"-"`
+	TOTP          bool                    `json:"totp"`
+	Passkeys      []passkeyJSON           `json:"passkeys"`
+	RecoveryCodes int                     `json:"recoveryCodesLeft"`
+	Devices       []auth.Device           `json:"devices"`
+}
+
+type passkeyJSON struct {
+	ID       string    `json:"id"`
+	Name     string    `json:"name"`
+	AddedAt  time.Time `json:"addedAt"`
+	LastUsed time.Time `json:"lastUsed,omitzero"`
+}
+
+func showAccount(x *exchange) error {
+	user, err := x.Service.Me(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	page := accountPage{
+		User: describeUser(user, x.caller.Roles), Recent: x.Service.SignedInRecently(x.caller, &user),
+		Accounts: x.Service.ConnectedAccounts(&user), TOTP: user.TOTP != nil, Passkeys: []passkeyJSON{}, RecoveryCodes: len(user.RecoveryCodes),
+	}
+	page.Connectable = slices.DeleteFunc(x.providerButtons("", ""), func(button providerButton) bool {
+		return slices.ContainsFunc(page.Accounts, func(held auth.ConnectedAccount) bool { return held.Provider == button.Name && held.Usable })
+	})
+	for _, passkey := range user.Passkeys {
+		page.Passkeys = append(page.Passkeys, passkeyJSON{ID: passkey.ID, Name: passkey.Name, AddedAt: passkey.AddedAt, LastUsed: passkey.LastUsed})
+	}
+	if page.Devices, err = x.Service.Devices(x.ctx, x.caller); err != nil {
+		return err
+	}
+	return show(x, "account", page)
+}
+
+type nameForm struct {
+	Name string `json:"name"`
+}
+
+func rename(x *exchange, form nameForm) error {
+	return x.done(x.Service.Rename(x.ctx, x.client, x.caller, form.Name), x.notice("/account", "saved"))
+}
+
+func changePassword(x *exchange, form auth.PasswordChange) error {
+	outcome, err := x.Service.ChangePassword(x.ctx, x.client, x.caller, form)
+	outcome.ReturnTo = x.notice("/account", "passwordChanged")
+	return x.proceed(outcome, err)
+}
+
+func changeEmail(x *exchange, form auth.AddressForm) error {
+	return x.checkInbox(x.Service.RequestEmailChange(x.ctx, x.client, x.caller, form.Email), "address")
+}
+
+type confirmEmailPage struct {
+	Email account.Email `json:"email"`
+	// Switch says that the browser is signed in to another account than the one that asked.
+	Switch bool   `json:"-"`
+	Here   string `json:"-"`
+}
+
+func showConfirmEmail(x *exchange) (err error) {
+	if err := x.identify(); err != nil {
+		return err
+	}
+	token := x.typed.Get("token")
+	page := confirmEmailPage{Here: x.site.Path("/confirm-email", "token", token)}
+	page.Email, err = x.Service.InspectEmailChange(x.ctx, x.caller, token)
+	if page.Switch = errors.Is(err, auth.ErrWrongAccount) && !x.wantsJSON; page.Switch {
+		x.problem = err
+	} else if err != nil {
+		return x.orOfferNewLink(err, "/account")
+	}
+	return show(x, "confirm-email", page)
+}
+
+func confirmEmail(x *exchange, form tokenForm) error {
+	known, err := x.Service.ConfirmEmailChange(x.ctx, x.client, x.caller, form.Token)
+	if err == nil {
+		x.setCookie(site.KnownCookie, known, longCookie)
+	}
+	return x.done(err, x.notice("/account", "emailChanged"))
+}
+
+type deletionForm struct {
+	// Confirm is the account's address.
+	Confirm string `json:"confirm"`
+}
+
+func deleteAccount(x *exchange, form deletionForm) error {
+	return x.signedOut(x.Service.DeleteAccount(x.ctx, x.client, x.caller, form.Confirm), x.notice("/login", "deleted"))
+}
+
+type devicesJSON struct {
+	Devices []auth.Device `json:"devices"`
+}
+
+func listDevices(x *exchange) error {
+	devices, err := x.Service.Devices(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	return writeJSON(x, http.StatusOK, devicesJSON{Devices: devices})
+}
+
+func signOutDevice(x *exchange) error {
+	return x.done(x.Service.SignOutDevice(x.ctx, x.client, x.caller, x.r.PathValue("id")), x.notice("/account", "deviceSignedOut"))
+}

@@ -1,0 +1,90 @@
+// Every page works without this script, except for passkeys.
+
+// The server never sees a #fragment, so it is added to the return address here.
+function keepFragment() {
+  const withFragment = (address) => (address.includes("#") ? address : address + location.hash);
+  for (const field of document.querySelectorAll("input[name=rd]")) field.value = withFragment(field.value);
+  for (const link of document.querySelectorAll("a[data-returns]")) {
+    const url = new URL(link.href);
+    url.searchParams.set("rd", withFragment(url.searchParams.get("rd") ?? "/"));
+    link.href = url;
+  }
+}
+
+function addShowButton(field) {
+  const box = Object.assign(document.createElement("div"), { className: "password" });
+  const button = Object.assign(document.createElement("button"), { type: "button", className: "link" });
+  const show = (shown) => {
+    field.type = shown ? "text" : "password";
+    button.textContent = shown ? document.body.dataset.hide : document.body.dataset.show;
+  };
+  field.spellcheck = false;
+  field.replaceWith(box);
+  box.append(field, button);
+  button.addEventListener("click", () => show(field.type === "password"));
+  // Browsers would keep a text field's value among their suggestions.
+  field.form.addEventListener("submit", () => show(false));
+  show(false);
+}
+
+const toBytes = (text) => Uint8Array.from(atob(text.replaceAll("-", "+").replaceAll("_", "/")), (c) => c.charCodeAt(0));
+const toText = (buffer) => btoa(String.fromCharCode(...new Uint8Array(buffer))).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+
+class Refusal extends Error {}
+
+async function fetchOptions(form) {
+  const answer = await fetch(form.dataset.options, { method: "POST", headers: { Accept: "application/json" } });
+  const { publicKey, message } = await answer.json();
+  if (!answer.ok) throw new Refusal(message);
+  publicKey.challenge = toBytes(publicKey.challenge);
+  if (publicKey.user) publicKey.user.id = toBytes(publicKey.user.id);
+  for (const known of publicKey.allowCredentials ?? publicKey.excludeCredentials ?? []) known.id = toBytes(known.id);
+  return publicKey;
+}
+
+// toJSON would do this, but older browsers and some password managers lack it.
+function describe(credential) {
+  const response = { transports: credential.response.getTransports?.() };
+  for (const part of ["clientDataJSON", "attestationObject", "authenticatorData", "signature", "userHandle"]) {
+    if (credential.response[part]) response[part] = toText(credential.response[part]);
+  }
+  return JSON.stringify({ id: credential.id, rawId: toText(credential.rawId), type: credential.type, response });
+}
+
+let ceremony;
+
+async function usePasskey(form, mediation) {
+  ceremony?.abort();
+  const { signal } = (ceremony = new AbortController());
+  const publicKey = await fetchOptions(form);
+  const credential = await navigator.credentials[form.dataset.passkey]({ publicKey, mediation, signal });
+  form.elements.credential.value = describe(credential);
+  form.submit();
+}
+
+function showProblem(message) {
+  document.querySelector(".banner.problem")?.remove();
+  const banner = Object.assign(document.createElement("p"), { className: "banner problem", textContent: message });
+  banner.setAttribute("role", "alert");
+  document.querySelector("h1").after(banner);
+  banner.scrollIntoView({ block: "nearest" });
+}
+
+async function offerPasskeys(form) {
+  form.hidden = false;
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    usePasskey(form).catch((error) => {
+      if (error.name !== "AbortError") showProblem(error instanceof Refusal ? error.message : document.body.dataset.passkeyFailed);
+    });
+  });
+  // After a refusal the person chooses what to try, so that a dead passkey is not offered in a loop.
+  const autofill = document.querySelector("[autocomplete~=webauthn]") && !document.querySelector(".banner.problem");
+  if (autofill && (await PublicKeyCredential.isConditionalMediationAvailable?.()) && !ceremony) {
+    usePasskey(form, "conditional").catch(() => {});
+  }
+}
+
+if (location.hash) keepFragment();
+document.querySelectorAll("input[type=password]").forEach(addShowButton);
+if (window.PublicKeyCredential) document.querySelectorAll("form[data-passkey]").forEach(offerPasskeys);

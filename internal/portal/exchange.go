@@ -1,0 +1,233 @@
+package portal
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"maps"
+	"mime"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/site"
+	"github.com/gatehouse/gatehouse/internal/text"
+)
+
+const (
+	maxBody = 64 << 10
+	// longCookie is the most that browsers allow.
+	longCookie = 400 * 24 * time.Hour
+
+	formType = "application/x-www-form-urlencoded"
+	jsonType = "application/json"
+)
+
+// An exchange is one request and its answer.
+type exchange struct {
+	*Portal
+	w      http.ResponseWriter
+	r      *http.Request
+	ctx    context.Context //nolint:containedctx // an exchange lives no longer than its request
+	client auth.Client
+	words  *text.Catalogue
+
+	scope site.Scope
+	// listed says that the request's host shares the sign-in.
+	listed    bool
+	wantsJSON bool
+
+	// caller is set by identify, and stays nil without a session.
+	caller *auth.Caller
+	// typed holds the query and the form, for showing a page again.
+	typed url.Values
+	// problem is the refusal that the page being shown must explain.
+	problem error
+}
+
+func (p *Portal) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{Portal: p, w: w, r: r, ctx: r.Context(), typed: r.URL.Query(), wantsJSON: wantsJSON(r)}
+	x.scope, x.listed = p.site.ScopeOf(site.Hostname(r.Host))
+	cookie := func(name site.Cookie) string { return p.site.ReadCookie(r.Header, name, x.scope) }
+	x.client = auth.Client{
+		Address: p.Server.ClientAddress(r), UserAgent: r.UserAgent(), Language: r.Header.Get("Accept-Language"),
+		Session: cookie(site.SessionCookie), Known: cookie(site.KnownCookie), Factor: cookie(site.FactorCookie), Identity: cookie(site.IdentityCookie),
+	}
+	if browser := cookie(site.BrowserCookie); len(browser) == secret.TokenLength {
+		x.client.Browser = browser
+	}
+	x.words = p.Library.For(x.client.Language)
+
+	header := w.Header()
+	header.Set("Cache-Control", "no-store")
+	header.Set("Content-Security-Policy", p.policy)
+	header.Set("X-Frame-Options", "DENY")
+	header.Set("X-Content-Type-Options", "nosniff")
+	// This keeps tokens out of Referer; no-referrer would also blank the Origin that forms are checked by.
+	header.Set("Referrer-Policy", "strict-origin")
+	return x
+}
+
+func mediaType(r *http.Request) string {
+	media, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	return media
+}
+
+// wantsJSON answers in kind, unless Accept asks for one and not the other.
+func wantsJSON(r *http.Request) bool {
+	accept, media := r.Header.Get("Accept"), mediaType(r)
+	switch {
+	case media == jsonType:
+		return true
+	case strings.Contains(accept, "text/html"):
+		return false
+	case strings.Contains(accept, jsonType):
+		return true
+	}
+	return r.Method != http.MethodGet && r.Method != http.MethodHead && media != formType && media != "multipart/form-data"
+}
+
+func inJSON(handle handler) handler {
+	return func(x *exchange) error {
+		x.wantsJSON = true
+		return handle(x)
+	}
+}
+
+func (x *exchange) isRead() bool {
+	return x.r.Method == http.MethodGet || x.r.Method == http.MethodHead
+}
+
+func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site.Origin.Hostname() }
+
+// identify sets caller if the request has a live session.
+func (x *exchange) identify() error {
+	token, _ := x.site.Token(x.r.Header, x.scope)
+	caller, err := x.Service.Authenticate(x.ctx, token, x.scope)
+	if x.caller = caller; err == nil {
+		x.client.Actor = caller.ID
+	}
+	if errors.Is(err, auth.ErrUnauthenticated) {
+		return nil
+	}
+	return err
+}
+
+func signedIn(handle handler) handler {
+	return func(x *exchange) error {
+		if err := x.identify(); err != nil {
+			return err
+		}
+		if x.caller == nil {
+			return auth.ErrUnauthenticated
+		}
+		return handle(x)
+	}
+}
+
+// markBrowser gives the browser its id, or keeps the one it has from expiring.
+func (x *exchange) markBrowser() {
+	x.client.Browser = cmp.Or(x.client.Browser, secret.NewToken())
+	x.setCookie(site.BrowserCookie, x.client.Browser, longCookie)
+}
+
+func (x *exchange) setCookie(cookie site.Cookie, value string, lifetime time.Duration) {
+	x.site.SetCookie(x.w, cookie, x.scope, value, lifetime)
+}
+
+func (x *exchange) returnTo() string { return x.site.ReturnAddress(x.typed.Get("rd")) }
+
+// absolute makes a return address mean the same on the pages' host as it does here.
+func (x *exchange) absolute(returnTo string) string {
+	if x.onPagesHost() || !strings.HasPrefix(returnTo, "/") {
+		return returnTo
+	}
+	scheme := x.site.Origin.Scheme
+	if x.r.TLS != nil {
+		scheme = "https"
+	}
+	return scheme + "://" + x.r.Host + returnTo
+}
+
+// queryFields may come in the address of a POST as well. Passwords may not.
+var queryFields = []string{"rd", "token", "invite"}
+
+// decode reads a form or JSON into a struct of strings, by their JSON names.
+func decode[T any](x *exchange) (fields T, err error) {
+	x.r.Body = http.MaxBytesReader(x.w, x.r.Body, maxBody)
+	values := url.Values{}
+	for name, value := range x.typed {
+		if x.isRead() || slices.Contains(queryFields, name) {
+			values[name] = value
+		}
+	}
+	var body []byte
+	switch media := mediaType(x.r); {
+	case x.isRead():
+	case media == jsonType:
+		body, err = io.ReadAll(x.r.Body)
+	case media == formType:
+		err = x.r.ParseForm()
+	case media == "multipart/form-data":
+		err = x.r.ParseMultipartForm(maxBody) //nolint:gosec // the body is bounded above
+	case x.r.ContentLength > 0:
+		return fields, errMediaType
+	}
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return fields, errTooLarge
+	}
+	maps.Copy(values, x.r.PostForm)
+	x.typed = values
+	if err != nil || !utf8.Valid(body) {
+		return fields, errMalformed
+	}
+	err = cmp.Or(fill(&fields, values), fillFromJSON(&fields, body))
+	return fields, err
+}
+
+func fill[T any](fields *T, values url.Values) error {
+	flat := map[string]string{}
+	for name := range values {
+		if flat[name] = values.Get(name); !utf8.ValidString(flat[name]) {
+			return errMalformed
+		}
+	}
+	encoded, err := json.Marshal(flat)
+	if err != nil {
+		return err
+	}
+	return fillFromJSON(fields, encoded)
+}
+
+func fillFromJSON[T any](fields *T, body []byte) error {
+	if len(bytes.TrimSpace(body)) == 0 {
+		return nil
+	}
+	err := json.Unmarshal(body, fields)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return fieldError{name: wrong.Field}
+	}
+	if err != nil {
+		return errMalformed
+	}
+	return nil
+}
+
+// with decodes the request's fields for a handler.
+func with[T any](handle func(*exchange, T) error) handler {
+	return func(x *exchange) error {
+		fields, err := decode[T](x)
+		if err != nil {
+			return err
+		}
+		return handle(x, fields)
+	}
+}

@@ -1,0 +1,160 @@
+package portal
+
+import (
+	"cmp"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"html/template"
+	"net/http"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/mfa"
+)
+
+func showChallenge(x *exchange) error {
+	if err := x.identify(); err != nil {
+		return err
+	}
+	challenge, err := x.Service.InspectChallenge(x.ctx, x.client, x.caller)
+	switch {
+	case errors.Is(err, auth.ErrFlowExpired) && !x.wantsJSON:
+		return x.backTo("/login", err, x.returnTo())
+	case err != nil:
+		return err
+	case x.wantsJSON || !challenge.StepUp:
+	case x.caller.SecondFactor:
+		return x.redirect(x.returnTo())
+	case !challenge.TOTP && !challenge.Passkey && !challenge.RecoveryCodes:
+		return showEnrolment(x)
+	}
+	return show(x, "challenge", challenge)
+}
+
+// showEnrolment is for someone who needs a second factor to go on, and has none.
+func showEnrolment(x *exchange) error {
+	user, err := x.Service.Me(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	if !x.Service.SignedInRecently(x.caller, &user) {
+		return auth.ErrSignInAgain
+	}
+	return show(x, "enrol", linkPage{Email: user.Email})
+}
+
+type answerForm struct {
+	auth.Answer
+	// Pending stands in for the cookie.
+	Pending string `json:"pending"`
+}
+
+func (x *exchange) resume(form answerForm) error {
+	x.client.Factor = cmp.Or(form.Pending, x.client.Factor)
+	return x.identify()
+}
+
+func answerChallenge(x *exchange, form answerForm) error {
+	if err := x.resume(form); err != nil {
+		return err
+	}
+	return x.proceed(x.Service.PassSecondFactor(x.ctx, x.client, x.caller, form.Answer))
+}
+
+func passkeyFactorOptions(x *exchange, form answerForm) error {
+	if err := x.resume(form); err != nil {
+		return err
+	}
+	return x.options(x.Service.BeginPasskeyFactor(x.ctx, x.client, x.caller))
+}
+
+func passkeyOptions(x *exchange) error {
+	x.markBrowser()
+	return x.options(x.Service.BeginPasskeySignIn(x.ctx, x.client))
+}
+
+func passkeyEnrolmentOptions(x *exchange) error {
+	return x.options(x.Service.BeginPasskeyEnrolment(x.ctx, x.client, x.caller))
+}
+
+func (x *exchange) options(options json.RawMessage, err error) error {
+	if err != nil {
+		return err
+	}
+	return writeJSON(x, http.StatusOK, options)
+}
+
+func loginWithPasskey(x *exchange, answer auth.Answer) error {
+	return x.proceed(x.Service.SignInWithPasskey(x.ctx, x.client, answer))
+}
+
+type totpPage struct {
+	auth.TOTPEnrolment
+	QRCode template.URL `json:"-"`
+	// Open is Address, which a phone hands to its authenticator app.
+	Open template.URL `json:"-"`
+}
+
+func showTOTP(x *exchange) error {
+	enrolment, err := x.Service.BeginTOTP(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	image, err := mfa.QRCode(enrolment.Address)
+	if err != nil {
+		return err
+	}
+	//nolint:gosec // both addresses are built here, with every part escaped
+	return show(x, "totp", totpPage{enrolment, template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(image)), template.URL(enrolment.Address)})
+}
+
+func confirmTOTP(x *exchange, answer auth.Answer) error {
+	return x.factorAdded(x.Service.ConfirmTOTP(x.ctx, x.client, x.caller, answer.Code))
+}
+
+type passkeyForm struct {
+	Name       string `json:"name"`
+	Credential string `json:"credential"`
+}
+
+func addPasskey(x *exchange, form passkeyForm) error {
+	name := cmp.Or(strings.TrimSpace(form.Name), helpers{x}.Device(x.client.UserAgent))
+	return x.factorAdded(x.Service.AddPasskey(x.ctx, x.client, x.caller, name, form.Credential))
+}
+
+func renewRecoveryCodes(x *exchange) error {
+	return x.factorAdded(x.Service.RenewRecoveryCodes(x.ctx, x.client, x.caller))
+}
+
+type recoveryPage struct {
+	Codes []string `json:"recoveryCodes"`
+	Next  string   `json:"-"`
+}
+
+// factorAdded shows recovery codes if there are new ones; it is their only showing.
+func (x *exchange) factorAdded(codes []string, err error) error {
+	if err != nil {
+		return err
+	}
+	page := recoveryPage{Codes: append([]string{}, codes...), Next: x.notice("/account", "factorsChanged")}
+	if x.typed.Get("rd") != "" {
+		page.Next = x.returnTo()
+	}
+	if len(codes) == 0 && !x.wantsJSON {
+		return x.redirect(page.Next)
+	}
+	return show(x, "recovery", page)
+}
+
+func removeTOTP(x *exchange) error {
+	return x.done(x.Service.RemoveTOTP(x.ctx, x.client, x.caller), x.notice("/account", "factorsChanged"))
+}
+
+func renamePasskey(x *exchange, form nameForm) error {
+	return x.done(x.Service.RenamePasskey(x.ctx, x.client, x.caller, x.r.PathValue("id"), form.Name), x.notice("/account", "saved"))
+}
+
+func removePasskey(x *exchange) error {
+	return x.done(x.Service.RemovePasskey(x.ctx, x.client, x.caller, x.r.PathValue("id")), x.notice("/account", "factorsChanged"))
+}

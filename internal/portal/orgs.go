@@ -1,0 +1,96 @@
+package portal
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+func (x *exchange) org() account.OrgID { return account.OrgID(x.r.PathValue("org")) }
+
+func (x *exchange) orgNotice(org account.OrgID, key string) string {
+	return x.notice("/orgs/"+url.PathEscape(string(org)), key)
+}
+
+type orgsPage struct {
+	Organizations []auth.OrgSummary `json:"organizations"`
+	Current       account.OrgID     `json:"current"`
+}
+
+func showOrgs(x *exchange) error {
+	orgs, err := x.Service.Orgs(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	return show(x, "orgs", orgsPage{Organizations: orgs, Current: x.caller.Org.Org})
+}
+
+func createOrg(x *exchange, form nameForm) error {
+	org, err := x.Service.CreateOrg(x.ctx, x.client, x.caller, form.Name)
+	if err == nil && x.wantsJSON {
+		return writeJSON(x, http.StatusCreated, auth.OrgSummary{ID: org.ID, Name: org.Name, Role: account.OrgOwner})
+	}
+	return x.done(err, x.orgNotice(org.ID, "orgCreated"))
+}
+
+func switchOrg(x *exchange, form returning) error {
+	next := x.notice("/orgs", "orgSwitched")
+	if form.ReturnTo != "" {
+		next = x.returnTo()
+	}
+	return x.done(x.Service.SwitchOrg(x.ctx, x.caller, x.org()), next)
+}
+
+type orgPage struct {
+	auth.Roster
+	Me account.UserID `json:"-"`
+	// Grantable lists the roles that the viewer may give.
+	Grantable []account.OrgRole `json:"-"`
+}
+
+func showOrg(x *exchange) error {
+	roster, err := x.Service.Roster(x.ctx, x.caller, x.org())
+	if err != nil {
+		return err
+	}
+	roles := []account.OrgRole{account.OrgMember, account.OrgAdmin, account.OrgOwner}
+	roles = slices.DeleteFunc(roles, func(role account.OrgRole) bool { return !roster.Role.Manages(role) })
+	return show(x, "org", orgPage{Roster: roster, Me: x.caller.ID, Grantable: roles})
+}
+
+func renameOrg(x *exchange, form nameForm) error {
+	return x.done(x.Service.RenameOrg(x.ctx, x.client, x.caller, x.org(), form.Name), x.orgNotice(x.org(), "saved"))
+}
+
+func deleteOrg(x *exchange) error {
+	return x.done(x.Service.DeleteOrg(x.ctx, x.client, x.caller, x.org()), x.notice("/orgs", "orgDeleted"))
+}
+
+type memberForm struct {
+	Email string          `json:"email"`
+	Role  account.OrgRole `json:"role"`
+}
+
+func inviteMember(x *exchange, form memberForm) error {
+	return x.done(x.Service.InviteMember(x.ctx, x.client, x.caller, x.org(), form.Email, form.Role), x.orgNotice(x.org(), "invited"))
+}
+
+func revokeInvitation(x *exchange) error {
+	return x.done(x.Service.RevokeInvitation(x.ctx, x.client, x.caller, x.org(), x.r.PathValue("id")), x.orgNotice(x.org(), "invitationRevoked"))
+}
+
+func setMemberRole(x *exchange, form memberForm) error {
+	member := account.UserID(x.r.PathValue("user"))
+	return x.done(x.Service.SetMemberRole(x.ctx, x.client, x.caller, x.org(), member, form.Role), x.orgNotice(x.org(), "saved"))
+}
+
+func removeMember(x *exchange) error {
+	member, next := account.UserID(x.r.PathValue("user")), x.orgNotice(x.org(), "memberRemoved")
+	if member == x.caller.ID {
+		next = x.notice("/orgs", "orgLeft")
+	}
+	return x.done(x.Service.RemoveMember(x.ctx, x.client, x.caller, x.org(), member), next)
+}

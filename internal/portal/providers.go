@@ -1,0 +1,178 @@
+package portal
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+type urlJSON struct {
+	URL string `json:"url"`
+}
+
+func (x *exchange) beginTrip(name string, form auth.ProviderStart) (string, error) {
+	if x.config.Provider(name) == nil {
+		return "", auth.ErrProviderOff
+	}
+	x.markBrowser()
+	return x.Service.StartProvider(x.ctx, x.client, name, form)
+}
+
+func startProvider(name string) handler {
+	return with(func(x *exchange, form auth.ProviderStart) error {
+		address, err := x.beginTrip(name, form)
+		if err != nil {
+			return x.backTo("/login", err, x.returnTo())
+		}
+		return x.redirect(address)
+	})
+}
+
+func providerURL(name string) handler {
+	return with(func(x *exchange, form auth.ProviderStart) error {
+		address, err := x.beginTrip(name, form)
+		if err != nil {
+			return err
+		}
+		return writeJSON(x, http.StatusOK, urlJSON{URL: address})
+	})
+}
+
+// backTo takes a provider's failure to the page on which the person can try something else.
+func (x *exchange) backTo(route string, err error, returnTo string) error {
+	switch code := auth.CodeOf(err); code {
+	case auth.ErrProviderOff, auth.ErrTooManyRequests, auth.ErrUnavailable:
+		return err
+	default:
+		if returnTo == "/" {
+			returnTo = ""
+		}
+		return x.redirect(x.site.Path(route, "error", string(code), "rd", returnTo))
+	}
+}
+
+func providerCallback(name string) handler {
+	return func(x *exchange) error {
+		x.Server.SkipLog(x.r)
+		switch {
+		case x.config.Provider(name) == nil:
+			return auth.ErrProviderOff
+		case x.r.Method == http.MethodPost:
+			return with(repeatAsGet)(x)
+		case x.r.Method != http.MethodGet:
+			x.w.Header().Set("Allow", "GET, POST")
+			return errMethod
+		}
+		if err := x.identify(); err != nil {
+			return err
+		}
+		x.wantsJSON = false // only browsers come back from a provider
+		outcome, err := x.Service.FinishProvider(x.ctx, x.client, x.caller, name, x.typed)
+		switch {
+		case err != nil && outcome.Next == auth.Connected:
+			return x.backTo("/account", err, "")
+		case err != nil:
+			return x.backTo("/login", err, outcome.ReturnTo)
+		}
+		return x.proceed(outcome, nil)
+	}
+}
+
+// repeatAsGet answers a provider's form POST. Being cross-site it came without
+// our cookies, which the browser does send with the GET.
+func repeatAsGet(x *exchange, _ struct{}) error {
+	query := url.Values{}
+	for _, name := range []string{"code", "state", "iss", "error", "error_description", "user"} {
+		if x.typed.Has(name) {
+			query.Set(name, x.typed.Get(name))
+		}
+	}
+	return x.redirect(x.r.URL.EscapedPath() + "?" + query.Encode())
+}
+
+type heldLinkPage struct {
+	auth.HeldLink
+	HasPassword bool             `json:"-"`
+	HasPasskey  bool             `json:"-"`
+	Providers   []providerButton `json:"-"`
+}
+
+func showLink(x *exchange) error {
+	if err := x.identify(); err != nil {
+		return err
+	}
+	held, err := x.Service.InspectHeldLink(x.ctx, x.client, x.caller)
+	if err != nil {
+		return err
+	}
+	// Signing in by another method leads back here, where one button is then enough.
+	x.typed.Set("rd", x.site.Path("/oauth/link"))
+	has := func(method string) bool { return slices.Contains(held.Methods, method) }
+	return show(x, "link", heldLinkPage{
+		HeldLink: held, HasPassword: has(account.PasswordMethod), HasPasskey: has(account.PasskeyMethod),
+		Providers: slices.DeleteFunc(x.providerButtons(x.returnTo(), ""), func(button providerButton) bool { return !has(button.Name) }),
+	})
+}
+
+func confirmLink(x *exchange, form auth.Credentials) error {
+	if err := x.identify(); err != nil {
+		return err
+	}
+	return x.leaveWaitingRoom(x.Service.ConfirmLink(x.ctx, x.client, x.caller, form.Password))
+}
+
+func showComplete(x *exchange) error {
+	held, err := x.Service.InspectHeldSignup(x.ctx, x.client)
+	if err != nil {
+		return err
+	}
+	return show(x, "complete", held)
+}
+
+func complete(x *exchange, details auth.Details) error {
+	return x.leaveWaitingRoom(x.Service.CompleteSignup(x.ctx, x.client, details))
+}
+
+func (x *exchange) leaveWaitingRoom(outcome auth.Outcome, err error) error {
+	if err == nil {
+		x.setCookie(site.IdentityCookie, "", 0)
+	}
+	return x.proceed(outcome, err)
+}
+
+type accountsJSON struct {
+	Accounts []auth.ConnectedAccount `json:"accounts"`
+}
+
+func listAccounts(x *exchange) error {
+	user, err := x.Service.Me(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	return writeJSON(x, http.StatusOK, accountsJSON{Accounts: x.Service.ConnectedAccounts(&user)})
+}
+
+func connect(x *exchange) error {
+	x.markBrowser()
+	address, err := x.Service.StartConnect(x.ctx, x.client, x.caller, x.r.PathValue("provider"))
+	switch {
+	case err != nil:
+		return err
+	case x.wantsJSON:
+		return writeJSON(x, http.StatusOK, urlJSON{URL: address})
+	}
+	return x.redirect(address)
+}
+
+func disconnect(x *exchange) error {
+	name := x.r.PathValue("provider")
+	err := x.Service.Disconnect(x.ctx, x.client, x.caller, name)
+	if name == x.caller.Method() {
+		return x.signedOut(err, x.site.Path("/login", "notice", "methodRemoved", "rd", x.site.Path("/account")))
+	}
+	return x.done(err, x.notice("/account", "disconnected"))
+}

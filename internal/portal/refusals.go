@@ -1,0 +1,167 @@
+package portal
+
+import (
+	"errors"
+	"math"
+	"net/http"
+	"strconv"
+
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// The refusals that concern HTTP, and so are not package auth's.
+const (
+	errMalformed    auth.Code = "BadRequest"
+	errField        auth.Code = "InvalidField"
+	errTooLarge     auth.Code = "RequestTooLarge"
+	errMediaType    auth.Code = "UnsupportedMediaType"
+	errMethod       auth.Code = "MethodNotAllowed"
+	errCrossOrigin  auth.Code = "CrossOriginRequest"
+	errWrongHost    auth.Code = "WrongHost"
+	errSecondFactor auth.Code = "SecondFactorRequired"
+	errSetupOver    auth.Code = "SetupLinkExpired"
+)
+
+// A fieldError names a JSON field that is not a string.
+type fieldError struct {
+	name string
+}
+
+func (f fieldError) Error() string { return f.name + " must be a string" }
+func (fieldError) Unwrap() error   { return errField }
+
+// statusOf is 400 for every code that it does not list.
+func statusOf(code auth.Code) int {
+	switch code {
+	case auth.ErrUnauthenticated, auth.ErrInvalidCredentials, auth.ErrPasswordRequired, auth.ErrInvalidCode, auth.ErrPasskey, errSecondFactor:
+		return http.StatusUnauthorized
+	case auth.ErrForbidden, auth.ErrEmailNotVerified, auth.ErrSignInAgain, auth.ErrSignupClosed, auth.ErrWrongPassword,
+		auth.ErrWrongAccount, auth.ErrInvitationMismatch, auth.ErrEmailNotAllowed, errCrossOrigin, ErrNeedsSecondFactor:
+		return http.StatusForbidden
+	case auth.ErrNotFound:
+		return http.StatusNotFound
+	case errMethod:
+		return http.StatusMethodNotAllowed
+	case auth.ErrLastMethod, auth.ErrLastOwner, auth.ErrLastAdmin, auth.ErrEmailTaken, auth.ErrAlreadyLinked, auth.ErrAlreadyMember,
+		auth.ErrProviderConflict, auth.ErrFactorExists, auth.ErrOrgNotEmpty, auth.ErrLimitReached, auth.ErrUserDeleted:
+		return http.StatusConflict
+	case errTooLarge:
+		return http.StatusRequestEntityTooLarge
+	case errMediaType:
+		return http.StatusUnsupportedMediaType
+	case auth.ErrHostNotListed, errWrongHost:
+		return http.StatusMisdirectedRequest
+	case auth.ErrTooManyRequests:
+		return http.StatusTooManyRequests
+	case auth.ErrProviderDown, auth.ErrProviderAnswer:
+		return http.StatusBadGateway
+	case auth.ErrUnavailable:
+		return http.StatusServiceUnavailable
+	}
+	return http.StatusBadRequest
+}
+
+type errorJSON struct {
+	Error   auth.Code `json:"error"`
+	Message string    `json:"message"`
+	// Pending stands in for the cookie when a client without cookies gives its second factor.
+	Pending string `json:"pending,omitempty"`
+}
+
+// explain returns an error's message. It never shows the cause.
+func (x *exchange) explain(err error) string {
+	key := "error." + string(auth.CodeOf(err))
+	if !x.words.Has(key) {
+		key = "error.Unknown"
+	}
+	field, _ := errors.AsType[fieldError](err)
+	throttled, _ := errors.AsType[auth.Throttled](err)
+	return x.words.Get(key, "min", strconv.Itoa(x.config.MinPasswordLength), "origin", x.site.Origin.String(), "field", field.name,
+		"minutes", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Minutes())))))
+}
+
+// statusFor sets the headers that go with an error, and returns its status.
+func (x *exchange) statusFor(err error) int {
+	status := statusOf(auth.CodeOf(err))
+	if throttled, ok := errors.AsType[auth.Throttled](err); ok {
+		x.w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Seconds())))))
+	}
+	switch status {
+	case http.StatusUnauthorized:
+		x.w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusServiceUnavailable:
+		x.w.Header().Set("Retry-After", "5")
+		x.report(err)
+	}
+	return status
+}
+
+// report logs what kept a request from being answered.
+func (x *exchange) report(err error) {
+	switch {
+	case x.ctx.Err() != nil: // the client hung up
+	case auth.IsOverload(err):
+		x.Logger.Warn("refused under load", zap.String("route", x.r.Pattern), zap.Error(err))
+	default:
+		x.Logger.Error("cannot answer", zap.String("route", x.r.Pattern), zap.Error(err))
+	}
+}
+
+func needsSignIn(err error) bool {
+	return errors.Is(err, auth.ErrUnauthenticated) || errors.Is(err, auth.ErrSignInAgain)
+}
+
+type problemPage struct {
+	Code auth.Code
+	// Next is where the page's one button leads, and NextLabel its message's key.
+	Next, NextLabel string
+}
+
+// fail answers an error that no page has taken up.
+func (x *exchange) fail(err error) {
+	code := auth.CodeOf(err)
+	switch {
+	case x.wantsJSON:
+		_ = writeJSON(x, x.statusFor(err), errorJSON{Error: code, Message: x.explain(err)})
+	case code == auth.ErrUnauthenticated:
+		_ = x.redirect(x.site.Path("/login", "rd", x.comingFrom()))
+	case code == auth.ErrSignInAgain:
+		_ = x.redirect(x.site.Path("/login", "reauth", "1", "rd", x.comingFrom()))
+	default:
+		page := problemPage{Code: code, Next: x.site.URL("/login"), NextLabel: "problem.toSignIn"}
+		if x.caller != nil {
+			page.Next, page.NextLabel = x.site.URL("/account"), "problem.toAccount"
+		}
+		if code == auth.ErrUnavailable && x.isRead() {
+			page.Next, page.NextLabel = x.comingFrom(), "problem.retry"
+		}
+		x.showProblem(err, page)
+	}
+}
+
+func (x *exchange) showProblem(err error, page problemPage) {
+	x.problem = err
+	if err := render(x, 0, "problem", page); err != nil {
+		x.report(err)
+		http.Error(x.w, x.explain(auth.ErrUnavailable), http.StatusServiceUnavailable)
+	}
+}
+
+// comingFrom returns the page to come back to after signing in. A form cannot be sent again.
+func (x *exchange) comingFrom() string {
+	if x.isRead() {
+		return x.site.ReturnAddress(x.r.URL.RequestURI())
+	}
+	return x.site.Path("/account")
+}
+
+// orOfferNewLink explains a spent or expired link, with a way to the page that mails another.
+func (x *exchange) orOfferNewLink(err error, route string) error {
+	if !errors.Is(err, auth.ErrLinkExpired) || x.wantsJSON || !x.Service.HasMail() {
+		return err
+	}
+	x.showProblem(err, problemPage{Code: auth.ErrLinkExpired, Next: x.site.Path(route), NextLabel: "problem.newLink"})
+	return nil
+}

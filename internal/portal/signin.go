@@ -1,0 +1,156 @@
+package portal
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+type loginPage struct {
+	Password  bool             `json:"password"`
+	Passkey   bool             `json:"passkey"`
+	Providers []providerButton `json:"providers"`
+	// Again is the address of someone who is signed in, and asked to confirm it.
+	Again account.Email `json:"-"`
+}
+
+func showLogin(x *exchange) error {
+	// A form that was refused is shown even if the stores are down.
+	if err := x.identify(); err != nil && x.problem == nil {
+		return err
+	}
+	wantsForm := x.wantsJSON || x.problem != nil || x.typed.Has("reauth") || x.typed.Has("error")
+	switch {
+	case x.caller != nil && !wantsForm:
+		return x.redirect(x.returnTo())
+	case x.scope != site.MainScope:
+		x.markBrowser()
+		return x.redirect(x.Service.RequestHandoff(x.client, x.absolute(x.returnTo())))
+	case !x.onPagesHost():
+		return x.redirect(x.site.URL("/login", "rd", x.absolute(x.returnTo())))
+	}
+	page := loginPage{Password: x.config.Passwords, Passkey: x.Service.HasPasskeys(), Providers: x.providerButtons(x.returnTo(), "")}
+	if x.caller != nil && x.typed.Get("reauth") != "" {
+		page.Again = x.caller.Email
+	}
+	if x.isRead() {
+		// Marking it here keeps two tabs that start at once from each setting their own.
+		x.markBrowser()
+	}
+	return show(x, "login", page)
+}
+
+func login(x *exchange, form auth.Credentials) error {
+	return x.proceed(x.Service.SignIn(x.ctx, x.client, form))
+}
+
+type logoutPage struct {
+	Email account.Email `json:"email"`
+}
+
+func showLogout(x *exchange) error {
+	if err := x.identify(); err != nil {
+		return err
+	}
+	if x.caller == nil {
+		return x.redirect(x.afterSignOut())
+	}
+	return show(x, "logout", logoutPage{Email: x.caller.Email})
+}
+
+// A returning form says only where to go next.
+type returning struct {
+	ReturnTo string `json:"rd"`
+}
+
+type logoutForm struct {
+	returning
+	// Direct goes straight to the return address, for a page that needs no session.
+	Direct string `json:"direct"`
+}
+
+// logout succeeds without a session too. If a store cannot answer it keeps the
+// cookie, since the session has not ended.
+func logout(x *exchange, form logoutForm) error {
+	err := x.identify()
+	if err == nil && x.caller != nil {
+		err = x.Service.SignOut(x.ctx, x.client, x.caller)
+	}
+	if form.Direct != "" {
+		return x.signedOut(err, x.returnTo())
+	}
+	return x.signedOut(err, x.afterSignOut())
+}
+
+func logoutAll(x *exchange) error {
+	return x.signedOut(x.Service.SignOutEverywhere(x.ctx, x.client, x.caller), x.afterSignOut())
+}
+
+func (x *exchange) signedOut(err error, target string) error {
+	if err == nil {
+		x.setCookie(site.SessionCookie, "", 0)
+	}
+	return x.done(err, target)
+}
+
+func (x *exchange) afterSignOut() string {
+	if !x.onPagesHost() {
+		return x.site.URL("/login", "notice", "signedOut", "rd", x.absolute(x.returnTo()))
+	}
+	if x.returnTo() == "/" {
+		return x.notice("/login", "signedOut")
+	}
+	return x.site.Path("/login", "notice", "signedOut", "rd", x.returnTo())
+}
+
+func me(x *exchange) error {
+	user, err := x.Service.Me(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	return writeJSON(x, http.StatusOK, sessionJSON{User: describeUser(user, x.caller.Roles)})
+}
+
+// handoff is both ends of carrying a session to another host.
+func handoff(x *exchange) error {
+	if x.r.Method == http.MethodHead {
+		return errMethod
+	}
+	if x.scope == site.MainScope {
+		return signedIn(with(offerHandoff))(x)
+	}
+	outcome, err := x.Service.AcceptHandoff(x.ctx, x.client, x.scope, x.typed.Get("code"))
+	if errors.Is(err, auth.ErrFlowExpired) || errors.Is(err, auth.ErrUnauthenticated) {
+		// Starting again unasked would loop for ever in a browser that refuses cookies.
+		x.showProblem(auth.ErrFlowExpired, problemPage{Code: auth.ErrFlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	x.setCookie(site.SessionCookie, outcome.Token, outcome.Lifetime)
+	return x.redirect(outcome.ReturnTo)
+}
+
+func offerHandoff(x *exchange, request auth.HandoffRequest) error {
+	target, err := x.Service.OfferHandoff(x.ctx, x.caller, request)
+	if err != nil {
+		return err
+	}
+	return x.redirect(target)
+}
+
+func toAccount(x *exchange) error { return x.redirect(x.site.Path("/account")) }
+
+func healthz(x *exchange) error { return writeJSON(x, http.StatusOK, statusJSON{Status: "ok"}) }
+
+func readyz(x *exchange) error {
+	x.wantsJSON = true
+	if err := x.Service.Ready(x.ctx); err != nil {
+		return err
+	}
+	return healthz(x)
+}

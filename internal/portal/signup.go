@@ -1,0 +1,128 @@
+package portal
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// A tokenForm is the button on the page behind an emailed link.
+type tokenForm struct {
+	Token string `json:"token"`
+}
+
+// A linkPage is what an emailed link is about.
+type linkPage struct {
+	Email         account.Email `json:"email,omitempty"`
+	NeedsPassword bool          `json:"needsPassword,omitempty"`
+}
+
+func showSetup(x *exchange) error {
+	if err := x.Service.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, auth.ErrLinkExpired) {
+		return errSetupOver
+	} else if err != nil {
+		return err
+	}
+	return show(x, "setup", linkPage{})
+}
+
+func setup(x *exchange, form auth.FirstAdmin) error {
+	return x.proceed(x.Service.CreateFirstAdmin(x.ctx, x.client, form))
+}
+
+type registerPage struct {
+	Providers []providerButton `json:"providers"`
+}
+
+func showRegister(x *exchange) error {
+	if invite := x.typed.Get("invite"); invite != "" {
+		x.typed.Set("token", invite)
+		return showInvitation(x)
+	}
+	if err := x.Service.CanRegister(); err != nil {
+		return err
+	}
+	if x.isRead() {
+		x.markBrowser()
+	}
+	return show(x, "register", registerPage{Providers: x.providerButtons(x.returnTo(), "")})
+}
+
+func register(x *exchange, form auth.Registration) error {
+	x.markBrowser()
+	outcome, err := x.Service.Register(x.ctx, x.client, form)
+	return x.proceedWith(http.StatusAccepted, outcome, err)
+}
+
+func showVerify(x *exchange) error {
+	email, needsPassword, err := x.Service.InspectVerification(x.ctx, x.client, x.typed.Get("token"))
+	if err != nil {
+		return x.orOfferNewLink(err, "/resend-verification")
+	}
+	return show(x, "verify", linkPage{Email: email, NeedsPassword: needsPassword})
+}
+
+func verify(x *exchange, form auth.Verification) error {
+	return x.proceed(x.Service.VerifyEmail(x.ctx, x.client, form))
+}
+
+func showResend(x *exchange) error { return showAddressForm(x, "resend") }
+func showForgot(x *exchange) error { return showAddressForm(x, "forgot") }
+
+func showAddressForm(x *exchange, page string) error {
+	if err := x.Service.CanMailPasswordLinks(); err != nil {
+		return err
+	}
+	return show(x, page, linkPage{})
+}
+
+func resend(x *exchange, form auth.AddressForm) error {
+	return x.checkInbox(x.Service.ResendVerification(x.ctx, x.client, form), "resend")
+}
+
+func forgot(x *exchange, form auth.AddressForm) error {
+	return x.checkInbox(x.Service.RequestReset(x.ctx, x.client, form), "reset")
+}
+
+func showReset(x *exchange) error {
+	email, err := x.Service.InspectReset(x.ctx, x.typed.Get("token"))
+	if err != nil {
+		return x.orOfferNewLink(err, "/forgot-password")
+	}
+	return show(x, "reset", linkPage{Email: email})
+}
+
+func reset(x *exchange, form auth.Reset) error {
+	return x.proceed(x.Service.ResetPassword(x.ctx, x.client, form))
+}
+
+type invitationPage struct {
+	auth.Invitation
+	HasAccount bool             `json:"hasAccount"`
+	Providers  []providerButton `json:"-"`
+	// SignedInAs is empty without a session.
+	SignedInAs account.Email `json:"-"`
+	// Here is this page's address, to come back to after signing in.
+	Here string `json:"-"`
+}
+
+func showInvitation(x *exchange) (err error) {
+	if err := x.identify(); err != nil {
+		return err
+	}
+	token := x.typed.Get("token")
+	page := invitationPage{Providers: x.providerButtons(x.returnTo(), token), Here: x.site.Path("/invitation", "token", token)}
+	if page.Invitation, page.HasAccount, err = x.Service.InspectInvitation(x.ctx, token); err != nil {
+		return err
+	}
+	if x.caller != nil {
+		page.SignedInAs = x.caller.Email
+	}
+	return show(x, "invitation", page)
+}
+
+func acceptInvitation(x *exchange, form tokenForm) error {
+	return x.done(x.Service.AcceptInvitation(x.ctx, x.client, x.caller, form.Token), x.returnTo())
+}

@@ -1,0 +1,143 @@
+package portal
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/mileusna/useragent"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// A view is what a template gets: the page's own data, and helpers.
+type view[Page any] struct {
+	helpers
+	Page Page
+	// Problem and Notice are the banners; either may be empty.
+	Problem, Notice string
+}
+
+// render writes a page. If the exchange has a problem, that decides the status.
+func render[Page any](x *exchange, status int, name string, page Page) error {
+	v := view[Page]{helpers: helpers{x}, Page: page}
+	if x.problem != nil {
+		status, v.Problem = x.statusFor(x.problem), x.explain(x.problem)
+	} else if x.isRead() {
+		v.Problem, v.Notice = x.bannersFromQuery()
+	}
+	var body bytes.Buffer
+	if err := x.Look.pages[name].Execute(&body, v); err != nil {
+		return err
+	}
+	x.write(status, "text/html; charset=utf-8", body.Bytes())
+	return nil
+}
+
+// show answers with a page, or with its data as JSON.
+func show[Page any](x *exchange, name string, page Page) error {
+	if x.wantsJSON {
+		return writeJSON(x, http.StatusOK, page)
+	}
+	return render(x, http.StatusOK, name, page)
+}
+
+// bannersFromQuery takes keys, never text, so that no link can put words on our pages.
+func (x *exchange) bannersFromQuery() (problem, notice string) {
+	if code := x.typed.Get("error"); code != "" {
+		problem = x.explain(auth.Code(code))
+	}
+	if key := "notice." + x.typed.Get("notice"); x.words.Has(key) {
+		notice = x.words.Get(key)
+	}
+	return problem, notice
+}
+
+// helpers are the functions that templates can call.
+type helpers struct {
+	x *exchange
+}
+
+// T returns a message from the catalogue. Every message may use {site}.
+func (h helpers) T(key string, namesAndValues ...string) string {
+	return h.x.words.Get(key, append(namesAndValues, "site", h.x.site.Name)...)
+}
+
+func (h helpers) Language() string { return h.x.words.Language }
+func (h helpers) SiteName() string { return h.x.site.Name }
+
+// Path returns a route's address with a query of names and values.
+func (h helpers) Path(route string, namesAndValues ...string) string {
+	return h.x.site.Path(route, namesAndValues...)
+}
+
+// At reports whether the page was asked for at that route.
+func (h helpers) At(route string) bool { return h.x.r.URL.Path == h.x.site.Path(route) }
+
+// Segment escapes an id for use in a route.
+func (helpers) Segment(id string) string { return url.PathEscape(id) }
+
+func (h helpers) Asset(name string) string {
+	return h.x.site.Path("/assets/"+name, "v", h.x.Look.assets[name].version)
+}
+
+// Typed returns a field of the query, or of the form that was refused.
+func (h helpers) Typed(field string) string { return h.x.typed.Get(field) }
+
+// ReturnTo is where the person is going.
+func (h helpers) ReturnTo() string { return h.x.returnTo() }
+
+// Refused reports whether the page is shown because of that error code.
+func (h helpers) Refused(code auth.Code) bool { return errors.Is(h.x.problem, code) }
+
+func (h helpers) Passwords() bool          { return h.x.config.Passwords }
+func (h helpers) Passkeys() bool           { return h.x.Service.HasPasskeys() }
+func (h helpers) Mail() bool               { return h.x.Service.HasMail() }
+func (h helpers) Orgs() bool               { return h.x.config.Organizations.On() }
+func (h helpers) OrgRequired() bool        { return h.x.config.Organizations == auth.OrgsRequired }
+func (h helpers) CanRegister() bool        { return h.x.Service.CanRegister() == nil }
+func (h helpers) CanReset() bool           { return h.x.Service.CanMailPasswordLinks() == nil }
+func (h helpers) MinPasswordLength() int   { return h.x.config.MinPasswordLength }
+func (h helpers) LastUsed(m string) bool   { return h.x.client.LastMethod() == m }
+func (h helpers) Date(at time.Time) string { return at.UTC().Format(h.T("format.date")) }
+func (h helpers) Time(at time.Time) string { return at.UTC().Format(h.T("format.time")) }
+
+// Method returns what people call a sign-in method.
+func (h helpers) Method(name string) string {
+	if key := "method." + name; h.x.words.Has(key) {
+		return h.T(key)
+	}
+	return h.x.config.Label(name)
+}
+
+// Device names a browser and its system.
+func (h helpers) Device(userAgent string) string {
+	parsed := useragent.Parse(userAgent)
+	if parsed.Name != "" && parsed.OS != "" {
+		return h.T("device.name", "browser", parsed.Name, "system", parsed.OS)
+	}
+	return cmp.Or(parsed.Name, h.T("device.unknown"))
+}
+
+// A providerButton starts a sign-in at a provider.
+type providerButton struct {
+	Name     string `json:"name"`
+	Label    string `json:"label"`
+	Start    string `json:"start"`
+	Kind     string `json:"-"`
+	LastUsed bool   `json:"-"`
+}
+
+func (x *exchange) providerButtons(returnTo, invite string) []providerButton {
+	buttons := []providerButton{}
+	for _, p := range x.config.Providers {
+		buttons = append(buttons, providerButton{
+			Name: p.Name, Label: p.Label, Kind: p.Kind, LastUsed: x.client.LastMethod() == p.Name,
+			Start: x.site.Path("/"+p.Name+"/start", "rd", returnTo, "invite", invite),
+		})
+	}
+	return buttons
+}

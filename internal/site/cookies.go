@@ -1,0 +1,100 @@
+package site
+
+import (
+	"net/http"
+	"strings"
+	"time"
+)
+
+// A Cookie is one of the gateway's own cookies. The app sees none of them.
+type Cookie string
+
+// The cookies, by their names on plain HTTP.
+const (
+	// SessionCookie holds the session's token.
+	SessionCookie Cookie = "gatehouse"
+	// BrowserCookie ties sign-ins and sign-ups to the browser that began them.
+	BrowserCookie Cookie = "gatehouse-browser"
+	// KnownCookie holds the method last used, and proof of earlier sign-ins.
+	KnownCookie Cookie = "gatehouse-known"
+	// FactorCookie names a sign-in that waits for its second factor.
+	FactorCookie Cookie = "gatehouse-factor"
+	// IdentityCookie names a provider identity that waits to be linked or to get an account.
+	IdentityCookie Cookie = "gatehouse-identity"
+)
+
+// hostPrefix makes browsers refuse the cookie from subdomains and from plain HTTP.
+const hostPrefix = "__Host-"
+
+// TokenPrefix starts every session and API token, so that scanners and the gate can recognise one.
+const TokenPrefix = "gth_"
+
+// IsOwnCookie reports whether a name is one of the gateway's, under any configuration.
+func IsOwnCookie(name string) bool {
+	switch Cookie(strings.TrimPrefix(name, hostPrefix)) {
+	case SessionCookie, BrowserCookie, KnownCookie, FactorCookie, IdentityCookie:
+		return true
+	}
+	return false
+}
+
+func (s *Site) sharesCookie(cookie Cookie, scope Scope) bool {
+	return cookie == SessionCookie && scope == MainScope && s.CookieDomain != ""
+}
+
+func (s *Site) hostOnly(cookie Cookie, scope Scope) bool {
+	return s.Secure() && !s.sharesCookie(cookie, scope)
+}
+
+// ReadCookie returns a cookie's value. It is on the per-request path, and allocates nothing.
+func (s *Site) ReadCookie(header http.Header, cookie Cookie, scope Scope) string {
+	wantPrefix := s.hostOnly(cookie, scope)
+	for _, line := range header["Cookie"] {
+		for pair := range strings.SplitSeq(line, ";") {
+			name, value, _ := strings.Cut(strings.Trim(pair, " \t"), "=")
+			if name, prefixed := strings.CutPrefix(name, hostPrefix); prefixed == wantPrefix && Cookie(name) == cookie {
+				return value
+			}
+		}
+	}
+	return ""
+}
+
+// SetCookie sets a cookie, or removes it if the value is empty.
+func (s *Site) SetCookie(w http.ResponseWriter, cookie Cookie, scope Scope, value string, lifetime time.Duration) {
+	set := &http.Cookie{ //nolint:gosec // Secure is off only where the site is on plain HTTP
+		Name: string(cookie), Value: value, Path: "/", MaxAge: max(int(lifetime.Round(time.Second).Seconds()), 1),
+		Secure: s.Secure(), HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	}
+	if value == "" {
+		set.MaxAge = -1
+	}
+	if s.hostOnly(cookie, scope) {
+		set.Name = hostPrefix + set.Name
+	}
+	if s.sharesCookie(cookie, scope) {
+		set.Domain = s.CookieDomain
+	}
+	http.SetCookie(w, set)
+}
+
+// BearerToken returns the gateway's token in an Authorization value, or nothing
+// if the value is the app's own business.
+func BearerToken(authorization string) string {
+	scheme, token, _ := strings.Cut(authorization, " ")
+	if token = strings.TrimLeft(token, " "); strings.EqualFold(scheme, "Bearer") && strings.HasPrefix(token, TokenPrefix) {
+		return token
+	}
+	return ""
+}
+
+// Token returns the token that a request carries. A bearer token comes before the cookie.
+func (s *Site) Token(header http.Header, scope Scope) (token string, fromCookie bool) {
+	for _, authorization := range header["Authorization"] {
+		if token := BearerToken(authorization); token != "" {
+			return token, false
+		}
+	}
+	token = s.ReadCookie(header, SessionCookie, scope)
+	return token, token != ""
+}

@@ -1,0 +1,47 @@
+package site
+
+import "strings"
+
+// MaxReturnAddress is the longest address that a person is sent back to.
+const MaxReturnAddress = 8 << 10
+
+// ReturnAddress returns rd, byte for byte, if a browser sent there would stay on
+// a site that shares the sign-in. Otherwise it returns "/".
+func (s *Site) ReturnAddress(rd string) string {
+	// Browsers drop tabs and line breaks, and read a backslash as a slash.
+	beforeQuery := rd[:indexAny(rd, "?#")]
+	if len(rd) > MaxReturnAddress || strings.ContainsFunc(rd, isControl) || strings.Contains(beforeQuery, `\`) {
+		return "/"
+	}
+	if strings.HasPrefix(rd, "/") && !strings.HasPrefix(rd, "//") {
+		return rd
+	}
+	if origin, _ := SplitOrigin(rd); !strings.ContainsFunc(origin, notPlainInOrigin) {
+		if parsed, err := ParseOrigin(origin); err == nil && s.Trusts(parsed) {
+			return rd
+		}
+	}
+	return "/"
+}
+
+// SplitOrigin cuts an absolute address after its host. The origin of any other address is empty.
+func SplitOrigin(address string) (origin, rest string) {
+	scheme, after, _ := strings.Cut(address, "://")
+	if scheme != "https" && scheme != "http" || after == "" {
+		return "", address
+	}
+	end := len(address) - len(after) + indexAny(after, "/?#")
+	return address[:end], address[end:]
+}
+
+func indexAny(text, chars string) int {
+	if i := strings.IndexAny(text, chars); i >= 0 {
+		return i
+	}
+	return len(text)
+}
+
+func isControl(r rune) bool { return r < ' ' || r == 0x7f }
+
+// notPlainInOrigin marks what browsers would map to something else before they connect.
+func notPlainInOrigin(r rune) bool { return r > '~' || r == '%' || r == '@' }
