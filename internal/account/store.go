@@ -13,6 +13,7 @@ var (
 	ErrNotFound      = errors.New("no such record")
 	ErrEmailTaken    = errors.New("the address belongs to another user")
 	ErrIdentityTaken = errors.New("the identity belongs to another user")
+	ErrTokenTaken    = errors.New("the API token belongs to another user")
 	ErrProviderTwice = errors.New("a user can have one identity of each provider")
 )
 
@@ -32,19 +33,23 @@ type Tx interface {
 	Orgs
 	Links
 	Outbox
+	Events
+	Settings
 }
 
-// Users keeps users, unique by id, by address and by each identity.
+// Users keeps users, unique by id, by address, by each identity and by each API token.
 type Users interface {
 	User(id UserID) (User, error)
 	UserByEmail(email Email) (User, error)
 	UserByIdentity(key IdentityKey) (User, error)
+	UserByAPIToken(digest secret.Digest) (User, error)
 	// Users lists users in the order of their addresses.
 	Users(page UserPage) ([]User, error)
 	// UsersWithRole lists up to limit holders of a site-wide role, in any state.
 	UsersWithRole(role string, limit int) ([]User, error)
 	// PutUser creates or replaces a user. It never lowers SessionsValidAfter.
 	PutUser(user User) error
+	DeleteUser(id UserID) error
 }
 
 // A UserPage selects up to Limit users whose address starts with Prefix and sorts after After.
@@ -71,6 +76,8 @@ type Links interface {
 	LinksOf(user UserID) ([]Link, error)
 	// Invitations lists those to an organisation, or with no id those to the site alone.
 	Invitations(org OrgID) ([]Link, error)
+	// Links lists up to limit links whose digest sorts after the one given.
+	Links(after secret.Digest, limit int) ([]Link, error)
 	CountLinks() (int, error)
 	PutLink(link Link) error
 	DeleteLink(digest secret.Digest) error
@@ -85,6 +92,28 @@ type Outbox interface {
 	CountMail() (int, error)
 	PutMail(mail QueuedMail) error
 	DeleteMail(id string) error
+}
+
+// Events keeps the audit log.
+type Events interface {
+	// AddEvent stores an event under a Seq above any given out before.
+	AddEvent(event Event) error
+	// Events lists the events that pass the filter, highest Seq first.
+	Events(filter EventFilter) ([]Event, error)
+	// TrimEvents deletes up to limit failures, or up to limit other events, and
+	// counts them. Oldest first, it takes those from before cutoff and those
+	// beyond the newest keep.
+	TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, error)
+	// DeleteEventsOf deletes the events whose User is the one given.
+	DeleteEventsOf(user UserID) error
+}
+
+// Settings keeps the few values that belong to the installation as a whole.
+type Settings interface {
+	Setting(name string) ([]byte, error)
+	// SettingNames lists them all, in order.
+	SettingNames() ([]string, error)
+	PutSetting(name string, value []byte) error
 }
 
 // Read returns what read finds in one View.

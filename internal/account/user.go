@@ -66,6 +66,7 @@ type User struct {
 	RecoveryCodes []secret.Digest `json:"recoveryCodes,omitempty"`
 
 	Memberships []Membership `json:"memberships,omitempty"`
+	APITokens   []APIToken   `json:"apiTokens,omitempty"`
 }
 
 // A Password is a hash, and when its password was chosen.
@@ -109,6 +110,22 @@ type Passkey struct {
 	Credential []byte `json:"credential"`
 }
 
+// An APIToken lets a script through the gate as its owner.
+type APIToken struct {
+	Digest secret.Digest `json:"digest"`
+	Name   string        `json:"name"`
+	// Host, if set, is the only host that it opens.
+	Host string `json:"host,omitempty"`
+	// ValidAfter is its owner's SessionsValidAfter when it was made.
+	ValidAfter time.Time `json:"validAfter"`
+	// SecondFactor says that the session that made it had passed a second factor.
+	SecondFactor bool      `json:"secondFactor,omitempty"`
+	Org          OrgID     `json:"org,omitempty"`
+	CreatedAt    time.Time `json:"createdAt"`
+	ExpiresAt    time.Time `json:"expiresAt"`
+	LastUsed     time.Time `json:"lastUsed,omitzero"`
+}
+
 // Verified reports whether the user has shown that the address is theirs.
 func (u *User) Verified() bool { return !u.EmailVerified.IsZero() }
 
@@ -123,6 +140,11 @@ func (u *User) Identity(provider string) *Identity {
 // Passkey returns one of the user's passkeys, or nil.
 func (u *User) Passkey(id string) *Passkey {
 	return find(u.Passkeys, func(p Passkey) bool { return p.ID == id })
+}
+
+// APIToken returns one of the user's API tokens, or nil.
+func (u *User) APIToken(digest secret.Digest) *APIToken {
+	return find(u.APITokens, func(t APIToken) bool { return t.Digest == digest })
 }
 
 // Membership returns the user's membership of an organisation, or nil.

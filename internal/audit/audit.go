@@ -40,11 +40,21 @@ const (
 	RecoveryCodeUsed     Kind = "AUTH_MFA_RECOVERY_CODE_USED"
 	RecoveryCodesRenewed Kind = "AUTH_MFA_RECOVERY_CODES_RENEWED"
 
-	UserCreated  Kind = "AUTH_USER_CREATED"
-	UserChanged  Kind = "AUTH_USER_CHANGED"
-	UserDisabled Kind = "AUTH_USER_DISABLED"
-	UserEnabled  Kind = "AUTH_USER_ENABLED"
-	UserDeleted  Kind = "AUTH_USER_DELETED"
+	UserCreated    Kind = "AUTH_USER_CREATED"
+	UserChanged    Kind = "AUTH_USER_CHANGED"
+	UserDisabled   Kind = "AUTH_USER_DISABLED"
+	UserEnabled    Kind = "AUTH_USER_ENABLED"
+	UserDeleted    Kind = "AUTH_USER_DELETED"
+	UserRestored   Kind = "AUTH_USER_RESTORED"
+	UserPurged     Kind = "AUTH_USER_PURGED"
+	UsersImported  Kind = "AUTH_USERS_IMPORTED"
+	UsersExported  Kind = "AUTH_USERS_EXPORTED"
+	BackupMade     Kind = "AUTH_BACKUP_MADE"
+	BackupRestored Kind = "AUTH_BACKUP_RESTORED"
+
+	APITokenCreated   Kind = "AUTH_API_TOKEN_CREATED" //nolint:gosec // a name, not a credential
+	APITokenRevoked   Kind = "AUTH_API_TOKEN_REVOKED" //nolint:gosec // a name, not a credential
+	SigningKeyRotated Kind = "AUTH_SIGNING_KEY_ROTATED"
 
 	InvitationCreated  Kind = "AUTH_INVITATION_CREATED"
 	InvitationRevoked  Kind = "AUTH_INVITATION_REVOKED"

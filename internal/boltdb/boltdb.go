@@ -128,3 +128,19 @@ func Under(index *bolt.Bucket, prefix []byte) (rests [][]byte) {
 	}
 	return rests
 }
+
+// Before walks the keys that sort before end, last first. The bucket must not change meanwhile.
+func Before(bucket *bolt.Bucket, end []byte) iter.Seq[[]byte] {
+	return func(yield func(key []byte) bool) {
+		cursor := bucket.Cursor()
+		key, _ := cursor.Seek(end)
+		if key == nil {
+			key, _ = cursor.Last()
+		} else {
+			key, _ = cursor.Prev()
+		}
+		for key != nil && yield(key) {
+			key, _ = cursor.Prev()
+		}
+	}
+}

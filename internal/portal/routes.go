@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/provider"
 )
 
 // BuiltInProviders have routes even while they are off, which then say so.
@@ -30,6 +29,7 @@ func (p *Portal) addRoutes() {
 	p.addProviderRoutes()
 	p.addAccountRoutes()
 	p.addOrgRoutes()
+	p.addAdminRoutes()
 }
 
 func (p *Portal) addSignInRoutes() {

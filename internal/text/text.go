@@ -5,10 +5,11 @@ import (
 	"embed"
 	"encoding/json"
 	"fmt"
+	"io/fs"
 	"strings"
 )
 
-//go:embed catalogues/*.json
+//go:embed catalogues
 var builtIn embed.FS
 
 // A Catalogue holds the messages of one language, by key. A message may hold
@@ -46,13 +47,19 @@ type Library struct {
 
 // Load reads the catalogues.
 func Load() (*Library, error) {
-	content, err := builtIn.ReadFile("catalogues/en.json")
+	files, err := fs.Glob(builtIn, "catalogues/en/*.json")
 	if err != nil {
 		return nil, err
 	}
 	english := &Catalogue{Language: "en"}
-	if err := json.Unmarshal(content, &english.messages); err != nil {
-		return nil, fmt.Errorf("en.json: %w", err)
+	for _, file := range files {
+		content, err := builtIn.ReadFile(file)
+		if err != nil {
+			return nil, err
+		}
+		if err := json.Unmarshal(content, &english.messages); err != nil {
+			return nil, fmt.Errorf("%s: %w", file, err)
+		}
 	}
 	return &Library{english: english}, nil
 }

@@ -45,6 +45,10 @@ func (t tx) CountLinks() (int, error)                        { return links.Coun
 func (t tx) PutLink(link account.Link) error                 { return links.Put(t.raw, link.Digest[:], link) }
 func (t tx) DeleteLink(digest secret.Digest) error           { return links.Delete(t.raw, digest[:]) }
 
+func (t tx) Links(after secret.Digest, limit int) ([]account.Link, error) {
+	return links.After(t.raw, after[:], limit)
+}
+
 func (t tx) LinksTo(email account.Email) ([]account.Link, error) {
 	return links.GetAll(t.raw, t.under(linksByEmail, string(email)))
 }

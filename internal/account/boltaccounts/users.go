@@ -5,11 +5,13 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 var (
 	usersByEmail    = []byte("users by email")
 	usersByIdentity = []byte("users by identity")
+	usersByAPIToken = []byte("users by API token")
 	usersByRole     = []byte("users by role")
 	usersByOrg      = []byte("users by org")
 )
@@ -23,6 +25,9 @@ var users = boltdb.Table[account.User]{
 		}},
 		{Bucket: usersByIdentity, Taken: account.ErrIdentityTaken, Keys: func(u account.User) [][]byte {
 			return each(u.Identities, func(i account.Identity) []byte { return identityKey(i.IdentityKey) })
+		}},
+		{Bucket: usersByAPIToken, Taken: account.ErrTokenTaken, Keys: func(u account.User) [][]byte {
+			return each(u.APITokens, func(t account.APIToken) []byte { return t.Digest[:] })
 		}},
 		{Bucket: usersByRole, Keys: func(u account.User) [][]byte {
 			return each(u.Roles, func(role string) []byte { return boltdb.Key(role) })
@@ -47,6 +52,10 @@ func (t tx) UserByEmail(email account.Email) (account.User, error) {
 
 func (t tx) UserByIdentity(key account.IdentityKey) (account.User, error) {
 	return users.Get(t.raw, t.raw.Bucket(usersByIdentity).Get(identityKey(key)))
+}
+
+func (t tx) UserByAPIToken(digest secret.Digest) (account.User, error) {
+	return users.Get(t.raw, t.raw.Bucket(usersByAPIToken).Get(digest[:]))
 }
 
 func (t tx) Users(page account.UserPage) ([]account.User, error) {
@@ -79,6 +88,8 @@ func (t tx) PutUser(user account.User) error {
 	}
 	return users.Put(t.raw, []byte(user.ID), user)
 }
+
+func (t tx) DeleteUser(id account.UserID) error { return users.Delete(t.raw, []byte(id)) }
 
 func (t tx) Org(id account.OrgID) (account.Org, error) { return orgs.Get(t.raw, []byte(id)) }
 func (t tx) PutOrg(org account.Org) error              { return orgs.Put(t.raw, []byte(org.ID), org) }

@@ -1,0 +1,111 @@
+package boltaccounts
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+)
+
+var (
+	eventsByUser    = []byte("events by user")
+	eventsByKind    = []byte("events by kind")
+	eventsByOutcome = []byte("events by outcome")
+	// eventCounts holds the number of events of each outcome. Its sequence is the last Seq.
+	eventCounts = []byte("event counts")
+)
+
+var events = boltdb.Table[account.Event]{
+	Bucket:  []byte("events"),
+	Missing: account.ErrNotFound,
+	Indexes: []boltdb.Index[account.Event]{
+		{Bucket: eventsByUser, Keys: func(e account.Event) [][]byte { return one(boltdb.Key(string(e.User))) }},
+		{Bucket: eventsByKind, Keys: func(e account.Event) [][]byte { return one(boltdb.Key(e.Kind)) }},
+		{Bucket: eventsByOutcome, Keys: func(e account.Event) [][]byte { return one(outcomeKey(e.Failed())) }},
+	},
+}
+
+func outcomeKey(failed bool) []byte { return boltdb.Key(strconv.FormatBool(failed)) }
+func seqKey(seq uint64) []byte      { return binary.BigEndian.AppendUint64(nil, seq) }
+
+func (t tx) AddEvent(event account.Event) (err error) {
+	if event.Seq, err = t.raw.Bucket(eventCounts).NextSequence(); err != nil {
+		return err
+	}
+	return cmp.Or(events.Put(t.raw, seqKey(event.Seq), event), t.addToCount(event.Failed(), 1))
+}
+
+func (t tx) countEvents(failed bool) int {
+	count, _ := strconv.Atoi(string(t.raw.Bucket(eventCounts).Get(outcomeKey(failed)))) // zero before the first
+	return count
+}
+
+func (t tx) addToCount(failed bool, delta int) error {
+	return t.raw.Bucket(eventCounts).Put(outcomeKey(failed), []byte(strconv.Itoa(t.countEvents(failed)+delta)))
+}
+
+func (t tx) Events(filter account.EventFilter) (found []account.Event, err error) {
+	bucket, prefix := events.Bucket, []byte(nil)
+	if filter.User != "" {
+		bucket, prefix = eventsByUser, boltdb.Key(string(filter.User))
+	} else if filter.Kind != "" {
+		bucket, prefix = eventsByKind, boltdb.Key(filter.Kind)
+	}
+	end := append(bytes.Clone(prefix), seqKey(cmp.Or(filter.Before, math.MaxUint64))...)
+	for key := range boltdb.Before(t.raw.Bucket(bucket), end) {
+		id, ok := bytes.CutPrefix(key, prefix)
+		if !ok || len(found) == filter.Limit {
+			break
+		}
+		event, err := events.Get(t.raw, id)
+		if err != nil {
+			return nil, err
+		}
+		if filter.Passes(event) {
+			found = append(found, event)
+		}
+	}
+	return found, nil
+}
+
+func (t tx) TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, error) {
+	var doomed []account.Event
+	prefix, excess := outcomeKey(failures), t.countEvents(failures)-keep
+	for key := range boltdb.From(t.raw.Bucket(eventsByOutcome), prefix) {
+		id, ok := bytes.CutPrefix(key, prefix)
+		if !ok || len(doomed) == limit {
+			break
+		}
+		event, err := events.Get(t.raw, id)
+		if err != nil {
+			return 0, err
+		}
+		if len(doomed) >= excess && !event.At.Before(cutoff) {
+			break
+		}
+		doomed = append(doomed, event)
+	}
+	return len(doomed), t.deleteEvents(doomed)
+}
+
+func (t tx) DeleteEventsOf(user account.UserID) error {
+	doomed, err := events.GetAll(t.raw, t.under(eventsByUser, string(user)))
+	if err != nil {
+		return err
+	}
+	return t.deleteEvents(doomed)
+}
+
+func (t tx) deleteEvents(doomed []account.Event) error {
+	for _, event := range doomed {
+		if err := cmp.Or(events.Delete(t.raw, seqKey(event.Seq)), t.addToCount(event.Failed(), -1)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
