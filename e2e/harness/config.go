@@ -33,6 +33,8 @@ type Config struct {
 	Site    string // the site's body; by default "gatehouse" and "reverse_proxy {$APP}"
 	Sites   string // more site blocks, such as "http://wiki.localhost:{$PORT} { ... }"
 
+	Providers []*Provider
+
 	Store Store
 	Host  string   // "localhost" by default; any *.localhost name works
 	Port  int      // from testserver.FreePort, when a stand-in must know the address first
@@ -72,5 +74,5 @@ func (g *Gateway) caddyfile() string {
 		sessions = "redis " + g.Redis.URL()
 	}
 	site := cmp.Or(g.Config.Site, "gatehouse\n\treverse_proxy {$APP}")
-	return fmt.Sprintf(caddyfileTemplate, g.Config.Globals, sessions, g.Config.Options, site, g.Config.Sites)
+	return fmt.Sprintf(caddyfileTemplate, g.Config.Globals, sessions, g.providerBlocks()+g.Config.Options, site, g.Config.Sites)
 }
