@@ -2,6 +2,8 @@
 package audit
 
 import (
+	"context"
+
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -10,7 +12,7 @@ import (
 // Kind names an event. The values are public.
 type Kind string
 
-// The kinds of event.
+// The kinds of event. Kinds lists them again.
 const (
 	LoginSuccess   Kind = "AUTH_LOGIN_SUCCESS"
 	LoginFailed    Kind = "AUTH_LOGIN_FAILED"
@@ -87,6 +89,12 @@ type Event struct {
 // A Recorder takes events.
 type Recorder interface {
 	Record(Event)
+}
+
+// A Flusher is a Recorder that stores events a moment after it takes them.
+type Flusher interface {
+	// Flush returns once the events taken so far are stored.
+	Flush(ctx context.Context) error
 }
 
 // Log writes events to a logger.
