@@ -65,6 +65,7 @@ const (
 	OrgRenamed         Kind = "AUTH_ORG_RENAMED"
 	OrgDeleted         Kind = "AUTH_ORG_DELETED"
 	OrgRoleChanged     Kind = "AUTH_ORG_ROLE_CHANGED"
+	OrgMemberAdded     Kind = "AUTH_ORG_MEMBER_ADDED"
 	OrgMemberRemoved   Kind = "AUTH_ORG_MEMBER_REMOVED"
 )
 

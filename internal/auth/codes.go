@@ -54,6 +54,8 @@ const (
 	ErrConfirmation      Code = "ConfirmationRequired"
 	ErrWrongAccount      Code = "WrongAccount"
 	ErrUserDeleted       Code = "UserDeleted"
+	ErrUserDisabled      Code = "UserDisabled"
+	ErrInvalidAttribute  Code = "InvalidAttribute"
 	ErrLastAdmin         Code = "LastAdmin"
 	ErrLimitReached      Code = "LimitReached"
 )
@@ -82,6 +84,7 @@ const (
 	ErrOrgsOff            Code = "OrganizationsDisabled"
 	ErrOrgRequired        Code = "OrganizationRequired"
 	ErrInvalidOrgName     Code = "InvalidOrganizationName"
+	ErrAmbiguousOrg       Code = "AmbiguousOrganization"
 	ErrLastOwner          Code = "LastOwner"
 	ErrOrgNotEmpty        Code = "OrganizationNotEmpty"
 	ErrAlreadyMember      Code = "AlreadyMember"

@@ -3,9 +3,11 @@ package auth
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
 // The operations here are the operator's. They check nobody's authority.
@@ -68,18 +70,33 @@ func findUser(tx account.Users, idOrEmail string) (account.User, error) {
 	return user, missingAs(ErrNotFound, err)
 }
 
+// changeUser edits one user. From the admin pages, it refuses to leave the site without an admin.
 func (s *Service) changeUser(ctx context.Context, client Client, idOrEmail string, kind audit.Kind, edit func(*change, *account.User) error) (user account.User, err error) {
 	err = s.update(ctx, client, func(c *change) (err error) {
 		if user, err = findUser(c, idOrEmail); err != nil {
 			return err
 		}
+		before := user
 		if err := edit(c, &user); err != nil {
 			return err
+		}
+		if user.State != account.Active || !slices.Contains(user.Roles, account.AdminRole) {
+			if err := c.checkAnAdminRemains(&before); err != nil {
+				return err
+			}
 		}
 		c.record(audit.Event{Kind: kind, User: user.ID})
 		return c.save(&user)
 	})
 	return user, err
+}
+
+// checkAnAdminRemains lets a command through: whoever has a shell can make another admin.
+func (c *change) checkAnAdminRemains(leaving *account.User) error {
+	if c.client.Actor == "" {
+		return nil
+	}
+	return checkNotLastAdmin(c, leaving)
 }
 
 // SignOutUser ends all of a user's sessions.
@@ -120,4 +137,51 @@ func (s *Service) DeleteUser(ctx context.Context, client Client, idOrEmail strin
 func (c *change) softDelete(user *account.User) error {
 	user.State = account.Deleted
 	return c.shutOut(user)
+}
+
+// RestoreUser undoes DeleteUser. Their old sessions stay dead.
+func (s *Service) RestoreUser(ctx context.Context, client Client, idOrEmail string) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.UserRestored, func(_ *change, user *account.User) error {
+		if user.State == account.Disabled {
+			return ErrUserDisabled
+		}
+		user.State = account.Active
+		return nil
+	})
+}
+
+// ResetLink returns a link that sets a user's password, and voids their earlier ones.
+func (s *Service) ResetLink(ctx context.Context, client Client, idOrEmail string) (user account.User, link string, err error) {
+	user, err = s.changeUser(ctx, client, idOrEmail, audit.PasswordResetRequested, func(c *change, user *account.User) error {
+		switch user.State {
+		case account.Deleted:
+			return ErrUserDeleted
+		case account.Disabled:
+			return ErrUserDisabled
+		}
+		earlier, err := c.LinksOf(user.ID)
+		if err != nil {
+			return err
+		}
+		if err := c.deleteLinks(earlier, func(link account.Link) bool { return link.Purpose == account.ResetPassword }); err != nil {
+			return err
+		}
+		link, err = c.issueLink(resetLink(user, "/"), printedLifetime)
+		return err
+	})
+	return user, link, err
+}
+
+// ResetFactors removes a user's authenticator app, passkeys and recovery codes.
+// It ends their sessions too, since the device that they lost may hold one.
+func (s *Service) ResetFactors(ctx context.Context, client Client, idOrEmail string) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.FactorRemoved, func(c *change, user *account.User) error {
+		hadFactor := user.HasSecondFactor()
+		user.TOTP, user.Passkeys, user.RecoveryCodes = nil, nil, nil
+		user.EndSessions(c.now)
+		if !hadFactor {
+			return nil
+		}
+		return c.notify(user.Email, mail.FactorsChanged, "")
+	})
 }

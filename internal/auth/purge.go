@@ -1,0 +1,92 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// purgedSetting names the mark that keeps an import from giving an id out again.
+func purgedSetting(id account.UserID) string {
+	return "purged user " + secret.Hash(string(id)).String()
+}
+
+// PurgeUser erases a user with their events, links, queued mail and sessions.
+// Their address is free again; their id never is.
+func (s *Service) PurgeUser(ctx context.Context, client Client, idOrEmail string) (account.UserID, error) {
+	// Shutting them out comes first, so that no session is made while the rest
+	// goes; the record goes last, so that a purge that fails can be repeated.
+	var id account.UserID
+	err := s.update(ctx, client, func(c *change) error {
+		user, err := findUser(c, idOrEmail)
+		if err != nil {
+			return err
+		}
+		if err := c.checkAnAdminRemains(&user); err != nil {
+			return err
+		}
+		id = user.ID
+		return errors.Join(c.softDelete(&user), c.save(&user))
+	})
+	if err != nil {
+		return "", err
+	}
+	if err := s.eraseSessions(ctx, id); err != nil {
+		return "", fmt.Errorf("the user is deleted, but not yet erased: %w", err)
+	}
+	return id, s.update(ctx, client, func(c *change) error { return c.erase(id) })
+}
+
+func (s *Service) eraseSessions(ctx context.Context, user account.UserID) error {
+	sessions, err := s.parts.Sessions.List(ctx, user)
+	if err != nil || len(sessions) == 0 {
+		return err
+	}
+	ids := make([]secret.Digest, len(sessions))
+	for i, one := range sessions {
+		ids[i] = one.ID
+	}
+	return s.parts.Sessions.Delete(ctx, user, ids...)
+}
+
+func (c *change) erase(id account.UserID) error {
+	user, err := c.User(id)
+	if err != nil {
+		return missingAs(ErrNotFound, err)
+	}
+	ofUser, err := c.LinksOf(id)
+	if err != nil {
+		return err
+	}
+	toAddress, err := c.LinksTo(user.Email)
+	if err != nil {
+		return err
+	}
+	c.revoked = append(c.revoked, id)
+	c.record(audit.Event{Kind: audit.UserPurged, User: id})
+	return errors.Join(
+		c.deleteLinks(slices.Concat(ofUser, toAddress), func(account.Link) bool { return true }),
+		mail.Withdraw(c, c.service.parts.Keys, user.Email),
+		c.renameOrgsNamedAfter(&user),
+		c.DeleteEventsOf(id),
+		c.Tx.DeleteUser(id),
+		c.PutSetting(purgedSetting(id), []byte("purged")),
+	)
+}
+
+// renameOrgsNamedAfter is for an organisation that got its founder's address for want of a name.
+func (c *change) renameOrgsNamedAfter(user *account.User) error {
+	orgs, err := summarise(c, user.Memberships)
+	for _, org := range orgs {
+		if err == nil && org.Name == string(user.Email) {
+			err = c.renameOrg(org.ID, string(org.ID))
+		}
+	}
+	return err
+}

@@ -1,0 +1,120 @@
+package auth
+
+import (
+	"context"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+)
+
+const (
+	maxAttributes     = 64
+	maxAttributeBytes = 1024
+)
+
+var attributeNameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
+
+// ValidAttributeName reports whether an attribute can have that name.
+func ValidAttributeName(name string) bool { return attributeNameForm.MatchString(name) }
+
+func checkAttributes(attributes map[string]string) error {
+	for name, value := range attributes {
+		if !ValidAttributeName(name) || len(value) > maxAttributeBytes || !utf8.ValidString(value) || strings.ContainsRune(value, 0) {
+			return ErrInvalidAttribute
+		}
+	}
+	if len(attributes) > maxAttributes {
+		return ErrInvalidAttribute
+	}
+	return nil
+}
+
+// A UserEdit is what the operator changes about a user. A nil field is left as it is.
+type UserEdit struct {
+	Name     *string `json:"name,omitempty"`
+	Email    *string `json:"email,omitempty"`
+	Verified *bool   `json:"verified,omitempty"`
+	// Roles replaces them all. AddRoles and RemoveRoles apply after it.
+	Roles       *[]string `json:"roles,omitempty"`
+	AddRoles    []string  `json:"addRoles,omitempty"`
+	RemoveRoles []string  `json:"removeRoles,omitempty"`
+	// Attributes sets those that it names; an empty value removes one.
+	Attributes map[string]string `json:"attributes,omitempty"`
+	// ReplaceAttributes removes those that Attributes does not name.
+	ReplaceAttributes bool `json:"replaceAttributes,omitempty"`
+}
+
+// SetUser changes a user, from their next request on.
+func (s *Service) SetUser(ctx context.Context, client Client, idOrEmail string, edit UserEdit) (account.User, error) {
+	return s.changeUser(ctx, client, idOrEmail, audit.UserChanged, func(c *change, user *account.User) (err error) {
+		if edit.Name != nil {
+			if user.Name, err = parseName(*edit.Name); err != nil {
+				return err
+			}
+		}
+		if user.Attributes, err = edit.attributesFor(user); err != nil {
+			return err
+		}
+		if user.Roles, err = edit.rolesFor(user); err != nil {
+			return err
+		}
+		if slices.Contains(user.Roles, account.AdminRole) {
+			if err := c.voidFirstAdminLinks(); err != nil {
+				return err
+			}
+		}
+		return c.editAddress(user, edit)
+	})
+}
+
+func (e UserEdit) rolesFor(user *account.User) ([]string, error) {
+	roles := user.Roles
+	if e.Roles != nil {
+		roles = *e.Roles
+	}
+	return parseRoles(slices.DeleteFunc(slices.Concat(roles, e.AddRoles), func(role string) bool { return slices.Contains(e.RemoveRoles, role) }))
+}
+
+func (e UserEdit) attributesFor(user *account.User) (map[string]string, error) {
+	attributes := map[string]string{}
+	if !e.ReplaceAttributes {
+		maps.Copy(attributes, user.Attributes)
+	}
+	maps.Copy(attributes, e.Attributes)
+	maps.DeleteFunc(attributes, func(_, value string) bool { return value == "" })
+	return attributes, checkAttributes(attributes)
+}
+
+// editAddress leaves a new address as verified as the old one was, unless the edit says otherwise.
+func (c *change) editAddress(user *account.User, edit UserEdit) error {
+	wasVerified := user.Verified()
+	if edit.Email != nil {
+		email, err := parseEmail(*edit.Email)
+		if err == nil && email != user.Email {
+			err = c.moveAddress(user, email)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	verified := wasVerified
+	if edit.Verified != nil {
+		verified = *edit.Verified
+	}
+	switch {
+	case !verified:
+		user.EmailVerified = time.Time{}
+	case !user.Verified():
+		user.EmailVerified = c.now
+	}
+	if wasVerified && !verified {
+		return c.shutOut(user)
+	}
+	return nil
+}
