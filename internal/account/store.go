@@ -35,6 +35,7 @@ type Tx interface {
 	Outbox
 	Events
 	Settings
+	Revocations
 }
 
 // Users keeps users, unique by id, by address, by each identity and by each API token.
@@ -47,7 +48,8 @@ type Users interface {
 	Users(page UserPage) ([]User, error)
 	// UsersWithRole lists up to limit holders of a site-wide role, in any state.
 	UsersWithRole(role string, limit int) ([]User, error)
-	// PutUser creates or replaces a user. It never lowers SessionsValidAfter.
+	// PutUser creates or replaces a user. It never lowers SessionsValidAfter. After
+	// one of this package's errors nothing has changed, and the transaction can go on.
 	PutUser(user User) error
 	DeleteUser(id UserID) error
 }
@@ -100,6 +102,8 @@ type Events interface {
 	AddEvent(event Event) error
 	// Events lists the events that pass the filter, highest Seq first.
 	Events(filter EventFilter) ([]Event, error)
+	// EventsAfter lists up to limit events whose Seq is above the one given, lowest first.
+	EventsAfter(seq uint64, limit int) ([]Event, error)
 	// TrimEvents deletes up to limit failures, or up to limit other events, and
 	// counts them. Oldest first, it takes those from before cutoff and those
 	// beyond the newest keep.
@@ -114,6 +118,30 @@ type Settings interface {
 	// SettingNames lists them all, in order.
 	SettingNames() ([]string, error)
 	PutSetting(name string, value []byte) error
+}
+
+// A SignOut says that a session has ended, whatever a session store that has
+// lost writes may say.
+type SignOut struct {
+	Session secret.Digest `json:"session"`
+	User    UserID        `json:"user"`
+	// KeepUntil is when the session would have expired.
+	KeepUntil time.Time `json:"keepUntil"`
+}
+
+// Revocations keeps what ends sessions, apart from the users themselves.
+type Revocations interface {
+	// Announce tells the other nodes that share the store, if it can be shared, to
+	// forget what they have cached about a user. Replacing or deleting a user does
+	// that by itself, and so does PutSignOut.
+	Announce(user UserID) error
+	// SignedOut returns those of the sessions that have a SignOut, in no order.
+	SignedOut(sessions ...secret.Digest) ([]secret.Digest, error)
+	// SignOuts lists up to limit whose Session sorts after the one given.
+	SignOuts(after secret.Digest, limit int) ([]SignOut, error)
+	PutSignOut(signOut SignOut) error
+	// SweepSignOuts deletes up to limit whose KeepUntil has come, and counts them.
+	SweepSignOuts(now time.Time, limit int) (int, error)
 }
 
 // Read returns what read finds in one View.

@@ -2,7 +2,9 @@ package boltdb
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
@@ -39,6 +41,17 @@ func (t Table[T]) Get(tx *bolt.Tx, id []byte) (T, error) {
 	return get[T](tx.Bucket(t.Bucket), id, t.Missing)
 }
 
+func get[T any](bucket *bolt.Bucket, key []byte, missing error) (record T, err error) {
+	raw := bucket.Get(key)
+	if raw == nil {
+		return record, missing
+	}
+	if err := json.Unmarshal(raw, &record); err != nil {
+		return record, damaged(bucket.Tx().DB().Path(), fmt.Sprintf("a stored %T cannot be read", record))
+	}
+	return record, nil
+}
+
 // GetAll returns the records that an index listed.
 func (t Table[T]) GetAll(tx *bolt.Tx, ids [][]byte) ([]T, error) {
 	records := make([]T, len(ids))
@@ -51,13 +64,24 @@ func (t Table[T]) GetAll(tx *bolt.Tx, ids [][]byte) ([]T, error) {
 	return records, nil
 }
 
-var errDangling = errors.New("the database is damaged: an index names a record that is not there")
+var errDangling = damaged(FileName, "an index names a record that is not there")
 
 // Count returns the number of records without reading them.
 func (t Table[T]) Count(tx *bolt.Tx) int { return int(tx.Bucket(t.Bucket).Sequence()) } //nolint:gosec // a count of records
 
 // Put creates or replaces a record. If a unique key is taken, it changes nothing.
 func (t Table[T]) Put(tx *bolt.Tx, id []byte, record T) error {
+	raw, err := json.Marshal(record)
+	if err != nil {
+		return err
+	}
+	// JSON replaces bytes that are not UTF-8, and the indexes must agree with what it kept.
+	if bytes.Contains(raw, []byte(`\ufffd`)) {
+		record = *new(T)
+		if err := json.Unmarshal(raw, &record); err != nil {
+			return err
+		}
+	}
 	for _, index := range t.Indexes {
 		for _, key := range index.keys(id, &record) {
 			if holder := tx.Bucket(index.Bucket).Get(key); index.Taken != nil && holder != nil && !bytes.Equal(holder, id) {
@@ -68,7 +92,7 @@ func (t Table[T]) Put(tx *bolt.Tx, id []byte, record T) error {
 	if err := t.reindex(tx, id, &record); err != nil {
 		return err
 	}
-	return put(tx.Bucket(t.Bucket), id, record)
+	return tx.Bucket(t.Bucket).Put(id, raw)
 }
 
 // Delete removes the records that are there.

@@ -73,6 +73,10 @@ func (t tx) Events(filter account.EventFilter) (found []account.Event, err error
 	return found, nil
 }
 
+func (t tx) EventsAfter(seq uint64, limit int) ([]account.Event, error) {
+	return events.After(t.raw, seqKey(seq), limit)
+}
+
 func (t tx) TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, error) {
 	var doomed []account.Event
 	prefix, excess := outcomeKey(failures), t.countEvents(failures)-keep

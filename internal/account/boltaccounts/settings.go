@@ -25,5 +25,5 @@ func (t tx) SettingNames() (names []string, err error) {
 }
 
 func (t tx) PutSetting(name string, value []byte) error {
-	return t.raw.Bucket(settings).Put([]byte(name), value)
+	return t.raw.Bucket(settings).Put([]byte(name), append([]byte{}, value...))
 }

@@ -20,7 +20,8 @@ type Store struct {
 
 // New prepares the database, which stays the caller's to close.
 func New(db *bolt.DB) (*Store, error) {
-	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), links.Buckets(), outbox.Buckets(), events.Buckets(), [][]byte{eventCounts, settings})
+	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), links.Buckets(), outbox.Buckets(), events.Buckets(),
+		signOuts.Buckets(), [][]byte{eventCounts, settings})
 	if err := boltdb.Prepare(db, "accounts", format, buckets...); err != nil {
 		return nil, err
 	}
@@ -29,12 +30,12 @@ func New(db *bolt.DB) (*Store, error) {
 
 // View implements account.Store.
 func (s *Store) View(_ context.Context, read func(account.Tx) error) error {
-	return s.db.View(func(raw *bolt.Tx) error { return read(tx{raw}) })
+	return boltdb.View(s.db, func(raw *bolt.Tx) error { return read(tx{raw}) })
 }
 
 // Update implements account.Store.
 func (s *Store) Update(_ context.Context, write func(account.Tx) error) error {
-	return s.db.Update(func(raw *bolt.Tx) error { return write(tx{raw}) })
+	return boltdb.Update(s.db, func(raw *bolt.Tx) error { return write(tx{raw}) })
 }
 
 type tx struct {
@@ -42,7 +43,7 @@ type tx struct {
 }
 
 func (t tx) under(index []byte, part string) [][]byte {
-	return boltdb.Under(t.raw.Bucket(index), boltdb.Key(part))
+	return boltdb.Under(t.raw.Bucket(index), boltdb.Key(part), boltdb.All)
 }
 
 func one(key []byte) [][]byte { return [][]byte{key} }

@@ -71,8 +71,7 @@ func (t tx) Users(page account.UserPage) ([]account.User, error) {
 }
 
 func (t tx) UsersWithRole(role string, limit int) ([]account.User, error) {
-	ids := t.under(usersByRole, role)
-	return users.GetAll(t.raw, ids[:min(limit, len(ids))])
+	return users.GetAll(t.raw, boltdb.Under(t.raw.Bucket(usersByRole), boltdb.Key(role), limit))
 }
 
 func (t tx) PutUser(user account.User) error {

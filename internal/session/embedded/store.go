@@ -52,17 +52,17 @@ func New(db *bolt.DB, now func() time.Time) (*Store, error) {
 
 // Ping implements session.Store.
 func (s *Store) Ping(context.Context) error {
-	return s.db.View(func(*bolt.Tx) error { return nil })
+	return boltdb.View(s.db, func(*bolt.Tx) error { return nil })
 }
 
 // Create implements session.Sessions.
 func (s *Store) Create(_ context.Context, created session.Session) error {
-	return s.db.Update(func(tx *bolt.Tx) error { return sessions.Put(tx, created.ID[:], created) })
+	return boltdb.Update(s.db, func(tx *bolt.Tx) error { return sessions.Put(tx, created.ID[:], created) })
 }
 
 // Get implements session.Sessions.
 func (s *Store) Get(_ context.Context, id secret.Digest) (found session.Session, err error) {
-	err = s.db.View(func(tx *bolt.Tx) error {
+	err = boltdb.View(s.db, func(tx *bolt.Tx) error {
 		found, err = sessions.Get(tx, id[:])
 		return err
 	})
@@ -71,7 +71,7 @@ func (s *Store) Get(_ context.Context, id secret.Digest) (found session.Session,
 
 // Change implements session.Sessions.
 func (s *Store) Change(_ context.Context, id secret.Digest, edit func(*session.Session)) error {
-	return s.db.Batch(func(tx *bolt.Tx) error {
+	return boltdb.Batch(s.db, func(tx *bolt.Tx) error {
 		found, err := sessions.Get(tx, id[:])
 		if err != nil {
 			return err
@@ -83,8 +83,8 @@ func (s *Store) Change(_ context.Context, id secret.Digest, edit func(*session.S
 
 // List implements session.Sessions.
 func (s *Store) List(_ context.Context, user account.UserID) (found []session.Session, err error) {
-	err = s.db.View(func(tx *bolt.Tx) error {
-		found, err = sessions.GetAll(tx, boltdb.Under(tx.Bucket(byUser), boltdb.Key(string(user))))
+	err = boltdb.View(s.db, func(tx *bolt.Tx) error {
+		found, err = sessions.GetAll(tx, boltdb.Under(tx.Bucket(byUser), boltdb.Key(string(user)), boltdb.All))
 		return err
 	})
 	return found, err
@@ -92,7 +92,7 @@ func (s *Store) List(_ context.Context, user account.UserID) (found []session.Se
 
 // Delete implements session.Sessions.
 func (s *Store) Delete(_ context.Context, _ account.UserID, ids ...secret.Digest) error {
-	return s.db.Update(func(tx *bolt.Tx) error {
+	return boltdb.Update(s.db, func(tx *bolt.Tx) error {
 		for _, id := range ids {
 			if err := sessions.Delete(tx, id[:]); err != nil {
 				return err
@@ -107,7 +107,7 @@ func (s *Store) Sweep(ctx context.Context) error {
 	s.pending.sweep()
 	s.counters.sweep()
 	for swept := sweepBatch; swept == sweepBatch && ctx.Err() == nil; {
-		err := s.db.Update(func(tx *bolt.Tx) error {
+		err := boltdb.Update(s.db, func(tx *bolt.Tx) error {
 			due := boltdb.Due(tx.Bucket(byExpiry), s.now(), sweepBatch)
 			swept = len(due)
 			return sessions.Delete(tx, due...)
