@@ -125,6 +125,7 @@ const commands = {
     });
   },
   passkeys: async ({ cdp, authenticator }) => (await cdp.send("WebAuthn.getCredentials", authenticator)).credentials.length,
+  touched: ({ cdp, authenticator }, enabled) => cdp.send("WebAuthn.setAutomaticPresenceSimulation", { ...authenticator, enabled }),
   verifiesUser: ({ cdp, authenticator }, isUserVerified) => cdp.send("WebAuthn.setUserVerified", { ...authenticator, isUserVerified }),
 };
 

@@ -166,3 +166,7 @@ func (a Authenticator) Passkeys() int { a.tab.t.Helper(); return askTab[int](a.t
 
 // VerifiesUser sets whether its fingerprint or PIN check passes.
 func (a Authenticator) VerifiesUser(passes bool) { a.tab.t.Helper(); a.tab.do("verifiesUser", passes) }
+
+// Touched sets whether it answers requests from now on. While it does, it also
+// picks its passkey from a field's autofill list.
+func (a Authenticator) Touched(touched bool) { a.tab.t.Helper(); a.tab.do("touched", touched) }

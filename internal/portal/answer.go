@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"net/url"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -29,7 +29,7 @@ func (x *exchange) write(status int, contentType string, body []byte) {
 
 // redirect sends target as it is; http.Redirect would tidy its path.
 func (x *exchange) redirect(target string) error {
-	if parsed, err := url.Parse(target); err == nil && carriesSecret(parsed.Query()) {
+	if _, query, _ := strings.Cut(target, "?"); carriesSecret(query) {
 		x.Server.SkipLog(x.r) // the log has the Location header
 	}
 	x.w.Header().Set("Location", target)

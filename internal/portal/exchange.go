@@ -44,6 +44,8 @@ type exchange struct {
 	// listed says that the request's host shares the sign-in.
 	listed    bool
 	wantsJSON bool
+	// postsToItsPage says that a GET of the same address shows the form that was sent.
+	postsToItsPage bool
 
 	// caller is set by identify, and stays nil without a session.
 	caller *auth.Caller
@@ -104,6 +106,11 @@ func inJSON(handle handler) handler {
 
 func (x *exchange) isRead() bool {
 	return x.r.Method == http.MethodGet || x.r.Method == http.MethodHead
+}
+
+// fromPage reports whether a person would follow a redirect to the sign-in page.
+func (x *exchange) fromPage() bool {
+	return IsNavigation(x.r) || (!x.isRead() && strings.Contains(x.r.Header.Get("Accept"), "text/html"))
 }
 
 func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site.Origin.Hostname() }
@@ -196,6 +203,9 @@ func decode[T any](x *exchange) (fields T, err error) {
 func fill[T any](fields *T, values url.Values) error {
 	flat := map[string]string{}
 	for name := range values {
+		if strings.HasPrefix(name, "{") {
+			return errMediaType // JSON that was sent as a form, as curl does unless told otherwise
+		}
 		if flat[name] = values.Get(name); !utf8.ValidString(flat[name]) {
 			return errMalformed
 		}

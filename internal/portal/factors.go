@@ -23,7 +23,7 @@ func showChallenge(x *exchange) error {
 		return x.backTo("/login", err, x.returnTo())
 	case err != nil:
 		return err
-	case x.wantsJSON || !challenge.StepUp:
+	case x.wantsJSON || !challenge.StepUp || x.caller == nil:
 	case x.caller.SecondFactor:
 		return x.redirect(x.returnTo())
 	case !challenge.TOTP && !challenge.Passkey && !challenge.RecoveryCodes:

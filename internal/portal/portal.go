@@ -5,8 +5,7 @@ package portal
 import (
 	"net/http"
 	"net/netip"
-	"net/url"
-	"slices"
+	"regexp"
 	"strings"
 
 	"go.uber.org/zap"
@@ -77,7 +76,7 @@ func (p *Portal) Owns(path string) bool {
 }
 
 func (p *Portal) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if carriesSecret(r.URL.Query()) {
+	if carriesSecret(r.URL.RawQuery) {
 		p.Server.SkipLog(r)
 	}
 	if callback := p.callbacks[r.URL.Path]; callback != nil {
@@ -87,9 +86,9 @@ func (p *Portal) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p.mux.ServeHTTP(w, r)
 }
 
-func carriesSecret(query url.Values) bool {
-	return slices.ContainsFunc([]string{"token", "invite", "code", "state", "password"}, query.Has) || strings.Contains(query.Get("rd"), "token=")
-}
+// carriesSecret reads a query as sent, since parsing drops a field that a mail
+// program has mangled. It also finds a link inside return addresses, however deep.
+var carriesSecret = regexp.MustCompile(`(?i)(^|[&;])(code|state|pending|[a-z]*password)=|(token|invite)(=|%(25)*3D)`).MatchString
 
 // A handler returns the error that it has not answered.
 type handler func(*exchange) error
@@ -148,7 +147,10 @@ func (p *Portal) post(path string, show, act handler) {
 // form adds a page that posts to its own address.
 func (p *Portal) form(path string, show, act handler) {
 	p.get(path, show)
-	p.post(path, show, act)
+	p.post(path, show, func(x *exchange) error {
+		x.postsToItsPage = true
+		return act(x)
+	})
 }
 
 // remove adds a DELETE, and its twin for forms, which cannot send one.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/http"
 	"strconv"
+	"strings"
 
 	"go.uber.org/zap"
 
@@ -123,7 +124,7 @@ type problemPage struct {
 func (x *exchange) fail(err error) {
 	code := auth.CodeOf(err)
 	switch {
-	case x.wantsJSON:
+	case x.wantsJSON, needsSignIn(err) && !x.fromPage():
 		_ = writeJSON(x, x.statusFor(err), errorJSON{Error: code, Message: x.explain(err)})
 	case code == auth.ErrUnauthenticated:
 		_ = x.redirect(x.site.Path("/login", "rd", x.comingFrom()))
@@ -151,8 +152,13 @@ func (x *exchange) showProblem(err error, page problemPage) {
 
 // comingFrom returns the page to come back to after signing in. A form cannot be sent again.
 func (x *exchange) comingFrom() string {
-	if x.isRead() {
+	switch {
+	case x.isRead():
 		return x.site.ReturnAddress(x.r.URL.RequestURI())
+	case x.postsToItsPage:
+		_, _ = decode[struct{}](x) // the refusal may have come before the form was read
+		route := strings.TrimPrefix(x.r.URL.EscapedPath(), x.site.Prefix)
+		return x.site.Path(route, "token", x.typed.Get("token"), "rd", x.typed.Get("rd"))
 	}
 	return x.site.Path("/account")
 }

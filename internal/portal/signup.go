@@ -83,7 +83,11 @@ func resend(x *exchange, form auth.AddressForm) error {
 }
 
 func forgot(x *exchange, form auth.AddressForm) error {
-	return x.checkInbox(x.Service.RequestReset(x.ctx, x.client, form), "reset")
+	err := x.Service.RequestReset(x.ctx, x.client, form)
+	if x.wantsJSON && errors.Is(err, auth.ErrInvalidEmail) {
+		err = nil // the API promises one answer for every address; only the page points out a slip
+	}
+	return x.checkInbox(err, "reset")
 }
 
 func showReset(x *exchange) error {
