@@ -1,0 +1,201 @@
+// Package command is the auth command line: it reads flags, asks a gateway
+// through package operator, and prints the answer.
+package command
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gatehouse/gatehouse/internal/operator"
+)
+
+// A Target says which installation a command is for.
+type Target struct {
+	Config, Adapter, Address string
+	DataDir, URL             string
+	Offline                  bool
+}
+
+// Needs says what a command wants of a gateway that is stopped.
+type Needs struct {
+	// Create lets it create the database.
+	Create bool
+	// Scratch lets it do with an empty, throwaway database if there is none.
+	Scratch bool
+	// URL says that it makes links, and so must know the site's address.
+	URL bool
+}
+
+// A Link is an open way to a gateway.
+type Link struct {
+	operator.Conn
+	// Stopped says that the command opened the stores itself.
+	Stopped bool
+	// Notice, if set, is for the operator to read.
+	Notice string
+	Close  func() error
+}
+
+// A Host is the program that the commands run in.
+type Host struct {
+	Connect func(context.Context, Target, Needs) (Link, error)
+	// Exit is called with any status but zero, once all is closed.
+	Exit func(status int)
+}
+
+// Help is the long description of the auth command.
+const Help = `Manages users, organisations and data.
+
+A command reaches the running gateway through Caddy's admin API, at --address or
+at the address in --config. If nothing listens there, it opens the stores that
+--config or --data-dir names.
+
+Exit status: 0 done; 1 failed; 2 wrong usage; 3 no such user or organisation;
+4 refused; 5 done, but rows were rejected or checks failed.`
+
+// A Tree is the auth command with all that is under it.
+type Tree struct {
+	host   Host
+	target Target
+	json   bool
+}
+
+// Mount adds the flags and subcommands to root.
+func Mount(root *cobra.Command, host Host) *Tree {
+	t := &Tree{host: host}
+	flags := root.PersistentFlags()
+	flags.StringVarP(&t.target.Config, "config", "c", "", "the gateway's config `file` (default: a Caddyfile in this folder)")
+	flags.StringVarP(&t.target.Adapter, "adapter", "a", "", "the config's `adapter`")
+	flags.StringVar(&t.target.Address, "address", "", "the admin API's `address`, if it is not the config's")
+	flags.StringVar(&t.target.DataDir, "data-dir", "", "the data `folder` of a gateway that has no config file")
+	flags.StringVar(&t.target.URL, "url", "", "with --data-dir, the site's `URL`, for links")
+	flags.BoolVar(&t.target.Offline, "offline", false, "open the stores, and do not look for a running gateway")
+	flags.BoolVar(&t.json, "json", false, "print JSON")
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return t.finish(cmd, usageError{err}) })
+	root.Example = examples("user add ada@example.com --role admin --config /etc/caddy/Caddyfile", "import users.csv --dry-run", "doctor")
+	t.group(root, t.userCommands(), t.inviteCommand(), t.orgCommands(), t.auditCommand())
+	return t
+}
+
+func (t *Tree) group(parent *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	parent.AddCommand(children...)
+	parent.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return cmd.Help()
+		}
+		return t.finish(cmd, usagef("there is no command %q", args[0]))
+	}
+	return parent
+}
+
+func examples(lines ...string) string {
+	return "  gatehouse auth " + strings.Join(lines, "\n  gatehouse auth ")
+}
+
+// A Spec describes one command.
+type Spec struct {
+	// Use is its name, then its arguments: NEEDED, [OPTIONAL] and [MANY...].
+	Use         string
+	Short, Long string
+	Examples    []string
+	Needs       Needs
+}
+
+// A Run is one use of a command.
+type Run struct {
+	Target Target
+	Args   []string
+
+	ctx            context.Context
+	host           Host
+	needs          Needs
+	link           Link
+	json           bool
+	stdin          io.Reader
+	stdout, stderr io.Writer
+}
+
+// Command builds a command that follows the conventions of all the others.
+func (t *Tree) Command(spec Spec, run func(context.Context, *Run) error) *cobra.Command {
+	return &cobra.Command{
+		Use: spec.Use, Short: spec.Short, Long: strings.TrimSpace(spec.Short + ".\n\n" + spec.Long), Example: examples(spec.Examples...),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := checkArguments(spec.Use, args); err != nil {
+				return t.finish(cmd, err)
+			}
+			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			context.AfterFunc(ctx, stop) // a second signal ends the process
+			r := &Run{
+				Target: t.target, Args: args, ctx: ctx, host: t.host, needs: spec.Needs, json: t.json,
+				stdin: cmd.InOrStdin(), stdout: cmd.OutOrStdout(), stderr: cmd.ErrOrStderr(),
+			}
+			err := run(ctx, r)
+			if r.link.Close != nil {
+				if closeErr := r.link.Close(); err == nil {
+					err = closeErr
+				}
+			}
+			return t.finish(cmd, err)
+		},
+	}
+}
+
+func checkArguments(use string, args []string) error {
+	names := strings.Fields(use)[1:]
+	switch {
+	case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
+		return usagef("%s is missing", names[len(args)])
+	case len(args) > len(names) && !strings.HasSuffix(use, "...]"):
+		return usagef("%q is one argument too many", args[len(names)])
+	}
+	return nil
+}
+
+// Post implements operator.Conn. It connects on first use, so that a command
+// that is refused beforehand opens nothing.
+func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.ReadCloser, err error) {
+	if r.link.Conn == nil {
+		if r.link, err = r.host.Connect(ctx, r.Target, r.needs); err != nil {
+			return nil, err
+		}
+		if r.link.Notice != "" {
+			r.warn("%s", r.link.Notice)
+		}
+	}
+	return r.link.Post(ctx, operation, request)
+}
+
+// ask runs an operation, and prints its answer as JSON or in words.
+func ask[In, Out any](r *Run, op operator.Op[In, Out], in In, inWords func(Out)) error {
+	out, err := op.Call(r.ctx, r, in)
+	if err != nil {
+		return err
+	}
+	return Show(r, out, inWords)
+}
+
+// Show prints a result as JSON, or else in words.
+func Show[T any](r *Run, result T, inWords func(T)) error {
+	if r.json {
+		return writeJSON(r.stdout, result, "\n")
+	}
+	inWords(result)
+	return nil
+}
+
+// Say prints a line. Whatever is in it stays text.
+func (r *Run) Say(format string, args ...any) {
+	fmt.Fprintln(r.stdout, plain(fmt.Sprintf(format, args...)))
+}
+
+func (r *Run) warn(format string, args ...any) {
+	fmt.Fprintln(r.stderr, plain(fmt.Sprintf(format, args...)))
+}

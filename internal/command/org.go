@@ -1,0 +1,89 @@
+package command
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/operator"
+)
+
+func (t *Tree) orgCommands() *cobra.Command {
+	var owner string
+	var role account.OrgRole
+	named := func(args []string) operator.OrgRequest { return operator.OrgRequest{Org: args[0]} }
+	member := func(args []string) operator.OrgRequest {
+		return operator.OrgRequest{Org: args[0], User: args[1], Role: role}
+	}
+
+	create := t.orgCommand(Spec{Use: "create NAME", Short: "Create an organisation", Examples: []string{"org create Acme --owner ada@example.com"}, Needs: Needs{Create: true}},
+		operator.CreateOrg, func(args []string) operator.OrgRequest { return operator.OrgRequest{Name: args[0], User: owner} })
+	create.Flags().StringVar(&owner, "owner", "", "the `user` who owns it")
+	add := t.orgCommand(Spec{Use: "add-member ORG USER", Short: "Put a user in an organisation", Examples: []string{"org add-member Acme ben@example.com --role admin"}}, operator.AddMember, member)
+	add.Flags().StringVar((*string)(&role), "role", "", "their `role`: owner, admin or member (default: member)")
+	set := t.orgCommand(Spec{Use: "set-member ORG USER", Short: "Change a member's role", Examples: []string{"org set-member Acme ben@example.com --role owner"}}, operator.SetMember, member)
+	set.Flags().StringVar((*string)(&role), "role", "", "their `role`: owner, admin or member")
+
+	return t.group(&cobra.Command{
+		Use: "org", Short: "Manage organisations and their members", Example: examples("org list"),
+		Long: "Manages organisations. ORG is an id, or a name that only one of them has.\nUsers choose names, so scripts should give ids.",
+	},
+		create, add, set,
+		t.orgCommand(Spec{Use: "show ORG", Short: "Show an organisation's members and invitations", Examples: []string{"org show Acme"}}, operator.ShowOrg, named),
+		t.orgCommand(Spec{Use: "remove-member ORG USER", Short: "Take a member out of an organisation", Examples: []string{"org remove-member Acme ben@example.com"}}, operator.RemoveMember, member),
+		t.orgCommand(Spec{Use: "rename ORG NAME", Short: "Rename an organisation", Examples: []string{"org rename Acme 'Acme Ltd'"}},
+			operator.RenameOrg, func(args []string) operator.OrgRequest { return operator.OrgRequest{Org: args[0], Name: args[1]} }),
+		t.Command(Spec{Use: "delete ORG", Short: "Delete an organisation", Long: "Its members keep their accounts.", Examples: []string{"org delete Acme"}}, func(_ context.Context, r *Run) error {
+			return ask(r, operator.DeleteOrg, named(r.Args), func(org operator.Org) { r.Say("Deleted %s (%s)", org.Name, org.ID) })
+		}),
+		t.Command(Spec{Use: "list", Short: "List organisations", Examples: []string{"org list --json"}}, func(_ context.Context, r *Run) error {
+			return list(r, operator.ListOrgs, operator.None{}, []string{"ID", "CREATED", "NAME"}, func(org account.Org) []string {
+				return []string{string(org.ID), moment(org.CreatedAt), org.Name}
+			})
+		}),
+	)
+}
+
+// orgCommand prints the organisation as the operation leaves it.
+func (t *Tree) orgCommand(spec Spec, op operator.Op[operator.OrgRequest, operator.Org], request func(args []string) operator.OrgRequest) *cobra.Command {
+	return t.Command(spec, func(_ context.Context, r *Run) error {
+		return ask(r, op, request(r.Args), func(org operator.Org) {
+			r.Say("%s (%s)", org.Name, org.ID)
+			rows := newTable(r.stdout)
+			for _, member := range org.Members {
+				rows.row(string(member.Role), string(member.Email), string(member.ID))
+			}
+			for _, invited := range org.Invitations {
+				rows.row(string(invited.Role), string(invited.Email), "invited until "+moment(invited.ExpiresAt))
+			}
+			rows.flush()
+		})
+	})
+}
+
+func (t *Tree) inviteCommand() *cobra.Command {
+	var form auth.NewInvitation
+	cmd := t.Command(Spec{
+		Use: "invite EMAIL", Short: "Invite someone to the site or to an organisation", Needs: Needs{Create: true, URL: true},
+		Long:     "The link is mailed, or printed if there is no mail. It works once, for 7 days.",
+		Examples: []string{"invite ben@example.com --role editor", "invite ben@example.com --org Acme --role admin"},
+	}, func(_ context.Context, r *Run) error {
+		form.Email = r.Args[0]
+		return ask(r, operator.Invite, form, func(invited operator.Invited) {
+			switch {
+			case !invited.Mailed:
+				r.Say("No mail is configured. Give %s this link; it works once, for 7 days:", invited.Email)
+				r.Say("%s", invited.Link)
+			case r.link.Stopped:
+				r.Say("The invitation to %s is queued; the gateway sends it when it runs", invited.Email)
+			default:
+				r.Say("The invitation to %s is on its way", invited.Email)
+			}
+		})
+	})
+	cmd.Flags().StringVar((*string)(&form.Org), "org", "", "the `organisation`, by id or name")
+	cmd.Flags().StringSliceVar(&form.Roles, "role", nil, "a site-wide `role`; or with --org, the role there: owner, admin or member")
+	return cmd
+}

@@ -1,0 +1,171 @@
+package command
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/operator"
+)
+
+// maxPasswordInput is above the longest password, in any encoding.
+const maxPasswordInput = 4096
+
+func (t *Tree) userCommands() *cobra.Command {
+	return t.group(&cobra.Command{Use: "user", Short: "Add, change and remove users", Long: "Adds, changes and removes users. USER is an id or an address.", Example: examples("user list")},
+		t.userAdd(), t.userList(), t.userShow(), t.userSet(), t.userResetLink(), t.userPurge(),
+		t.userAction("disable", "Shut a user out until they are enabled", "Disabled", operator.DisableUser),
+		t.userAction("enable", "Let a disabled user sign in again", "Enabled", operator.EnableUser),
+		t.userAction("delete", "Shut a user out, and keep their record so that it can be restored", "Deleted", operator.DeleteUser),
+		t.userAction("restore", "Bring a deleted user back", "Restored", operator.RestoreUser),
+		t.userAction("logout", "End all of a user's sessions and API tokens", "Signed out", operator.SignOutUser),
+		t.userAction("reset-mfa", "Remove a user's authenticator app, passkeys and recovery codes, and sign them out", "Removed the second factors of", operator.ResetFactors),
+	)
+}
+
+func (r *Run) user() operator.UserRef { return operator.UserRef{User: r.Args[0]} }
+
+func (t *Tree) userAction(name, short, done string, op operator.Op[operator.UserRef, auth.UserSummary]) *cobra.Command {
+	return t.Command(Spec{Use: name + " USER", Short: short, Examples: []string{"user " + name + " ada@example.com"}}, func(_ context.Context, r *Run) error {
+		return ask(r, op, r.user(), func(user auth.UserSummary) { r.Say("%s %s (%s)", done, user.Email, user.ID) })
+	})
+}
+
+func (t *Tree) userAdd() *cobra.Command {
+	var form auth.NewUser
+	var fromStdin bool
+	cmd := t.Command(Spec{
+		Use: "add EMAIL", Short: "Add a verified user", Long: "Without a password, it prints a link that sets one.", Needs: Needs{Create: true},
+		Examples: []string{"user add ada@example.com --name 'Ada Lovelace' --role admin", "user add bot@example.com --password-stdin < password.txt"},
+	}, func(_ context.Context, r *Run) (err error) {
+		form.Email, r.needs.URL = r.Args[0], !fromStdin
+		if fromStdin {
+			if form.Password, err = r.readPassword(); err != nil {
+				return err
+			}
+		}
+		return ask(r, operator.AddUser, form, func(user operator.UserWithLink) {
+			r.Say("Added %s (%s)", user.Email, user.ID)
+			r.sayLink(user)
+		})
+	})
+	cmd.Flags().BoolVar(&fromStdin, "password-stdin", false, "read the password from standard input")
+	cmd.Flags().StringVar(&form.Name, "name", "", "the user's `name`")
+	cmd.Flags().StringSliceVar(&form.Roles, "role", nil, "a site-wide `role`; repeat it for more")
+	return cmd
+}
+
+func (r *Run) sayLink(user operator.UserWithLink) {
+	if user.Link != "" {
+		r.Say("This link lets them in, once, within 24 hours:")
+		r.Say("%s", user.Link)
+	}
+}
+
+func (r *Run) readPassword() (_ *string, err error) {
+	var typed []byte
+	if descriptor, is := terminal(r.stdin); is {
+		fmt.Fprint(r.stderr, "Password: ")
+		typed, err = term.ReadPassword(descriptor)
+		fmt.Fprintln(r.stderr)
+	} else {
+		typed, err = io.ReadAll(io.LimitReader(r.stdin, maxPasswordInput))
+	}
+	password := strings.TrimRight(strings.TrimPrefix(string(typed), "\uFEFF"), "\r\n")
+	switch {
+	case err != nil:
+		return nil, err
+	case len(typed) == maxPasswordInput:
+		return nil, auth.ErrPasswordTooLong
+	case password == "" || !utf8.ValidString(password) || strings.ContainsAny(password, "\r\n\x00"):
+		return nil, usagef("standard input must hold the password, as one line of UTF-8")
+	}
+	return &password, nil
+}
+
+func (t *Tree) userList() *cobra.Command {
+	var query operator.UserQuery
+	cmd := t.Command(Spec{
+		Use: "list [PREFIX]", Short: "List users, in the order of their addresses", Long: "PREFIX is the start of an address.",
+		Examples: []string{"user list", "user list ada", "user list --role admin --json"},
+	}, func(_ context.Context, r *Run) error {
+		if !slices.Contains([]account.State{"", account.Active, account.Disabled, account.Deleted}, query.State) || query.Limit < 0 {
+			return usagef("--state is active, disabled or deleted, and --limit is not negative")
+		}
+		query.Prefix = strings.Join(r.Args, "")
+		return list(r, operator.ListUsers, query, []string{"ID", "EMAIL", "STATE", "VERIFIED", "ROLES", "NAME"}, func(user auth.UserSummary) []string {
+			return []string{string(user.ID), string(user.Email), string(user.State), yesNo(user.EmailVerified), strings.Join(user.Roles, ","), user.Name}
+		})
+	})
+	cmd.Flags().StringVar(&query.Role, "role", "", "only those with this `role`")
+	cmd.Flags().StringVar((*string)(&query.State), "state", "", "only those in this `state`: active, disabled or deleted")
+	cmd.Flags().IntVar(&query.Limit, "limit", 0, "list at most this `number` (default: all)")
+	return cmd
+}
+
+func (t *Tree) userShow() *cobra.Command {
+	spec := Spec{Use: "show USER", Short: "Show a user with their methods, devices and organisations", Examples: []string{"user show ada@example.com --json"}}
+	return t.Command(spec, func(_ context.Context, r *Run) error { return ask(r, operator.ShowUser, r.user(), r.sayUser) })
+}
+
+func (r *Run) sayUser(user auth.UserDetails) {
+	rows := newTable(r.stdout)
+	defer rows.flush()
+	rows.row("ID", string(user.ID))
+	rows.row("Email", string(user.Email))
+	rows.row("Verified", yesNo(user.EmailVerified))
+	rows.row("Name", user.Name)
+	rows.row("State", string(user.State))
+	rows.row("Created", moment(user.CreatedAt))
+	rows.row("Roles", strings.Join(user.Roles, ","))
+	for _, name := range slices.Sorted(maps.Keys(user.Attributes)) {
+		rows.row("Attribute", name+"="+user.Attributes[name])
+	}
+	for _, method := range user.Methods {
+		state := ""
+		if !method.Usable {
+			state = " (not usable with this config)"
+		}
+		rows.row("Method", method.Provider+", since "+moment(method.LinkedAt)+state)
+	}
+	rows.row("Authenticator app", yesNo(user.TOTP))
+	rows.row("Recovery codes", strconv.Itoa(user.RecoveryCodes))
+	for _, key := range user.Passkeys {
+		rows.row("Passkey", key.Name+", since "+moment(key.AddedAt))
+	}
+	for _, token := range user.APITokens {
+		rows.row("API token", token.Name+", since "+moment(token.AddedAt))
+	}
+	for _, org := range user.Orgs {
+		rows.row("Organisation", fmt.Sprintf("%s of %s (%s)", org.Role, org.ID, org.Name))
+	}
+	for _, device := range user.Devices {
+		rows.row("Device", fmt.Sprintf("%s by %s, seen %s (%s)", device.Address, device.Provider, moment(device.LastSeen), device.UserAgent))
+	}
+}
+
+func (t *Tree) userResetLink() *cobra.Command {
+	return t.Command(Spec{
+		Use: "reset-link USER", Short: "Print a link that sets a user's password", Needs: Needs{URL: true},
+		Long: "It voids their earlier links. A second factor is still asked for.", Examples: []string{"user reset-link ada@example.com"},
+	}, func(_ context.Context, r *Run) error { return ask(r, operator.ResetLink, r.user(), r.sayLink) })
+}
+
+func (t *Tree) userPurge() *cobra.Command {
+	return t.Command(Spec{
+		Use: "purge USER", Short: "Erase a user for good", Examples: []string{"user purge ada@example.com"},
+		Long: "Their record, events, links, queued mail and sessions go. This cannot be undone.\nThe address is free again; the id is never given out again.",
+	}, func(_ context.Context, r *Run) error {
+		return ask(r, operator.PurgeUser, r.user(), func(user operator.Purged) { r.Say("Purged %s", user.ID) })
+	})
+}

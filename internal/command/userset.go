@@ -1,0 +1,70 @@
+package command
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/operator"
+)
+
+func (t *Tree) userSet() *cobra.Command {
+	var (
+		edit              auth.UserEdit
+		name, email       string
+		verified          bool
+		roles, attributes []string
+		cmd               *cobra.Command
+	)
+	cmd = t.Command(Spec{
+		Use: "set USER", Short: "Change a user's name, address, roles or attributes", Long: "The change holds from their next request.",
+		Examples: []string{
+			"user set ada@example.com --add-role editor --attribute plan=pro",
+			"user set ada@example.com --role '' --attribute plan=",
+			"user set ada@example.com --email ada@example.org",
+		},
+	}, func(_ context.Context, r *Run) (err error) {
+		if !slices.ContainsFunc([]string{"name", "email", "verified", "role", "add-role", "remove-role", "attribute"}, cmd.Flags().Changed) {
+			return usagef("say what to change")
+		}
+		edit.Name, edit.Email = ifGiven(cmd, "name", name), ifGiven(cmd, "email", email)
+		edit.Verified, edit.Roles = ifGiven(cmd, "verified", verified), ifGiven(cmd, "role", append([]string{}, roles...))
+		if edit.Attributes, err = pairs("--attribute", "NAME=VALUE", attributes); err != nil {
+			return err
+		}
+		return ask(r, operator.SetUser, operator.UserChange{UserRef: r.user(), UserEdit: edit}, func(user auth.UserSummary) {
+			r.Say("Changed %s (%s)", user.Email, user.ID)
+		})
+	})
+	flags := cmd.Flags()
+	flags.StringVar(&name, "name", "", "the new `name`")
+	flags.StringVar(&email, "email", "", "the new `address`; it is not asked to confirm")
+	flags.BoolVar(&verified, "verified", false, "mark the address as verified, or with --verified=false as not")
+	flags.StringSliceVar(&roles, "role", nil, "replace all roles with this `role`; repeat it for more, or give '' for none")
+	flags.StringSliceVar(&edit.AddRoles, "add-role", nil, "add a `role`")
+	flags.StringSliceVar(&edit.RemoveRoles, "remove-role", nil, "remove a `role`")
+	flags.StringArrayVar(&attributes, "attribute", nil, "set `NAME=VALUE`; an empty value removes it")
+	return cmd
+}
+
+func ifGiven[T any](cmd *cobra.Command, flag string, value T) *T {
+	if !cmd.Flags().Changed(flag) {
+		return nil
+	}
+	return &value
+}
+
+func pairs(flag, form string, given []string) (map[string]string, error) {
+	found := map[string]string{}
+	for _, pair := range given {
+		name, value, ok := strings.Cut(pair, "=")
+		if !ok || name == "" {
+			return nil, usagef("%s takes %s, not %q", flag, form, pair)
+		}
+		found[name] = value
+	}
+	return found, nil
+}

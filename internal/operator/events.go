@@ -1,0 +1,27 @@
+package operator
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// ListEvents lists audit events, newest first. A Limit of zero lists all.
+var ListEvents = defineList("audit", func(ctx context.Context, g *Gateway, filter account.EventFilter, emit func(account.Event) error) error {
+	for wanted, listed := filter.Limit, 0; wanted == 0 || listed < wanted; {
+		filter.Limit = auth.MaxPage
+		if wanted > 0 {
+			filter.Limit = wanted - listed
+		}
+		events, err := g.Service.Events(ctx, filter)
+		if err != nil || len(events) == 0 {
+			return err
+		}
+		if err := emitAll(events, emit); err != nil {
+			return err
+		}
+		listed, filter.Before = listed+len(events), events[len(events)-1].Seq
+	}
+	return nil
+})

@@ -1,0 +1,102 @@
+package operator
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// shell is the client behind every operation here.
+var shell auth.Client
+
+// A UserRef names a user by id or address.
+type UserRef struct {
+	User string `json:"user"`
+}
+
+// A UserWithLink is a user, and a link that sets their password if one was made.
+type UserWithLink struct {
+	auth.UserSummary
+	Link string `json:"link,omitempty"`
+}
+
+// A UserChange is an edit, and whose.
+type UserChange struct {
+	UserRef
+	auth.UserEdit
+}
+
+// A UserQuery selects users. Zero fields select all.
+type UserQuery struct {
+	Prefix string        `json:"prefix,omitempty"`
+	Role   string        `json:"role,omitempty"`
+	State  account.State `json:"state,omitempty"`
+	Limit  int           `json:"limit,omitempty"`
+}
+
+// Purged is what is left of a user.
+type Purged struct {
+	ID account.UserID `json:"id"`
+}
+
+// The operations on users.
+var (
+	AddUser = define("user-add", func(ctx context.Context, g *Gateway, in auth.NewUser) (UserWithLink, error) {
+		return withLink(g.Service.AddUser(ctx, shell, in))
+	})
+	ListUsers = defineList("user-list", listUsers)
+	ShowUser  = define("user-show", func(ctx context.Context, g *Gateway, in UserRef) (auth.UserDetails, error) {
+		return g.Service.ShowUser(ctx, in.User)
+	})
+	SetUser = define("user-set", func(ctx context.Context, g *Gateway, in UserChange) (auth.UserSummary, error) {
+		user, err := g.Service.SetUser(ctx, shell, in.User, in.UserEdit)
+		return auth.SummariseUser(user), err
+	})
+	DisableUser  = defineUserAction("user-disable", (*auth.Service).DisableUser)
+	EnableUser   = defineUserAction("user-enable", (*auth.Service).EnableUser)
+	DeleteUser   = defineUserAction("user-delete", (*auth.Service).DeleteUser)
+	RestoreUser  = defineUserAction("user-restore", (*auth.Service).RestoreUser)
+	SignOutUser  = defineUserAction("user-logout", (*auth.Service).SignOutUser)
+	ResetFactors = defineUserAction("user-reset-mfa", (*auth.Service).ResetFactors)
+	ResetLink    = define("user-reset-link", func(ctx context.Context, g *Gateway, in UserRef) (UserWithLink, error) {
+		return withLink(g.Service.ResetLink(ctx, shell, in.User))
+	})
+	PurgeUser = define("user-purge", func(ctx context.Context, g *Gateway, in UserRef) (Purged, error) {
+		id, err := g.Service.PurgeUser(ctx, shell, in.User)
+		return Purged{id}, err
+	})
+)
+
+func withLink(user account.User, link string, err error) (UserWithLink, error) {
+	return UserWithLink{auth.SummariseUser(user), link}, err
+}
+
+func defineUserAction(name string, act func(*auth.Service, context.Context, auth.Client, string) (account.User, error)) Op[UserRef, auth.UserSummary] {
+	return define(name, func(ctx context.Context, g *Gateway, in UserRef) (auth.UserSummary, error) {
+		user, err := act(g.Service, ctx, shell, in.User)
+		return auth.SummariseUser(user), err
+	})
+}
+
+func listUsers(ctx context.Context, g *Gateway, query UserQuery, emit func(auth.UserSummary) error) error {
+	page, listed := account.UserPage{Prefix: strings.ToLower(query.Prefix), Limit: auth.MaxPage}, 0
+	for {
+		users, err := g.Service.ListUsers(ctx, page)
+		if err != nil || len(users) == 0 {
+			return err
+		}
+		for _, user := range users {
+			if (query.State != "" && user.State != query.State) || (query.Role != "" && !slices.Contains(user.Roles, query.Role)) {
+				continue
+			}
+			listed++
+			if err := emit(auth.SummariseUser(user)); err != nil || listed == query.Limit {
+				return err
+			}
+		}
+		page.After = users[len(users)-1].Email
+	}
+}
