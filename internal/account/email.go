@@ -2,6 +2,7 @@ package account
 
 import (
 	"errors"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -88,8 +89,12 @@ func validLocalPart(local string) bool {
 			return false
 		}
 	}
-	return len(local) <= maxLocalBytes
+	return len(local) <= maxLocalBytes && !reroutes.MatchString(local)
 }
+
+// reroutes matches what some mail servers read as another address: an encoded word,
+// user%host.example and host.example!user. Its mail would not prove the domain.
+var reroutes = regexp.MustCompile(`=\?.*\?=|%.*\.|\..*!`)
 
 func notInAtom(r rune) bool {
 	if unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector) {

@@ -137,7 +137,8 @@ func (s *Service) admit(ctx context.Context, client Client, user account.User, p
 	}
 	if needsFactor() {
 		token := secret.NewToken()
-		return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: awaitingFactor.lifetime, ReturnTo: p.ReturnTo}, awaitingFactor.hold(ctx, s, token, p)
+		err := awaitingFactor.hold(ctx, s, token, p, stepsPerUser.of(string(user.ID)))
+		return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: awaitingFactor.lifetime, ReturnTo: p.ReturnTo}, err
 	}
 	return s.beginSession(ctx, client, user, p)
 }
@@ -150,7 +151,7 @@ func (c *change) carryOut(user *account.User, p *proof) error {
 		}
 		p.restOn(user, p.Identity.Key.Provider)
 	}
-	if p.Invitation.IsZero() {
+	if p.Invitation.IsZero() || !user.Verified() {
 		return nil
 	}
 	invitation, err := c.invitationFor(p.Invitation, user.Email)

@@ -110,7 +110,8 @@ func (Throttled) Unwrap() error { return ErrTooManyRequests }
 
 // IsOverload reports whether an error is a limit doing its job, and not a fault.
 func IsOverload(err error) bool {
-	return errors.Is(err, password.ErrBusy) || errors.Is(err, session.ErrFull) || errors.Is(err, mail.ErrOutboxFull) || errors.Is(err, errTooManyLinks)
+	return errors.Is(err, password.ErrBusy) || errors.Is(err, session.ErrFull) || errors.Is(err, mail.ErrOutboxFull) ||
+		errors.Is(err, errTooManyLinks) || errors.Is(err, errTooManyMailRequests)
 }
 
 // missingAs turns a store's "no such record" into a refusal.

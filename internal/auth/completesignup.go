@@ -105,7 +105,6 @@ func (s *Service) CompleteSignup(ctx context.Context, client Client, details Det
 		if err != nil {
 			return err
 		}
-		// This also makes the step single-use: after it, the identity is linked.
 		if found.Action != linking.Create {
 			return ErrFlowExpired
 		}
@@ -118,5 +117,7 @@ func (s *Service) CompleteSignup(ctx context.Context, client Client, details Det
 	if err != nil {
 		return Outcome{}, err
 	}
+	// Of two requests at once, the transaction has already stopped one.
+	_, _ = awaitingDetails.take(ctx, s, client.Identity)
 	return s.admit(ctx, client, user, newProof(&user, a.Identity.Key.Provider, a.ReturnTo))
 }

@@ -78,12 +78,18 @@ func (s *Service) InviteMember(ctx context.Context, client Client, caller *Calle
 		if !role.Manages(as) {
 			return ErrForbidden
 		}
-		if open, err := c.Invitations(org); err != nil {
+		open, err := c.Invitations(org)
+		switch {
+		case err != nil:
 			return err
-		} else if len(open) >= maxOpenInvitations {
+		case len(open) >= maxOpenInvitations:
 			return ErrLimitReached
+		case slices.ContainsFunc(open, func(link account.Link) bool {
+			return link.Email == email && !role.Manages(link.Invite.OrgRole) && s.checkInvitation(c, link) == nil
+		}):
+			return ErrForbidden // replacing it would revoke it
 		}
-		_, err := c.invite(email, account.Invite{Org: org, OrgRole: as, By: caller.ID})
+		_, err = c.invite(email, account.Invite{Org: org, OrgRole: as, By: caller.ID})
 		return err
 	})
 	if err != nil {

@@ -27,9 +27,17 @@ var (
 	codesPerAccount   = limit{"codes per account", 10, 15 * time.Minute}
 	codesPerDay       = limit{"codes per day", 50, day}
 
-	startsPerClient  = limit{"sign-ins begun per client", 600, 10 * time.Minute}
+	// These three count by size; see heldUnit. What strangers can begin fits into
+	// the store with room to spare for those who have shown a credential.
+	startsPerClient = limit{"sign-ins begun per client", 600, 10 * time.Minute}
+	startsInAll     = limit{"sign-ins begun by all clients", 50_000, 15 * time.Minute}
+	stepsPerUser    = limit{"unfinished steps per user", 600, 10 * time.Minute}
+
+	// Each kind of mail has its own allowance, so that asking for one cannot block another.
 	signupsPerClient = limit{"sign-ups per client", 100, time.Hour}
-	signupsPerEmail  = limit{"verification mails per address", 5, time.Hour}
+	signupsPerEmail  = limit{"sign-ups per address", 5, time.Hour}
+	resendsPerEmail  = limit{"verification mails resent per address", 5, time.Hour}
+	movesPerEmail    = limit{"address changes per new address", 5, time.Hour}
 	resetsPerEmail   = limit{"resets per address", 3, time.Hour}
 	resetsPerClient  = limit{"resets per client", 5, time.Hour}
 
@@ -44,9 +52,16 @@ var (
 type quota struct {
 	limit
 	subject string
+	// cost is how much one event takes.
+	cost int
 }
 
-func (l limit) of(subject string) quota { return quota{limit: l, subject: subject} }
+func (l limit) of(subject string) quota { return quota{limit: l, subject: subject, cost: 1} }
+
+// startQuotas are for a sign-in that anyone can begin.
+func startQuotas(client Client) []quota {
+	return []quota{startsPerClient.of(client.network()), startsInAll.of("")}
+}
 
 func (s *Service) count(ctx context.Context, q quota, delta int) (session.Tally, error) {
 	// Hanging up must not save a client from being counted.
@@ -67,11 +82,11 @@ func (s *Service) checkQuotas(ctx context.Context, quotas ...quota) error {
 	return nil
 }
 
-// spend takes one from each quota, or from none. Counting before the act keeps
+// spend takes from each quota, or from none. Counting before the act keeps
 // a burst of parallel requests within the limit.
 func (s *Service) spend(ctx context.Context, quotas ...quota) error {
 	for i, q := range quotas {
-		tally, err := s.count(ctx, q, 1)
+		tally, err := s.count(ctx, q, q.cost)
 		if err != nil {
 			return err
 		}
@@ -86,7 +101,7 @@ func (s *Service) spend(ctx context.Context, quotas ...quota) error {
 // refund undoes spend. If it fails, the limit is only stricter.
 func (s *Service) refund(ctx context.Context, quotas ...quota) {
 	for _, q := range quotas {
-		_, _ = s.count(ctx, q, -1)
+		_, _ = s.count(ctx, q, -q.cost)
 	}
 }
 

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"time"
 
@@ -20,10 +21,18 @@ const (
 	signupLifetime     = 7 * day
 )
 
-// maxLinks bounds what strangers' sign-ups can put on disk.
-const maxLinks = 200_000
+// These bound what strangers can put on disk, and in the queue of writers.
+const (
+	maxLinks             = 200_000
+	maxSignupsPerEmail   = 20
+	maxLinkReturnAddress = 2 << 10
+	maxMailRequests      = 256
+)
 
-var errTooManyLinks = errors.New("too many sign-ups are waiting to be verified")
+var (
+	errTooManyLinks        = errors.New("too many sign-ups are waiting to be verified")
+	errTooManyMailRequests = errors.New("too many requests for mail are being handled")
+)
 
 var linkRoutes = map[account.Purpose]string{
 	account.FirstAdmin:    "/setup",
@@ -38,6 +47,9 @@ func (c *change) issueLink(link account.Link, lifetime time.Duration) (string, e
 	token := secret.NewToken()
 	link.Digest, link.CreatedAt, link.ExpiresAt = secret.Hash(token), c.now, c.now.Add(lifetime)
 	link.KeepUntil = link.ExpiresAt
+	if stored, err := json.Marshal(link.ReturnTo); err != nil || len(stored) > maxLinkReturnAddress {
+		link.ReturnTo = "/"
+	}
 	if link.Signup != nil && link.Signup.ExpiresAt.After(link.KeepUntil) {
 		link.KeepUntil = link.Signup.ExpiresAt
 	}
@@ -76,6 +88,8 @@ func (c *change) voidLinks(user *account.User) error {
 	return c.deleteLinks(append(ofUser, toAddress...), func(link account.Link) bool { return link.Purpose != account.Invitation })
 }
 
+func everyLink(account.Link) bool { return true }
+
 func (c *change) deleteLinks(links []account.Link, chosen func(account.Link) bool) error {
 	for _, link := range links {
 		if !chosen(link) {
@@ -92,6 +106,10 @@ func (c *change) deleteLinks(links []account.Link, chosen func(account.Link) boo
 // whatever the address is: past the quotas it does nothing, and says nothing.
 // Its caller paces the answer.
 func (s *Service) mailAbout(ctx context.Context, client Client, email account.Email, quotas []quota, write func(c *change, owner *account.User) error) error {
+	defer s.mailRequests.Add(-1)
+	if s.mailRequests.Add(1) > maxMailRequests {
+		return errTooManyMailRequests
+	}
 	if err := s.spend(ctx, quotas...); errors.Is(err, ErrTooManyRequests) {
 		return nil
 	} else if err != nil {

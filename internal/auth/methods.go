@@ -16,7 +16,7 @@ type ConnectedAccount struct {
 	Provider string        `json:"provider"`
 	Email    account.Email `json:"email"`
 	LinkedAt time.Time     `json:"linkedAt"`
-	// Usable is false if the operator has since switched the method off.
+	// Usable is false if the operator has since switched the method off, and for the password of an unverified address.
 	Usable bool `json:"usable"`
 }
 
@@ -24,7 +24,7 @@ type ConnectedAccount struct {
 func (s *Service) ConnectedAccounts(user *account.User) []ConnectedAccount {
 	connected := []ConnectedAccount{}
 	if user.Password != nil {
-		connected = append(connected, ConnectedAccount{account.PasswordMethod, user.Email, user.Password.SetAt, s.config.Passwords})
+		connected = append(connected, ConnectedAccount{account.PasswordMethod, user.Email, user.Password.SetAt, s.config.Passwords && user.Verified()})
 	}
 	for _, identity := range user.Identities {
 		connected = append(connected, ConnectedAccount{identity.Provider, identity.Email, identity.LinkedAt, s.config.providerOf(&identity) != nil})
@@ -72,6 +72,8 @@ func (s *Service) connect(ctx context.Context, client Client, caller *Caller, as
 	return s.updateAs(ctx, client, caller, anySignIn, func(c *change, user *account.User) error {
 		held := user.Identity(v.Key.Provider)
 		switch {
+		case user.HasSecondFactor() && !caller.SecondFactor:
+			return ErrSignInAgain // the factor was added while they were at the provider
 		case held != nil && held.IdentityKey == v.Key:
 			return c.refreshIdentity(user, v)
 		case s.config.providerOf(held) != nil:

@@ -22,23 +22,20 @@ var (
 	passkeyEnrolments = waitingRoom[mfa.Ceremony]{name: "passkey enrolment", lifetime: 5 * time.Minute, expired: ErrFlowExpired}
 )
 
-func (s *Service) beginCeremony(ctx context.Context, client Client, room waitingRoom[mfa.Ceremony], holder string, begin func() (json.RawMessage, mfa.Ceremony, error)) (json.RawMessage, error) {
+func (s *Service) beginCeremony(ctx context.Context, room waitingRoom[mfa.Ceremony], holder string, quotas []quota, begin func() (json.RawMessage, mfa.Ceremony, error)) (json.RawMessage, error) {
 	if !s.HasPasskeys() {
 		return nil, ErrPasskeysOff
-	}
-	if err := s.spend(ctx, startsPerClient.of(client.network())); err != nil {
-		return nil, err
 	}
 	options, ceremony, err := begin()
 	if err != nil {
 		return nil, ErrPasskey.because(err)
 	}
-	return options, room.hold(ctx, s, holder+" "+ceremony.Challenge(), ceremony)
+	return options, room.hold(ctx, s, holder+" "+ceremony.Challenge(), ceremony, quotas...)
 }
 
 // BeginPasskeySignIn returns the WebAuthn options for signing in with a passkey alone.
 func (s *Service) BeginPasskeySignIn(ctx context.Context, client Client) (json.RawMessage, error) {
-	return s.beginCeremony(ctx, client, passkeySignIns, client.Browser, s.passkeys.BeginSignIn)
+	return s.beginCeremony(ctx, passkeySignIns, client.Browser, startQuotas(client), s.passkeys.BeginSignIn)
 }
 
 // BeginPasskeyFactor returns the WebAuthn options for an Answer. The caller may be nil.
@@ -47,13 +44,13 @@ func (s *Service) BeginPasskeyFactor(ctx context.Context, client Client, caller 
 	if err != nil {
 		return nil, err
 	}
-	return s.beginCeremony(ctx, client, passkeyFactors, string(user.ID), func() (json.RawMessage, mfa.Ceremony, error) {
+	return s.beginCeremony(ctx, passkeyFactors, string(user.ID), []quota{stepsPerUser.of(string(user.ID))}, func() (json.RawMessage, mfa.Ceremony, error) {
 		return s.passkeys.BeginSecondFactor(user)
 	})
 }
 
 // BeginPasskeyEnrolment returns the WebAuthn options for AddPasskey.
-func (s *Service) BeginPasskeyEnrolment(ctx context.Context, client Client, caller *Caller) (json.RawMessage, error) {
+func (s *Service) BeginPasskeyEnrolment(ctx context.Context, _ Client, caller *Caller) (json.RawMessage, error) {
 	user, err := s.mayEnrol(ctx, caller)
 	if err != nil {
 		return nil, err
@@ -61,7 +58,7 @@ func (s *Service) BeginPasskeyEnrolment(ctx context.Context, client Client, call
 	if len(user.Passkeys) >= maxPasskeys {
 		return nil, ErrLimitReached
 	}
-	return s.beginCeremony(ctx, client, passkeyEnrolments, caller.session.ID.String(), func() (json.RawMessage, mfa.Ceremony, error) {
+	return s.beginCeremony(ctx, passkeyEnrolments, caller.session.ID.String(), []quota{stepsPerUser.of(string(user.ID))}, func() (json.RawMessage, mfa.Ceremony, error) {
 		return s.passkeys.BeginRegistration(user)
 	})
 }

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -38,10 +39,10 @@ func (s *Service) SignIn(ctx context.Context, client Client, form Credentials) (
 // checkPassword returns the address's user, if there is one, even with an error.
 func (s *Service) checkPassword(ctx context.Context, client Client, typedEmail, typedPassword string) (user account.User, err error) {
 	wait := s.pace(ctx)
-	// What is no address shares one allowance, and belongs to nobody.
+	// What is no address belongs to nobody, and is counted as it was typed.
 	email, _ := account.ParseEmail(typedEmail)
 	var upgraded string
-	err = s.guess(ctx, client, email, func(hasher password.Hasher) error {
+	err = s.guess(ctx, client, cmp.Or(email, account.Email(typedEmail)), func(hasher password.Hasher) error {
 		var signup *account.Link
 		err := s.parts.Accounts.View(ctx, func(tx account.Tx) (err error) {
 			if user, err = tx.UserByEmail(email); err != nil && !errors.Is(err, account.ErrNotFound) {
@@ -131,7 +132,7 @@ func (c *change) shutOut(user *account.User) error {
 func (c *change) claim(user *account.User) error {
 	user.EmailVerified = c.now
 	user.Password, user.Identities, user.Disconnected = nil, nil, nil
-	user.TOTP, user.Passkeys, user.RecoveryCodes = nil, nil, nil
+	user.TOTP, user.Passkeys, user.RecoveryCodes, user.APITokens = nil, nil, nil, nil
 	c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
 	return c.shutOut(user)
 }

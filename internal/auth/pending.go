@@ -18,10 +18,20 @@ type waitingRoom[T any] struct {
 
 func (w waitingRoom[T]) key(token string) secret.Digest { return secret.Hash(w.name + "\x00" + token) }
 
-func (w waitingRoom[T]) hold(ctx context.Context, s *Service, token string, value T) error {
+// heldUnit is how many bytes count as one event, so that a long return address counts as several.
+const heldUnit = 384
+
+// hold stores a value, if the quotas have room for one of its size.
+func (w waitingRoom[T]) hold(ctx context.Context, s *Service, token string, value T, quotas ...quota) error {
 	key := w.key(token)
 	sealed, err := secret.SealJSON(s.parts.Keys, key.String(), value)
 	if err != nil {
+		return err
+	}
+	for i := range quotas {
+		quotas[i].cost = 1 + len(sealed)/heldUnit
+	}
+	if err := s.spend(ctx, quotas...); err != nil {
 		return err
 	}
 	return s.parts.Sessions.Hold(ctx, key, sealed, w.lifetime)

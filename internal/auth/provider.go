@@ -40,7 +40,7 @@ type ProviderStart struct {
 func (s *Service) StartProvider(ctx context.Context, client Client, name string, form ProviderStart) (string, error) {
 	t := trip{Provider: name, ReturnTo: s.config.Site.ReturnAddress(form.ReturnTo)}
 	if form.Invite != "" {
-		t.Invitation = secret.Hash(form.Invite)
+		t.Invitation = secret.Hash(invitationToken(form.Invite))
 	}
 	return s.beginTrip(ctx, client, t)
 }
@@ -53,15 +53,15 @@ func (s *Service) beginTrip(ctx context.Context, client Client, t trip) (string,
 	if client.Browser == "" {
 		return "", ErrProviderState
 	}
-	if err := s.spend(ctx, startsPerClient.of(client.network())); err != nil {
+	t.Attempt = provider.Attempt{State: secret.NewToken(), Nonce: secret.NewToken(), Verifier: secret.NewToken()}
+	if err := trips.hold(ctx, s, client.Browser+" "+t.State, t, startQuotas(client)...); err != nil {
 		return "", err
 	}
-	t.Attempt = provider.Attempt{State: secret.NewToken(), Nonce: secret.NewToken(), Verifier: secret.NewToken()}
 	address, err := p.AuthURL(ctx, t.Attempt)
 	if err != nil {
 		return "", s.failed(client, audit.Event{Kind: audit.OAuthLoginFailed, Provider: p.Name}, providerRefusal(err))
 	}
-	return address, trips.hold(ctx, s, client.Browser+" "+t.State, t)
+	return address, nil
 }
 
 func providerRefusal(err error) error {

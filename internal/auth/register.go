@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -59,6 +60,10 @@ func (s *Service) Register(ctx context.Context, client Client, form Registration
 	if !s.config.Signup.admits(email) {
 		return Outcome{}, ErrSignupClosed
 	}
+	// In a flood, refuse before the work of hashing.
+	if err := s.parts.Accounts.View(ctx, checkRoomForSignup); err != nil {
+		return Outcome{}, err
+	}
 	wait := s.pace(ctx)
 	signup, err := s.parseSignup(ctx, form, email, false)
 	if err != nil {
@@ -88,10 +93,15 @@ func (s *Service) parseSignup(ctx context.Context, form Registration, email acco
 // the sign-up is stored, with a link that nobody gets: otherwise trying its
 // password would show whether the address was free.
 func (c *change) offerSignup(link account.Link, owner *account.User) error {
-	if count, err := c.CountLinks(); err != nil {
+	if err := checkRoomForSignup(c); err != nil {
 		return err
-	} else if count >= maxLinks {
-		return errTooManyLinks
+	}
+	earlier, err := signupsOf(c, link.Email)
+	if err != nil {
+		return err
+	}
+	if err := c.deleteLinks(earlier[min(len(earlier), maxSignupsPerEmail-1):], everyLink); err != nil {
+		return err
 	}
 	if owner == nil || claimable(owner) {
 		return c.mailLink(link, verifyLifetime, mail.VerifyAddress)
@@ -102,6 +112,25 @@ func (c *change) offerSignup(link account.Link, owner *account.User) error {
 	return c.tellOwner(owner)
 }
 
+func checkRoomForSignup(tx account.Tx) error {
+	if count, err := tx.CountLinks(); err != nil {
+		return err
+	} else if count >= maxLinks {
+		return errTooManyLinks
+	}
+	return mail.CheckRoom(tx)
+}
+
+// signupsOf lists the links of an address's sign-ups, the latest sign-up first.
+func signupsOf(tx account.Links, email account.Email) ([]account.Link, error) {
+	links, err := tx.LinksTo(email)
+	links = slices.DeleteFunc(links, func(link account.Link) bool { return link.Signup == nil })
+	slices.SortFunc(links, func(a, b account.Link) int {
+		return cmp.Or(b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt), b.CreatedAt.Compare(a.CreatedAt))
+	})
+	return links, err
+}
+
 func claimable(user *account.User) bool { return user.State == account.Active && !user.Verified() }
 
 // pendingSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
@@ -109,12 +138,11 @@ func pendingSignup(tx account.Links, client Client, email account.Email, now tim
 	if email == "" {
 		return nil, nil
 	}
-	links, err := tx.LinksTo(email)
-	links = slices.DeleteFunc(links, func(link account.Link) bool { return link.Signup == nil || !now.Before(link.Signup.ExpiresAt) })
+	links, err := signupsOf(tx, email)
+	links = slices.DeleteFunc(links, func(link account.Link) bool { return !now.Before(link.Signup.ExpiresAt) })
 	if err != nil || len(links) == 0 {
 		return nil, err
 	}
-	slices.SortFunc(links, func(a, b account.Link) int { return b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt) })
 	own := slices.IndexFunc(links, func(link account.Link) bool { return client.isBrowser(link.Signup.Browser) })
 	return &links[max(own, 0)], nil
 }
@@ -135,7 +163,7 @@ func (s *Service) ResendVerification(ctx context.Context, client Client, form Ad
 		return err
 	}
 	defer s.pace(ctx)()
-	quotas := []quota{signupsPerClient.of(client.network()), signupsPerEmail.of(string(email))}
+	quotas := []quota{signupsPerClient.of(client.network()), resendsPerEmail.of(string(email))}
 	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error {
 		signup, err := pendingSignup(c, client, email, c.now)
 		switch {

@@ -7,6 +7,7 @@ package auth
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -64,6 +65,8 @@ type Service struct {
 	parts    Parts
 	passkeys *mfa.Passkeys
 	callers  *session.Cache[*Caller]
+	// mailRequests counts the calls of mailAbout that are under way.
+	mailRequests atomic.Int32
 }
 
 // New returns a service with an empty cache.

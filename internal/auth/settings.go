@@ -91,7 +91,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, client Client, caller 
 		return err
 	}
 	defer s.pace(ctx)()
-	return s.mailAbout(ctx, client, email, []quota{signupsPerEmail.of(string(email))}, func(c *change, owner *account.User) error {
+	return s.mailAbout(ctx, client, email, []quota{movesPerEmail.of(string(email))}, func(c *change, owner *account.User) error {
 		if _, err := s.userOf(c, caller, recentSignIn); err != nil {
 			return err
 		}

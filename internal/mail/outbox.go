@@ -151,6 +151,8 @@ func (o *Outbox) attempt(ctx context.Context, queued account.QueuedMail) (pause 
 		log.Error("mail dropped", zap.Error(err))
 	default:
 		wait := max(min(firstBackOff<<min(queued.Attempts-1, 16), maxBackOff), failure.RetryAfter)
+		// However long the service asks for, the message gives up its place when it expires.
+		wait = max(min(wait, queued.ExpiresAt.Sub(o.Now())), 0)
 		log.Warn("mail not sent; will try again", zap.Duration("in", wait), zap.Error(err))
 		queued.NextAttempt = account.Timestamp(o.Now().Add(wait))
 		record = func(tx account.Tx) error { return tx.PutMail(queued) }

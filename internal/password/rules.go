@@ -46,8 +46,17 @@ func CheckNew(password, email string, minLength int) error {
 		return ErrTooShort
 	case strings.EqualFold(trimmed, email), strings.EqualFold(trimmed, local):
 		return ErrIsAddress
-	case length <= estimatedLength && zxcvbn.PasswordStrength(password, []string{email}).Guesses < commonGuesses:
+	case isCommon(password, email):
 		return ErrCommon
 	}
 	return nil
+}
+
+// isCommon judges a password that repeats itself by the part that it repeats.
+func isCommon(password, email string) bool {
+	if password == "" {
+		return true
+	}
+	part := password[:strings.Index((password + password)[1:], password)+1]
+	return utf8.RuneCountInString(part) <= estimatedLength && zxcvbn.PasswordStrength(part, []string{email}).Guesses < commonGuesses
 }
