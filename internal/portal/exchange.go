@@ -218,7 +218,7 @@ func fill[T any](fields *T, values url.Values) error {
 }
 
 func fillFromJSON[T any](fields *T, body []byte) error {
-	if len(bytes.TrimSpace(body)) == 0 {
+	if body = bytes.TrimPrefix(body, []byte("\ufeff")); len(bytes.TrimSpace(body)) == 0 {
 		return nil
 	}
 	err := json.Unmarshal(body, fields)

@@ -10,13 +10,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-func expectRedirect(t *testing.T, response *harness.Response, want string) {
-	t.Helper()
-	if response.Location() != want {
-		t.Errorf("want a redirect to %s from %s", want, response)
-	}
-}
-
 func TestAnExpiredLinkExplainsItselfAndOffersANewOne(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
@@ -72,7 +65,7 @@ func TestSensitiveChangesLeadToASignInAndBack(t *testing.T) {
 		"/account/password", "/account/email", "/account/delete", "/account/totp/remove", "/account/recovery-codes",
 		"/account/passkeys/any/remove", "/accounts/google", "/accounts/credentials/remove",
 	} {
-		expectRedirect(t, ana.PostForm("/auth"+route, form), "/auth/login?rd=%2Fauth%2Faccount&reauth=1")
+		ana.PostForm("/auth"+route, form).ExpectRedirect("/auth/login?rd=%2Fauth%2Faccount&reauth=1")
 		ana.PostForm("/auth"+route, form, harness.Header("Accept", jsonType)).Expect(http.StatusForbidden, `"RecentSignInRequired"`)
 	}
 	ana.PostJSON("/auth/account/passkeys/options", nil).Expect(http.StatusForbidden, `"RecentSignInRequired"`)
@@ -80,8 +73,8 @@ func TestSensitiveChangesLeadToASignInAndBack(t *testing.T) {
 	// The page that wanted a second factor is not forgotten on the way.
 	const enrol = "/auth/account/totp?rd=%2Fvault"
 	again := "/auth/login?rd=" + url.QueryEscape(enrol) + "&reauth=1"
-	expectRedirect(t, ana.Navigate(enrol), again)
-	expectRedirect(t, ana.PostForm("/auth/account/totp", url.Values{"code": {"123456"}, "rd": {"/vault"}}), again)
+	ana.Navigate(enrol).ExpectRedirect(again)
+	ana.PostForm("/auth/account/totp", url.Values{"code": {"123456"}, "rd": {"/vault"}}).ExpectRedirect(again)
 	signedIn := ana.PostForm(again, url.Values{"email": {"ana@example.com"}, "password": {stagePassword}})
 	expectPage(t, ana.Follow(signedIn), http.StatusOK, `name="rd" value="/vault"`)
 }
@@ -89,8 +82,8 @@ func TestSensitiveChangesLeadToASignInAndBack(t *testing.T) {
 func TestAFormSentWithoutASessionComesBackToItsPage(t *testing.T) {
 	t.Parallel()
 	stranger := newStage(t).visitor()
-	expectRedirect(t, stranger.PostForm("/auth/invitation", url.Values{"token": {"abc"}}), "/auth/login?rd=%2Fauth%2Finvitation%3Ftoken%3Dabc")
-	expectRedirect(t, stranger.PostForm("/auth/account/name", nil), "/auth/login?rd=%2Fauth%2Faccount")
+	stranger.PostForm("/auth/invitation", url.Values{"token": {"abc"}}).ExpectRedirect("/auth/login?rd=%2Fauth%2Finvitation%3Ftoken%3Dabc")
+	stranger.PostForm("/auth/account/name", nil).ExpectRedirect("/auth/login?rd=%2Fauth%2Faccount")
 }
 
 func TestOnlyRequestsWithASecretAreKeptOutOfTheAccessLog(t *testing.T) {

@@ -1,12 +1,15 @@
 package portal
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"html/template"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
@@ -96,6 +99,11 @@ type totpPage struct {
 	Open template.URL `json:"-"`
 }
 
+// Key is the secret in groups of four, for typing.
+func (p totpPage) Key() string {
+	return string(bytes.Join(slices.Collect(slices.Chunk([]byte(p.Secret), 4)), []byte(" ")))
+}
+
 func showTOTP(x *exchange) error {
 	enrolment, err := x.Service.BeginTOTP(x.ctx, x.caller)
 	if err != nil {
@@ -130,6 +138,11 @@ func renewRecoveryCodes(x *exchange) error {
 type recoveryPage struct {
 	Codes []string `json:"recoveryCodes"`
 	Next  string   `json:"-"`
+}
+
+// File is the codes as a text file to download.
+func (p recoveryPage) File() template.URL {
+	return template.URL("data:text/plain," + url.PathEscape(strings.Join(p.Codes, "\n")+"\n")) //nolint:gosec // escaped here
 }
 
 // factorAdded shows recovery codes if there are new ones; it is their only showing.

@@ -92,6 +92,8 @@ func (x *exchange) statusFor(err error) int {
 	switch status {
 	case http.StatusUnauthorized:
 		x.w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusBadGateway:
+		x.report(err)
 	case http.StatusServiceUnavailable:
 		x.w.Header().Set("Retry-After", "5")
 		x.report(err)

@@ -75,7 +75,9 @@ async function offerPasskeys(form) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     usePasskey(form).catch((error) => {
-      if (error.name !== "AbortError") showProblem(error instanceof Refusal ? error.message : document.body.dataset.passkeyFailed);
+      if (error.name === "AbortError") return;
+      const known = error.name === "InvalidStateError" && form.dataset.known;
+      showProblem(error instanceof Refusal ? error.message : known || document.body.dataset.passkeyFailed);
     });
   });
   // After a refusal the person chooses what to try, so that a dead passkey is not offered in a loop.
