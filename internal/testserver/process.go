@@ -91,6 +91,9 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 // Signal signals the process, if it still runs.
 func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }
 
+// ID is the process's id.
+func (p *Process) ID() int { return p.cmd.Process.Pid }
+
 // Exited reports whether the process has ended.
 func (p *Process) Exited() bool {
 	select {

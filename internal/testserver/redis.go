@@ -3,6 +3,7 @@ package testserver
 import (
 	"bufio"
 	"fmt"
+	"io"
 	"net"
 	"strconv"
 	"strings"
@@ -73,9 +74,17 @@ func (r *RedisServer) Resume() { r.process.Signal(syscall.SIGCONT) }
 // Flush empties the server and leaves its connections open.
 func (r *RedisServer) Flush() {
 	r.t.Helper()
-	if reply, err := r.ask("FLUSHALL"); reply != "+OK" {
-		r.t.Fatalf("FLUSHALL answered %q, %v", reply, err)
+	r.Do("FLUSHALL")
+}
+
+// Do runs a command that must work, and returns a reply of one line or one string.
+func (r *RedisServer) Do(command string) string {
+	r.t.Helper()
+	reply, err := r.ask(command)
+	if err != nil || strings.HasPrefix(reply, "-") {
+		r.t.Fatalf("%s answered %q, %v", command, reply, err)
 	}
+	return reply
 }
 
 func (r *RedisServer) ask(command string) (string, error) {
@@ -88,6 +97,13 @@ func (r *RedisServer) ask(command string) (string, error) {
 	if _, err := fmt.Fprintf(conn, "%s\r\n", command); err != nil {
 		return "", err
 	}
-	reply, err := bufio.NewReader(conn).ReadString('\n')
-	return strings.TrimSpace(reply), err
+	reader := bufio.NewReader(conn)
+	reply, err := reader.ReadString('\n')
+	var length int
+	if _, other := fmt.Sscanf(reply, "$%d", &length); other != nil || length < 0 {
+		return strings.TrimSpace(reply), err
+	}
+	text := make([]byte, length)
+	_, err = io.ReadFull(reader, text)
+	return string(text), err
 }

@@ -1,0 +1,69 @@
+package pgaccounts
+
+import (
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+func (t *tx) links(clauses string, args ...any) ([]account.Link, error) {
+	return records[account.Link](t, "select record from gatehouse_links "+clauses, args...)
+}
+
+func (t *tx) Link(digest secret.Digest) (account.Link, error) {
+	return first(t.links(`where digest = $1`, digest[:]))
+}
+
+func (t *tx) LinksTo(email account.Email) ([]account.Link, error) {
+	return t.links(`where email = $1`, key(email))
+}
+
+func (t *tx) LinksOf(user account.UserID) ([]account.Link, error) {
+	return t.links(`where user_id = $1`, key(user))
+}
+
+func (t *tx) Invitations(org account.OrgID) ([]account.Link, error) {
+	return t.links(`where invited_to = $1`, key(org))
+}
+
+func (t *tx) Links(after secret.Digest, limit int) ([]account.Link, error) {
+	return t.links(`where digest > $1 order by digest limit $2`, after[:], limit)
+}
+
+func (t *tx) CountLinks() (int, error) { return t.count(`select count(*) from gatehouse_links`) }
+
+func (t *tx) PutLink(link account.Link) error {
+	var invitedTo *string
+	if link.Invite != nil {
+		invitedTo = new(key(link.Invite.Org))
+	}
+	return put(t, `insert into gatehouse_links (record, digest, email, user_id, invited_to, keep_until) values ($1, $2, $3, $4, $5, $6)
+		on conflict (digest) do update set record = $1, email = $3, user_id = $4, invited_to = $5, keep_until = $6`,
+		link, link.Digest[:], key(link.Email), key(link.User), invitedTo, link.KeepUntil)
+}
+
+func (t *tx) DeleteLink(digest secret.Digest) error {
+	return t.exec(`delete from gatehouse_links where digest = $1`, digest[:])
+}
+
+func (t *tx) SweepLinks(now time.Time, limit int) (int, error) {
+	return t.count(`with swept as (delete from gatehouse_links where digest = any(array(
+		select digest from gatehouse_links where keep_until <= $1 order by keep_until limit $2)) returning 1)
+		select count(*) from swept`, now, limit)
+}
+
+func (t *tx) DueMail(now time.Time, limit int) ([]account.QueuedMail, error) {
+	return records[account.QueuedMail](t, `select record from gatehouse_outbox where next_attempt <= $1 order by next_attempt, id limit $2`, now, limit)
+}
+
+func (t *tx) CountMail() (int, error) { return t.count(`select count(*) from gatehouse_outbox`) }
+
+func (t *tx) PutMail(mail account.QueuedMail) error {
+	return put(t, `insert into gatehouse_outbox (record, id, next_attempt) values ($1, $2, $3)
+		on conflict (id) do update set record = $1, next_attempt = $3`, mail, key(mail.ID), mail.NextAttempt)
+}
+
+func (t *tx) DeleteMail(id string) error {
+	return t.exec(`delete from gatehouse_outbox where id = $1`, key(id))
+}

@@ -1,0 +1,99 @@
+package pgaccounts
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// logLength is how far a node can fall behind before it must empty its cache.
+const logLength = 10_000
+
+// Announce relies on the writers' lock: entries become visible in the order of their numbers.
+func (t *tx) Announce(user account.UserID) error {
+	return t.exec(`with
+		head as (select max(seq) as last from gatehouse_revocations),
+		trimmed as (delete from gatehouse_revocations where seq = (select last from head) - $2)
+		insert into gatehouse_revocations (seq, user_id) select last + 1, $1 from head`, key(user), logLength)
+}
+
+// A Forgetter holds what was read about users.
+type Forgetter interface {
+	Revoke(user account.UserID)
+	RevokeAll()
+}
+
+type logEntry struct {
+	Seq    int64
+	At     time.Time
+	User   string
+	Format int
+}
+
+// Watch returns a check that passes on every announcement committed before the
+// check began. Calls must not overlap.
+func (s *Store) Watch(cache Forgetter) func(context.Context) error {
+	last := logEntry{Seq: math.MaxInt64}
+	return func(ctx context.Context) error {
+		entries, err := s.readLog(ctx, last.Seq)
+		if err != nil {
+			return err
+		}
+		// The entry last seen is gone if the log has moved on, and differs if the database was wound back.
+		if entries[0].Seq != last.Seq || !entries[0].At.Equal(last.At) {
+			cache.RevokeAll()
+		}
+		for _, entry := range entries[1:] {
+			cache.Revoke(account.UserID(fromKey(entry.User)))
+		}
+		last = entries[len(entries)-1]
+		return nil
+	}
+}
+
+// readLog returns the entries from one number on, or else the newest.
+func (s *Store) readLog(ctx context.Context, from int64) ([]logEntry, error) {
+	ctx, cancel := context.WithTimeout(ctx, ReadTimeout)
+	defer cancel()
+	rows, _ := s.watching.Query(ctx, `select seq, at, user_id, (select max(format) from gatehouse_formats) from gatehouse_revocations
+		where seq >= least($1, (select max(seq) from gatehouse_revocations)) order by seq`, from)
+	entries, err := pgx.CollectRows(rows, pgx.RowToStructByPos[logEntry])
+	if err != nil {
+		s.pool.Reset() // its connections have probably gone too
+		return nil, fmt.Errorf("postgres: %w", err)
+	}
+	if len(entries) == 0 {
+		return nil, errors.New("postgres: the table gatehouse_revocations was emptied; mend it with: insert into gatehouse_revocations (seq, user_id) values (0, '')")
+	}
+	s.format.Store(int64(entries[0].Format))
+	return entries, checkFormat(entries[0].Format)
+}
+
+func (t *tx) SignedOut(sessions ...secret.Digest) ([]secret.Digest, error) {
+	ended, err := records[account.SignOut](t, `select record from gatehouse_sign_outs where session = any($1)`,
+		each(sessions, func(id secret.Digest) []byte { return id[:] }))
+	return each(ended, func(s account.SignOut) secret.Digest { return s.Session }), err
+}
+
+func (t *tx) SignOuts(after secret.Digest, limit int) ([]account.SignOut, error) {
+	return records[account.SignOut](t, `select record from gatehouse_sign_outs where session > $1 order by session limit $2`, after[:], limit)
+}
+
+func (t *tx) PutSignOut(signOut account.SignOut) error {
+	return cmp.Or(t.Announce(signOut.User), put(t, `insert into gatehouse_sign_outs (record, session, keep_until) values ($1, $2, $3)
+		on conflict (session) do update set record = $1, keep_until = $3`, signOut, signOut.Session[:], signOut.KeepUntil))
+}
+
+func (t *tx) SweepSignOuts(now time.Time, limit int) (int, error) {
+	return t.count(`with swept as (delete from gatehouse_sign_outs where session = any(array(
+		select session from gatehouse_sign_outs where keep_until <= $1 order by keep_until limit $2)) returning 1)
+		select count(*) from swept`, now, limit)
+}

@@ -1,0 +1,153 @@
+// Package pgaccounts keeps accounts in PostgreSQL, where several nodes can share them.
+package pgaccounts
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+)
+
+const (
+	// ReadTimeout bounds the wait for a connection and for each answer in a View,
+	// so that a silent server gets a prompt 503.
+	ReadTimeout = 3 * time.Second
+	// WriteTimeout bounds each step of an Update, which may wait for other writers.
+	WriteTimeout = 10 * time.Second
+
+	defaultConnections = 8
+)
+
+var beginView = []string{"begin isolation level repeatable read read only"}
+
+var beginUpdate = []string{
+	// Each statement must see what the lock's last holder committed.
+	"begin isolation level read committed",
+	// The server ends a transaction whose node has stalled, before other nodes give up on
+	// its lock. A plan that suited a small table must not outlive it in a bulk write.
+	`select set_config('idle_in_transaction_session_timeout', '5s', true), set_config('lock_timeout', '9s', true),
+		set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
+		case current_setting('synchronous_commit') when 'off' then set_config('synchronous_commit', 'on', true) end`,
+	"select pg_advisory_xact_lock(1734440037)", // "gate" in ASCII
+}
+
+// Store is an account.Store.
+type Store struct {
+	pool *pgxpool.Pool
+	// watching is apart from pool, so that a rush of cache misses cannot hold up the lease and cause more.
+	watching *pgxpool.Pool
+	// writing keeps waiting writers from taking the readers' connections.
+	writing chan struct{}
+	// format is the one last seen by Watch: another node may have upgraded the tables.
+	format atomic.Int64
+}
+
+// CheckURL reports what is wrong with a URL, without repeating its password.
+func CheckURL(rawURL string) error {
+	_, err := parseURL(rawURL)
+	return err
+}
+
+func parseURL(rawURL string) (*pgxpool.Config, error) {
+	const example = "write it like postgres://user:password@127.0.0.1:5432/gatehouse"
+	if !strings.HasPrefix(rawURL, "postgres://") && !strings.HasPrefix(rawURL, "postgresql://") {
+		return nil, errors.New("not a PostgreSQL URL; " + example)
+	}
+	config, err := pgxpool.ParseConfig(rawURL)
+	if err != nil { // its text quotes the URL
+		return nil, errors.New("the URL, one of its options or a file that it names cannot be read; " + example + ", with any punctuation in the password percent-encoded")
+	}
+	if !strings.Contains(rawURL, "pool_max_conns=") {
+		config.MaxConns = defaultConnections
+	}
+	if config.ConnConfig.ConnectTimeout == 0 {
+		config.ConnConfig.ConnectTimeout = ReadTimeout
+	}
+	// A standby may not have the latest revocations.
+	config.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	return config, nil
+}
+
+// Open connects, and brings the tables up to this release's format.
+func Open(ctx context.Context, rawURL string) (*Store, error) {
+	config, err := parseURL(rawURL)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{writing: make(chan struct{}, 1)}
+	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config.Copy()); err != nil {
+		return nil, err
+	}
+	config.MinConns, config.MinIdleConns, config.MaxConns = 0, 0, 2
+	if s.watching, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
+		s.pool.Close()
+		return nil, err
+	}
+	if err := s.migrate(ctx); err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// Close ends the connections, once they are out of use.
+func (s *Store) Close() {
+	s.pool.Close()
+	s.watching.Close()
+}
+
+// View implements account.Store.
+func (s *Store) View(ctx context.Context, read func(account.Tx) error) error {
+	return s.view(ctx, func(t *tx) error { return read(t) })
+}
+
+// Update implements account.Store.
+func (s *Store) Update(ctx context.Context, write func(account.Tx) error) error {
+	return s.update(ctx, func(t *tx) error { return write(t) })
+}
+
+func (s *Store) view(ctx context.Context, read func(*tx) error) error {
+	return s.run(&tx{ctx: ctx, timeout: ReadTimeout}, beginView, read)
+}
+
+func (s *Store) update(ctx context.Context, write func(*tx) error) error {
+	select {
+	case s.writing <- struct{}{}:
+		defer func() { <-s.writing }()
+	case <-time.After(WriteTimeout):
+		return fmt.Errorf("postgres: still behind other writes after %s", WriteTimeout)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	return s.run(&tx{ctx: ctx, timeout: WriteTimeout, writable: true}, beginUpdate, write)
+}
+
+func (s *Store) run(t *tx, begin []string, use func(*tx) error) error {
+	if err := checkFormat(int(s.format.Load())); err != nil {
+		return err
+	}
+	acquiring, cancel := context.WithTimeout(t.ctx, ReadTimeout)
+	defer cancel()
+	conn, err := s.pool.Acquire(acquiring)
+	if err != nil {
+		return fmt.Errorf("postgres: %w", err)
+	}
+	defer conn.Release()
+	t.conn = conn.Conn()
+	defer t.rollBack()
+	for _, statement := range begin {
+		t.queued.Queue(statement)
+	}
+	if err := use(t); err != nil {
+		return err
+	}
+	t.queued.Queue("commit")
+	return t.flush()
+}
