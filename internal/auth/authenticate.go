@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -22,25 +23,76 @@ const (
 	RecentSignIn = 10 * time.Minute
 )
 
-// Authenticate returns the caller whose token opens that scope, or ErrUnauthenticated.
+// A Ticket is a token, and where it is shown.
+type Ticket struct {
+	Token string
+	Host  string
+	Scope site.Scope
+}
+
+// CacheCounts tallies how often a token was answered for without a store.
+type CacheCounts struct {
+	Hits, Misses atomic.Uint64
+}
+
+// Authenticate returns the caller whose session opens that scope, or
+// ErrUnauthenticated. It takes no API token: those cannot manage an account.
 func (s *Service) Authenticate(ctx context.Context, token string, scope site.Scope) (*Caller, error) {
 	if len(token) != sessionTokenLength {
 		return nil, ErrUnauthenticated
 	}
-	id, now := secret.Hash(token), s.parts.Now()
-	caller, cached := s.callers.Get(id, now)
-	if !cached {
-		mark := s.parts.Revocations.Mark()
-		var err error
-		if caller, err = s.load(ctx, id, now); err != nil {
-			return nil, missingAs(ErrUnauthenticated, err)
-		}
-		s.callers.Put(id, caller.ID, mark, now, s.recheckAt(caller.session, now), caller)
-	}
-	if caller.scope != scope {
+	return s.Pass(ctx, Ticket{Token: token, Scope: scope})
+}
+
+// Pass returns the caller whose session or API token opens a host, or ErrUnauthenticated.
+func (s *Service) Pass(ctx context.Context, ticket Ticket) (*Caller, error) {
+	if len(ticket.Token) != sessionTokenLength && len(ticket.Token) != apiTokenLength {
 		return nil, ErrUnauthenticated
 	}
-	return caller, nil
+	id, now := secret.Hash(ticket.Token), s.parts.Now()
+	if caller, cached := s.callers.Get(id, now); cached {
+		s.parts.CacheCounts.Hits.Add(1)
+		return caller.at(ticket)
+	}
+	s.parts.CacheCounts.Misses.Add(1)
+	mark := s.parts.Revocations.Mark()
+	caller, err := s.read(ctx, ticket.Token, now)
+	if err == nil {
+		err = s.touch(ctx, caller, now)
+	}
+	if err != nil {
+		return nil, missingAs(ErrUnauthenticated, err)
+	}
+	s.callers.Put(id, caller.ID, mark, now, earliest(s.recheckAt(caller, now), caller.session.LastSeen.Add(s.touchInterval())), caller)
+	return caller.at(ticket)
+}
+
+// Recheck is Pass for a request that is already under way. It is no use of the
+// session: an open stream must not keep an idle one alive.
+func (s *Service) Recheck(ctx context.Context, ticket Ticket) (*Caller, error) {
+	id, now := secret.Hash(ticket.Token), s.parts.Now()
+	// Pass must not find what is kept here, or it would skip a touch that is due.
+	untouched := id
+	untouched[len(id)-1] ^= 1
+	for _, key := range []secret.Digest{id, untouched} {
+		if caller, cached := s.callers.Get(key, now); cached {
+			return caller.at(ticket)
+		}
+	}
+	mark := s.parts.Revocations.Mark()
+	caller, err := s.read(ctx, ticket.Token, now)
+	if err != nil {
+		return nil, missingAs(ErrUnauthenticated, err)
+	}
+	s.callers.Put(untouched, caller.ID, mark, now, s.recheckAt(caller, now), caller)
+	return caller.at(ticket)
+}
+
+func (s *Service) read(ctx context.Context, token string, now time.Time) (*Caller, error) {
+	if len(token) == apiTokenLength {
+		return s.loadAPIToken(ctx, secret.Hash(token), now)
+	}
+	return s.load(ctx, secret.Hash(token), now)
 }
 
 func (s *Service) load(ctx context.Context, id secret.Digest, now time.Time) (*Caller, error) {
@@ -59,19 +111,29 @@ func (s *Service) load(ctx context.Context, id secret.Digest, now time.Time) (*C
 	if !s.alive(current, &user, now) {
 		return nil, ErrUnauthenticated
 	}
-	if now.Sub(current.LastSeen) >= s.touchInterval() {
-		current.LastSeen = account.Timestamp(now)
-		err := s.parts.Sessions.Change(ctx, current.ID, func(stored *session.Session) { stored.LastSeen = current.LastSeen })
-		if errors.Is(err, session.ErrNotFound) {
-			return nil, err
-		}
-		if err != nil && ctx.Err() == nil { // a full disk should not sign everyone out
-			s.parts.Logger.Warn("cannot mark a session as seen", zap.Error(err))
-		}
-	}
 	caller := s.newCaller(&user, current)
 	caller.scope = scope
 	return caller, nil
+}
+
+// touch writes down a use, if the last one written is old enough.
+func (s *Service) touch(ctx context.Context, caller *Caller, now time.Time) (err error) {
+	if now.Sub(caller.session.LastSeen) < s.touchInterval() {
+		return nil
+	}
+	seen := account.Timestamp(now)
+	if caller.session.LastSeen = seen; caller.usesAPIToken() {
+		err = s.touchAPIToken(ctx, caller)
+	} else {
+		err = s.parts.Sessions.Change(ctx, caller.session.ID, func(stored *session.Session) { stored.LastSeen = seen })
+	}
+	if errors.Is(err, session.ErrNotFound) {
+		return err
+	}
+	if err != nil && ctx.Err() == nil { // a full disk should not sign everyone out
+		s.parts.Logger.Warn("cannot mark a session as seen", zap.Error(err))
+	}
+	return nil
 }
 
 func (s *Service) user(ctx context.Context, id account.UserID) (account.User, error) {
@@ -86,9 +148,12 @@ func (s *Service) touchInterval() time.Duration {
 	return maxTouchInterval
 }
 
-func (s *Service) recheckAt(current session.Session, now time.Time) time.Time {
-	touchAt := current.LastSeen.Add(s.touchInterval())
-	return earliest(s.endOf(current), touchAt, now.Add(maxTouchInterval))
+func (s *Service) recheckAt(caller *Caller, now time.Time) time.Time {
+	end := caller.session.ExpiresAt
+	if !caller.usesAPIToken() {
+		end = s.endOf(caller.session)
+	}
+	return earliest(end, now.Add(maxTouchInterval))
 }
 
 // endOf also applies a lifetime that was shortened after the sign-in.
@@ -137,8 +202,12 @@ func (s *Service) readUserOf(ctx context.Context, caller *Caller, need freshness
 	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) (account.User, error) { return s.userOf(tx, caller, need) })
 }
 
-// Me returns the caller's user.
+// Me returns the caller's user. It is the one operation that an API token is good for.
 func (s *Service) Me(ctx context.Context, caller *Caller) (account.User, error) {
+	if caller.usesAPIToken() {
+		user, err := s.user(ctx, caller.ID)
+		return user, missingAs(ErrUnauthenticated, err)
+	}
 	return s.readUserOf(ctx, caller, anySignIn)
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/session"
@@ -28,7 +29,34 @@ type Caller struct {
 
 	session session.Session
 	scope   site.Scope
-	encoded [FieldCount]string
+	// onlyHost, if set, limits an API token.
+	onlyHost string
+	name     string
+	encoded  [FieldCount]string
+	// assertions is a pointer so that the copies that In makes share it.
+	assertions *atomic.Pointer[[]signedAssertion]
+}
+
+func (c *Caller) usesAPIToken() bool { return c.session.Method == account.TokenMethod }
+
+// at returns the caller if their token is good where it is shown.
+func (c *Caller) at(ticket Ticket) (*Caller, error) {
+	opens := c.scope == ticket.Scope
+	if c.usesAPIToken() {
+		opens = c.onlyHost == "" || c.onlyHost == ticket.Host
+	}
+	if !opens {
+		return nil, ErrUnauthenticated
+	}
+	return c, nil
+}
+
+// Keeps reports whether the caller still has the roles and the organisation that they had before.
+func (c *Caller) Keeps(before *Caller) bool {
+	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(c.Roles, role) })
+	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(c.Memberships, func(m account.Membership) bool {
+		return m.Org == before.Org.Org && m.Role == before.Org.Role
+	}))
 }
 
 // A Field is one thing that the app is told about a caller.
@@ -68,7 +96,8 @@ func (s *Service) newCaller(user *account.User, current session.Session) *Caller
 	current.UserAgent, current.Address = "", "" // the cache has no use for them
 	caller := &Caller{
 		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: s.rolesOf(user, current.Method), Attributes: user.Attributes,
-		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current,
+		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
+		assertions: new(atomic.Pointer[[]signedAssertion]),
 	}
 	for field, value := range [...]string{
 		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,

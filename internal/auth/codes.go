@@ -92,6 +92,13 @@ const (
 	ErrInvitationMismatch Code = "InvitationEmailMismatch"
 )
 
+// API tokens.
+const (
+	ErrInvalidTokenName Code = "InvalidTokenName"     //nolint:gosec // a name, not a credential
+	ErrInvalidTokenHost Code = "InvalidTokenHost"     //nolint:gosec // a name, not a credential
+	ErrInvalidTokenDays Code = "InvalidTokenLifetime" //nolint:gosec // a name, not a credential
+)
+
 // CodeOf returns an error's code: ErrUnavailable for one that is no refusal.
 func CodeOf(err error) Code {
 	if code, ok := errors.AsType[Code](err); ok {

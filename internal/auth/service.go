@@ -6,6 +6,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"sync/atomic"
 	"time"
@@ -33,6 +34,8 @@ type Config struct {
 	SessionIdle   time.Duration
 	Organizations OrgMode
 	Providers     []Provider
+	// ProvidersOff names those that are set up with empty settings.
+	ProvidersOff []string
 }
 
 // Parts is what the operations work with.
@@ -41,9 +44,11 @@ type Parts struct {
 	Sessions    session.Store
 	Revocations *session.Revocations
 	// Leases must all hold for cached sessions to be believed.
-	Leases  []*session.Lease
-	Keys    *secret.Keyring
-	Hashers *password.Pool
+	Leases []*session.Lease
+	// CacheCounts may be nil.
+	CacheCounts *CacheCounts
+	Keys        *secret.Keyring
+	Hashers     *password.Pool
 	// Outbox is nil when no mail is configured.
 	Outbox *mail.Outbox
 	// MailQueued, if set, gets a value when the outbox has something new.
@@ -67,6 +72,7 @@ type Service struct {
 	callers  *session.Cache[*Caller]
 	// mailRequests counts the calls of mailAbout that are under way.
 	mailRequests atomic.Int32
+	signer       atomic.Pointer[heldSigner]
 }
 
 // New returns a service with an empty cache.
@@ -75,6 +81,7 @@ func New(config Config, parts Parts) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
+	parts.CacheCounts = cmp.Or(parts.CacheCounts, new(CacheCounts))
 	return &Service{config: config, parts: parts, passkeys: passkeys, callers: session.NewCache[*Caller](parts.Revocations, parts.Leases...)}, nil
 }
 

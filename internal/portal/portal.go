@@ -126,7 +126,7 @@ func (x *exchange) dispatch(where reach, handle handler) error {
 // sameOrigin refuses what another site makes a browser send.
 func sameOrigin(handle handler) handler {
 	return func(x *exchange) error {
-		if x.origins.Check(x.r) != nil {
+		if x.origins.Check(x.r) != nil && !x.fromAllowedOrigin() {
 			return errCrossOrigin
 		}
 		return handle(x)

@@ -39,7 +39,8 @@ func statusOf(code auth.Code) int {
 	case auth.ErrUnauthenticated, auth.ErrInvalidCredentials, auth.ErrPasswordRequired, auth.ErrInvalidCode, auth.ErrPasskey, errSecondFactor:
 		return http.StatusUnauthorized
 	case auth.ErrForbidden, auth.ErrEmailNotVerified, auth.ErrSignInAgain, auth.ErrSignupClosed, auth.ErrWrongPassword,
-		auth.ErrWrongAccount, auth.ErrInvitationMismatch, auth.ErrEmailNotAllowed, errCrossOrigin, ErrNeedsSecondFactor:
+		auth.ErrWrongAccount, auth.ErrInvitationMismatch, auth.ErrEmailNotAllowed, errCrossOrigin, ErrNeedsSecondFactor,
+		ErrForwardedHeaders, ErrIdentityHeader:
 		return http.StatusForbidden
 	case auth.ErrNotFound:
 		return http.StatusNotFound

@@ -29,6 +29,7 @@ func (p *Portal) addRoutes() {
 	p.addProviderRoutes()
 	p.addAccountRoutes()
 	p.addOrgRoutes()
+	p.addTokenRoutes()
 	p.addAdminRoutes()
 }
 
@@ -38,7 +39,7 @@ func (p *Portal) addSignInRoutes() {
 	p.route(listedHosts, http.MethodGet, "/logout", showLogout)
 	p.route(listedHosts, http.MethodPost, "/logout", with(logout))
 	p.route(listedHosts, http.MethodPost, "/logout-all", signedIn(logoutAll))
-	p.route(listedHosts, http.MethodGet, "/me", inJSON(signedIn(me)))
+	p.route(listedHosts, http.MethodGet, "/me", inJSON(signedInOrScript(me)))
 	p.route(listedHosts, http.MethodGet, "/handoff", handoff)
 
 	p.form("/setup", showSetup, with(setup))
@@ -57,7 +58,7 @@ func (p *Portal) addSignInRoutes() {
 }
 
 func (p *Portal) addProviderRoutes() {
-	names := slices.Clone(BuiltInProviders)
+	names := slices.Concat(BuiltInProviders, p.config.ProvidersOff)
 	for _, provider := range p.config.Providers {
 		names = append(names, provider.Name)
 	}

@@ -1,0 +1,132 @@
+// Package caddymodule makes Gatehouse a part of Caddy: the app and the handler,
+// their Caddyfile syntax, and the commands.
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+	"go.uber.org/zap"
+)
+
+const (
+	appName    = "gatehouse"
+	sweepEvery = 5 * time.Minute
+)
+
+var errNotStarted = errors.New("gatehouse did not start")
+
+func init() { caddy.RegisterModule(new(App)) }
+
+// App holds the accounts and sessions that the handlers share.
+type App struct {
+	Config
+
+	logger   *zap.Logger
+	settings *settings
+	// onStart holds what the handlers must do once the stores are open.
+	onStart []func(*runtime)
+
+	// settled is closed once runtime is set, or will never be.
+	settled     chan struct{}
+	settle      func()
+	runtime     *runtime
+	stopWorkers context.CancelFunc
+	workers     sync.WaitGroup
+}
+
+// CaddyModule implements caddy.Module.
+func (*App) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: appName, New: func() caddy.Module { return new(App) }}
+}
+
+// Provision checks the settings. It opens no store, so that validate works beside a running server.
+func (a *App) Provision(ctx caddy.Context) (err error) {
+	a.logger, a.settled = ctx.Logger(), make(chan struct{})
+	a.settle = sync.OnceFunc(func() { close(a.settled) })
+	a.settings, err = a.resolve()
+	return err
+}
+
+// Start opens the stores, and starts the background work.
+func (a *App) Start() (err error) {
+	defer a.settle()
+	ctx, cancel := context.WithCancel(context.Background())
+	a.stopWorkers = cancel
+	if a.runtime, err = openRuntime(ctx, a.settings, a.logger); err != nil {
+		return err
+	}
+	for _, start := range a.onStart {
+		start(a.runtime)
+	}
+	a.workers.Go(func() { a.sweep(ctx) })
+	if outbox := a.runtime.outbox; outbox != nil {
+		a.workers.Go(func() { outbox.Run(ctx, a.runtime.mailQueued) })
+	} else {
+		a.logger.Info("no mail is configured, so sign-up by password, password reset and change of address are not offered; see the mail setting")
+	}
+	a.offerFirstAdmin(ctx)
+	return nil
+}
+
+func (a *App) offerFirstAdmin(ctx context.Context) {
+	switch link, err := a.runtime.service.FirstAdminLink(ctx); {
+	case err != nil:
+		a.logger.Warn("cannot tell whether there is an admin yet", zap.Error(err))
+	case link != "":
+		a.logger.Warn("there is no admin yet: open this link within an hour to create one", zap.String("url", link))
+	}
+}
+
+func (a *App) sweep(ctx context.Context) {
+	for {
+		if err := a.runtime.service.Sweep(ctx); err != nil && ctx.Err() == nil {
+			a.logger.Warn("cannot sweep expired records", zap.Error(err))
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(sweepEvery):
+		}
+	}
+}
+
+// Stop does nothing: apps stop in any order, and requests need the stores until the HTTP app has.
+func (*App) Stop() error { return nil }
+
+// Cleanup lets go of what Start took. It also follows a Provision or Start that failed.
+func (a *App) Cleanup() error {
+	if a.settle != nil {
+		a.settle()
+	}
+	if a.stopWorkers != nil {
+		a.stopWorkers()
+		a.workers.Wait()
+	}
+	if a.runtime == nil {
+		return nil
+	}
+	return a.runtime.Close()
+}
+
+// running waits for Start: apps start in any order, so a request can come first.
+func (a *App) running(ctx context.Context) (*runtime, error) {
+	select {
+	case <-a.settled:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if a.runtime == nil {
+		return nil, errNotStarted
+	}
+	return a.runtime, nil
+}
+
+var (
+	_ caddy.App          = (*App)(nil)
+	_ caddy.Provisioner  = (*App)(nil)
+	_ caddy.CleanerUpper = (*App)(nil)
+)

@@ -1,0 +1,222 @@
+package caddymodule
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/url"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/provider"
+	"github.com/gatehouse/gatehouse/internal/site"
+	"github.com/gatehouse/gatehouse/linking"
+)
+
+const oidcType = "oidc"
+
+// A providerType says what one type of provider takes.
+type providerType struct {
+	label   string
+	linking linking.Mode
+	// needs are all set, or all empty for a provider that is off.
+	needs []string
+	takes []string
+	build func(*providerResolver, provider.Client) provider.Provider
+}
+
+var (
+	commonProviderSettings = []string{"label", "redirect_url", "linking"}
+
+	providerTypes = map[string]providerType{
+		"google": {"Google", linking.Auto, []string{"client_id", "client_secret"}, []string{"issuer", "hosted_domain"}, (*providerResolver).google},
+		"github": {"GitHub", linking.Auto, []string{"client_id", "client_secret"}, []string{"base_url"}, (*providerResolver).github},
+		"apple":  {"Apple", linking.Auto, []string{"client_id", "team_id", "key_id", "private_key"}, []string{"base_url"}, (*providerResolver).apple},
+		oidcType: {
+			"", linking.Confirm, []string{"issuer", "client_id", "client_secret"},
+			[]string{"scopes", "groups_claim", "group", "verified_email", "tenants"}, (*providerResolver).oidc,
+		},
+	}
+
+	providerNameForm = regexp.MustCompile(`^[a-z0-9][a-z0-9_-]{0,31}$`)
+)
+
+// texts and lists give a provider's settings by their Caddyfile names.
+func (p *Provider) texts() map[string]*string {
+	return map[string]*string{
+		"label": &p.Label, "client_id": &p.ClientID, "client_secret": &p.ClientSecret, "redirect_url": &p.RedirectURL, "linking": &p.Linking,
+		"issuer": &p.Issuer, "base_url": &p.BaseURL, "team_id": &p.TeamID, "key_id": &p.KeyID, "private_key": &p.PrivateKey,
+		"groups_claim": &p.GroupsClaim, "verified_email": &p.VerifiedEmail,
+	}
+}
+
+func (p *Provider) lists() map[string]*[]string {
+	return map[string]*[]string{"hosted_domain": &p.HostedDomains, "scopes": &p.Scopes, "tenants": &p.Tenants}
+}
+
+func (p *Provider) settingsGiven() (given []string) {
+	for name, value := range p.texts() {
+		if *value != "" {
+			given = append(given, name)
+		}
+	}
+	for name, values := range p.lists() {
+		if len(*values) > 0 {
+			given = append(given, name)
+		}
+	}
+	if len(p.Groups) > 0 {
+		given = append(given, "group")
+	}
+	return slices.Sorted(slices.Values(given))
+}
+
+// A providerResolver resolves one provider's block.
+type providerResolver struct {
+	*resolver
+	block *Provider
+	name  string
+}
+
+func (r *providerResolver) at(setting string) string {
+	return strings.TrimSpace("provider " + r.name + " " + setting)
+}
+
+func (r *providerResolver) value(setting string) string {
+	return r.text(r.at(setting), *r.block.texts()[setting])
+}
+
+func (r *resolver) providers(config *auth.Config) {
+	mode := choice(r, "linking", r.config.Linking, "", linking.Auto, linking.Confirm, linking.Manual)
+	for i := range r.config.Providers {
+		block := &r.config.Providers[i]
+		one := &providerResolver{resolver: r, block: block, name: cmp.Or(block.Name, block.Type)}
+		if one.checkForm(config); r.err != nil {
+			return
+		}
+		if one.isOn() {
+			config.Providers = append(config.Providers, one.resolve(config, mode))
+		} else {
+			config.ProvidersOff = append(config.ProvidersOff, one.name)
+		}
+	}
+}
+
+func (r *providerResolver) checkForm(config *auth.Config) {
+	kind, known := providerTypes[r.block.Type]
+	switch {
+	case !known:
+		r.fail(r.at(""), "%q is not one of %s", r.block.Type, strings.Join(slices.Sorted(maps.Keys(providerTypes)), ", "))
+	case r.block.Type != oidcType && r.name != r.block.Type:
+		r.fail(r.at(""), "only an oidc provider takes a name")
+	case r.block.Type == oidcType && !providerNameForm.MatchString(r.block.Name):
+		r.fail(r.at(""), "it needs a name of up to 32 lower-case letters, digits, - and _, like: provider oidc corp")
+	case r.block.Type == oidcType && slices.Contains(slices.Concat(portal.ReservedNames, portal.BuiltInProviders), r.name):
+		r.fail(r.at(""), "Gatehouse uses this name itself; choose another")
+	case config.Provider(r.name) != nil || slices.Contains(config.ProvidersOff, r.name):
+		r.fail(r.at(""), "it is set up twice")
+	}
+	allowed := slices.Concat(kind.needs, kind.takes, commonProviderSettings)
+	for _, given := range r.block.settingsGiven() {
+		if !slices.Contains(allowed, given) {
+			r.fail(r.at(given), "%s has no such setting; it takes %s", r.block.Type, strings.Join(allowed, ", "))
+		}
+	}
+}
+
+func (r *providerResolver) isOn() bool {
+	needs := providerTypes[r.block.Type].needs
+	empty := slices.DeleteFunc(slices.Clone(needs), func(setting string) bool { return r.value(setting) != "" })
+	if len(empty) > 0 && len(empty) < len(needs) {
+		written := cmp.Or(*r.block.texts()[empty[0]], "it")
+		r.fail(r.at(empty[0]), "%s is empty; set it, or leave all of %s empty to turn the provider off", written, strings.Join(needs, ", "))
+	}
+	return len(empty) == 0
+}
+
+func (r *providerResolver) resolve(config *auth.Config, siteMode linking.Mode) auth.Provider {
+	kind := providerTypes[r.block.Type]
+	p := auth.Provider{
+		Name: r.name, Kind: r.block.Type, Label: cmp.Or(r.value("label"), kind.label, r.name), GroupRoles: map[string][]string{},
+		Linking: choice(r.resolver, r.at("linking"), r.block.Linking, cmp.Or(siteMode, kind.linking), linking.Auto, linking.Confirm, linking.Manual),
+	}
+	for group, roles := range r.block.Groups {
+		p.GroupRoles[r.text(r.at("group"), group)] = parsed(r.resolver, r.at("group"), roles, parseRole)
+	}
+	redirect := cmp.Or(r.value("redirect_url"), config.Site.URL("/"+r.name+"/callback"))
+	p.CallbackPath = r.callbackPath(config, redirect)
+	p.Provider = kind.build(r, provider.Client{ID: r.value("client_id"), Secret: r.value("client_secret"), RedirectURL: redirect, Now: time.Now})
+	return p
+}
+
+func parseRole(role string) (string, error) {
+	if !auth.ValidRole(role) {
+		return "", fmt.Errorf("%q is not a role: use up to 64 letters, digits and _ . : / -", role)
+	}
+	return role, nil
+}
+
+func (r *providerResolver) callbackPath(config *auth.Config, redirect string) string {
+	originText, _ := site.SplitOrigin(redirect)
+	origin, badOrigin := site.ParseOrigin(originText)
+	address, badAddress := url.Parse(redirect)
+	switch setting := r.at("redirect_url"); {
+	case badOrigin != nil || badAddress != nil || *origin != *config.Site.Origin:
+		r.fail(setting, "it must start with %s, where the cookie that protects a sign-in is set", config.Site.Origin)
+		return ""
+	case len(address.Path) < 2 || strings.ContainsAny(redirect, "?#"):
+		r.fail(setting, "it needs a path of its own, and no query")
+	case slices.ContainsFunc(config.Providers, func(other auth.Provider) bool { return other.CallbackPath == address.Path }):
+		r.fail(setting, "another provider has this address; each needs its own")
+	case strings.HasPrefix(address.Path, config.Site.Prefix+"/") && !strings.Contains(address.Path, "callback"):
+		r.fail(setting, "under %s it could hide one of Gatehouse's routes; put the word callback in it, or move it out", config.Site.Prefix)
+	}
+	return address.Path
+}
+
+func (r *providerResolver) address(setting string) string {
+	return r.serviceURL(r.at(setting), *r.block.texts()[setting])
+}
+
+func (r *providerResolver) google(client provider.Client) provider.Provider {
+	domains := parsed(r.resolver, r.at("hosted_domain"), r.block.HostedDomains, parseDomain)
+	return provider.NewGoogle(provider.GoogleConfig{Client: client, Issuer: r.address("issuer"), HostedDomains: domains})
+}
+
+func (r *providerResolver) github(client provider.Client) provider.Provider {
+	return provider.NewGitHub(provider.GitHubConfig{Client: client, BaseURL: r.address("base_url")})
+}
+
+func (r *providerResolver) apple(client provider.Client) provider.Provider {
+	key := r.value("private_key")
+	if !strings.Contains(key, "-----") {
+		content, err := os.ReadFile(key)
+		if err != nil { // the error would repeat the value, which may be a damaged key
+			r.fail(r.at("private_key"), "it is neither the text of the .p8 file, with its BEGIN and END lines, nor the path of a file that can be read")
+		}
+		key = string(content)
+	}
+	built, err := provider.NewApple(provider.AppleConfig{
+		Client: client, TeamID: r.value("team_id"), KeyID: r.value("key_id"), PrivateKey: key, BaseURL: r.address("base_url"),
+	})
+	r.check(r.at("private_key"), err)
+	return built
+}
+
+func (r *providerResolver) oidc(client provider.Client) provider.Provider {
+	config := provider.OIDCConfig{
+		Client: client, Issuer: r.address("issuer"), Scopes: r.list(r.at("scopes"), r.block.Scopes),
+		Tenants: parsed(r.resolver, r.at("tenants"), r.block.Tenants, asIs[string]),
+		VerifiedEmail: choice(r.resolver, r.at("verified_email"), r.block.VerifiedEmail,
+			provider.TrustClaim, provider.TrustEntraDomain, provider.TrustAssumed),
+	}
+	if len(r.block.Groups) > 0 {
+		config.GroupsClaim = cmp.Or(r.value("groups_claim"), "groups")
+	}
+	return provider.NewOIDC(config)
+}

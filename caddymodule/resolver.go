@@ -1,0 +1,122 @@
+package caddymodule
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// A resolver turns a Config into settings. It keeps the first error, with the
+// setting's name and line; what it returns after that is not used.
+type resolver struct {
+	config *Config
+	lines  map[string]string
+	err    error
+}
+
+func (r *resolver) check(setting string, err error) {
+	if err == nil || r.err != nil {
+		return
+	}
+	r.err = fmt.Errorf("%s: %w", setting, err)
+	// "provider google client_id" falls back to the line of "provider google".
+	for words := strings.Fields(setting); len(words) > 0; words = words[:len(words)-1] {
+		if line := r.lines[strings.Join(words, " ")]; line != "" {
+			r.err = fmt.Errorf("%w, at %s", r.err, line)
+			return
+		}
+	}
+}
+
+func (r *resolver) fail(setting, format string, values ...any) {
+	r.check(setting, fmt.Errorf(format, values...))
+}
+
+var (
+	placeholderForm = regexp.MustCompile(`^\{[\w.$-]+\}$`)
+	filePlaceholder = regexp.MustCompile(`\{file\.([^{}]+)\}`)
+)
+
+// text resolves a value's placeholders.
+func (r *resolver) text(setting, value string) string {
+	// Caddy reads a missing file as empty, which would quietly turn a setting off.
+	for _, match := range filePlaceholder.FindAllStringSubmatch(value, -1) {
+		_, err := os.ReadFile(match[1])
+		r.check(setting, err)
+	}
+	resolved := caddy.NewReplacer().ReplaceKnown(value, "")
+	if resolved == value && placeholderForm.MatchString(value) {
+		r.fail(setting, "%s is no placeholder that is known at start; write {env.NAME} or {file.PATH}", value)
+	}
+	return strings.TrimSpace(resolved)
+}
+
+// list resolves each value, and drops the empty ones.
+func (r *resolver) list(setting string, values []string) (resolved []string) {
+	for _, value := range values {
+		if value = r.text(setting, value); value != "" {
+			resolved = append(resolved, value)
+		}
+	}
+	return resolved
+}
+
+// parsed resolves a list and parses it. A list that loses all its values is an
+// error, since an empty one usually means no restriction.
+func parsed[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) (results []T) {
+	resolved := r.list(setting, values)
+	if len(values) > 0 && len(resolved) == 0 {
+		r.fail(setting, "it is empty once its placeholders are resolved; set them, or remove the line")
+	}
+	for _, value := range resolved {
+		result, err := parse(value)
+		r.check(setting, err)
+		results = append(results, result)
+	}
+	return results
+}
+
+func asIs[T ~string](value string) (T, error) { return T(value), nil }
+
+// choice resolves a value that must be one of the options, and is the first of them by default.
+func choice[T ~string](r *resolver, setting, value string, options ...T) T {
+	chosen := cmp.Or(T(r.text(setting, value)), options[0])
+	if !slices.Contains(options, chosen) {
+		var names []string
+		for _, option := range options {
+			names = append(names, string(option))
+		}
+		names = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(names))), func(name string) bool { return name == "" })
+		r.fail(setting, "%q is not one of %s", chosen, strings.Join(names, ", "))
+	}
+	return chosen
+}
+
+// serviceURL resolves the address of a service that is trusted with secrets. It may be empty.
+func (r *resolver) serviceURL(setting, value string) string {
+	value = r.text(setting, value)
+	switch address, err := url.Parse(value); {
+	case value == "":
+	case err != nil || address.Hostname() == "" || (address.Scheme != "https" && address.Scheme != "http") || address.User != nil:
+		r.fail(setting, "write it like https://id.example.com")
+	case address.Scheme == "http" && !site.IsLoopback(address.Hostname()) && !r.config.InsecureHTTP:
+		r.fail(setting, "%s would send secrets in the clear; use https://, or set insecure_http", value)
+	}
+	return value
+}
+
+// quoting replaces a parser's error with one that shows the value, and what was wanted.
+func quoting(value string, err error, wanted string) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%q is not %s", value, wanted)
+}

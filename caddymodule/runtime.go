@@ -1,0 +1,73 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/password"
+	"github.com/gatehouse/gatehouse/internal/portal"
+)
+
+// These belong to the process, so that a reload neither doubles a bound nor restarts a count.
+var (
+	hashers     = password.NewPool(password.OWASP, password.DefaultWorkers())
+	gateCounts  gate.Counts
+	cacheCounts auth.CacheCounts
+)
+
+// A runtime is the operations on open stores, for a running app or for one command.
+type runtime struct {
+	settings *settings
+	stores   *stores
+	observer *observer
+	service  *auth.Service
+	portal   *portal.Portal
+	logger   *zap.Logger
+	// outbox is nil without mail.
+	outbox     *mail.Outbox
+	mailQueued chan struct{}
+}
+
+func openRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
+	opened, err := openStores(ctx, s.stores, logger)
+	if err != nil {
+		return nil, err
+	}
+	rt := &runtime{settings: s, stores: opened, mailQueued: make(chan struct{}, 1)}
+	if rt.observer, err = newObserver(s.observe, opened, logger); err != nil {
+		return nil, errors.Join(err, opened.Close())
+	}
+	rt.logger = rt.observer.logger
+	if err := rt.assemble(); err != nil {
+		return nil, errors.Join(err, rt.Close())
+	}
+	return rt, nil
+}
+
+func (rt *runtime) assemble() (err error) {
+	s, opened := rt.settings, rt.stores
+	if s.sender != nil {
+		rt.outbox = &mail.Outbox{
+			Store: opened.accounts, Composer: s.look.composer, Sender: s.sender, Keys: opened.keys, Logger: rt.logger.Named("mail"), Now: time.Now,
+		}
+	}
+	rt.service, err = auth.New(s.auth, auth.Parts{
+		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, Keys: opened.keys,
+		CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
+		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, Pace: auth.DefaultPace,
+	})
+	if err != nil {
+		return err
+	}
+	rt.portal, err = portal.New(portal.Parts{Service: rt.service, Server: caddyServer{}, Library: s.look.library, Look: s.look.pages, Logger: rt.logger})
+	return err
+}
+
+// Close lets go of the stores.
+func (rt *runtime) Close() error { return errors.Join(rt.observer.Close(), rt.stores.Close()) }

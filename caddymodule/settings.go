@@ -1,0 +1,131 @@
+package caddymodule
+
+import (
+	"cmp"
+	netmail "net/mail"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/password"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+const (
+	defaultPrefix   = "/auth"
+	defaultLifetime = 7 * 24 * time.Hour
+	// longestSession is the most that browsers keep a cookie.
+	longestSession = 400 * 24 * time.Hour
+)
+
+// settings is a Config that is resolved and checked. It holds secrets, which is
+// why it is kept apart from what Caddy saves.
+type settings struct {
+	auth    auth.Config
+	stores  storeSettings
+	observe observeSettings
+	look    look
+	// sender is nil without mail.
+	sender mail.Sender
+}
+
+// resolve reads files that settings name, but opens no store and makes no connection.
+func (c *Config) resolve() (*settings, error) {
+	r := &resolver{config: c, lines: c.Lines}
+	s := &settings{auth: auth.Config{Site: r.site()}}
+	if r.err != nil {
+		return nil, r.err
+	}
+	s.auth.Signup = r.signup()
+	s.auth.Passwords = choice(r, "passwords", c.Passwords, "on", "off") == "on"
+	s.auth.MinPasswordLength = cmp.Or(c.MinPasswordLength, password.DefaultMinLength)
+	if length := s.auth.MinPasswordLength; length < password.LowestMinLength || length > password.HighestMinLength {
+		r.fail("min_password_length", "choose from %d to %d", password.LowestMinLength, password.HighestMinLength)
+	}
+	s.auth.Organizations = choice(r, "organizations", c.Organizations, auth.OrgsOff, auth.OrgsOptional, auth.OrgsRequired)
+	s.auth.SessionLifetime = cmp.Or(r.sessionTime("session_lifetime", c.SessionLifetime), defaultLifetime)
+	s.auth.SessionIdle = r.sessionTime("session_idle", c.SessionIdle)
+	r.providers(&s.auth)
+	if !s.auth.Passwords && len(s.auth.Providers) == 0 {
+		r.fail("passwords", "with passwords off and no provider on, nobody could sign in; set a provider up first")
+	}
+	s.stores, s.observe, s.sender = r.stores(), r.observe(), r.sender()
+	s.look = r.look(s.auth.Site.Name, r.mailFrom(s.sender != nil))
+	return s, r.err
+}
+
+func (r *resolver) site() *site.Site {
+	c := r.config
+	origin, err := site.ParseOrigin(r.text("url", c.URL))
+	if r.check("url", err); err != nil {
+		return nil
+	}
+	s := &site.Site{Origin: origin, Name: cmp.Or(r.text("name", c.Name), origin.Hostname())}
+	if !s.Secure() && !site.IsLoopback(origin.Hostname()) && !c.InsecureHTTP {
+		r.fail("url", "%s would send passwords and cookies in the clear; use https://, or set insecure_http", origin)
+	}
+	s.Prefix, err = site.ParsePrefix(cmp.Or(r.text("path_prefix", c.PathPrefix), defaultPrefix))
+	r.check("path_prefix", err)
+	s.Hosts = parsed(r, "hosts", r.list("hosts", c.Hosts), site.ParseHostPattern)
+	if domain := r.text("cookie_domain", c.CookieDomain); domain != "" {
+		s.CookieDomain, err = site.ParseCookieDomain(domain, origin)
+		r.check("cookie_domain", err)
+	}
+	return s
+}
+
+func (r *resolver) signup() auth.SignupPolicy {
+	policy := auth.SignupPolicy{
+		Mode:    choice(r, "signup", r.config.Signup, auth.SignupInvite, auth.SignupOpen, auth.SignupClosed, auth.SignupDomains),
+		Domains: parsed(r, "signup", r.config.SignupDomains, parseDomain),
+	}
+	if (policy.Mode == auth.SignupDomains) != (len(policy.Domains) > 0) {
+		r.fail("signup", "domains go with the mode of that name, like: signup domains example.com")
+	}
+	return policy
+}
+
+func parseDomain(typed string) (string, error) {
+	domain, err := account.ParseDomain(typed)
+	return domain, quoting(typed, err, "a domain like example.com")
+}
+
+func (r *resolver) sessionTime(setting string, value caddy.Duration) time.Duration {
+	duration := time.Duration(value)
+	if duration != 0 && (duration < time.Second || duration > longestSession) {
+		r.fail(setting, "choose from 1s to 400d")
+	}
+	return duration
+}
+
+func (r *resolver) sender() mail.Sender {
+	m := r.config.Mail
+	kind, address, key := choice(r, "mail", m.Type, "", "smtp", "resend"), r.text("mail", m.URL), r.text("mail", m.APIKey)
+	switch baseURL := r.serviceURL("mail base_url", m.BaseURL); {
+	case address == "" && key == "":
+	case kind == "resend" && address == "":
+		return mail.NewResend(key, baseURL)
+	case kind == "smtp" && key == "" && baseURL == "":
+		sender, err := mail.NewSMTP(address)
+		r.check("mail", err)
+		return sender
+	default:
+		r.fail("mail", "smtp takes a URL alone, and resend a key")
+	}
+	return nil
+}
+
+func (r *resolver) mailFrom(mailIsOn bool) string {
+	from := r.text("mail_from", r.config.MailFrom)
+	switch _, err := netmail.ParseAddress(from); {
+	case !mailIsOn:
+	case from == "":
+		r.fail("mail", `it needs a sender; add: mail_from "Acme <noreply@example.com>"`)
+	case err != nil:
+		r.check("mail_from", quoting(from, err, `a sender like "Acme <noreply@example.com>"`))
+	}
+	return from
+}

@@ -1,0 +1,75 @@
+package gate
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// clean removes what the app must not get from a client: identity headers, and
+// the gateway's own cookies and tokens.
+func (g *Gate) clean(r *http.Request) {
+	for name, lines := range r.Header {
+		switch {
+		case name == "Cookie":
+			replace(r.Header, name, withoutItems(lines, ";", isOwnCookie))
+		case name == "Authorization":
+			replace(r.Header, name, withoutOwnTokens(lines))
+		case name == "Connection": // a proxy drops the headers that this names
+			replace(r.Header, name, withoutItems(lines, ",", g.identity.has))
+		case g.identity.has(name):
+			delete(r.Header, name)
+		}
+	}
+	for name := range r.Trailer {
+		if g.identity.has(name) {
+			delete(r.Trailer, name)
+		}
+	}
+}
+
+func replace(header http.Header, name string, lines []string) {
+	if len(lines) == 0 {
+		delete(header, name)
+	} else {
+		header[name] = lines
+	}
+}
+
+func isOwnCookie(pair string) bool {
+	name, _, _ := strings.Cut(pair, "=")
+	return site.IsOwnCookie(name)
+}
+
+func withoutOwnTokens(lines []string) []string {
+	return slices.DeleteFunc(lines, func(line string) bool { return site.BearerToken(line) != "" })
+}
+
+// withoutItems edits header lines in place. What stays, stays byte for byte.
+func withoutItems(lines []string, separator string, unwanted func(string) bool) []string {
+	kept := lines[:0]
+	for _, line := range lines {
+		if rest := withoutItemsIn(line, separator, unwanted); rest != "" || line == "" {
+			kept = append(kept, rest)
+		}
+	}
+	return kept
+}
+
+func withoutItemsIn(line, separator string, unwanted func(string) bool) string {
+	var room [16]string
+	kept, changed := room[:0], false
+	for item := range strings.SplitSeq(line, separator) {
+		if unwanted(strings.TrimSpace(item)) {
+			changed = true
+		} else {
+			kept = append(kept, item)
+		}
+	}
+	if !changed {
+		return line
+	}
+	return strings.TrimLeft(strings.Join(kept, separator), " \t")
+}

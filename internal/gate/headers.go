@@ -1,0 +1,149 @@
+package gate
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+const (
+	assertionHeader = "X-User-Assertion"
+	attributePrefix = "attributes."
+	// planAttribute is well known, and needs no prefix.
+	planAttribute = "plan"
+)
+
+// A Source is one thing about a caller: a field, or an attribute.
+type Source struct {
+	field     auth.Field
+	attribute string
+}
+
+var fieldsByName = map[string]auth.Field{
+	"id": auth.FieldID, "email": auth.FieldEmail, "name": auth.FieldName, "picture": auth.FieldPicture,
+	"provider": auth.FieldProvider, "roles": auth.FieldRoles, "org": auth.FieldOrg, "org_role": auth.FieldOrgRole,
+}
+
+// ParseSource reads a name as the header setting and placeholders spell it.
+func ParseSource(name string) (Source, bool) {
+	if attribute, prefixed := strings.CutPrefix(name, attributePrefix); prefixed || name == planAttribute {
+		return Source{attribute: attribute}, attribute != ""
+	}
+	field, known := fieldsByName[name]
+	return Source{field: field}, known
+}
+
+// Of returns the value as it goes into a header. The caller may be nil.
+func (s Source) Of(caller *auth.Caller) string {
+	switch {
+	case caller == nil:
+		return ""
+	case s.attribute != "":
+		return auth.EncodeHeader(caller.Attributes[s.attribute])
+	}
+	return caller.Encoded(s.field)
+}
+
+// A Header tells the app one thing.
+type Header struct {
+	name   string
+	source Source
+}
+
+func header(name string, field auth.Field) Header {
+	return Header{name: name, source: Source{field: field}}
+}
+
+var standardHeaders = []Header{
+	header("X-User", auth.FieldID), header("X-User-Email", auth.FieldEmail), header("X-User-Name", auth.FieldName),
+	header("X-User-Picture", auth.FieldPicture), header("X-User-Provider", auth.FieldProvider), header("X-User-Roles", auth.FieldRoles),
+	header("X-User-Org", auth.FieldOrg), header("X-User-Org-Role", auth.FieldOrgRole),
+}
+
+var presets = map[string][]Header{
+	"authelia": {
+		header("Remote-User", auth.FieldID), header("Remote-Email", auth.FieldEmail),
+		header("Remote-Name", auth.FieldName), header("Remote-Groups", auth.FieldRoles),
+	},
+	"oauth2-proxy": {
+		header("X-Forwarded-User", auth.FieldID), header("X-Forwarded-Email", auth.FieldEmail),
+		header("X-Forwarded-Groups", auth.FieldRoles), header("X-Forwarded-Preferred-Username", auth.FieldEmail),
+		header("X-Auth-Request-User", auth.FieldID), header("X-Auth-Request-Email", auth.FieldEmail),
+		header("X-Auth-Request-Groups", auth.FieldRoles), header("X-Auth-Request-Preferred-Username", auth.FieldEmail),
+	},
+}
+
+// Preset returns the headers that another gateway sends.
+func Preset(gateway string) ([]Header, error) {
+	if headers, known := presets[gateway]; known {
+		return headers, nil
+	}
+	return nil, fmt.Errorf("there is no preset %q; choose %s", gateway, strings.Join(slices.Sorted(maps.Keys(presets)), " or "))
+}
+
+// protocolHeaders cannot be mapped: removing the client's copy would break the request, or let a user steer it.
+var protocolHeaders = newNameSet(
+	"authorization", "connection", "content-*", "cookie", "expect", "forwarded", "host", "keep-alive", "origin", "proxy-*",
+	"sec-*", "te", "trailer", "transfer-encoding", "upgrade", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-method",
+	"x-forwarded-proto", "x-forwarded-uri", "x-original-*", "x-rewrite-url",
+)
+
+// ParseHeader reads the two values of the header setting.
+func ParseHeader(name, field string) (Header, error) {
+	source, known := ParseSource(field)
+	switch {
+	case !httpguts.ValidHeaderFieldName(name) || len(name) > maxNameLength:
+		return Header{}, fmt.Errorf("%q is not a header name of up to %d characters", name, maxNameLength)
+	case protocolHeaders.has(name):
+		return Header{}, fmt.Errorf("%s belongs to HTTP itself; choose another name", name)
+	case newNameSet(namesOf(standardHeaders)...).has(name):
+		return Header{}, fmt.Errorf("%s is one of the standard headers, whose meaning is fixed; choose another name", name)
+	case !known:
+		return Header{}, fmt.Errorf("there is no field %q; choose %s, or %sNAME for an attribute",
+			field, strings.Join(slices.Sorted(maps.Keys(fieldsByName)), ", "), attributePrefix)
+	}
+	return Header{name: http.CanonicalHeaderKey(name), source: source}, nil
+}
+
+// withStandardHeaders lets a later header replace an earlier one of the same name.
+func withStandardHeaders(extra []Header) []Header {
+	all := slices.Clone(standardHeaders)
+	for _, added := range extra {
+		all = append(slices.DeleteFunc(all, func(h Header) bool { return h.name == added.name }), added)
+	}
+	return all
+}
+
+// namesOf returns every name that is sent along with these headers.
+func namesOf(headers []Header) []string {
+	names := []string{assertionHeader}
+	for _, h := range headers {
+		names = append(names, h.name)
+	}
+	return names
+}
+
+// describe sets the identity headers. Their values lie in the passage, so that a
+// later handler that edits one in place touches no other request.
+func (g *Gate) describe(p *Passage, header http.Header) {
+	if p.caller == nil {
+		return
+	}
+	values := p.roomForValues[:0]
+	set := func(name, value string) {
+		if value != "" {
+			values = append(values, value)
+			header[name] = values[len(values)-1 : len(values) : len(values)]
+		}
+	}
+	for i := range g.headers {
+		set(g.headers[i].name, g.headers[i].source.Of(p.caller))
+	}
+	set(assertionHeader, p.assertion)
+}

@@ -1,0 +1,159 @@
+package gate
+
+import (
+	"context"
+	"crypto/tls"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// A Passage is one request's way through the gate. All that it needs is in this
+// one allocation.
+type Passage struct {
+	gate       *Gate
+	writer     http.ResponseWriter
+	credential credential
+	caller     *auth.Caller
+	assertion  string
+	rules      []*Rule
+	isOpen     bool
+	// sharesConnection is set from HTTP/2 on.
+	sharesConnection bool
+
+	context lazyContext
+	watched watched
+
+	// ending keeps a cut from landing on the connection's next request.
+	ending sync.Mutex
+	left   bool
+	cut    atomic.Bool
+
+	roomForRules  [2]*Rule
+	roomForValues [6]string
+}
+
+// Open reports whether the request goes on to the app.
+func (p *Passage) Open() bool { return p.isOpen }
+
+// Writer returns what the app's answer must be written to.
+func (p *Passage) Writer() http.ResponseWriter { return p.writer }
+
+// Caller returns who sent the request, or nil.
+func (p *Passage) Caller() *auth.Caller { return p.caller }
+
+// Assertion returns the value of X-User-Assertion, if there is one.
+func (p *Passage) Assertion() string { return p.assertion }
+
+func (p *Passage) open(r *http.Request, corsOrigin string) {
+	p.isOpen, p.sharesConnection = true, r.ProtoMajor > 1
+	p.context.Context, p.context.passage = r.Context(), p
+	// In place, because the server's placeholders keep reading this very request.
+	*r = *r.WithContext(&p.context)
+	if corsOrigin != "" {
+		allowOrigin(p.writer.Header(), corsOrigin)
+		p.writer = corsWriter{ResponseWriter: p.writer, origin: corsOrigin}
+	}
+	if p.caller == nil {
+		return
+	}
+	if r.ProtoMajor > 2 {
+		p.writer = stoppingWriter{ResponseWriter: p.writer, passage: p}
+	}
+	p.gate.watch.add(p)
+}
+
+// Leave must be called when the app is done. If the request was cut it aborts the
+// handler, so that half an answer cannot pass for a whole one.
+func (p *Passage) Leave() {
+	if p.caller == nil {
+		return
+	}
+	p.gate.watch.remove(p)
+	p.ending.Lock()
+	p.left = true
+	p.ending.Unlock()
+	if p.cut.Load() {
+		panic(http.ErrAbortHandler)
+	}
+}
+
+// end stops a request in both directions, even one that waits on a slow client
+// and never looks at its context.
+func (p *Passage) end() {
+	p.ending.Lock()
+	defer p.ending.Unlock()
+	if p.left || p.cut.Swap(true) {
+		return
+	}
+	p.context.cancellable().cancel()
+	if connection := p.gate.Server.Connection(p.context.Context); connection != nil && !p.sharesConnection {
+		if secure, ok := connection.(*tls.Conn); ok {
+			connection = secure.NetConn() // saying goodbye in TLS could block
+		}
+		_ = connection.Close()
+		return
+	}
+	controller, past := http.NewResponseController(p.writer), time.Unix(1, 0)
+	_ = controller.SetWriteDeadline(past)
+	_ = controller.SetReadDeadline(past)
+}
+
+// A stoppingWriter is for HTTP/3, where the server's next write would lift the deadline that end set.
+type stoppingWriter struct {
+	http.ResponseWriter
+	passage *Passage
+}
+
+func (w stoppingWriter) Write(data []byte) (int, error) {
+	if w.passage.cut.Load() {
+		return 0, http.ErrAbortHandler
+	}
+	return w.ResponseWriter.Write(data)
+}
+
+func (w stoppingWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+
+type passageKey struct{}
+
+// A lazyContext is context.WithCancel, paid for only once something waits on it.
+// The server cancels its parent after the request, which frees it.
+type lazyContext struct {
+	context.Context //nolint:containedctx // it is one
+	passage         *Passage
+	making          sync.Once
+	made            atomic.Pointer[cancellable]
+}
+
+type cancellable struct {
+	context.Context //nolint:containedctx // it is one
+	cancel          context.CancelFunc
+}
+
+func (c *lazyContext) cancellable() *cancellable {
+	c.making.Do(func() {
+		ctx, cancel := context.WithCancel(c.Context) //nolint:gosec // see lazyContext
+		c.made.Store(&cancellable{Context: ctx, cancel: cancel})
+	})
+	return c.made.Load()
+}
+
+func (c *lazyContext) current() context.Context {
+	if made := c.made.Load(); made != nil {
+		return made.Context
+	}
+	return c.Context
+}
+
+func (c *lazyContext) Done() <-chan struct{} { return c.cancellable().Done() }
+func (c *lazyContext) Err() error            { return c.current().Err() }
+
+func (c *lazyContext) Value(key any) any {
+	if _, ours := key.(passageKey); ours {
+		return c.passage
+	}
+	return c.current().Value(key)
+}

@@ -1,0 +1,53 @@
+package gate
+
+import (
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+)
+
+// A Pattern is a path with wildcards, as in Caddy's path matcher. Unlike there,
+// case counts: to most apps /Assets is not /assets.
+type Pattern struct {
+	text               string
+	openStart, openEnd bool
+	// glob is set where a * stands for part of one segment.
+	glob bool
+}
+
+// ParsePattern reads one value of public or optional.
+func ParsePattern(text string) (Pattern, error) {
+	switch {
+	case !strings.HasPrefix(text, "/") && !strings.HasPrefix(text, "*"):
+		return Pattern{}, fmt.Errorf("%q is not a path; write it like /healthz, /assets/* or *.css", text)
+	case strings.ContainsAny(text, `?#%{}[]\`):
+		return Pattern{}, fmt.Errorf("%q can hold only a decoded path and *: no query, escape or placeholder", text)
+	}
+	var p Pattern
+	p.text, p.openStart = strings.CutPrefix(text, "*")
+	p.text, p.openEnd = strings.CutSuffix(p.text, "*")
+	if strings.Contains(p.text, "*") {
+		return Pattern{text: text, glob: true}, nil
+	}
+	return p, nil
+}
+
+func (p Pattern) matches(reading string) bool {
+	switch {
+	case p.glob:
+		matched, _ := path.Match(p.text, reading) // ParsePattern lets no bad syntax in
+		return matched
+	case p.openStart && p.openEnd:
+		return strings.Contains(reading, p.text)
+	case p.openStart:
+		return strings.HasSuffix(reading, p.text)
+	case p.openEnd:
+		return strings.HasPrefix(reading, p.text)
+	}
+	return reading == p.text
+}
+
+func matchesAny(patterns []Pattern, reading string) bool {
+	return slices.ContainsFunc(patterns, func(p Pattern) bool { return p.matches(reading) })
+}

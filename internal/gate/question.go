@@ -1,0 +1,80 @@
+package gate
+
+import (
+	"cmp"
+	"crypto/tls"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"go.uber.org/zap"
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// A question is the request that a proxy asks about.
+type question struct {
+	request                *http.Request
+	knowsPath, knowsMethod bool
+	// relaysRedirects is true of Traefik and Caddy. To nginx a redirect is a fault.
+	relaysRedirects bool
+}
+
+// questionOf reads both conventions: X-Forwarded-*, and nginx's X-Original-*. A
+// proxy overwrites one and passes a client's copy of the other along, so
+// whatever is said twice must agree.
+func (g *Gate) questionOf(r *http.Request) (question, error) {
+	asked := *r
+	asked.URL, asked.RequestURI = &url.URL{Path: "/"}, "/"
+	q := question{request: &asked}
+
+	hosts, uris := r.Header["X-Forwarded-Host"], slices.Concat(r.Header["X-Forwarded-Uri"], r.Header["X-Original-Uri"])
+	methods := slices.Concat(r.Header["X-Forwarded-Method"], r.Header["X-Original-Method"])
+	secure := r.Header.Get("X-Forwarded-Proto") == "https" || r.Header.Get("X-Forwarded-Proto") == "wss"
+	for _, address := range r.Header["X-Original-Url"] {
+		origin, uri := site.SplitOrigin(address)
+		if scheme, host, absolute := strings.Cut(origin, "://"); absolute {
+			hosts, secure = append([]string{host}, hosts...), secure || scheme == "https"
+		}
+		uris = append(uris, uri)
+	}
+	if !g.Server.FromTrustedProxy(r) {
+		if len(uris) > 0 {
+			g.untrustedWarning.Do(func() {
+				g.Logger.Warn("ignoring the forwarded headers of a forward-auth request; if this is your proxy, add it to Caddy's trusted_proxies",
+					zap.String("peer", r.RemoteAddr))
+			})
+		}
+		return q, nil
+	}
+
+	host, hostsAgree := agreed(hosts, site.Hostname)
+	uri, urisAgree := agreed(uris, strings.TrimSpace)
+	method, methodsAgree := agreed(methods, strings.ToUpper)
+	if !hostsAgree || !urisAgree || !methodsAgree || !httpguts.ValidHostHeader(host) || strings.Contains(host, ",") {
+		return q, portal.ErrForwardedHeaders
+	}
+	asked.Host, asked.Method = cmp.Or(host, r.Host), cmp.Or(strings.ToUpper(method), r.Method)
+	if asked.TLS = nil; secure {
+		asked.TLS = &tls.ConnectionState{}
+	}
+	if parsed, err := url.ParseRequestURI(uri); err == nil && strings.HasPrefix(uri, "/") {
+		asked.URL, asked.RequestURI, q.knowsPath = parsed, uri, true
+	} else if len(uris) > 0 {
+		return q, portal.ErrForwardedHeaders
+	}
+	q.knowsMethod = method != ""
+	q.relaysRedirects = r.Header["X-Forwarded-Uri"] != nil && r.Header["X-Forwarded-Method"] != nil && len(uris) == 1
+	return q, nil
+}
+
+// agreed returns the first of some values, and whether they all mean the same.
+func agreed(values []string, meaning func(string) string) (string, bool) {
+	if len(values) == 0 {
+		return "", true
+	}
+	return values[0], !slices.ContainsFunc(values, func(value string) bool { return meaning(value) != meaning(values[0]) })
+}

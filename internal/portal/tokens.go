@@ -1,0 +1,105 @@
+package portal
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// docs/api-tokens.md and docs/assertions.md describe these.
+func (p *Portal) addTokenRoutes() {
+	page := signedIn(showTokens)
+	p.form("/account/tokens", page, signedIn(with(createToken)))
+	p.remove("/account/tokens/{id}", page, signedIn(revokeToken))
+	p.route(anyHost, http.MethodGet, "/jwks.json", inJSON(publicKeys))
+}
+
+// signedInOrScript is signedIn for the one route that takes an API token too.
+func signedInOrScript(handle handler) handler {
+	return func(x *exchange) (err error) {
+		token, _ := x.site.Token(x.r.Header, x.scope)
+		if x.caller, err = x.Service.Pass(x.ctx, auth.Ticket{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {
+			return err
+		}
+		return handle(x)
+	}
+}
+
+type tokenJSON struct {
+	ID        secret.Digest `json:"id"`
+	Name      string        `json:"name"`
+	Host      string        `json:"host,omitempty"`
+	CreatedAt time.Time     `json:"createdAt"`
+	ExpiresAt time.Time     `json:"expiresAt"`
+	LastUsed  time.Time     `json:"lastUsed,omitzero"`
+	// Token is set in the one answer that shows it.
+	Token string `json:"token,omitempty"`
+}
+
+func describeToken(token account.APIToken) tokenJSON {
+	return tokenJSON{ID: token.Digest, Name: token.Name, Host: token.Host, CreatedAt: token.CreatedAt, ExpiresAt: token.ExpiresAt, LastUsed: token.LastUsed}
+}
+
+type tokensPage struct {
+	Tokens []tokenJSON `json:"tokens"`
+}
+
+func showTokens(x *exchange) error {
+	tokens, err := x.Service.APITokens(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	page := tokensPage{Tokens: []tokenJSON{}}
+	for _, token := range tokens {
+		page.Tokens = append(page.Tokens, describeToken(token))
+	}
+	return show(x, "tokens", page)
+}
+
+type tokenForm struct {
+	Name string `json:"name"`
+	Host string `json:"host"`
+	Days digits `json:"days"`
+}
+
+// digits is a number, which a form sends as a string and JSON may not.
+type digits string
+
+func (d *digits) UnmarshalJSON(data []byte) error {
+	*d = digits(data)
+	if data[0] == '"' {
+		return json.Unmarshal(data, (*string)(d))
+	}
+	return nil
+}
+
+func createToken(x *exchange, form tokenForm) error {
+	record, token, err := x.Service.CreateAPIToken(x.ctx, x.client, x.caller, auth.NewAPIToken{Name: form.Name, Host: form.Host, Days: string(form.Days)})
+	if err != nil {
+		return err
+	}
+	created := describeToken(record)
+	created.Token = token
+	if x.wantsJSON {
+		return writeJSON(x, http.StatusCreated, created)
+	}
+	return render(x, http.StatusCreated, "new-token", created)
+}
+
+func revokeToken(x *exchange) error {
+	return x.done(x.Service.RevokeAPIToken(x.ctx, x.client, x.caller, x.r.PathValue("id")), x.notice("/account/tokens", "tokenRevoked"))
+}
+
+func publicKeys(x *exchange) error {
+	keys, err := x.Service.PublicKeys(x.ctx)
+	if err != nil {
+		return err
+	}
+	x.w.Header().Set("Cache-Control", "public, max-age=300")
+	return writeJSON(x, http.StatusOK, keys)
+}
