@@ -61,7 +61,7 @@ func showTokens(x *exchange) error {
 	return show(x, "tokens", page)
 }
 
-type tokenForm struct {
+type apiTokenForm struct {
 	Name string `json:"name"`
 	Host string `json:"host"`
 	Days digits `json:"days"`
@@ -78,7 +78,7 @@ func (d *digits) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func createToken(x *exchange, form tokenForm) error {
+func createToken(x *exchange, form apiTokenForm) error {
 	record, token, err := x.Service.CreateAPIToken(x.ctx, x.client, x.caller, auth.NewAPIToken{Name: form.Name, Host: form.Host, Days: string(form.Days)})
 	if err != nil {
 		return err
