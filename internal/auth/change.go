@@ -40,7 +40,7 @@ func (s *Service) update(ctx context.Context, client Client, write func(*change)
 		return refusal
 	}
 	// A commit that reported an error may still have happened.
-	if err := errors.Join(err, s.revoke(ctx, c.revoked...)); err != nil {
+	if s.settle(c.revoked...); err != nil {
 		return err
 	}
 	for _, event := range c.events {
@@ -55,12 +55,25 @@ func (s *Service) update(ctx context.Context, client Client, write func(*change)
 	return nil
 }
 
-// revoke returns once no cache answers from what it read about these users before now.
-func (s *Service) revoke(_ context.Context, users ...account.UserID) error {
+// revoke follows a change to a user's sessions. It returns once no node's cache
+// answers from what it read about them before now.
+func (s *Service) revoke(ctx context.Context, user account.UserID) (err error) {
+	if s.parts.Settle > 0 {
+		err = s.parts.Accounts.Update(context.WithoutCancel(ctx), func(tx account.Tx) error { return tx.Announce(user) })
+	}
+	s.settle(user)
+	return err
+}
+
+// settle is revoke for users whom a transaction has already announced. A node that
+// has not read the announcement by the end of the wait has stopped using its cache.
+func (s *Service) settle(users ...account.UserID) {
 	for _, user := range users {
 		s.parts.Revocations.Revoke(user)
 	}
-	return nil
+	if len(users) > 0 {
+		time.Sleep(s.parts.Settle)
+	}
 }
 
 // save stores a changed user. PutUser alone is for new users, and for changes that no Caller shows.

@@ -49,6 +49,8 @@ type Parts struct {
 	CacheCounts *CacheCounts
 	Keys        *secret.Keyring
 	Hashers     *password.Pool
+	// Settle is how long other nodes need to learn of a revocation; zero if there can be none.
+	Settle time.Duration
 	// Outbox is nil when no mail is configured.
 	Outbox *mail.Outbox
 	// MailQueued, if set, gets a value when the outbox has something new.

@@ -26,7 +26,18 @@ func View(db *bolt.DB, read func(*bolt.Tx) error) error {
 
 // Update is db.Update, with ErrDamaged where bbolt would panic.
 func Update(db *bolt.DB, write func(*bolt.Tx) error) error {
-	return guard(db.Path(), func() error { return db.Update(write) })
+	return guard(db.Path(), func() error {
+		// After a panic db.Update reads the file again, and a second panic leaves its lock held.
+		tx, err := db.Begin(true)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = tx.Rollback() }() // does nothing after a commit
+		if err := write(tx); err != nil {
+			return err
+		}
+		return tx.Commit()
+	})
 }
 
 // Batch is db.Batch, with ErrDamaged where bbolt would panic.

@@ -52,6 +52,10 @@ func (r *Revocations) markOf(user account.UserID) *atomic.Uint64 {
 // LeaseTime is how long a cache is believed after a check of its store began.
 const LeaseTime = 500 * time.Millisecond
 
+// SettleTime is how long after a revocation is committed another node may still
+// not know of it: a lease, and a margin for clocks that run at different rates.
+const SettleTime = LeaseTime + LeaseTime/50
+
 const renewEvery = LeaseTime / 5
 
 // A Lease is a cache's trust in a store that can change behind its back.
@@ -63,7 +67,8 @@ type Lease struct {
 // Holds reports whether the cache may answer at that moment.
 func (l *Lease) Holds(now time.Time) bool {
 	end := l.end.Load()
-	return end != nil && now.Before(*end)
+	// The monotonic clock stands still while a machine is suspended, and the wall clock can go back.
+	return end != nil && now.Before(*end) && now.UnixNano() < end.UnixNano()
 }
 
 // Renew runs check, which records any revocations that it learns of. If that
