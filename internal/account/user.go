@@ -54,6 +54,9 @@ type User struct {
 
 	// SessionsValidAfter only rises. A session that recorded an earlier value is dead.
 	SessionsValidAfter time.Time `json:"sessionsValidAfter"`
+	// Imported is the SessionsValidAfter that an import left. While the two are
+	// equal, nobody has claimed, reset or shut out the account since.
+	Imported time.Time `json:"imported,omitzero"`
 
 	Password   *Password  `json:"password,omitempty"`
 	Identities []Identity `json:"identities,omitempty"`
