@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -20,7 +22,8 @@ const (
 	refusalRoute = "/verify/refusal"
 )
 
-var errAdmittedMeanwhile = auth.Throttled{}
+// errAdmittedMeanwhile has the client try again: a 200 from refusalRoute would go to it in place of the app's answer.
+var errAdmittedMeanwhile = auth.Throttled{RetryAfter: time.Second}
 
 var anyMethod = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodOptions}
 
@@ -93,7 +96,9 @@ func (g *Gate) approve(p *Passage, asked question) {
 	header.Set("Cache-Control", "no-store")
 	// A browser that calls this route itself gets neither an assertion nor its HttpOnly cookies.
 	if asked.knowsPath {
-		replace(header, "Cookie", withoutItems(slices.Clone(asked.request.Header["Cookie"]), ";", isOwnCookie))
+		if cookies := withoutItems(slices.Clone(asked.request.Header["Cookie"]), ";", isOwnCookie); len(cookies) > 0 {
+			header.Set("Cookie", strings.Join(cookies, "; ")) // nginx reads one line
+		}
 		replace(header, "Authorization", withoutOwnTokens(slices.Clone(asked.request.Header["Authorization"])))
 	} else {
 		p.assertion = ""
