@@ -1,0 +1,86 @@
+package auth
+
+import (
+	"testing"
+	"time"
+
+	"github.com/go-webauthn/webauthn/protocol"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+)
+
+func TestAPasskeySignsInAloneOrAsTheSecondFactor(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	id := r.addUser(anaEmail).ID
+	key := must(r.signedIn(anaEmail).addPasskey())
+	alone, second := r.browser(), r.halfway()
+	alone.reaches(SignedIn)(alone.signInWithKey(key))
+	key.flags = protocol.FlagUserPresent // the password has shown who is there
+	second.reaches(SignedIn)(second.answerWithKey(key))
+	for b, method := range map[*browser]string{alone: account.PasskeyMethod, second: account.PasswordMethod} {
+		if caller := b.caller(); caller.ID != id || !caller.SecondFactor || caller.Method() != method {
+			t.Errorf("signed in as %+v", caller)
+		}
+	}
+	r.ok(r.RenamePasskey(r.ctx, alone.Client, alone.caller(), key.name(), "Laptop"))
+	if user := r.stored(anaEmail); user.Passkeys[0].Name != "Laptop" || len(user.RecoveryCodes) != 10 {
+		t.Errorf("got %+v", user)
+	}
+}
+
+func TestADoubtfulPasskeyIsRefused(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.addUser(anaEmail)
+	r.addUser(benEmail)
+	key, bens := must(r.signedIn(anaEmail).addPasskey()), must(r.signedIn(benEmail).addPasskey())
+	for name, spoil := range map[string]func(*softKey){
+		"another origin":      func(k *softKey) { k.origin = "https://evil.example.com" },
+		"nobody verified":     func(k *softKey) { k.flags = protocol.FlagUserPresent },
+		"another private key": func(k *softKey) { k.private = bens.private },
+		"another user's":      func(k *softKey) { k.user = bens.user },
+		"no user's":           func(k *softKey) { k.user = "nobody" },
+		"a counter gone back": func(k *softKey) { k.counter = 0 },
+	} {
+		spoilt := *key
+		spoil(&spoilt)
+		if _, err := r.browser().signInWithKey(&spoilt); CodeOf(err) != ErrPasskey {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+	r.refused(ErrPasskey, errOf(r.halfway().answerWithKey(bens)))
+
+	b := r.browser()
+	options := must(r.BeginPasskeySignIn(r.ctx, b.Client))
+	r.refused(ErrPasskey, errOf(r.SignInWithPasskey(r.ctx, b.Client, Answer{Credential: "{}"})))
+	r.refused(ErrFlowExpired, errOf(r.SignInWithPasskey(r.ctx, r.browser().Client, Answer{Credential: key.sign(options)})))
+	r.ok(errOf(r.SignInWithPasskey(r.ctx, b.Client, Answer{Credential: key.sign(options)})))
+	r.refused(ErrFlowExpired, errOf(r.SignInWithPasskey(r.ctx, b.Client, Answer{Credential: key.sign(options)})))
+	r.ok(errOf(r.DisableUser(r.ctx, Client{}, anaEmail)))
+	r.refused(ErrPasskey, errOf(b.signInWithKey(key)))
+}
+
+func TestPasskeysCountAsSignInMethods(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.addUser(anaEmail)
+	first, second := r.signedIn(anaEmail), r.browser()
+	keys := make([]*softKey, maxPasskeys)
+	for i := range keys {
+		r.advance(time.Second)
+		keys[i] = must(first.addPasskey())
+	}
+	r.refused(ErrLimitReached, errOf(first.addPasskey()))
+	r.ok(r.Disconnect(r.ctx, first.Client, first.caller(), account.PasswordMethod))
+	first.reaches(SignedIn)(first.signInWithKey(keys[0]))
+	second.reaches(SignedIn)(second.signInWithKey(keys[1]))
+	for _, key := range keys[1:] {
+		r.ok(r.RemovePasskey(r.ctx, first.Client, first.caller(), key.name()))
+	}
+	r.refused(ErrLastMethod, r.RemovePasskey(r.ctx, first.Client, first.caller(), keys[0].name()))
+	r.refused(ErrPasskey, errOf(second.signInWithKey(keys[1])))
+	if second.caller() != nil {
+		t.Error("a session outlived its passkey")
+	}
+}
