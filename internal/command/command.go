@@ -38,9 +38,9 @@ type Link struct {
 	operator.Conn
 	// Stopped says that the command opened the stores itself.
 	Stopped bool
-	// Notice, if set, is for the operator to read.
-	Notice string
-	Close  func() error
+	// Notices are for the operator to read.
+	Notices []string
+	Close   func() error
 }
 
 // A Host is the program that the commands run in.
@@ -166,8 +166,8 @@ func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.
 		if r.link, err = r.host.Connect(ctx, r.Target, r.needs); err != nil {
 			return nil, err
 		}
-		if r.link.Notice != "" {
-			r.warn("%s", r.link.Notice)
+		for _, notice := range r.link.Notices {
+			r.warn("%s", notice)
 		}
 	}
 	return r.link.Post(ctx, operation, request)

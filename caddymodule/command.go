@@ -1,0 +1,177 @@
+package caddymodule
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/caddyconfig"
+	caddycmd "github.com/caddyserver/caddy/v2/cmd"
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/command"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+const adjacentCaddyfile = "Caddyfile"
+
+func init() {
+	caddycmd.RegisterCommand(caddycmd.Command{
+		Name: "auth", Short: "Manages Gatehouse's users, organisations and data", Long: command.Help,
+		CobraFunc: func(root *cobra.Command) {
+			command.Mount(root, command.Host{Connect: connect, Exit: os.Exit})
+		},
+	})
+}
+
+// A loadedTarget is what a command's flags lead to.
+type loadedTarget struct {
+	// config is nil if the flags name only an admin endpoint.
+	config *Config
+	meant  installation
+	// admin is empty if no running gateway is to be looked for.
+	admin string
+}
+
+func loadTarget(target command.Target) (loaded loadedTarget, err error) {
+	if target.Config == "" && target.Address == "" && target.DataDir == "" {
+		if _, err := os.Stat(adjacentCaddyfile); err == nil {
+			target.Config = adjacentCaddyfile
+		}
+	}
+	loaded.admin = caddy.DefaultAdminListen
+	switch {
+	case target.Config != "" && (target.DataDir != "" || target.URL != ""):
+		return loaded, errors.New("--data-dir and --url are for a gateway without a config file")
+	case target.Config != "":
+		if loaded, err = loadConfigFile(target.Config, target.Adapter); err != nil {
+			return loaded, fmt.Errorf("%s: %w", target.Config, err)
+		}
+	case target.DataDir != "":
+		loaded.config = &Config{URL: target.URL, DataDir: target.DataDir, InsecureHTTP: true}
+		loaded.meant.Resolved = map[string]secret.Digest{"data_dir": secret.Hash(realPath(target.DataDir))}
+	}
+	if loaded.admin = cmp.Or(target.Address, loaded.admin); target.Offline {
+		loaded.admin = ""
+	}
+	return loaded, nil
+}
+
+// loadConfigFile reads a config as Caddy does, but for the lines that Caddy logs about it.
+func loadConfigFile(path, adapterName string) (loaded loadedTarget, _ error) {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return loaded, err
+	}
+	name := strings.ToLower(filepath.Base(path))
+	if adapterName == "" && filepath.Ext(name) != ".json" && !json.Valid(content) {
+		adapterName = "caddyfile"
+	}
+	if adapterName != "" {
+		adapter := caddyconfig.GetAdapter(adapterName)
+		if adapter == nil {
+			return loaded, fmt.Errorf("there is no config adapter %q", adapterName)
+		}
+		if content, _, err = adapter.Adapt(content, map[string]any{"filename": path}); err != nil {
+			return loaded, err
+		}
+	}
+	var parsed struct {
+		Admin caddy.AdminConfig `json:"admin"`
+		Apps  struct {
+			Gatehouse json.RawMessage `json:"gatehouse"`
+		} `json:"apps"`
+	}
+	if err := json.Unmarshal(content, &parsed); err != nil {
+		return loaded, err
+	}
+	if parsed.Apps.Gatehouse == nil {
+		return loaded, errors.New("it does not configure gatehouse")
+	}
+	loaded.config = new(Config)
+	if err := caddy.StrictUnmarshalJSON(parsed.Apps.Gatehouse, loaded.config); err != nil {
+		return loaded, err
+	}
+	if loaded.meant = installationOf(loaded.config); !parsed.Admin.Disabled {
+		loaded.admin = cmp.Or(caddy.NewReplacer().ReplaceKnown(parsed.Admin.Listen, ""), caddy.DefaultAdminListen)
+	}
+	return loaded, nil
+}
+
+// connect prefers the running gateway, and opens the stores only if nothing listens at its address.
+func connect(ctx context.Context, target command.Target, needs command.Needs) (command.Link, error) {
+	loaded, err := loadTarget(target)
+	if err != nil {
+		return command.Link{}, err
+	}
+	if loaded.admin != "" {
+		link, err := dialAdmin(ctx, loaded.admin, loaded.meant)
+		if !errors.Is(err, errNobodyListens) {
+			return link, err
+		}
+		if loaded.config == nil {
+			return link, fmt.Errorf("%w; for a gateway that is stopped, give --config or --data-dir", err)
+		}
+	}
+	if loaded.config == nil {
+		return command.Link{}, errors.New("--offline needs --config or --data-dir")
+	}
+	if target.DataDir != "" && target.URL == "" {
+		if needs.URL {
+			return command.Link{}, errors.New("the gateway is stopped, so give its address with --url, for the link")
+		}
+		loaded.config.URL = "http://localhost"
+	}
+	return openStopped(ctx, loaded.config, needs)
+}
+
+func openStopped(ctx context.Context, config *Config, needs command.Needs) (link command.Link, _ error) {
+	s, err := config.resolve()
+	if err != nil {
+		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell: %w", err)
+	}
+	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}
+	removeScratch := func() error { return nil }
+	if _, err := os.Stat(filepath.Join(s.stores.DataDir, boltdb.FileName)); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {
+		switch {
+		case needs.Scratch:
+			link.Notices = append(link.Notices, fmt.Sprintf("There is no database in %s yet; an empty one stands in for it.", s.stores.DataDir))
+			if s.stores.DataDir, err = os.MkdirTemp("", appName); err != nil {
+				return link, err
+			}
+			removeScratch = func() error { return os.RemoveAll(s.stores.DataDir) }
+		case needs.Create:
+			link.Notices = append(link.Notices, fmt.Sprintf("Creating a new database in %s.", s.stores.DataDir))
+		default:
+			return link, fmt.Errorf("the gateway is stopped, and there is no database in %s; check data_dir, and run this as the user that the gateway runs as", s.stores.DataDir)
+		}
+	}
+	rt, err := openRuntime(ctx, s, caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel)))
+	if errors.Is(err, boltdb.ErrLocked) {
+		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)
+	}
+	if err != nil {
+		return link, errors.Join(err, removeScratch())
+	}
+	link.Conn, link.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
+	return link, nil
+}
+
+// unsetPlaceholders warns of settings that the server may have, and this shell has not.
+func unsetPlaceholders(c *Config) (notices []string) {
+	for _, setting := range []struct{ name, written string }{{"data_dir", c.DataDir}, {"postgres", c.Postgres}, {"redis", c.Redis}, {"secret", c.Secret}} {
+		if setting.written != "" && new(resolver).text(setting.name, setting.written) == "" {
+			notices = append(notices, fmt.Sprintf("%s %s is empty in this shell, so the default is used.", setting.name, setting.written))
+		}
+	}
+	return notices
+}
