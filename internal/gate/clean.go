@@ -40,7 +40,7 @@ func replace(header http.Header, name string, lines []string) {
 
 func isOwnCookie(pair string) bool {
 	name, _, _ := strings.Cut(pair, "=")
-	return site.IsOwnCookie(name)
+	return site.IsOwnCookie(strings.TrimSpace(name))
 }
 
 func withoutOwnTokens(lines []string) []string {

@@ -1,0 +1,136 @@
+package gate
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"path"
+	"strings"
+	"testing"
+)
+
+func pathGate() *Gate {
+	return &Gate{Parts: Parts{Server: plainServer{}}, config: Config{
+		Public:   patterns("/healthz", "/assets/*", "*.css", "/café/*", "/users/*/avatar", "/.well-known/*"),
+		Optional: patterns("/blog/*", "/assets/*"),
+		Rules:    []Rule{{Applies: under("/admin/")}, {Applies: under("/assets/internal/")}},
+	}}
+}
+
+func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
+	g := pathGate()
+	for want, targets := range map[access][]string{
+		public: {
+			"/healthz", "/healthz?x=1", "/assets/", "/assets/a/b.js", "/assets/v1.2/a.js", "/assets/my%20logo.png", "/assets/100%25.png",
+			"/assets/a.js;v=2", "/assets//a.js", "/theme/site.css", "/caf%C3%A9/menu", "/users/7/avatar", "/.well-known/security.txt",
+		},
+		optional: {"/blog/", "/blog/%E2%80%A6", "/blog/../assets/a"},
+		private: {
+			"/", "/healthz/", "/healthzz", "/Assets/a", "/assets", "/private?x=/assets/a", "/private?.css", "/users/7/8/avatar",
+			"/assets/../private", "/assets/%2e%2e/private", "/assets/%252e%252e/private", "/assets/..%2fprivate", "/assets/..%5cprivate",
+			"/assets/..;/private", "/assets/.%09./private", "/assets/..%20/private", "/assets/%EF%BC%8E%EF%BC%8E/private",
+			"/assets/%c0%ae%c0%ae/private", "/assets/%25u002e%25u002e/private", "/assets/..", "/assets/a//../../private", "/assets%2fa",
+			"/private/../assets/a", "//assets/a", "/private;.css", "/private%3f.css", "/private%23.css", "/private%00.css",
+			"/private.php/a.css", "/users/../avatar", "/assets/" + strings.Repeat("%2e", 4000),
+		},
+	} {
+		for _, target := range targets {
+			if got := g.accessTo(new(Passage), request(target)); got != want {
+				t.Errorf("%.60s needs %d, want %d", target, got, want)
+			}
+		}
+	}
+	for _, name := range pathHeaders {
+		if g.accessTo(new(Passage), request("/assets/a", name, "/private")) != private {
+			t.Errorf("%s leads from a public path to a private one", name)
+		}
+	}
+}
+
+func TestARuleAppliesIfAnyReadingMatches(t *testing.T) {
+	g := pathGate()
+	for want, targets := range map[bool][]string{
+		true: {
+			"/admin/x", "/ADMIN/x", "/%61dmin/x", "/%2561dmin/x", "/admin;x/y", "/admin./x", "/admin%20/x", `/admin%5cx`, "//admin/x", "//host/admin/x",
+			"/x/..;/admin/y", "/admin/../assets/a", "/admin/%2e%2e/assets/a", "/index.php/admin/x", "/%EF%BD%81dmin/x", "/admin/a.css",
+			"/assets/internal/a", "/x/" + strings.Repeat("%41", 4000),
+		},
+		false: {"/", "/administrator", "/x/admin/y", "/x?/admin/", "/caf%E9", "/a%2Fb"},
+	} {
+		for _, target := range targets {
+			p := new(Passage)
+			if need := g.accessTo(p, request(target)); (len(p.rules) > 0) != want || need != private {
+				t.Errorf("%.60s: %d rules apply, and it needs %d", target, len(p.rules), need)
+			}
+		}
+	}
+}
+
+func TestARuleWhoseMatcherFailsApplies(t *testing.T) {
+	failing := Rule{Applies: func(*http.Request) (bool, error) { return false, errors.New("broken") }, Roles: []string{"admin"}}
+	r := newRig(t, Config{Public: patterns("*"), Rules: []Rule{failing}})
+	if got := r.send(request("/", "Cookie", r.signIn("ana@example.com"))).Code; got != http.StatusForbidden {
+		t.Fatalf("got %d", got)
+	}
+}
+
+func TestPatternsThatCouldNeverMatchAreRefused(t *testing.T) {
+	for _, text := range []string{"assets/*", "@named", "/a?b=1", "/a%20b", "/{path}", "/[a-z]"} {
+		if _, err := ParsePattern(text); err == nil {
+			t.Errorf("%q was accepted", text)
+		}
+	}
+}
+
+// upstreams read a path as some real servers do. They share no code with the gate.
+var upstreams = map[string]func(*url.URL) string{
+	"as sent":      (*url.URL).EscapedPath,
+	"decoded":      func(u *url.URL) string { return u.Path },
+	"Go and nginx": func(u *url.URL) string { return path.Clean(u.Path) },
+	"Windows":      func(u *url.URL) string { return path.Clean(strings.ReplaceAll(u.Path, `\`, "/")) },
+	"two decoding proxies": func(u *url.URL) string {
+		if again, err := url.PathUnescape(u.Path); err == nil {
+			return path.Clean(again)
+		}
+		return u.Path
+	},
+	"Tomcat": func(u *url.URL) string {
+		segments := strings.Split(u.EscapedPath(), "/")
+		for i := range segments {
+			segments[i], _, _ = strings.Cut(segments[i], ";")
+		}
+		decoded, _ := url.PathUnescape(strings.Join(segments, "/"))
+		return path.Clean(decoded)
+	},
+}
+
+func FuzzPublicPaths(f *testing.F) {
+	for _, seed := range []string{"/assets/a", "/assets/%2e%2e/admin", "/assets/..;/admin/", `/assets/..\admin`, "/assets/a/./../b", "//admin"} {
+		f.Add(seed)
+	}
+	g := &Gate{Parts: Parts{Server: plainServer{}}, config: Config{Public: patterns("/assets/*"), Rules: []Rule{{Applies: under("/admin/")}}}}
+	f.Fuzz(func(t *testing.T, target string) {
+		parsed, err := url.ParseRequestURI(target)
+		if err != nil {
+			return
+		}
+		p := new(Passage)
+		need := g.accessTo(p, &http.Request{URL: parsed, Header: http.Header{}})
+		for name, read := range upstreams {
+			reading := read(parsed) + "/"
+			if need == public && !strings.HasPrefix(reading, "/assets/") {
+				t.Errorf("%q is public, but is %q to %s", target, reading, name)
+			}
+			if len(p.rules) == 0 && strings.HasPrefix(reading, "/admin/") {
+				t.Errorf("%q escapes the rule, but is %q to %s", target, reading, name)
+			}
+		}
+		if isPlain(target) {
+			for i, step := range readingSteps {
+				if step(target) != target {
+					t.Errorf("%q takes the fast path, but step %d changes it", target, i)
+				}
+			}
+		}
+	})
+}

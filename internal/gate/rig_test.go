@@ -1,0 +1,120 @@
+package gate
+
+import (
+	"context"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"path"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/password"
+	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/session/embedded"
+	"github.com/gatehouse/gatehouse/internal/site"
+	"github.com/gatehouse/gatehouse/internal/text"
+)
+
+const (
+	testOrigin   = "https://app.example.com"
+	testPassword = "a long walk along the harbour wall at dusk"
+	trustedPeer  = "192.0.2.1:1234" // httptest's default
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+type plainServer struct{}
+
+func (plainServer) ClientAddress(*http.Request) netip.Addr { return netip.MustParseAddr("192.0.2.9") }
+func (plainServer) FromTrustedProxy(r *http.Request) bool  { return r.RemoteAddr == trustedPeer }
+func (plainServer) SkipLog(*http.Request)                  {}
+func (plainServer) Connection(context.Context) net.Conn    { return nil }
+func (plainServer) Adopt(r *http.Request) *http.Request    { return r }
+
+// A rig is a gate on real stores, with a clock that can be put forward.
+type rig struct {
+	*Gate
+	ahead atomic.Int64
+}
+
+func newRig(t testing.TB, config Config) *rig {
+	t.Helper()
+	r := new(rig)
+	now := func() time.Time { return time.Now().Add(time.Duration(r.ahead.Load())) }
+	db := must(boltdb.Open(t.TempDir()))
+	db.NoSync = true
+	t.Cleanup(func() { _ = db.Close() })
+	service := must(auth.New(auth.Config{
+		Site: &site.Site{
+			Name: "Acme", Origin: must(site.ParseOrigin(testOrigin)), Prefix: "/auth",
+			Hosts: []site.HostPattern{must(site.ParseHostPattern("wiki.example.org"))},
+		},
+		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 24 * time.Hour, SessionIdle: time.Hour,
+	}, auth.Parts{
+		Accounts: must(boltaccounts.New(db)), Sessions: must(embedded.New(db, now)), Revocations: session.NewRevocations(),
+		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
+		Audit: audit.Log{Logger: zap.NewNop()}, Logger: zap.NewNop(), Now: now,
+	}))
+	pages := must(portal.New(portal.Parts{Service: service, Server: plainServer{}, Library: must(text.Load()), Look: must(portal.LoadLook()), Logger: zap.NewNop()}))
+	r.Gate = New(config, Parts{Service: service, Portal: pages, Server: plainServer{}, Counts: new(Counts), Logger: zap.NewNop()})
+	return r
+}
+
+// signIn adds a user, and returns the Cookie header of their session.
+func (r *rig) signIn(email string, roles ...string) string {
+	ctx := context.Background()
+	if _, _, err := r.Service.AddUser(ctx, auth.Client{}, auth.NewUser{Email: email, Name: "Ana Lima", Roles: roles, Password: new(testPassword)}); err != nil {
+		panic(err)
+	}
+	return "__Host-gatehouse=" + must(r.Service.SignIn(ctx, auth.Client{}, auth.Credentials{Email: email, Password: testPassword})).Token
+}
+
+// request takes header names and values.
+func request(target string, headers ...string) *http.Request {
+	r := httptest.NewRequest(http.MethodGet, testOrigin+target, nil)
+	for i := 0; i < len(headers); i += 2 {
+		r.Header[headers[i]] = append(r.Header[headers[i]], headers[i+1])
+	}
+	return r
+}
+
+// send answers 204 where the app would have been reached.
+func (r *rig) send(request *http.Request) *httptest.ResponseRecorder {
+	w := httptest.NewRecorder()
+	if p := r.Admit(w, request); p.Open() {
+		p.Writer().WriteHeader(http.StatusNoContent)
+		p.Leave()
+	}
+	return w
+}
+
+func patterns(texts ...string) (parsed []Pattern) {
+	for _, text := range texts {
+		parsed = append(parsed, must(ParsePattern(text)))
+	}
+	return parsed
+}
+
+// under matches as Caddy's path matcher does: after resolving dot segments.
+func under(folder string) func(*http.Request) (bool, error) {
+	return func(r *http.Request) (bool, error) {
+		return strings.HasPrefix(path.Clean(r.URL.Path)+"/", folder), nil
+	}
+}

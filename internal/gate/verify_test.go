@@ -1,0 +1,71 @@
+package gate
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestForwardedQuestions(t *testing.T) {
+	deletes := func(r *http.Request) (bool, error) { return r.Method == http.MethodDelete, nil }
+	r := newRig(t, Config{Public: patterns("/assets/*"), Rules: []Rule{
+		{Applies: under("/admin/"), Roles: []string{"admin"}}, {Applies: deletes, Roles: []string{"admin"}},
+	}})
+	ana, page := []string{"Cookie", r.signIn("ana@example.com")}, []string{"Sec-Fetch-Mode", "navigate"}
+	forwarded := func(uri string) []string {
+		return []string{"X-Forwarded-Method", "GET", "X-Forwarded-Host", "app.example.com", "X-Forwarded-Uri", uri}
+	}
+	nginx := func(uri string) []string {
+		return []string{"X-Original-Method", "GET", "X-Original-Url", testOrigin + uri}
+	}
+	for name, c := range map[string]struct {
+		headers [][]string
+		want    int
+	}{
+		"signed in":                     {[][]string{forwarded("/"), ana}, 200},
+		"public":                        {[][]string{nginx("/assets/a")}, 200},
+		"a navigation":                  {[][]string{forwarded("/"), page}, 302},
+		"a navigation at nginx":         {[][]string{nginx("/"), page}, 401},
+		"a rule":                        {[][]string{nginx("/assets/%2e%2e/admin/x"), ana}, 403},
+		"a client's URI at nginx":       {[][]string{nginx("/"), forwarded("/assets/a")}, 403},
+		"a client's URL at Traefik":     {[][]string{forwarded("/"), nginx("/assets/a")}, 403},
+		"a client's public URI, first":  {[][]string{{"X-Forwarded-Uri", "/assets/a"}, nginx("/")}, 403},
+		"a client's host at nginx":      {[][]string{nginx("/"), {"X-Forwarded-Host", "wiki.example.org"}, ana}, 403},
+		"a client's method at nginx":    {[][]string{{"X-Forwarded-Method", "GET", "X-Original-Method", "DELETE", "X-Original-Uri", "/"}, ana}, 403},
+		"a list of hosts":               {[][]string{{"X-Forwarded-Host", "a,app.example.com", "X-Forwarded-Uri", "/assets/a"}}, 403},
+		"a URI that is none":            {[][]string{forwarded("assets/a")}, 403},
+		"no method":                     {[][]string{{"X-Original-Uri", "/"}, ana}, 403},
+		"no URI":                        {[][]string{ana}, 403},
+		"another host's cookie":         {[][]string{{"X-Original-Method", "GET", "X-Original-Url", "https://wiki.example.org/"}, ana}, 401},
+		"a host that is not listed":     {[][]string{{"X-Original-Method", "GET", "X-Original-Url", "https://other.example.org/"}, ana}, 421},
+		"a header the proxy replaces":   {[][]string{forwarded("/"), ana, {"X-User", "forged"}}, 200},
+		"a header the proxy would pass": {[][]string{forwarded("/assets/a"), {"Remote-User", "forged"}}, 403},
+	} {
+		if got := r.send(request("/auth/verify", slices.Concat(c.headers...)...)); got.Code != c.want {
+			t.Errorf("%s: got %d %s, want %d", name, got.Code, got.Body, c.want)
+		}
+	}
+	if got := r.send(request("/auth/verify/refusal", slices.Concat(nginx("/"), ana)...)); got.Code < 400 {
+		t.Errorf("the route for refusals answered %d", got.Code)
+	}
+}
+
+func TestForwardedHeadersOfAnUntrustedPeerHaveNoEffect(t *testing.T) {
+	r := newRig(t, Config{Public: patterns("/assets/*"), Assertion: true})
+	ask := func(headers ...string) *http.Response {
+		question := request("/auth/verify", append(headers, "X-Forwarded-Method", "GET", "X-Forwarded-Host", "wiki.example.org", "X-Forwarded-Uri", "/assets/a")...)
+		question.RemoteAddr = "198.51.100.7:1234"
+		return r.send(question).Result()
+	}
+	refused := ask("Sec-Fetch-Mode", "navigate")
+	defer refused.Body.Close()
+	if location := refused.Header.Get("Location"); refused.StatusCode != http.StatusUnauthorized || !strings.HasPrefix(location, testOrigin) || strings.Contains(location, "wiki") {
+		t.Errorf("got %d to %s", refused.StatusCode, location)
+	}
+	admitted := ask("Cookie", r.signIn("ana@example.com")+"; app=secret")
+	defer admitted.Body.Close()
+	if header := admitted.Header; header.Get("X-User") == "" || header.Get("Cookie")+header.Get("X-User-Assertion") != "" {
+		t.Errorf("got %v", header)
+	}
+}
