@@ -51,7 +51,7 @@ func TestAFloodOfAbandonedSignInsLeavesRoomForOwners(t *testing.T) {
 		t.Errorf("one client could begin only %d sign-ins", begun)
 	}
 	for flood(r.browser(), costliestReturn, 5) > 0 {
-		if pending.bytes > 20<<20 {
+		if pending.bytes > 16<<20 {
 			t.Fatalf("strangers hold %d bytes", pending.bytes)
 		}
 	}

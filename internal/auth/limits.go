@@ -30,7 +30,7 @@ var (
 	// These three count by size; see heldUnit. What strangers can begin fits into
 	// the store with room to spare for those who have shown a credential.
 	startsPerClient = limit{"sign-ins begun per client", 600, 10 * time.Minute}
-	startsInAll     = limit{"sign-ins begun by all clients", 50_000, 15 * time.Minute}
+	startsInAll     = limit{"sign-ins begun by all clients", 40_000, 15 * time.Minute}
 	stepsPerUser    = limit{"unfinished steps per user", 600, 10 * time.Minute}
 
 	// Each kind of mail has its own allowance, so that asking for one cannot block another.

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/netip"
 
 	"github.com/go-webauthn/webauthn/protocol"
 	"github.com/go-webauthn/webauthn/webauthn"
@@ -20,10 +19,11 @@ type Passkeys struct {
 	party *webauthn.WebAuthn
 }
 
-// NewPasskeys returns nil where browsers offer no passkeys: on an IP address, or on plain HTTP away from localhost.
+// NewPasskeys returns nil where browsers offer no passkeys: on an IP address, on a
+// name that is no domain, or on plain HTTP away from localhost.
 func NewPasskeys(s *site.Site) (*Passkeys, error) {
 	hostname := s.Origin.Hostname()
-	if _, err := netip.ParseAddr(hostname); err == nil || (!s.Secure() && !site.IsLoopback(hostname)) {
+	if isDomain := protocol.ValidateRPID(hostname) == nil; !isDomain || (!s.Secure() && !site.IsLoopback(hostname)) {
 		return nil, nil
 	}
 	party, err := webauthn.New(&webauthn.Config{RPID: hostname, RPDisplayName: s.Name, RPOrigins: []string{s.Origin.String()}})

@@ -3,12 +3,14 @@
 package site
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 	"net/url"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"golang.org/x/net/idna"
@@ -64,7 +66,11 @@ func ParseOrigin(text string) (*url.URL, error) {
 	if err != nil {
 		return nil, err
 	}
-	host = strings.TrimSuffix(net.JoinHostPort(host, parsed.Port()), ":")
+	port, err := strconv.ParseUint(cmp.Or(parsed.Port(), defaultPort(parsed.Scheme)), 10, 16)
+	if err != nil || port == 0 {
+		return nil, fmt.Errorf("the port of %q is not between 1 and 65535", text)
+	}
+	host = net.JoinHostPort(host, strconv.FormatUint(port, 10))
 	return &url.URL{Scheme: parsed.Scheme, Host: strings.TrimSuffix(host, ":"+defaultPort(parsed.Scheme))}, nil
 }
 

@@ -1,0 +1,46 @@
+package password
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestASaturatedPoolRefusesAtOnceAndRecovers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const workers, admitted = 2, 2 * (1 + waitingPerWorker)
+		pool, release, answers := NewPool(cheap, workers), make(chan struct{}), make(chan error)
+		var begun atomic.Int32
+		job := func(Hasher) error {
+			begun.Add(1)
+			<-release
+			return nil
+		}
+		for range admitted {
+			go func() { answers <- pool.Do(t.Context(), job) }()
+		}
+		synctest.Wait()
+		start := time.Now()
+		if err := pool.Do(t.Context(), job); !errors.Is(err, ErrBusy) || time.Since(start) > 0 || begun.Load() != workers {
+			t.Errorf("got %v after %v, with %d jobs running", err, time.Since(start), begun.Load())
+		}
+		for range admitted - workers {
+			if err := <-answers; !errors.Is(err, ErrBusy) || time.Since(start) != maxWait {
+				t.Errorf("a waiting job got %v after %v", err, time.Since(start))
+			}
+		}
+		gone, hangUp := context.WithCancel(t.Context())
+		hangUp()
+		if err := pool.Do(gone, job); !errors.Is(err, context.Canceled) {
+			t.Errorf("a client that hung up got %v", err)
+		}
+
+		close(release)
+		if err := errors.Join(<-answers, <-answers, pool.Do(t.Context(), job)); err != nil || begun.Load() != workers+1 {
+			t.Errorf("got %v, and %d jobs ran", err, begun.Load())
+		}
+	})
+}
