@@ -58,7 +58,7 @@ func (rt *runtime) assemble() (err error) {
 		}
 	}
 	rt.service, err = auth.New(s.auth, auth.Parts{
-		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, Keys: opened.keys,
+		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, Settle: opened.settle, Keys: opened.keys,
 		CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
 		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, Pace: auth.DefaultPace,
 	})

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"testing"
+
+	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
 // A Store is where a gateway keeps its sessions.
@@ -12,7 +14,21 @@ type Store string
 const (
 	Embedded Store = "embedded"
 	Redis    Store = "redis"
+	// Postgres is Redis for sessions, and PostgreSQL for accounts.
+	Postgres Store = "postgres"
 )
+
+// Secret is the secret of a gateway on Postgres.
+const Secret = "a-secret-of-more-than-32-characters"
+
+func (g *Gateway) startStores() {
+	if g.Config.Store == Redis || g.Config.Store == Postgres {
+		g.Redis = testserver.Redis(g.t)
+	}
+	if g.Config.Store == Postgres {
+		g.Postgres = testserver.Postgres(g.t)
+	}
+}
 
 // EachStore runs a test once on each session store, in parallel.
 func EachStore(t *testing.T, test func(t *testing.T, store Store)) {
@@ -41,6 +57,9 @@ type Config struct {
 	HTTPS bool     // with a certificate from Caddy's internal CA
 	Env   []string // "NAME=value"; nothing but PATH is inherited
 
+	// PublicURL is a load balancer's address, for a gateway that is one node of several.
+	PublicURL string
+
 	Ready  string   // the path that shows the gateway is up; "/auth/readyz" by default
 	Args   []string // in place of "run --config FILE"; they must keep to loopback themselves
 	Binary string   // in place of the built one
@@ -56,7 +75,7 @@ const caddyfileTemplate = `{
 	skip_install_trust
 	grace_period 2s
 	%s
-	gatehouse {$URL} {
+	gatehouse %s {
 		data_dir "{$DATA_DIR}"
 		%s
 		%s
@@ -69,10 +88,13 @@ const caddyfileTemplate = `{
 `
 
 func (g *Gateway) caddyfile() string {
-	var sessions string
+	var stores string
 	if g.Redis != nil {
-		sessions = "redis " + g.Redis.URL()
+		stores = "redis " + g.Redis.URL()
+	}
+	if g.Postgres != nil {
+		stores += "\n\t\tpostgres " + g.Postgres.URL() + "\n\t\tsecret " + Secret
 	}
 	site := cmp.Or(g.Config.Site, "gatehouse\n\treverse_proxy {$APP}")
-	return fmt.Sprintf(caddyfileTemplate, g.Config.Globals, sessions, g.providerBlocks()+g.Config.Options, site, g.Config.Sites)
+	return fmt.Sprintf(caddyfileTemplate, g.Config.Globals, cmp.Or(g.Config.PublicURL, "{$URL}"), stores, g.providerBlocks()+g.Config.Options, site, g.Config.Sites)
 }

@@ -31,8 +31,9 @@ type Gateway struct {
 	ConfigFile string
 	App        *sampleapp.App
 	AppAddr    string
-	Redis      *testserver.RedisServer // nil with embedded sessions
-	Log        *Log                    // of every run so far
+	Redis      *testserver.RedisServer    // nil with embedded sessions
+	Postgres   *testserver.PostgresServer // nil with embedded accounts
+	Log        *Log                       // of every run so far
 
 	t       testing.TB
 	env     []string
@@ -63,9 +64,7 @@ func New(t testing.TB, config Config) *Gateway {
 	}
 	g.URL = fmt.Sprintf("%s://%s:%d", scheme, cmp.Or(config.Host, "localhost"), g.Port)
 	g.DataDir, g.ConfigFile = filepath.Join(g.Dir, "gatehouse"), filepath.Join(g.Dir, "Caddyfile")
-	if config.Store == Redis {
-		g.Redis = testserver.Redis(t)
-	}
+	g.startStores()
 	app := httptest.NewServer(g.App)
 	t.Cleanup(app.Close)
 	g.AppAddr = app.Listener.Addr().String()
@@ -161,6 +160,9 @@ func (g *Gateway) Kill() {
 		g.process.Kill()
 	}
 }
+
+// Process is the gateway's latest process.
+func (g *Gateway) Process() *testserver.Process { return g.process }
 
 // Restart is Stop, then Start.
 func (g *Gateway) Restart() {

@@ -57,6 +57,7 @@ const (
 	APITokenCreated   Kind = "AUTH_API_TOKEN_CREATED" //nolint:gosec // a name, not a credential
 	APITokenRevoked   Kind = "AUTH_API_TOKEN_REVOKED" //nolint:gosec // a name, not a credential
 	SigningKeyRotated Kind = "AUTH_SIGNING_KEY_ROTATED"
+	SecretRotated     Kind = "AUTH_SECRET_ROTATED"
 
 	InvitationCreated  Kind = "AUTH_INVITATION_CREATED"
 	InvitationRevoked  Kind = "AUTH_INVITATION_REVOKED"

@@ -16,7 +16,7 @@ var Kinds = []Kind{
 	FactorAdded, FactorRemoved, FactorFailed, RecoveryCodeUsed, RecoveryCodesRenewed,
 	UserCreated, UserChanged, UserDisabled, UserEnabled, UserDeleted, UserRestored, UserPurged,
 	UsersImported, UsersExported, BackupMade, BackupRestored,
-	APITokenCreated, APITokenRevoked, SigningKeyRotated,
+	APITokenCreated, APITokenRevoked, SigningKeyRotated, SecretRotated,
 	InvitationCreated, InvitationRevoked, InvitationAccepted,
 	OrgCreated, OrgRenamed, OrgDeleted, OrgRoleChanged, OrgMemberRemoved,
 }

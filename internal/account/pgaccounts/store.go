@@ -91,16 +91,17 @@ func Open(ctx context.Context, rawURL string) (*Store, error) {
 		return nil, err
 	}
 	if err := s.migrate(ctx); err != nil {
-		s.Close()
+		_ = s.Close()
 		return nil, err
 	}
 	return s, nil
 }
 
 // Close ends the connections, once they are out of use.
-func (s *Store) Close() {
+func (s *Store) Close() error {
 	s.pool.Close()
 	s.watching.Close()
+	return nil
 }
 
 // View implements account.Store.

@@ -21,7 +21,7 @@ func open(t *testing.T, url string) *Store {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(store.Close)
+	t.Cleanup(func() { _ = store.Close() })
 	return store
 }
 
@@ -70,7 +70,7 @@ func startTogether(t *testing.T, server *testserver.PostgresServer, url string) 
 			var store *Store
 			if store, errs[i] = Open(t.Context(), url); store != nil {
 				nodes[i] = store
-				t.Cleanup(store.Close)
+				t.Cleanup(func() { _ = store.Close() })
 			}
 		})
 	}

@@ -118,3 +118,19 @@ func (s *Store) Sweep(ctx context.Context) error {
 	}
 	return nil
 }
+
+// Each visits every session, until visit returns an error.
+func (s *Store) Each(visit func(session.Session) error) error {
+	return boltdb.View(s.db, func(tx *bolt.Tx) error {
+		for id := range boltdb.From(tx.Bucket(sessions.Bucket), nil) {
+			found, err := sessions.Get(tx, id)
+			if err == nil {
+				err = visit(found)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}

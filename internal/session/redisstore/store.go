@@ -1,19 +1,22 @@
-// Package redisstore keeps package session's records in Redis.
+// Package redisstore keeps package session's records in Redis: one server, Sentinel or Cluster.
 //
 // Every command and script touches one key, and a missing key never admits anyone.
 package redisstore
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"crypto/tls"
 	"errors"
 	"fmt"
-	"net/url"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/gatehouse/gatehouse/internal/session"
 )
@@ -24,54 +27,49 @@ const (
 	Timeout = 2 * time.Second
 )
 
-// ErrFormat means that another release wrote the data.
-var ErrFormat = errors.New("unknown format")
+// ErrSetUp marks an error that waiting will not mend.
+var ErrSetUp = errors.New("redis cannot be used")
+
+// Config says where a store keeps its records, and whose they are.
+type Config struct {
+	URL, Prefix string
+	// Installation is the id that is kept with the accounts.
+	Installation string
+}
 
 // Store is a session.Store.
 type Store struct {
-	client redis.UniversalClient
-	prefix string
-	now    func() time.Time
-	// unreadable is set while the data is in a format that this release must not touch.
+	client       redis.UniversalClient
+	prefix       string
+	installation string
+	now          func() time.Time
+	// unreadable is set while the data is another release's or another installation's.
 	unreadable atomic.Pointer[error]
 }
 
-// CheckURL reports what is wrong with a URL, without repeating its password.
-func CheckURL(rawURL string) error {
-	_, err := parseURL(rawURL)
-	return err
-}
-
-func parseURL(rawURL string) (*redis.Options, error) {
-	options, err := redis.ParseURL(rawURL)
-	if _, quotesURL := errors.AsType[*url.Error](err); quotesURL {
-		err = errors.New("not a URL")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w; write it like redis://user:password@127.0.0.1:6379/0", err)
-	}
-	options.ContextTimeoutEnabled = true
-	options.MaxRetries = -1 // a repeated write could count twice or lose a taken value
-	options.DialerRetries = 1
-	return options, nil
-}
+// The client would print each failed dial on standard error, outside the log.
+var silence = sync.OnceFunc(logging.Disable)
 
 // Open returns a store that connects when it is first used.
-func Open(rawURL string, now func() time.Time) (*Store, error) {
-	options, err := parseURL(rawURL)
+func Open(config Config, now func() time.Time) (*Store, error) {
+	connect, err := parseURL(config.URL)
 	if err != nil {
 		return nil, err
 	}
-	return &Store{client: redis.NewClient(options), prefix: "gatehouse:", now: now}, nil
+	silence()
+	return &Store{client: connect(), prefix: cmp.Or(config.Prefix, DefaultPrefix), installation: config.Installation, now: now}, nil
 }
 
 // Close ends the connections.
 func (s *Store) Close() error { return s.client.Close() }
 
-// Ping implements session.Store.
+// Ping implements session.Store. It writes, since nobody can sign in through a
+// Redis that is full or has become a replica.
 func (s *Store) Ping(ctx context.Context) error {
-	_, err := s.generation(ctx)
-	return err
+	if _, err := s.readMarker(ctx); err != nil {
+		return err
+	}
+	return s.call(ctx, func(ctx context.Context) error { return s.client.Set(ctx, s.prefix+"ping", "", time.Minute).Err() })
 }
 
 // Watch returns a check for a session.Lease. It empties the caches when Redis
@@ -79,7 +77,7 @@ func (s *Store) Ping(ctx context.Context) error {
 func (s *Store) Watch(revocations *session.Revocations) func(context.Context) error {
 	var last string
 	return func(ctx context.Context) error {
-		current, err := s.generation(ctx)
+		current, err := s.readMarker(ctx)
 		if err == nil && current != last {
 			revocations.RevokeAll()
 		}
@@ -88,27 +86,71 @@ func (s *Store) Watch(revocations *session.Revocations) func(context.Context) er
 	}
 }
 
-// generation returns a value that is new whenever the data set is, after checking its format.
-func (s *Store) generation(ctx context.Context) (string, error) {
+func (s *Store) markerKey() string { return s.prefix + "format" }
+
+// InUse reports whether any installation has used the prefix.
+func (s *Store) InUse(ctx context.Context) (used bool, err error) {
+	err = s.call(ctx, func(ctx context.Context) error {
+		found, err := s.client.Exists(ctx, s.markerKey()).Result()
+		used = found > 0
+		return err
+	})
+	return used, err
+}
+
+// readMarker checks and returns "FORMAT INSTALLATION GENERATION", whose last part is new whenever the data set is.
+func (s *Store) readMarker(ctx context.Context) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
-	key := s.prefix + "format"
-	value, err := s.client.Get(ctx, key).Result()
+	marker, err := s.client.Get(ctx, s.markerKey()).Result()
 	if errors.Is(err, redis.Nil) {
-		if err = s.client.SetNX(ctx, key, format+" "+rand.Text(), 0).Err(); err == nil {
-			value, err = s.client.Get(ctx, key).Result()
+		if err = s.client.SetNX(ctx, s.markerKey(), format+" "+s.installation+" "+rand.Text(), 0).Err(); err == nil {
+			marker, err = s.client.Get(ctx, s.markerKey()).Result()
 		}
 	}
 	if err != nil {
-		return "", fmt.Errorf("redis: %w", err)
+		return "", s.explain(err)
 	}
-	if found, _, _ := strings.Cut(value, " "); found != format {
-		err := fmt.Errorf("redis: %w: it holds sessions in format %s, and this release reads format %s; upgrade Gatehouse", ErrFormat, found, format)
+	if err := s.checkMarker(marker); err != nil {
 		s.unreadable.Store(&err)
 		return "", err
 	}
 	s.unreadable.Store(nil)
-	return value, nil
+	return marker, nil
+}
+
+func (s *Store) checkMarker(marker string) error {
+	found, rest, _ := strings.Cut(marker, " ")
+	if found != format {
+		return fmt.Errorf("%w: it holds sessions in format %.20s, and this release reads format %s; upgrade Gatehouse", ErrSetUp, found, format)
+	}
+	if installation, _, _ := strings.Cut(rest, " "); installation != s.installation {
+		return fmt.Errorf("%w: the prefix %q belongs to another installation; give each its own redis_prefix, "+
+			"or give nodes of one installation the same postgres; if the other is gone for good, delete the key %q", ErrSetUp, s.prefix, s.markerKey())
+	}
+	return nil
+}
+
+func (s *Store) explain(err error) error {
+	var remedy string
+	_, moved := redis.IsMovedError(err)
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	switch {
+	case redis.IsAuthError(err):
+		remedy = "check the user and the password in the URL"
+	case redis.IsPermissionError(err):
+		remedy = "allow the user the keys ~" + s.prefix + "* and the commands that the manual lists"
+	case untrusted:
+		remedy = "check the host's name, and name a private authority with ?ca_file=PATH"
+	case moved:
+		if _, cluster := s.client.(*redis.ClusterClient); !cluster {
+			remedy = "the server is part of a cluster, so begin the URL with redis+cluster://"
+		}
+	}
+	if remedy == "" {
+		return fmt.Errorf("redis: %w", err)
+	}
+	return fmt.Errorf("%w: %w; %s", ErrSetUp, err, remedy)
 }
 
 // call runs one operation within Timeout, and turns a missing key into session.ErrNotFound.
@@ -122,7 +164,7 @@ func (s *Store) call(ctx context.Context, operation func(context.Context) error)
 	case errors.Is(err, redis.Nil):
 		return session.ErrNotFound
 	case err != nil:
-		return fmt.Errorf("redis: %w", err)
+		return s.explain(err)
 	}
 	return nil
 }

@@ -1,0 +1,74 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
+	"github.com/gatehouse/gatehouse/internal/account/pgaccounts"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/session/embedded"
+	"github.com/gatehouse/gatehouse/internal/session/redisstore"
+)
+
+// handles outlives a config: bbolt's lock allows one handle, and a request can outlast its config.
+var handles = caddy.NewUsagePool()
+
+type handle[T io.Closer] struct {
+	value T
+}
+
+func (h handle[T]) Destruct() error { return h.value.Close() }
+
+// share returns the process's handle for a key, and opens it if there is none.
+func share[K comparable, T io.Closer](s *stores, key K, open func() (T, error)) (value T, err error) {
+	held, _, err := handles.LoadOrNew(key, func() (caddy.Destructor, error) {
+		opened, err := open()
+		return handle[T]{opened}, err
+	})
+	if err != nil {
+		return value, err
+	}
+	s.releases = append(s.releases, func() error {
+		_, err := handles.Delete(key)
+		return err
+	})
+	shared, _ := held.(handle[T])
+	return shared.value, nil
+}
+
+type embeddedStores struct {
+	io.Closer
+	accounts *boltaccounts.Store
+	sessions *embedded.Store
+}
+
+func (s *stores) holdEmbedded(settings storeSettings) (embeddedStores, error) {
+	return share(s, "bbolt "+settings.DataDir, func() (e embeddedStores, err error) {
+		db, err := boltdb.Open(settings.DataDir)
+		if err != nil {
+			return e, err
+		}
+		e.Closer = db
+		if e.accounts, err = boltaccounts.New(db); err == nil {
+			e.sessions, err = embedded.New(db, time.Now)
+		}
+		if err != nil {
+			return e, errors.Join(err, db.Close())
+		}
+		return e, nil
+	})
+}
+
+func (s *stores) holdPostgres(ctx context.Context, settings storeSettings) (*pgaccounts.Store, error) {
+	return share(s, "postgres "+settings.Postgres, func() (*pgaccounts.Store, error) { return pgaccounts.Open(ctx, settings.Postgres) })
+}
+
+func (s *stores) holdRedis(settings storeSettings, installation string) (*redisstore.Store, error) {
+	config := redisstore.Config{URL: settings.Redis, Prefix: settings.RedisPrefix, Installation: installation}
+	return share(s, config, func() (*redisstore.Store, error) { return redisstore.Open(config, time.Now) })
+}

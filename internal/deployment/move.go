@@ -1,0 +1,55 @@
+package deployment
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/session/embedded"
+)
+
+// ErrNotEmpty means that a move would mix two sets of records.
+var ErrNotEmpty = errors.New("the new store already holds other records")
+
+// MoveAccounts copies every record into an empty store, and commits only if all
+// read back the same. It copies nothing if an earlier run has done that.
+func MoveAccounts(ctx context.Context, from, to account.Store) (copied transfer.Counts, err error) {
+	copied = transfer.Counts{}
+	err = from.View(ctx, func(source account.Tx) error {
+		return to.Update(ctx, func(target account.Tx) (err error) {
+			for _, err := range transfer.All(target) {
+				if err == nil && transfer.Compare(source, target) != nil {
+					return ErrNotEmpty
+				}
+				return err
+			}
+			if copied, err = transfer.Copy(source, target); err != nil {
+				return err
+			}
+			return transfer.Compare(source, target)
+		})
+	})
+	return copied, err
+}
+
+// MoveSessions copies the sessions that have not expired, reads each back, and counts them.
+func MoveSessions(ctx context.Context, from *embedded.Store, to session.Sessions, now func() time.Time) (copied int, err error) {
+	err = from.Each(func(one session.Session) error {
+		if one.ExpiresAt.Sub(now()) < time.Minute { // it could expire before it is read back
+			return nil
+		}
+		if err := to.Create(ctx, one); err != nil {
+			return err
+		}
+		copied++
+		if _, err := to.Get(ctx, one.ID); err != nil {
+			return fmt.Errorf("reading back session number %d: %w", copied, err)
+		}
+		return nil
+	})
+	return copied, err
+}
