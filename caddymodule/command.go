@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,9 +14,7 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	"github.com/spf13/cobra"
-	"go.uber.org/zap"
 
-	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/command"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
@@ -132,46 +129,4 @@ func connect(ctx context.Context, target command.Target, needs command.Needs) (c
 		loaded.config.URL = "http://localhost"
 	}
 	return openStopped(ctx, loaded.config, needs)
-}
-
-func openStopped(ctx context.Context, config *Config, needs command.Needs) (link command.Link, _ error) {
-	s, err := config.resolve()
-	if err != nil {
-		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell: %w", err)
-	}
-	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}
-	removeScratch := func() error { return nil }
-	if _, err := os.Stat(filepath.Join(s.stores.DataDir, boltdb.FileName)); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {
-		switch {
-		case needs.Scratch:
-			link.Notices = append(link.Notices, fmt.Sprintf("There is no database in %s yet; an empty one stands in for it.", s.stores.DataDir))
-			if s.stores.DataDir, err = os.MkdirTemp("", appName); err != nil {
-				return link, err
-			}
-			removeScratch = func() error { return os.RemoveAll(s.stores.DataDir) }
-		case needs.Create:
-			link.Notices = append(link.Notices, fmt.Sprintf("Creating a new database in %s.", s.stores.DataDir))
-		default:
-			return link, fmt.Errorf("the gateway is stopped, and there is no database in %s; check data_dir, and run this as the user that the gateway runs as", s.stores.DataDir)
-		}
-	}
-	rt, err := openRuntime(ctx, s, caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel)))
-	if errors.Is(err, boltdb.ErrLocked) {
-		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)
-	}
-	if err != nil {
-		return link, errors.Join(err, removeScratch())
-	}
-	link.Conn, link.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
-	return link, nil
-}
-
-// unsetPlaceholders warns of settings that the server may have, and this shell has not.
-func unsetPlaceholders(c *Config) (notices []string) {
-	for _, setting := range []struct{ name, written string }{{"data_dir", c.DataDir}, {"postgres", c.Postgres}, {"redis", c.Redis}, {"secret", c.Secret}} {
-		if setting.written != "" && new(resolver).text(setting.name, setting.written) == "" {
-			notices = append(notices, fmt.Sprintf("%s %s is empty in this shell, so the default is used.", setting.name, setting.written))
-		}
-	}
-	return notices
 }

@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/mail"
@@ -25,6 +26,7 @@ var (
 type runtime struct {
 	settings *settings
 	stores   *stores
+	scrubber account.Scrubber
 	observer *observer
 	service  *auth.Service
 	portal   *portal.Portal
@@ -40,6 +42,7 @@ func openRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime
 		return nil, err
 	}
 	rt := &runtime{settings: s, stores: opened, mailQueued: make(chan struct{}, 1)}
+	rt.scrubber, _ = opened.accounts.(account.Scrubber) // before anything wraps the store
 	if rt.observer, err = newObserver(s.observe, opened, logger); err != nil {
 		return nil, errors.Join(err, opened.Close())
 	}
@@ -59,7 +62,7 @@ func (rt *runtime) assemble() (err error) {
 	}
 	rt.service, err = auth.New(s.auth, auth.Parts{
 		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, Settle: opened.settle, Keys: opened.keys,
-		CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
+		Scrubber: rt.scrubber, CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
 		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, Pace: auth.DefaultPace,
 	})
 	if err != nil {

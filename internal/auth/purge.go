@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -12,9 +13,17 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
+// scrubTimeout is how long a purge waits for readers, such as a backup, to let go of the old record.
+const scrubTimeout = time.Minute
+
 // purgedSetting names the mark that keeps an import from giving an id out again.
 func purgedSetting(id account.UserID) string {
 	return "purged user " + secret.Hash(string(id)).String()
+}
+
+func wasPurged(tx account.Settings, id account.UserID) (bool, error) {
+	mark, err := account.Optional(tx.Setting(purgedSetting(id)))
+	return mark != nil, err
 }
 
 // PurgeUser erases a user with their events, links, queued mail and sessions.
@@ -40,7 +49,15 @@ func (s *Service) PurgeUser(ctx context.Context, client Client, idOrEmail string
 	if err := s.eraseSessions(ctx, id); err != nil {
 		return "", fmt.Errorf("the user is deleted, but not yet erased: %w", err)
 	}
-	return id, s.update(ctx, client, func(c *change) error { return c.erase(id) })
+	if err := s.update(ctx, client, func(c *change) error { return c.erase(id) }); err != nil || s.parts.Scrubber == nil {
+		return id, err
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), scrubTimeout)
+	defer cancel()
+	if err := s.parts.Scrubber.Scrub(ctx); err != nil {
+		return id, fmt.Errorf("the user is purged, but the database file's free space still holds traces, until the next purge: %w", err)
+	}
+	return id, nil
 }
 
 func (s *Service) eraseSessions(ctx context.Context, user account.UserID) error {

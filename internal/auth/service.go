@@ -40,7 +40,9 @@ type Config struct {
 
 // Parts is what the operations work with.
 type Parts struct {
-	Accounts    account.Store
+	Accounts account.Store
+	// Scrubber is nil if the store cannot overwrite what it has deleted.
+	Scrubber    account.Scrubber
 	Sessions    session.Store
 	Revocations *session.Revocations
 	// Leases must all hold for cached sessions to be believed.

@@ -1,8 +1,10 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -59,6 +61,27 @@ const MaxPage = 1000
 func (s *Service) ListUsers(ctx context.Context, page account.UserPage) ([]account.User, error) {
 	page.Limit = min(max(page.Limit, 1), MaxPage)
 	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
+}
+
+// EachUser walks the users whose address starts with prefix, a page at a time. An error is the last thing that it yields.
+func (s *Service) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
+	return func(yield func(account.User, error) bool) {
+		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
+			users, err := s.ListUsers(ctx, page)
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				yield(account.User{}, err)
+				return
+			}
+			for _, user := range users {
+				if page.After = user.Email; !yield(user, nil) {
+					return
+				}
+			}
+			if len(users) < page.Limit {
+				return
+			}
+		}
+	}
 }
 
 // findUser takes an id or an address. An id comes first, since users can choose addresses.

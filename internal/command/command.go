@@ -31,6 +31,8 @@ type Needs struct {
 	Scratch bool
 	// URL says that it makes links, and so must know the site's address.
 	URL bool
+	// Succeeds is the id of an installation whose Redis it may take over, if it has no users.
+	Succeeds string
 }
 
 // A Link is an open way to a gateway.
@@ -80,7 +82,8 @@ func Mount(root *cobra.Command, host Host) *Tree {
 	flags.BoolVar(&t.json, "json", false, "print JSON")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return t.finish(cmd, usageError{err}) })
 	root.Example = examples("user add ada@example.com --role admin --config /etc/caddy/Caddyfile", "import users.csv --dry-run", "doctor")
-	t.group(root, t.userCommands(), t.inviteCommand(), t.orgCommands(), t.auditCommand())
+	t.group(root, t.userCommands(), t.inviteCommand(), t.orgCommands(), t.auditCommand(), t.keyCommands(),
+		t.importCommand(), t.exportCommand(), t.backupCommand(), t.restoreCommand(), t.doctorCommand())
 	return t
 }
 
@@ -163,11 +166,12 @@ func checkArguments(use string, args []string) error {
 // that is refused beforehand opens nothing.
 func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.ReadCloser, err error) {
 	if r.link.Conn == nil {
-		if r.link, err = r.host.Connect(ctx, r.Target, r.needs); err != nil {
-			return nil, err
-		}
+		r.link, err = r.host.Connect(ctx, r.Target, r.needs)
 		for _, notice := range r.link.Notices {
 			r.warn("%s", notice)
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
 	return r.link.Post(ctx, operation, request)

@@ -50,7 +50,10 @@ var refusals = map[auth.Code]string{
 	auth.ErrAlreadyMember:     "that user is already a member",
 	auth.ErrLastOwner:         "that is the organisation's last owner; make someone else an owner first",
 	auth.ErrLimitReached:      "the organisation has too many members, or the user too many organisations",
-	auth.ErrInvalidEventKind:  "there is no such kind of event; auth audit --help lists them",
+	auth.ErrStoreNotEmpty:     "there are users or organisations here already; --replace erases them, and all that has changed since the backup",
+	auth.ErrOtherKeyring: "the backup's authenticator apps are encrypted with another secret; put that in place first " +
+		"(the secret setting, or the file named secret in data_dir), or give --without-secret, and those users need a recovery code or reset-mfa",
+	auth.ErrInvalidEventKind: "there is no such kind of event; auth audit --help lists them",
 }
 
 func describe(cmd *cobra.Command, err error) (status int, _ operator.Error) {

@@ -82,21 +82,18 @@ func defineUserAction(name string, act func(*auth.Service, context.Context, auth
 }
 
 func listUsers(ctx context.Context, g *Gateway, query UserQuery, emit func(auth.UserSummary) error) error {
-	page, listed := account.UserPage{Prefix: strings.ToLower(query.Prefix), Limit: auth.MaxPage}, 0
-	for {
-		users, err := g.Service.ListUsers(ctx, page)
-		if err != nil || len(users) == 0 {
+	listed := 0
+	for user, err := range g.Service.EachUser(ctx, strings.ToLower(query.Prefix)) {
+		if err != nil {
 			return err
 		}
-		for _, user := range users {
-			if (query.State != "" && user.State != query.State) || (query.Role != "" && !slices.Contains(user.Roles, query.Role)) {
-				continue
-			}
-			listed++
-			if err := emit(auth.SummariseUser(user)); err != nil || listed == query.Limit {
-				return err
-			}
+		if (query.State != "" && user.State != query.State) || (query.Role != "" && !slices.Contains(user.Roles, query.Role)) {
+			continue
 		}
-		page.After = users[len(users)-1].Email
+		listed++
+		if err := emit(auth.SummariseUser(user)); err != nil || listed == query.Limit {
+			return err
+		}
 	}
+	return nil
 }

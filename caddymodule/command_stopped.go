@@ -1,0 +1,95 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/command"
+	"github.com/gatehouse/gatehouse/internal/deployment"
+	"github.com/gatehouse/gatehouse/internal/session/redisstore"
+)
+
+// openStopped opens the stores of a gateway that does not run.
+func openStopped(ctx context.Context, config *Config, needs command.Needs) (link command.Link, _ error) {
+	s, err := config.resolve()
+	if err != nil {
+		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell: %w", err)
+	}
+	unopened := func(err error) error { return command.Unopened{Err: err, Config: &s.auth, Sender: s.sender} }
+	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}
+	removeScratch := func() error { return nil }
+	if _, err := os.Stat(s.stores.boltFile()); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {
+		switch {
+		case needs.Scratch:
+			link.Notices = append(link.Notices, fmt.Sprintf("There is no database in %s yet; an empty one stands in for it.", s.stores.DataDir))
+			if s.stores, err = scratchStores(s.stores); err != nil {
+				return link, err
+			}
+			removeScratch = func() error { return os.RemoveAll(s.stores.DataDir) }
+		case needs.Create:
+			link.Notices = append(link.Notices, fmt.Sprintf("Creating a new database in %s.", s.stores.DataDir))
+		default:
+			return link, unopened(fmt.Errorf("%w in %s; check data_dir, and run this as the user that the gateway runs as", command.ErrNoDatabase, s.stores.DataDir))
+		}
+	}
+	logger := caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel))
+	rt, err := openRuntime(ctx, s, logger)
+	if errors.Is(err, redisstore.ErrSetUp) && needs.Succeeds != "" && succeed(ctx, s.stores, needs.Succeeds, logger) == nil {
+		link.Notices = append(link.Notices, "Redis belongs to the installation that made the backup; this one takes its place.")
+		rt, err = openRuntime(ctx, s, logger)
+	}
+	if errors.Is(err, boltdb.ErrLocked) {
+		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)
+	}
+	if err != nil {
+		return link, unopened(errors.Join(err, removeScratch()))
+	}
+	link.Conn, link.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
+	return link, nil
+}
+
+// scratchStores has the real secret, and no Redis: a throwaway installation must not lay claim to that.
+func scratchStores(actual storeSettings) (scratch storeSettings, err error) {
+	scratch = storeSettings{Secret: actual.Secret, PreviousSecrets: actual.PreviousSecrets}
+	if generated, err := os.ReadFile(actual.secretFile()); err == nil && actual.Secret == "" {
+		scratch.Secret = strings.TrimSpace(string(generated))
+	}
+	scratch.DataDir, err = os.MkdirTemp("", appName)
+	return scratch, err
+}
+
+// succeed gives an empty account store the id of the installation whose Redis has outlived its accounts.
+func succeed(ctx context.Context, settings storeSettings, id string, logger *zap.Logger) error {
+	s := &stores{revocations: revocations}
+	defer s.Close()
+	if err := s.openAccounts(ctx, settings, logger); err != nil {
+		return err
+	}
+	sessions, err := s.holdRedis(settings, id)
+	if err != nil {
+		return err
+	}
+	if err := sessions.Ping(ctx); err != nil {
+		return err
+	}
+	return s.accounts.Update(ctx, func(tx account.Tx) error { return deployment.Adopt(tx, id) })
+}
+
+// unsetPlaceholders warns of settings that the server may have, and this shell has not.
+func unsetPlaceholders(c *Config) (notices []string) {
+	for _, setting := range []struct{ name, written string }{{"data_dir", c.DataDir}, {"postgres", c.Postgres}, {"redis", c.Redis}, {"secret", c.Secret}} {
+		if setting.written != "" && new(resolver).text(setting.name, setting.written) == "" {
+			notices = append(notices, fmt.Sprintf("%s %s is empty in this shell, so the default is used.", setting.name, setting.written))
+		}
+	}
+	return notices
+}

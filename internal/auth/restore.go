@@ -1,0 +1,258 @@
+package auth
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// restoreSetting holds the ticket of a restore from its beginning to its end, and is otherwise empty.
+const restoreSetting = "unfinished restore"
+
+// The refusals of a restore.
+const (
+	ErrStoreNotEmpty Code = "StoreNotEmpty"
+	ErrOtherKeyring  Code = "BackupNeedsItsSecret"
+)
+
+var errRestoring = errors.New("a restore is unfinished; if it was interrupted, run auth restore again")
+
+func restoreTicket(tx account.Settings) (string, error) {
+	ticket, err := tx.Setting(restoreSetting)
+	if errors.Is(err, account.ErrNotFound) {
+		return "", nil
+	}
+	return string(ticket), err
+}
+
+func checkNotRestoring(tx account.Settings) error {
+	ticket, err := restoreTicket(tx)
+	if ticket != "" {
+		return errRestoring
+	}
+	return err
+}
+
+// Backup hands over one snapshot of the lasting records. It leaves out links,
+// mail and API tokens, which may be spent or revoked before it is restored.
+// The snapshot stays open meanwhile, so emit must not wait on a network.
+func (s *Service) Backup(ctx context.Context, client Client, emit func(transfer.Record) error) error {
+	if journal, ok := s.parts.Audit.(audit.Flusher); ok {
+		_ = journal.Flush(ctx) // a full disk is a good reason for a backup
+	}
+	err := s.parts.Accounts.View(ctx, func(tx account.Tx) error {
+		if err := checkNotRestoring(tx); err != nil {
+			return err
+		}
+		for record, err := range transfer.All(tx) {
+			if err = errors.Join(err, ctx.Err()); err != nil {
+				return err
+			}
+			if record.User != nil {
+				record.User.APITokens = nil
+			}
+			if !isLasting(record) {
+				continue
+			}
+			if err := emit(record); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		s.record(client, audit.Event{Kind: audit.BackupMade})
+	}
+	return err
+}
+
+func isLasting(record transfer.Record) bool {
+	return record.Link == nil && record.Mail == nil && record.SignOut == nil
+}
+
+// A RestorePlan is what is known of a restore before it begins.
+type RestorePlan struct {
+	// Replace lets it erase the users and organisations that are there.
+	Replace bool `json:"replace,omitempty"`
+	// Sealed holds some of the backup's authenticator secrets, which the keyring must open.
+	Sealed map[account.UserID][]byte `json:"sealed,omitempty"`
+}
+
+// CheckRestore finds out beforehand what would stop a restore.
+func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
+	if err := s.parts.Sessions.Ping(ctx); err != nil {
+		return err
+	}
+	return s.parts.Accounts.View(ctx, func(tx account.Tx) error { return s.checkRestore(tx, plan) })
+}
+
+func (s *Service) checkRestore(tx account.Tx, plan RestorePlan) error {
+	for id, sealed := range plan.Sealed {
+		if !opens(s.parts.Keys, totpLabel(id), sealed) {
+			return ErrOtherKeyring
+		}
+	}
+	ticket, ticketErr := restoreTicket(tx)
+	users, usersErr := tx.Users(account.UserPage{Limit: 1})
+	orgs, orgsErr := tx.Orgs("", 1)
+	if len(users)+len(orgs) > 0 && !plan.Replace && ticket == "" {
+		return ErrStoreNotEmpty
+	}
+	return errors.Join(ticketErr, usersErr, orgsErr)
+}
+
+// BeginRestore empties the store. Until FinishRestore is given the ticket, no account can be made.
+func (s *Service) BeginRestore(ctx context.Context, client Client, plan RestorePlan) (ticket string, err error) {
+	ticket = rand.Text()
+	err = s.update(ctx, client, func(c *change) error {
+		if err := s.checkRestore(c, plan); err != nil {
+			return err
+		}
+		return c.PutSetting(restoreSetting, []byte(ticket))
+	})
+	for erased := 1; err == nil && erased > 0; {
+		err = s.updateRestoring(ctx, client, ticket, func(c *change) (err error) {
+			erased, err = c.eraseSome()
+			return errors.Join(err, ctx.Err())
+		})
+	}
+	return ticket, err
+}
+
+func (s *Service) updateRestoring(ctx context.Context, client Client, ticket string, write func(*change) error) error {
+	return s.update(ctx, client, func(c *change) error {
+		current, err := restoreTicket(c)
+		if err != nil {
+			return err
+		}
+		if current == "" || current != ticket {
+			return errors.New("another restore has taken over")
+		}
+		return write(c)
+	})
+}
+
+// eraseSome deletes a batch of each kind of record, and counts them. Settings stay: they belong to this installation.
+func (c *change) eraseSome() (int, error) {
+	endOfTime := time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
+	users, usersErr := c.Users(account.UserPage{Limit: MaxBatch})
+	orgs, orgsErr := c.Orgs("", MaxBatch)
+	waiting, mailErr := c.DueMail(endOfTime, MaxBatch)
+	links, linksErr := c.SweepLinks(endOfTime, MaxBatch)
+	failures, failuresErr := c.TrimEvents(true, endOfTime, 0, MaxBatch)
+	events, eventsErr := c.TrimEvents(false, endOfTime, 0, MaxBatch)
+	errs := []error{usersErr, orgsErr, mailErr, linksErr, failuresErr, eventsErr}
+	for _, user := range users {
+		c.revoked, errs = append(c.revoked, user.ID), append(errs, c.Tx.DeleteUser(user.ID))
+	}
+	for _, org := range orgs {
+		errs = append(errs, c.Tx.DeleteOrg(org.ID))
+	}
+	for _, queued := range waiting {
+		errs = append(errs, c.DeleteMail(queued.ID))
+	}
+	// A flood of failed sign-ins must not keep this going for ever.
+	return len(users) + len(orgs) + len(waiting) + links + failures/MaxBatch + events/MaxBatch, errors.Join(errs...)
+}
+
+// A RestoreBatch is some of a backup's records, in their order.
+type RestoreBatch struct {
+	Ticket  string            `json:"ticket"`
+	Records []transfer.Record `json:"records"`
+}
+
+// Restore stores a batch. It counts the users that it leaves out, since they were purged here.
+func (s *Service) Restore(ctx context.Context, client Client, batch RestoreBatch) (purged int, err error) {
+	if len(batch.Records) > MaxBatch {
+		return 0, fmt.Errorf("a batch has at most %d records", MaxBatch)
+	}
+	// The session store may outlive the accounts, and the clock that dated its sessions may have been ahead of this one.
+	for _, record := range batch.Records {
+		if record.User == nil {
+			continue
+		}
+		if err := s.eraseSessions(ctx, record.User.ID); err != nil {
+			return 0, err
+		}
+	}
+	err = s.updateRestoring(ctx, client, batch.Ticket, func(c *change) error {
+		for _, record := range batch.Records {
+			wanted, err := c.wants(record)
+			if err == nil && wanted {
+				err = c.restore(record)
+			} else if record.User != nil {
+				purged++
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return purged, err
+}
+
+// wants leaves out what was purged here, and keeps this installation's own settings: a key that was rotated out must not come back.
+func (c *change) wants(record transfer.Record) (bool, error) {
+	var subject account.UserID
+	switch {
+	case record.Setting != nil:
+		if record.Setting.Name == signingKeysSetting && !opens(c.service.parts.Keys, signingKeysSetting, record.Setting.Value) {
+			return false, nil
+		}
+		own, err := account.Optional(c.Setting(record.Setting.Name))
+		return own == nil, err
+	case record.User != nil:
+		subject = record.User.ID
+	case record.Event != nil && record.Event.Kind != string(audit.UserPurged):
+		subject = record.Event.User
+	}
+	if subject == "" {
+		return isLasting(record), nil
+	}
+	purged, err := wasPurged(c, subject)
+	return !purged, err
+}
+
+func opens(keys *secret.Keyring, label string, sealed []byte) bool {
+	_, err := keys.Open(label, sealed)
+	return err == nil
+}
+
+// restore seals with the current secret, which is the only one that this installation knows it needs.
+func (c *change) restore(record transfer.Record) error {
+	reseal := func(label string, sealed *[]byte) {
+		if plain, err := c.service.parts.Keys.Open(label, *sealed); err == nil {
+			*sealed = c.service.parts.Keys.Seal(label, plain)
+		}
+	}
+	if setting := record.Setting; setting != nil && setting.Name == signingKeysSetting {
+		reseal(signingKeysSetting, &setting.Value)
+	}
+	if user := record.User; user != nil {
+		asImported := user.Imported.Equal(user.SessionsValidAfter)
+		user.APITokens = nil
+		if user.EndSessions(c.now); asImported {
+			user.Imported = user.SessionsValidAfter
+		}
+		if user.TOTP != nil {
+			reseal(totpLabel(user.ID), &user.TOTP.Sealed)
+		}
+	}
+	return record.Put(c.Tx)
+}
+
+// FinishRestore lets accounts be made again.
+func (s *Service) FinishRestore(ctx context.Context, client Client, ticket string) error {
+	return s.updateRestoring(ctx, client, ticket, func(c *change) error {
+		c.record(audit.Event{Kind: audit.BackupRestored})
+		return errors.Join(c.voidFirstAdminLinks(), c.PutSetting(restoreSetting, nil))
+	})
+}

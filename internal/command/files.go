@@ -1,0 +1,113 @@
+package command
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// standardStream stands for standard input or output, in place of a file's name.
+const standardStream = "-"
+
+// An input is a file that can be read more than once.
+type input struct {
+	*io.SectionReader
+	close func()
+}
+
+// openInput copies a pipe to a temporary file first.
+func (r *Run) openInput(name string) (input, error) {
+	if name == standardStream {
+		return spool(r.stdin)
+	}
+	file, err := os.Open(name)
+	if err != nil {
+		return input{}, err
+	}
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+		return input{io.NewSectionReader(file, 0, info.Size()), func() { _ = file.Close() }}, nil
+	}
+	defer file.Close()
+	return spool(file)
+}
+
+func spool(from io.Reader) (input, error) {
+	file, err := os.CreateTemp("", "gatehouse-input-*")
+	if err != nil {
+		return input{}, err
+	}
+	_ = os.Remove(file.Name()) // where an open file can be removed, not even a crash leaves it behind
+	discard := func() { _, _ = file.Close(), os.Remove(file.Name()) }
+	size, err := io.Copy(file, from)
+	if err != nil {
+		discard()
+		return input{}, err
+	}
+	return input{io.NewSectionReader(file, 0, size), discard}, nil
+}
+
+// writeOutput leaves a whole file that only its owner can read, or none.
+func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) error) error {
+	if name == standardStream {
+		if _, is := terminal(r.stdout); is {
+			return usagef("the output holds password hashes; name a file, or redirect it")
+		}
+		return write(r.stdout)
+	}
+	switch info, err := os.Lstat(name); {
+	case errors.Is(err, fs.ErrNotExist):
+	case err != nil:
+		return err
+	case !info.Mode().IsRegular():
+		return usagef("%s is not a plain file; give - for standard output", name)
+	case !overwrite:
+		return usagef("%s exists; --overwrite replaces it", name)
+	}
+	file, err := os.CreateTemp(filepath.Dir(name), "."+filepath.Base(name)+".*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), name); err != nil {
+		return err
+	}
+	if folder, err := os.Open(filepath.Dir(name)); err == nil {
+		_, _ = folder.Sync(), folder.Close() // not every system can sync a folder
+	}
+	return nil
+}
+
+// A progressBar keeps to the last line of a terminal, and shows nothing elsewhere unless it is asked to.
+type progressBar struct {
+	out   io.Writer
+	drawn bool
+}
+
+func (r *Run) progressBar(always bool) *progressBar {
+	if _, is := terminal(r.stderr); !is && !always {
+		return &progressBar{out: io.Discard}
+	}
+	return &progressBar{out: r.stderr}
+}
+
+const progressWidth = 30
+
+func (p *progressBar) draw(part float64, count int, of string) {
+	done := int(part * progressWidth)
+	fmt.Fprintf(p.out, "\r[%s%s] %3.0f%% %d %s", strings.Repeat("#", done), strings.Repeat(".", progressWidth-done), part*100, count, of)
+	p.drawn = true
+}
+
+func (p *progressBar) clear() {
+	if p.drawn {
+		fmt.Fprint(p.out, "\r"+strings.Repeat(" ", 2*progressWidth)+"\r")
+		p.drawn = false
+	}
+}

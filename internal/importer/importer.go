@@ -1,0 +1,189 @@
+// Package importer takes the rows of files to a gateway in batches, and keeps count.
+package importer
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/userfile"
+)
+
+// A Finding is something to tell about one row.
+type Finding struct {
+	File string `json:"file"`
+	Line int    `json:"line"`
+	// Kind is rejected, kept, updated or note.
+	Kind  string `json:"kind"`
+	Cause string `json:"cause"`
+}
+
+// A Tally counts rows by what became of them.
+type Tally struct {
+	Rows      int `json:"rows"`
+	Created   int `json:"created"`
+	Linked    int `json:"linked"`
+	Updated   int `json:"updated"`
+	Unchanged int `json:"unchanged"`
+	Kept      int `json:"kept"`
+	Rejected  int `json:"rejected"`
+
+	// These count among the created.
+	Unverified int `json:"unverified"`
+	NoPassword int `json:"withoutPassword"`
+	ShutOut    int `json:"disabledOrDeleted"`
+	Admins     int `json:"admins"`
+	// Dormant counts, by provider, the links through which nobody can sign in with this config.
+	Dormant map[string]int `json:"dormantLinks,omitempty"`
+}
+
+// An Importer runs one import, of one file or several.
+type Importer struct {
+	Conn           operator.Conn
+	DryRun, Update bool
+	// Found is told of each finding, in the order of the rows; Advanced of each batch that is done.
+	Found    func(Finding)
+	Advanced func()
+	Tally    Tally
+
+	seen  ledger
+	file  string
+	batch []entry
+	bytes int
+}
+
+type entry struct {
+	userfile.Row
+	// settled is set for a row that need not go to the gateway.
+	settled *auth.ImportResult
+}
+
+// Import takes a file. After an error the tally counts what is stored, and the same import can be run again.
+func (im *Importer) Import(ctx context.Context, name string, file *userfile.File) error {
+	im.file = name
+	im.seen.beginFile(name)
+	for row, err := range file.Rows() {
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		next := entry{Row: row}
+		if row.Problem != nil {
+			next.settled = &auth.ImportResult{Outcome: auth.RowRejected, Detail: row.Problem.Error()}
+		} else {
+			next.settled = im.seen.enter(&next.Row)
+		}
+		im.batch, im.bytes = append(im.batch, next), im.bytes+sizeOf(row.ImportRow)
+		if len(im.batch) < auth.MaxBatch && im.bytes < operator.MaxBatchBytes {
+			continue
+		}
+		if err := im.send(ctx); err != nil {
+			return err
+		}
+	}
+	return im.send(ctx)
+}
+
+// sizeOf counts the parts of a row that can be large.
+func sizeOf(row auth.ImportRow) int {
+	size := len(row.Name) + len(row.Picture)
+	for name, value := range row.Attributes {
+		size += len(name) + len(value)
+	}
+	for _, link := range row.Links {
+		size += len(link.Issuer) + len(link.Subject)
+	}
+	return size
+}
+
+func (im *Importer) send(ctx context.Context) error {
+	request := auth.ImportBatch{DryRun: im.DryRun, Update: im.Update}
+	for _, next := range im.batch {
+		if next.settled == nil {
+			request.Rows = append(request.Rows, next.ImportRow)
+		}
+	}
+	var results []auth.ImportResult
+	err := ctx.Err()
+	if err == nil && len(request.Rows) > 0 {
+		// A batch that has begun is seen through, so that the tally stays true.
+		results, err = operator.Import.Call(context.WithoutCancel(ctx), im.Conn, request)
+	}
+	if err != nil {
+		return err
+	}
+	if len(results) != len(request.Rows) {
+		return fmt.Errorf("the gateway answered for %d rows of %d", len(results), len(request.Rows))
+	}
+	for _, next := range im.batch {
+		if next.settled == nil {
+			next.settled, results = &results[0], results[1:]
+		}
+		im.count(next.Row, *next.settled)
+	}
+	im.batch, im.bytes = im.batch[:0], 0
+	im.Advanced()
+	return nil
+}
+
+func (im *Importer) count(row userfile.Row, result auth.ImportResult) {
+	tally := &im.Tally
+	found := func(kind, cause string) { im.Found(Finding{im.file, row.Line, kind, cause}) }
+	if result.Outcome == auth.RowOrphaned {
+		result.Outcome, result.Detail = auth.RowRejected, "there is no such user; import the users first"
+		if im.DryRun && im.seen.wouldExist(row.ImportRow) {
+			result.Outcome, result.Detail = auth.RowLinked, ""
+			if len(row.Links) == 0 {
+				result.Outcome = auth.RowUnchanged
+			}
+		}
+	}
+	switch tally.Rows++; result.Outcome {
+	case auth.RowCreated:
+		tally.countCreated(row.ImportRow)
+		im.seen.created(row.ImportRow)
+		for _, note := range row.Notes {
+			found("note", note)
+		}
+	case auth.RowUnchanged:
+		tally.Unchanged++
+	case auth.RowLinked:
+		if tally.Linked++; result.Detail != "" {
+			found("kept", "the account got its link, and keeps its own "+result.Detail)
+		}
+	case auth.RowUpdated:
+		tally.Updated++
+		found("updated", result.Detail)
+	case auth.RowKept:
+		tally.Kept++
+		found("kept", "the account exists, and keeps its own "+result.Detail)
+	default:
+		tally.Rejected++
+		found("rejected", result.Detail)
+		return
+	}
+	for _, name := range result.Dormant {
+		if tally.Dormant == nil {
+			tally.Dormant = map[string]int{}
+		}
+		tally.Dormant[name]++
+	}
+}
+
+func (t *Tally) countCreated(row auth.ImportRow) {
+	t.Created++
+	if row.Verified != nil && !*row.Verified {
+		t.Unverified++
+	}
+	if row.PasswordHash == "" {
+		t.NoPassword++
+	}
+	if row.State == account.Disabled || row.State == account.Deleted {
+		t.ShutOut++
+	}
+	if slices.Contains(row.Roles, account.AdminRole) {
+		t.Admins++
+	}
+}

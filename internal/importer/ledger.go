@@ -1,0 +1,129 @@
+package importer
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/userfile"
+)
+
+// A ledger remembers digests of the rows of one import. It finds the rows that
+// contradict earlier ones, which a dry run's gateway has forgotten.
+type ledger struct {
+	files []string
+	marks map[digest]mark
+}
+
+type digest [12]byte
+
+func digestOf(parts ...string) digest {
+	sum := sha256.Sum256([]byte(strings.Join(parts, "\x00")))
+	return digest(sum[:len(digest{})])
+}
+
+// A mark says which row first claimed a key, and what for.
+type mark struct {
+	claim   digest
+	line    uint32
+	file    uint16
+	created bool
+}
+
+// ownerOf is the key by which the gateway looks for a row's user.
+func ownerOf(row auth.ImportRow) digest {
+	if row.ID != "" {
+		return digestOf("id", string(row.ID))
+	}
+	return digestOf("email", string(row.Email))
+}
+
+type claim struct {
+	key, value digest
+	// conflict says what it means if an earlier row claimed the key for another value.
+	conflict string
+}
+
+func (l *ledger) beginFile(name string) {
+	if l.files = append(l.files, name); l.marks == nil {
+		l.marks = map[digest]mark{}
+	}
+}
+
+func (l *ledger) inThisFile(m mark) bool { return int(m.file) == len(l.files)-1 }
+
+// enter returns the result of a row that the gateway need not see. A row that
+// repeats a user, as a join does, is cut down to its links.
+func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
+	owner := ownerOf(row.ImportRow)
+	if earlier, known := l.marks[owner]; known && !l.inThisFile(earlier) && l.onlyNamesUser(row.ImportRow) {
+		row.LinksOnly = true
+	}
+	var claims []claim
+	if !row.LinksOnly {
+		content := contentOf(row.ImportRow)
+		claims = append(claims, claim{digestOf("email", string(row.Email)), content, "has the same address"})
+		if row.ID != "" {
+			claims = append(claims, claim{owner, content, "has the same id"})
+		}
+	}
+	userClaims := len(claims)
+	for _, link := range row.Links {
+		account := digestOf("link", link.Provider, link.Issuer, link.Subject)
+		claims = append(claims,
+			claim{account, owner, "gives another user the same account at " + link.Provider},
+			claim{digestOf("provider", link.Provider, string(owner[:])), account, "gives the user another account at " + link.Provider})
+	}
+	var fresh []claim
+	for i, c := range claims {
+		switch earlier, known := l.marks[c.key]; {
+		case !known:
+			fresh = append(fresh, c)
+		case earlier.claim != c.value:
+			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: l.name(earlier) + " " + c.conflict}
+		case i < userClaims:
+			row.LinksOnly = true
+		}
+	}
+	if len(fresh) == 0 {
+		return &auth.ImportResult{Outcome: auth.RowUnchanged}
+	}
+	if row.LinksOnly {
+		row.ImportRow = auth.ImportRow{ID: row.ID, Email: row.Email, Links: row.Links, LinksOnly: true}
+	}
+	for _, c := range fresh {
+		l.marks[c.key] = mark{claim: c.value, line: uint32(row.Line), file: uint16(len(l.files) - 1)} //nolint:gosec // only for messages
+	}
+	return nil
+}
+
+// onlyNamesUser reports whether a row has links, and beside them only an address, and perhaps the id that came with it before.
+func (l *ledger) onlyNamesUser(row auth.ImportRow) bool {
+	sameUser := l.marks[ownerOf(row)].claim == l.marks[digestOf("email", string(row.Email))].claim
+	return len(row.Links) > 0 && sameUser && contentOf(row) == contentOf(auth.ImportRow{ID: row.ID, Email: row.Email})
+}
+
+func contentOf(row auth.ImportRow) digest {
+	row.Links = nil
+	encoded, _ := json.Marshal(row) // a row that has been read encodes
+	return digestOf(string(encoded))
+}
+
+func (l *ledger) name(m mark) string {
+	if l.inThisFile(m) {
+		return fmt.Sprintf("line %d", m.line)
+	}
+	return fmt.Sprintf("line %d of %s", m.line, l.files[m.file])
+}
+
+func (l *ledger) created(row auth.ImportRow) {
+	for _, key := range []digest{ownerOf(row), digestOf("email", string(row.Email))} {
+		m := l.marks[key]
+		m.created = true
+		l.marks[key] = m
+	}
+}
+
+func (l *ledger) wouldExist(row auth.ImportRow) bool { return l.marks[ownerOf(row)].created }

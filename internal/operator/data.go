@@ -1,0 +1,83 @@
+package operator
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/backup"
+)
+
+// MaxBatchBytes is where a command ends a batch, so that its request stays within maxRequest.
+const MaxBatchBytes = 4 << 20
+
+// A KeyRotation asks for the next signing key.
+type KeyRotation struct {
+	Discard bool `json:"discard,omitempty"`
+}
+
+// A SigningKey is the one in use.
+type SigningKey struct {
+	ID string `json:"kid"`
+}
+
+// The operations on an installation as a whole.
+var (
+	Import = define("import", func(ctx context.Context, g *Gateway, in auth.ImportBatch) ([]auth.ImportResult, error) {
+		return g.Service.Import(ctx, shell, in)
+	})
+	Export = defineList("export", func(ctx context.Context, g *Gateway, _ None, emit func(auth.ExportedUser) error) error {
+		return g.Service.Export(ctx, shell, emit)
+	})
+	// Backup answers with the pieces of the file.
+	Backup       = defineList("backup", sendBackup)
+	CheckRestore = define("restore-check", func(ctx context.Context, g *Gateway, in auth.RestorePlan) (None, error) {
+		return None{}, g.Service.CheckRestore(ctx, in)
+	})
+	BeginRestore = define("restore-begin", func(ctx context.Context, g *Gateway, in auth.RestorePlan) (string, error) {
+		return g.Service.BeginRestore(ctx, shell, in)
+	})
+	Restore = define("restore", func(ctx context.Context, g *Gateway, in auth.RestoreBatch) (int, error) {
+		return g.Service.Restore(ctx, shell, in)
+	})
+	FinishRestore = define("restore-finish", func(ctx context.Context, g *Gateway, ticket string) (None, error) {
+		return None{}, g.Service.FinishRestore(ctx, shell, ticket)
+	})
+	Diagnose = define("doctor", func(ctx context.Context, g *Gateway, _ None) ([]auth.Check, error) {
+		return g.Service.Diagnose(ctx), nil
+	})
+	RotateKey = define("keys-rotate", func(ctx context.Context, g *Gateway, in KeyRotation) (SigningKey, error) {
+		id, err := g.Service.RotateSigningKey(ctx, shell, in.Discard)
+		return SigningKey{id}, err
+	})
+)
+
+// sendBackup goes by way of a file, so that a slow reader holds no snapshot open: bbolt cannot grow during one.
+func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error) error {
+	spool, err := os.CreateTemp(g.SpoolDir, ".backup-*")
+	if err != nil { // with PostgreSQL there may be no data folder
+		if spool, err = os.CreateTemp("", "gatehouse-backup-*"); err != nil {
+			return err
+		}
+	}
+	if os.Remove(spool.Name()) != nil { // where an open file can be removed, not even a crash leaves it behind
+		defer os.Remove(spool.Name())
+	}
+	defer spool.Close()
+	err = backup.Write(spool, g.Service.Config().Site.Origin.String(), time.Now(), func(add func(transfer.Record) error) error {
+		return g.Service.Backup(ctx, shell, add)
+	})
+	for piece, at := make([]byte, 256<<10), int64(0); err == nil; at += int64(len(piece)) {
+		var n int
+		if n, err = spool.ReadAt(piece, at); err == nil {
+			err = emit(piece)
+		} else if errors.Is(err, io.EOF) {
+			return emit(piece[:n])
+		}
+	}
+	return err
+}
