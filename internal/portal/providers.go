@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -19,7 +20,16 @@ func (x *exchange) beginTrip(name string, form auth.ProviderStart) (string, erro
 		return "", auth.ErrProviderOff
 	}
 	x.markBrowser()
-	return x.Service.StartProvider(x.ctx, x.client, name, form)
+	address, err := x.Service.StartProvider(x.ctx, x.client, name, form)
+	x.reportProviderFault(err)
+	return address, err
+}
+
+// reportProviderFault logs as an error what needs the operator, such as an outage or a wrong client secret.
+func (x *exchange) reportProviderFault(err error) {
+	if errors.Is(err, auth.ErrProviderDown) || errors.Is(err, auth.ErrProviderAnswer) {
+		x.report(err)
+	}
 }
 
 func startProvider(name string) handler {
@@ -44,15 +54,14 @@ func providerURL(name string) handler {
 
 // backTo takes a provider's failure to the page on which the person can try something else.
 func (x *exchange) backTo(route string, err error, returnTo string) error {
-	switch code := auth.CodeOf(err); code {
-	case auth.ErrProviderOff, auth.ErrTooManyRequests, auth.ErrUnavailable:
+	code := auth.CodeOf(err)
+	if code == auth.ErrProviderOff || code == auth.ErrTooManyRequests || code == auth.ErrUnavailable {
 		return err
-	default:
-		if returnTo == "/" {
-			returnTo = ""
-		}
-		return x.redirect(x.site.Path(route, "error", string(code), "rd", returnTo))
 	}
+	if returnTo == "/" {
+		returnTo = ""
+	}
+	return x.redirect(x.site.Path(route, "error", string(code), "rd", returnTo))
 }
 
 func providerCallback(name string) handler {
@@ -72,6 +81,7 @@ func providerCallback(name string) handler {
 		}
 		x.wantsJSON = false // only browsers come back from a provider
 		outcome, err := x.Service.FinishProvider(x.ctx, x.client, x.caller, name, x.typed)
+		x.reportProviderFault(err)
 		switch {
 		case err != nil && outcome.Next == auth.Connected:
 			return x.backTo("/account", err, "")
@@ -159,6 +169,7 @@ func listAccounts(x *exchange) error {
 func connect(x *exchange) error {
 	x.markBrowser()
 	address, err := x.Service.StartConnect(x.ctx, x.client, x.caller, x.r.PathValue("provider"))
+	x.reportProviderFault(err)
 	switch {
 	case err != nil:
 		return err
