@@ -1,10 +1,11 @@
 package caddymodule
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -29,26 +30,31 @@ A provider is offered when its environment variables are set:
 
   Google  GOOGLE_CLIENT_ID, GOOGLE_CLIENT_SECRET (or AUTH_GOOGLE_ID, AUTH_GOOGLE_SECRET)
   GitHub  GITHUB_CLIENT_ID, GITHUB_CLIENT_SECRET
-  Apple   APPLE_CLIENT_ID, APPLE_TEAM_ID, APPLE_KEY_ID, APPLE_PRIVATE_KEY`,
+  Apple   APPLE_CLIENT_ID, APPLE_TEAM_ID, APPLE_KEY_ID, APPLE_PRIVATE_KEY
+
+GITHUB_BASE_URL names an Enterprise Server. GOOGLE_ISSUER and APPLE_BASE_URL
+name other servers in the same way.`,
 		CobraFunc: func(command *cobra.Command) {
 			command.Example = `  gatehouse protect --from app.example.com --to localhost:3000
   gatehouse protect --from http://localhost:8080 --to localhost:3000`
 			flags := command.Flags()
 			flags.StringVar(&options.from, "from", "", "Where people reach the app; HTTPS unless it starts with http://")
 			flags.StringVar(&options.to, "to", "", "Where the app listens")
+			flags.StringVar(&options.bind, "bind", "", "The IP address to listen on (default: loopback if --from is, and otherwise all)")
 			flags.StringVar(&options.dataDir, "data-dir", "", "Where accounts are kept (default: under Caddy's data folder)")
 			flags.StringVar(&options.signup, "signup", "invite", `Who may get an account: invite, open, closed, or "domains a.com b.com"`)
 			flags.BoolVar(&options.insecureHTTP, "insecure-http", false, "Allow http:// on an address that is not loopback")
+			command.Args = cobra.NoArgs
 			command.RunE = caddycmd.WrapCommandFuncForCobra(func(caddycmd.Flags) (int, error) {
-				return caddy.ExitCodeFailedStartup, options.run()
+				return caddy.ExitCodeFailedStartup, withoutLine(options.run())
 			})
 		},
 	})
 }
 
 type protectOptions struct {
-	from, to, dataDir, signup string
-	insecureHTTP              bool
+	from, to, bind, dataDir, signup string
+	insecureHTTP                    bool
 }
 
 // run returns only if the gateway cannot start.
@@ -70,8 +76,14 @@ func (o *protectOptions) run() error {
 	select {}
 }
 
+var protectLine = regexp.MustCompile(`,? at protect:\d+`)
+
+// withoutLine keeps an error from pointing into a Caddyfile that the operator never saw.
+func withoutLine(err error) error { return errors.New(protectLine.ReplaceAllString(err.Error(), "")) }
+
 const protectCaddyfile = `{
 	persist_config off
+	%[8]s
 	gatehouse %[1]s {
 		%[3]s
 		data_dir "%[4]s"
@@ -79,16 +91,19 @@ const protectCaddyfile = `{
 		provider google {
 			client_id {env.%[6]s}
 			client_secret {env.%[7]s}
+			issuer {env.GOOGLE_ISSUER}
 		}
 		provider github {
 			client_id {env.GITHUB_CLIENT_ID}
 			client_secret {env.GITHUB_CLIENT_SECRET}
+			base_url {env.GITHUB_BASE_URL}
 		}
 		provider apple {
 			client_id {env.APPLE_CLIENT_ID}
 			team_id {env.APPLE_TEAM_ID}
 			key_id {env.APPLE_KEY_ID}
 			private_key {env.APPLE_PRIVATE_KEY}
+			base_url {env.APPLE_BASE_URL}
 		}
 	}
 }
@@ -112,17 +127,36 @@ func (o *protectOptions) caddyfile() (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("--from: %w", err)
 	}
+	bind, err := o.bindOption(origin.Hostname())
+	if err != nil {
+		return "", err
+	}
 	var insecure string
 	if o.insecureHTTP {
 		insecure = "insecure_http"
 	}
-	return fmt.Sprintf(protectCaddyfile, origin, o.to, insecure, o.dataDir, o.signup,
-		firstSet("GOOGLE_CLIENT_ID", "AUTH_GOOGLE_ID"), firstSet("GOOGLE_CLIENT_SECRET", "AUTH_GOOGLE_SECRET")), nil
+	return fmt.Sprintf(protectCaddyfile, origin, strings.TrimSuffix(o.to, "/"), insecure, o.dataDir, o.signup,
+		firstSet("GOOGLE_CLIENT_ID", "AUTH_GOOGLE_ID"), firstSet("GOOGLE_CLIENT_SECRET", "AUTH_GOOGLE_SECRET"), bind), nil
+}
+
+// bindOption keeps a site at a loopback address off the network. Caddy by itself listens everywhere.
+func (o *protectOptions) bindOption(host string) (string, error) {
+	if o.bind != "" {
+		address, err := netip.ParseAddr(o.bind)
+		return "default_bind " + address.WithZone("").String(), quoting(o.bind, err, "an IP address, which --bind takes")
+	}
+	if !site.IsLoopback(host) {
+		return "", nil
+	}
+	if _, err := netip.ParseAddr(host); err != nil {
+		host = "127.0.0.1"
+	}
+	return "default_bind " + host, nil
 }
 
 // firstSet returns the usual name of a variable, unless only its other spelling is set.
 func firstSet(usual, other string) string {
-	if cmp.Or(os.Getenv(usual), os.Getenv(other)) != os.Getenv(usual) {
+	if os.Getenv(usual) == "" && os.Getenv(other) != "" {
 		return other
 	}
 	return usual
