@@ -1,0 +1,23 @@
+# Caddy with Gatehouse, built from this folder. See docs/install.md.
+FROM golang:1.26 AS build
+RUN go install github.com/caddyserver/xcaddy/cmd/xcaddy@v0.4.5
+WORKDIR /src
+COPY . .
+RUN CGO_ENABLED=0 xcaddy build v2.11.9 --with github.com/gatehouse/gatehouse=. --output bin/caddy
+
+FROM alpine:3.22
+RUN apk add --no-cache ca-certificates mailcap \
+	&& addgroup -S -g 10001 gatehouse \
+	&& adduser -S -H -u 10001 -G gatehouse gatehouse \
+	&& install -d -o gatehouse -g gatehouse -m 0700 /data
+COPY --from=build /src/bin/caddy /usr/bin/gatehouse
+COPY Caddyfile.example /etc/caddy/Caddyfile
+
+# Accounts, the generated secret, certificates and the saved config.
+ENV XDG_DATA_HOME=/data XDG_CONFIG_HOME=/data/config
+VOLUME /data
+USER 10001:10001
+WORKDIR /etc/caddy
+EXPOSE 80 443 443/udp 8080
+ENTRYPOINT ["gatehouse"]
+CMD ["run", "--config", "/etc/caddy/Caddyfile"]
