@@ -6,7 +6,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
+	"maps"
+	"path"
+	"slices"
 	"strings"
+
+	"golang.org/x/text/language"
 )
 
 //go:embed catalogues
@@ -17,7 +22,9 @@ var builtIn embed.FS
 type Catalogue struct {
 	// Language is a BCP 47 tag.
 	Language string
-	messages map[string]string
+	// Direction is ltr or rtl.
+	Direction string
+	messages  map[string]string
 }
 
 // Get returns a message, filled in from pairs of names and values. Values are
@@ -42,27 +49,91 @@ func (c *Catalogue) Has(key string) bool {
 
 // A Library holds the catalogues.
 type Library struct {
-	english *Catalogue
+	// own holds each language's messages, before the gaps are filled.
+	own map[language.Tag]map[string]string
+	// tags and catalogues are in the matcher's order, which begins with English.
+	tags       []language.Tag
+	catalogues []*Catalogue
+	matcher    language.Matcher
 }
 
-// Load reads the catalogues.
+// Load reads the built-in catalogues.
 func Load() (*Library, error) {
-	files, err := fs.Glob(builtIn, "catalogues/en/*.json")
+	files, err := fs.Glob(builtIn, "catalogues/*/*.json")
 	if err != nil {
 		return nil, err
 	}
-	english := &Catalogue{Language: "en"}
+	library := &Library{own: map[language.Tag]map[string]string{}}
 	for _, file := range files {
 		content, err := builtIn.ReadFile(file)
 		if err != nil {
 			return nil, err
 		}
-		if err := json.Unmarshal(content, &english.messages); err != nil {
+		var messages map[string]string
+		if err := json.Unmarshal(content, &messages); err != nil {
 			return nil, fmt.Errorf("%s: %w", file, err)
 		}
+		library.add(language.Make(path.Base(path.Dir(file))), messages)
 	}
-	return &Library{english: english}, nil
+	library.index()
+	return library, nil
 }
 
-// For returns the catalogue for an Accept-Language value.
-func (l *Library) For(string) *Catalogue { return l.english }
+func (l *Library) add(tag language.Tag, messages map[string]string) {
+	if l.own[tag] == nil {
+		l.own[tag] = map[string]string{}
+	}
+	maps.Copy(l.own[tag], messages)
+}
+
+// index fills each catalogue's gaps: those of de-CH from de, and then from English.
+func (l *Library) index() {
+	others := slices.SortedFunc(maps.Keys(l.own), func(a, b language.Tag) int { return strings.Compare(a.String(), b.String()) })
+	l.tags = append([]language.Tag{language.English}, slices.DeleteFunc(others, func(tag language.Tag) bool { return tag == language.English })...)
+	l.catalogues, l.matcher = nil, language.NewMatcher(l.tags)
+	for _, tag := range l.tags {
+		catalogue := &Catalogue{Language: tag.String(), Direction: directionOf(tag), messages: map[string]string{}}
+		for _, source := range append(fallbacksOf(tag), tag) {
+			maps.Copy(catalogue.messages, l.own[source])
+		}
+		l.catalogues = append(l.catalogues, catalogue)
+	}
+}
+
+func fallbacksOf(tag language.Tag) []language.Tag {
+	if parent := tag.Parent(); !parent.IsRoot() {
+		return append(fallbacksOf(parent), parent)
+	}
+	return []language.Tag{language.English}
+}
+
+func directionOf(tag language.Tag) string {
+	if script, _ := tag.Script(); slices.Contains([]string{"Arab", "Hebr", "Thaa", "Syrc", "Nkoo", "Adlm"}, script.String()) {
+		return "rtl"
+	}
+	return "ltr"
+}
+
+// maxAcceptLanguage is room for some twenty languages.
+const maxAcceptLanguage = 256
+
+// For returns the catalogue for an Accept-Language value: the first language in
+// it that there is one for, or else English.
+func (l *Library) For(acceptLanguage string) *Catalogue {
+	if len(acceptLanguage) > maxAcceptLanguage {
+		acceptLanguage = acceptLanguage[:max(strings.LastIndexByte(acceptLanguage[:maxAcceptLanguage], ','), 0)]
+	}
+	wanted, _, _ := language.ParseAcceptLanguage(acceptLanguage) // none, if it is malformed
+	for _, tag := range wanted {
+		// The matcher also offers languages that such a reader may know; the next choice says better.
+		if _, i, confidence := l.matcher.Match(tag); confidence >= language.High && baseOf(l.tags[i]) == baseOf(tag) {
+			return l.catalogues[i]
+		}
+	}
+	return l.catalogues[0]
+}
+
+func baseOf(tag language.Tag) language.Base {
+	base, _ := tag.Base()
+	return base
+}
