@@ -18,7 +18,7 @@ var Kinds = []Kind{
 	UsersImported, UsersExported, BackupMade, BackupRestored,
 	APITokenCreated, APITokenRevoked, SigningKeyRotated, SecretRotated,
 	InvitationCreated, InvitationRevoked, InvitationAccepted,
-	OrgCreated, OrgRenamed, OrgDeleted, OrgRoleChanged, OrgMemberRemoved,
+	OrgCreated, OrgRenamed, OrgDeleted, OrgRoleChanged, OrgMemberAdded, OrgMemberRemoved,
 }
 
 // ParseKind reads a kind in any case, with or without its prefix.
