@@ -89,6 +89,13 @@ func New(config Config, parts Parts) (*Service, error) {
 	return &Service{config: config, parts: parts, passkeys: passkeys, callers: session.NewCache[*Caller](parts.Revocations, parts.Leases...)}, nil
 }
 
+// withAccounts returns a service that shares all else with this one.
+func (s *Service) withAccounts(accounts account.Store) *Service {
+	twin := &Service{config: s.config, parts: s.parts, passkeys: s.passkeys, callers: s.callers}
+	twin.parts.Accounts = accounts
+	return twin
+}
+
 // Config returns the settings that the service runs under.
 func (s *Service) Config() *Config { return &s.config }
 

@@ -2,11 +2,8 @@ package mail
 
 import (
 	"crypto/rand"
-	"embed"
 	"fmt"
-	htmltemplate "html/template"
 	"strings"
-	texttemplate "text/template"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -51,34 +48,26 @@ type Letter struct {
 	Lifetime time.Duration
 }
 
-//go:embed templates
-var templates embed.FS
-
 // A Composer puts letters into words.
 type Composer struct {
+	// Style starts as the built-in one.
+	Style *Style
+
 	siteName, from string
 	library        *text.Library
-	html           *htmltemplate.Template
-	plain          *texttemplate.Template
 }
 
 // NewComposer returns a composer of mail from the given sender.
 func NewComposer(siteName, from string, library *text.Library) (*Composer, error) {
-	html, err := htmltemplate.ParseFS(templates, "templates/mail.html")
-	if err != nil {
-		return nil, err
-	}
-	plain, err := texttemplate.ParseFS(templates, "templates/mail.txt")
-	if err != nil {
-		return nil, err
-	}
-	return &Composer{siteName: siteName, from: from, library: library, html: html, plain: plain}, nil
+	style, err := LoadStyle()
+	return &Composer{Style: style, siteName: siteName, from: from, library: library}, err
 }
 
 // wording is what the mail templates get.
 type wording struct {
 	Kind                                  Kind
-	Language, Site                        string
+	Language, Direction, Site             string
+	Accent, OnAccent                      string
 	Subject, Body, Action, Link, Fallback string
 	Note                                  string
 }
@@ -92,14 +81,15 @@ func (c *Composer) Compose(letter Letter, now time.Time) (Message, error) {
 		return catalogue.Get("mail."+string(letter.Kind)+"."+part, "site", c.siteName, "email", string(letter.To), "detail", detail)
 	}
 	words := wording{
-		Kind: letter.Kind, Language: catalogue.Language, Site: c.siteName, Link: letter.Link, Fallback: catalogue.Get("mail.fallback"),
+		Kind: letter.Kind, Language: catalogue.Language, Direction: catalogue.Direction, Site: c.siteName, Link: letter.Link, Fallback: catalogue.Get("mail.fallback"),
+		Accent: c.Style.Accent.String(), OnAccent: c.Style.Accent.Ink().String(),
 		Subject: say("subject"), Body: say("body"), Action: say("action"), Note: say("note"),
 	}
 	var html, plain strings.Builder
-	if err := c.html.Execute(&html, words); err != nil {
+	if err := c.Style.html.Execute(&html, words); err != nil {
 		return Message{}, fmt.Errorf("writing the %s mail: %w", letter.Kind, err)
 	}
-	if err := c.plain.Execute(&plain, words); err != nil {
+	if err := c.Style.plain.Execute(&plain, words); err != nil {
 		return Message{}, fmt.Errorf("writing the %s mail: %w", letter.Kind, err)
 	}
 	return Message{

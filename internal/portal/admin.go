@@ -1,3 +1,165 @@
 package portal
 
-func (p *Portal) addAdminRoutes() {}
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// docs/admin.md describes these.
+func (p *Portal) addAdminRoutes() {
+	p.get("/account/activity", signedIn(showActivity))
+
+	p.adminSection("/admin", showUsers)
+	p.adminSection("/admin/users", showUsers)
+	p.adminSection("/admin/events", showEvents)
+	p.get("/admin/{$}", asAdmin("/admin", showUsers))
+
+	user := p.adminSection("/admin/users/{user}", showUser)
+	user.post("", with(editUser))
+	user.post("/disable", changeUser((*auth.Service).DisableUser, "userDisabled"))
+	user.post("/enable", changeUser((*auth.Service).EnableUser, "userEnabled"))
+	user.post("/restore", changeUser((*auth.Service).RestoreUser, "userEnabled"))
+	user.post("/logout", changeUser((*auth.Service).SignOutUser, "userSignedOut"))
+	user.post("/reset-mfa", changeUser((*auth.Service).ResetFactors, "userFactorsReset"))
+	user.post("/reset-link", showResetLink)
+	user.remove("", changeUser((*auth.Service).DeleteUser, "userDeleted"))
+
+	invitations := p.adminSection("/admin/invitations", showSiteInvitations)
+	invitations.post("", with(inviteToSite))
+	invitations.remove("/{id}", revokeAnyInvitation)
+
+	p.adminSection("/admin/orgs", showAllOrgs).post("", with(createAnyOrg))
+	org := p.adminSection("/admin/orgs/{org}", showAnyOrg)
+	org.post("", with(renameAnyOrg))
+	org.remove("", deleteAnyOrg)
+	org.post("/members", with(addAnyMember))
+	org.post("/members/{user}", with(setAnyMemberRole))
+	org.remove("/members/{user}", removeAnyMember)
+	org.post("/invitations", with(inviteToAnyOrg))
+	org.remove("/invitations/{id}", revokeAnyInvitation)
+}
+
+// An adminSection is a page with the actions under its address. It adds no route that is not guarded.
+type adminSection struct {
+	portal *Portal
+	route  string
+	page   handler
+}
+
+func (p *Portal) adminSection(route string, show handler) adminSection {
+	section := adminSection{portal: p, route: route, page: asAdmin(route, show)}
+	p.get(route, section.page)
+	return section
+}
+
+func (s adminSection) post(path string, act handler) {
+	s.portal.post(s.route+path, s.page, asAdmin(s.route, act))
+}
+
+func (s adminSection) remove(path string, act handler) {
+	s.portal.remove(s.route+path, s.page, asAdmin(s.route, act))
+}
+
+// asAdmin runs a handler of the page at route with the service of auth.Service.AsAdmin.
+func asAdmin(route string, handle handler) handler {
+	guarded := signedIn(func(x *exchange) (err error) {
+		portal, admins := x.Portal, *x.Portal
+		if admins.Service, err = x.Service.AsAdmin(x.ctx, x.caller); err != nil {
+			return err
+		}
+		if !isText(x.r.URL.Path) {
+			return auth.ErrNotFound
+		}
+		x.Portal = &admins
+		defer func() { x.Portal = portal }()
+		return handle(x)
+	})
+	return func(x *exchange) error {
+		err := guarded(x)
+		switch {
+		case x.wantsJSON:
+		case errors.Is(err, auth.ErrForbidden):
+			return render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: x.caller.Email, ReturnTo: x.site.Path("/admin")})
+		case needsSignIn(err) && !x.isRead() && x.fromPage():
+			return x.redirect(x.site.Path(x.filledIn(route))) // which leads to a sign-in, and back
+		}
+		return err
+	}
+}
+
+// filledIn puts the request's user or organisation into a route.
+func (x *exchange) filledIn(route string) string {
+	return strings.NewReplacer("{user}", url.PathEscape(x.r.PathValue("user")), "{org}", url.PathEscape(x.r.PathValue("org"))).Replace(route)
+}
+
+// isText reports whether every store can take a value.
+func isText(value string) bool { return utf8.ValidString(value) && !strings.ContainsRune(value, 0) }
+
+const (
+	errFilter auth.Code = "InvalidFilter"
+
+	defaultPageSize = 50
+	maxPageSize     = 500
+	maxFilterLength = 1024
+)
+
+// pageSize checks the query of a list, and returns how many rows it asks for.
+func (x *exchange) pageSize() (int, error) {
+	for name := range x.r.URL.Query() {
+		if value := x.filter(name); len(value) > maxFilterLength || !isText(value) {
+			return 0, errFilter
+		}
+	}
+	if x.filter("limit") == "" {
+		return defaultPageSize, nil
+	}
+	size, err := strconv.Atoi(x.filter("limit"))
+	if err != nil || size < 1 || size > maxPageSize {
+		return 0, errFilter
+	}
+	return size, nil
+}
+
+func (x *exchange) filter(name string) string { return strings.TrimSpace(x.r.URL.Query().Get(name)) }
+
+// A pager is a list's place. Next is the address of the following page, or empty on the last.
+type pager struct {
+	Next string `json:"next,omitempty"`
+	// First is empty on the first page.
+	First string `json:"-"`
+}
+
+// paged takes rows that were read with room for more than size. The query field
+// cursor holds the key of the last row shown.
+func paged[Row any](x *exchange, rows []Row, size int, cursor string, key func(Row) string) ([]Row, pager) {
+	var place pager
+	query := x.r.URL.Query()
+	query.Del("notice")
+	if query.Has(cursor) {
+		query.Del(cursor)
+		place.First = x.r.URL.EscapedPath() + "?" + query.Encode()
+	}
+	if len(rows) > size {
+		rows = rows[:size]
+		query.Set(cursor, key(rows[size-1]))
+		place.Next = x.r.URL.EscapedPath() + "?" + query.Encode()
+	}
+	return rows, place
+}
+
+// showList keeps a page's filter on the screen when it is refused.
+func showList[Page any](x *exchange, name string, page Page, err error) error {
+	if err != nil {
+		if code := auth.CodeOf(err); x.wantsJSON || needsSignIn(err) || code == auth.ErrForbidden || code == auth.ErrUnavailable || code == auth.ErrOrgsOff {
+			return err
+		}
+		x.problem = err
+	}
+	return show(x, name, page)
+}

@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"embed"
 	"html/template"
 	"io/fs"
@@ -10,14 +11,15 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/brand"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 //go:embed templates assets
 var builtIn embed.FS
 
-// sharedTemplates are parsed into every page.
-var sharedTemplates = []string{"templates/layout.html", "templates/parts.html"}
+// sharedTemplates are parsed into every page. The first is the one that is run.
+var sharedTemplates = []string{"layout.html", "parts.html", "admin-parts.html"}
 
 var assetTypes = map[string]string{
 	".css": "text/css; charset=utf-8",
@@ -25,19 +27,30 @@ var assetTypes = map[string]string{
 	".svg": "image/svg+xml",
 }
 
-// A Look is the pages' templates and assets.
+// The assets that are there only if the operator asks for them.
+const (
+	logoAsset  = "logo"
+	themeAsset = "theme.css"
+	cssAsset   = "custom.css"
+)
+
+// logoPolicy lets an SVG keep its styles, and runs nothing in it even if it is opened as a page.
+const logoPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; sandbox"
+
+// A Look is the pages' templates and assets. Change it only before it is in use.
 type Look struct {
 	pages  map[string]*template.Template
 	assets map[string]asset
 }
 
 type asset struct {
-	content []byte
+	content     []byte
+	contentType string
 	// version changes with the content, so that browsers may keep it for good.
 	version string
 }
 
-// LoadLook parses the templates.
+// LoadLook returns the built-in look.
 func LoadLook() (*Look, error) {
 	look := &Look{pages: map[string]*template.Template{}, assets: map[string]asset{}}
 	files, err := fs.Glob(builtIn, "*/*")
@@ -50,9 +63,9 @@ func LoadLook() (*Look, error) {
 		case folder == "assets/":
 			var content []byte
 			content, err = builtIn.ReadFile(file)
-			look.assets[name] = asset{content: content, version: secret.Hash(string(content)).String()[:12]}
-		case !slices.Contains(sharedTemplates, file):
-			look.pages[strings.TrimSuffix(name, ".html")], err = template.ParseFS(builtIn, append(slices.Clone(sharedTemplates), file)...)
+			look.addAsset(name, "", content)
+		case !slices.Contains(sharedTemplates, name):
+			look.pages[strings.TrimSuffix(name, ".html")], err = parsePage(name, nil)
 		}
 		if err != nil {
 			return nil, err
@@ -60,6 +73,19 @@ func LoadLook() (*Look, error) {
 	}
 	return look, nil
 }
+
+func (l *Look) addAsset(name, contentType string, content []byte) {
+	l.assets[name] = asset{content, cmp.Or(contentType, assetTypes[path.Ext(name)]), secret.Hash(string(content)).String()[:12]}
+}
+
+// SetLogo shows a logo beside the site's name, and as the pages' icon.
+func (l *Look) SetLogo(logo brand.Logo) { l.addAsset(logoAsset, logo.ContentType, logo.Content) }
+
+// SetAccent colours buttons and links. It is served as a file, since the content policy allows no inline style.
+func (l *Look) SetAccent(accent brand.Colour) { l.addAsset(themeAsset, "", []byte(accent.Theme())) }
+
+// SetCSS adds a stylesheet after all the others.
+func (l *Look) SetCSS(css string) { l.addAsset(cssAsset, "", []byte(css)) }
 
 func serveAsset(x *exchange) error {
 	name := x.r.PathValue("name")
@@ -70,6 +96,9 @@ func serveAsset(x *exchange) error {
 	if x.typed.Get("v") == found.version {
 		x.w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
 	}
-	x.write(http.StatusOK, assetTypes[path.Ext(name)], found.content)
+	if name == logoAsset {
+		x.w.Header().Set("Content-Security-Policy", logoPolicy)
+	}
+	x.write(http.StatusOK, found.contentType, found.content)
 	return nil
 }

@@ -1,0 +1,81 @@
+package portal
+
+import (
+	"cmp"
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// readEvents returns the page of events that the query asks for.
+func readEvents(x *exchange, read func(account.EventFilter) ([]account.Event, error)) ([]account.Event, pager, error) {
+	size, badSize := x.pageSize()
+	before, badCursor := strconv.ParseUint(cmp.Or(x.filter("before"), "0"), 10, 63)
+	since, badSince := parseMoment(x.filter("since"), 0)
+	until, badUntil := parseMoment(x.filter("until"), 1)
+	if errors.Join(badSize, badCursor, badSince, badUntil) != nil {
+		return nil, pager{}, errFilter
+	}
+	events, err := read(account.EventFilter{
+		User: account.UserID(x.filter("user")), Kind: x.filter("kind"), Since: since, Until: until, Before: before, Limit: size + 1,
+	})
+	events, place := paged(x, events, size, "before", func(event account.Event) string { return strconv.FormatUint(event.Seq, 10) })
+	return events, place, err
+}
+
+// parseMoment reads a time, or a date in UTC, to which it adds days.
+func parseMoment(typed string, days int) (time.Time, error) {
+	if typed == "" {
+		return time.Time{}, nil
+	}
+	if date, err := time.Parse(time.DateOnly, typed); err == nil {
+		return date.AddDate(0, 0, days), nil
+	}
+	return time.Parse(time.RFC3339, typed)
+}
+
+type eventsPage struct {
+	Events []auth.NamedEvent `json:"events"`
+	Kinds  []audit.Kind      `json:"-"`
+	pager
+}
+
+func showEvents(x *exchange) error {
+	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) { return x.Service.Events(x.ctx, filter) })
+	page := eventsPage{Kinds: audit.Kinds, pager: place}
+	if err == nil {
+		page.Events, err = x.Service.NameEvents(x.ctx, events)
+	}
+	return showList(x, "admin-events", page, naming(errNoSuchUser, err))
+}
+
+// An ownEvent says that someone else acted, and not who.
+type ownEvent struct {
+	At       time.Time `json:"at"`
+	Kind     string    `json:"kind"`
+	Provider string    `json:"provider,omitempty"`
+	Address  string    `json:"address,omitempty"`
+	Reason   string    `json:"reason,omitempty"`
+	ByOther  bool      `json:"byOther"`
+}
+
+type activityPage struct {
+	Events []ownEvent `json:"events"`
+	pager
+}
+
+func showActivity(x *exchange) error {
+	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) {
+		return x.Service.OwnEvents(x.ctx, x.caller, filter)
+	})
+	page := activityPage{Events: []ownEvent{}, pager: place}
+	for _, event := range events {
+		// A command comes from no address.
+		page.Events = append(page.Events, ownEvent{event.At, event.Kind, event.Provider, event.Address, event.Reason, event.Address == ""})
+	}
+	return showList(x, "activity", page, err)
+}

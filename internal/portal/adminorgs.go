@@ -1,0 +1,116 @@
+package portal
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+type allOrgsPage struct {
+	Organizations []account.Org `json:"organizations"`
+	pager
+}
+
+func showAllOrgs(x *exchange) error {
+	page := allOrgsPage{Organizations: []account.Org{}}
+	size, err := x.pageSize()
+	if err == nil {
+		var orgs []account.Org
+		orgs, err = x.Service.OrgAdmin().List(x.ctx, account.OrgID(x.filter("after")), size+1)
+		page.Organizations, page.pager = paged(x, append(page.Organizations, orgs...), size, "after", func(org account.Org) string { return string(org.ID) })
+	}
+	if typed := x.filter("q"); err == nil && typed != "" {
+		var id account.OrgID
+		if id, err = x.Service.OrgAdmin().Find(x.ctx, typed); err == nil {
+			return x.redirect(x.site.Path("/admin/orgs/" + url.PathEscape(string(id))))
+		}
+	}
+	return showList(x, "admin-orgs", page, naming(errNoSuchOrg, err))
+}
+
+// These say what is missing where it is something that was typed, not the page.
+const (
+	errNoSuchUser auth.Code = "UnknownUser"
+	errNoSuchOrg  auth.Code = "UnknownOrganization"
+)
+
+func naming(missing auth.Code, err error) error {
+	if errors.Is(err, auth.ErrNotFound) {
+		return missing
+	}
+	return err
+}
+
+type newOrgForm struct {
+	Name  string `json:"name"`
+	Owner string `json:"owner"`
+}
+
+func createAnyOrg(x *exchange, form newOrgForm) error {
+	if !isText(form.Owner) {
+		return errNoSuchUser
+	}
+	org, err := x.Service.OrgAdmin().Create(x.ctx, x.client, form.Name, strings.TrimSpace(form.Owner))
+	if err == nil && x.wantsJSON {
+		return writeJSON(x, http.StatusCreated, org)
+	}
+	return x.done(naming(errNoSuchUser, err), x.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
+}
+
+type anyOrgPage struct {
+	auth.Roster
+	Roles []account.OrgRole `json:"-"`
+}
+
+func showAnyOrg(x *exchange) error {
+	roster, err := x.Service.OrgAdmin().Show(x.ctx, x.org())
+	if err != nil {
+		return err
+	}
+	return show(x, "admin-org", anyOrgPage{Roster: roster, Roles: []account.OrgRole{account.OrgMember, account.OrgAdmin, account.OrgOwner}})
+}
+
+func (x *exchange) orgChanged(err error, notice string) error {
+	return x.done(err, x.notice(x.filledIn("/admin/orgs/{org}"), notice))
+}
+
+func renameAnyOrg(x *exchange, form nameForm) error {
+	return x.orgChanged(x.Service.OrgAdmin().Rename(x.ctx, x.client, x.org(), form.Name), "saved")
+}
+
+func deleteAnyOrg(x *exchange) error {
+	return x.done(x.Service.OrgAdmin().Delete(x.ctx, x.client, x.org()), x.notice("/admin/orgs", "orgDeleted"))
+}
+
+type newMemberForm struct {
+	// User is an id or an address.
+	User string          `json:"user"`
+	Role account.OrgRole `json:"role"`
+}
+
+func addAnyMember(x *exchange, form newMemberForm) error {
+	if _, err := x.Service.OrgAdmin().Show(x.ctx, x.org()); err != nil {
+		return err
+	}
+	if !isText(form.User) {
+		return errNoSuchUser
+	}
+	err := x.Service.OrgAdmin().AddMember(x.ctx, x.client, x.org(), strings.TrimSpace(form.User), form.Role)
+	return x.orgChanged(naming(errNoSuchUser, err), "saved")
+}
+
+func setAnyMemberRole(x *exchange, form memberForm) error {
+	return x.orgChanged(x.Service.OrgAdmin().SetMember(x.ctx, x.client, x.org(), x.r.PathValue("user"), form.Role), "saved")
+}
+
+func removeAnyMember(x *exchange) error {
+	return x.orgChanged(x.Service.OrgAdmin().RemoveMember(x.ctx, x.client, x.org(), x.r.PathValue("user")), "memberRemoved")
+}
+
+func inviteToAnyOrg(x *exchange, form memberForm) error {
+	return x.inviteAsAdmin(auth.NewInvitation{Email: form.Email, Org: x.org(), Roles: []string{string(form.Role)}})
+}

@@ -1,0 +1,172 @@
+package portal
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"strings"
+	"unicode"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+type usersPage struct {
+	Users []auth.UserSummary `json:"users"`
+	pager
+}
+
+func showUsers(x *exchange) error {
+	page, err := searchUsers(x)
+	return showList(x, "admin-users", page, err)
+}
+
+func searchUsers(x *exchange) (page usersPage, err error) {
+	size, err := x.pageSize()
+	if err != nil {
+		return page, err
+	}
+	typed := x.filter("q")
+	users, err := x.Service.SearchUsers(x.ctx, typed, account.Email(x.filter("after")), size+1)
+	if len(users) > 0 && string(users[0].ID) == typed {
+		size++ // that user is out of order, so the next page must not start from them
+	}
+	users, page.pager = paged(x, users, size, "after", func(user account.User) string { return string(user.Email) })
+	page.Users = []auth.UserSummary{}
+	for _, user := range users {
+		page.Users = append(page.Users, auth.SummariseUser(user))
+	}
+	return page, err
+}
+
+const eventsOnUserPage = 10
+
+type userPage struct {
+	auth.UserDetails
+	Events []auth.NamedEvent `json:"events"`
+}
+
+func showUser(x *exchange) (err error) {
+	var page userPage
+	if page.UserDetails, err = x.Service.ShowUser(x.ctx, x.r.PathValue("user")); err != nil {
+		return err
+	}
+	events, err := x.Service.Events(x.ctx, account.EventFilter{User: page.ID, Limit: eventsOnUserPage})
+	if err != nil {
+		return err
+	}
+	if page.Events, err = x.Service.NameEvents(x.ctx, events); err != nil {
+		return err
+	}
+	return show(x, "admin-user", page)
+}
+
+// A roleList is a JSON array, or a form's one field.
+type roleList []string
+
+func (r *roleList) UnmarshalJSON(encoded []byte) error {
+	var typed string
+	if json.Unmarshal(encoded, &typed) != nil {
+		return json.Unmarshal(encoded, (*[]string)(r))
+	}
+	*r = strings.FieldsFunc(typed, func(c rune) bool { return c == ',' || unicode.IsSpace(c) })
+	return nil
+}
+
+type userForm struct {
+	Name       *string           `json:"name"`
+	Roles      *roleList         `json:"roles"`
+	Attributes map[string]string `json:"attributes"`
+	// Attribute and Value are how a form sets one of Attributes.
+	Attribute *string `json:"attribute"`
+	Value     string  `json:"value"`
+}
+
+func editUser(x *exchange, form userForm) error {
+	edit := auth.UserEdit{Name: form.Name, Roles: (*[]string)(form.Roles), Attributes: form.Attributes}
+	if form.Attribute != nil {
+		edit.Attributes = map[string]string{strings.TrimSpace(*form.Attribute): form.Value}
+	}
+	if edit.Name == nil && edit.Roles == nil && edit.Attributes == nil {
+		return errNoChange
+	}
+	user, err := x.Service.SetUser(x.ctx, x.client, x.r.PathValue("user"), edit)
+	return x.userChanged(user, err, "saved")
+}
+
+// errNoChange keeps a misspelt field from looking like a success.
+const errNoChange auth.Code = "NothingToChange"
+
+func changeUser(operation func(*auth.Service, context.Context, auth.Client, string) (account.User, error), notice string) handler {
+	return func(x *exchange) error {
+		user, err := operation(x.Service, x.ctx, x.client, x.r.PathValue("user"))
+		return x.userChanged(user, err, notice)
+	}
+}
+
+func (x *exchange) userChanged(user account.User, err error, notice string) error {
+	if err == nil && x.wantsJSON {
+		return writeJSON(x, http.StatusOK, auth.SummariseUser(user))
+	}
+	return x.done(err, x.notice(x.filledIn("/admin/users/{user}"), notice))
+}
+
+// A handOverPage shows a link once, for the admin to pass on.
+type handOverPage struct {
+	Link string `json:"link"`
+	// Kind is reset or invitation.
+	Kind  string `json:"-"`
+	Email string `json:"-"`
+	Back  string `json:"-"`
+}
+
+func showResetLink(x *exchange) error {
+	user, link, err := x.Service.ResetLink(x.ctx, x.client, x.r.PathValue("user"))
+	if err != nil {
+		return err
+	}
+	back := x.site.Path(x.filledIn("/admin/users/{user}"))
+	return show(x, "admin-link", handOverPage{Link: link, Kind: "reset", Email: string(user.Email), Back: back})
+}
+
+type invitationsPage struct {
+	Invitations []auth.SiteInvitation `json:"invitations"`
+}
+
+func showSiteInvitations(x *exchange) error {
+	invitations, err := x.Service.SiteInvitations(x.ctx)
+	if err != nil {
+		return err
+	}
+	return show(x, "admin-invitations", invitationsPage{Invitations: invitations})
+}
+
+type inviteForm struct {
+	Email string   `json:"email"`
+	Roles roleList `json:"roles"`
+}
+
+func inviteToSite(x *exchange, form inviteForm) error {
+	return x.inviteAsAdmin(auth.NewInvitation{Email: form.Email, Roles: form.Roles})
+}
+
+// invitationsRoute is the page that lists the invitations which a request is about.
+func (x *exchange) invitationsRoute() string {
+	if x.org() == "" {
+		return "/admin/invitations"
+	}
+	return x.filledIn("/admin/orgs/{org}")
+}
+
+func (x *exchange) inviteAsAdmin(invitation auth.NewInvitation) error {
+	link, err := x.Service.Invite(x.ctx, x.client, invitation)
+	if err != nil || link == "" {
+		return x.done(err, x.notice(x.invitationsRoute(), "invited"))
+	}
+	return show(x, "admin-link", handOverPage{Link: link, Kind: "invitation", Email: invitation.Email, Back: x.site.Path(x.invitationsRoute())})
+}
+
+func revokeAnyInvitation(x *exchange) error {
+	err := x.Service.OrgAdmin().RevokeInvitation(x.ctx, x.client, x.org(), x.r.PathValue("id"))
+	return x.done(err, x.notice(x.invitationsRoute(), "invitationRevoked"))
+}
