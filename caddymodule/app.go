@@ -47,8 +47,10 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 func (a *App) Provision(ctx caddy.Context) (err error) {
 	a.logger, a.settled = ctx.Logger(), make(chan struct{})
 	a.settle = sync.OnceFunc(func() { close(a.settled) })
-	a.settings, err = a.resolve()
-	return err
+	if a.settings, err = a.resolve(); err != nil {
+		return err
+	}
+	return a.registerMetrics(ctx)
 }
 
 // Start opens the stores, and starts the background work.
@@ -63,6 +65,7 @@ func (a *App) Start() (err error) {
 		start(a.runtime)
 	}
 	a.workers.Go(func() { a.sweep(ctx) })
+	a.workers.Go(func() { a.runtime.observer.audit.Journal.Run(ctx, a.settings.observe.auditRetention) })
 	if outbox := a.runtime.outbox; outbox != nil {
 		a.workers.Go(func() { outbox.Run(ctx, a.runtime.mailQueued) })
 	} else {

@@ -37,16 +37,17 @@ type runtime struct {
 }
 
 func openRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
-	opened, err := openStores(ctx, s.stores, logger)
+	watcher, err := newObserver(s.observe, logger)
 	if err != nil {
 		return nil, err
 	}
-	rt := &runtime{settings: s, stores: opened, mailQueued: make(chan struct{}, 1)}
-	rt.scrubber, _ = opened.accounts.(account.Scrubber) // before anything wraps the store
-	if rt.observer, err = newObserver(s.observe, opened, logger); err != nil {
-		return nil, errors.Join(err, opened.Close())
+	opened, err := openStores(ctx, s.stores, watcher.logger)
+	if err != nil {
+		return nil, errors.Join(err, watcher.Close())
 	}
-	rt.logger = rt.observer.logger
+	rt := &runtime{settings: s, stores: opened, observer: watcher, logger: watcher.logger, mailQueued: make(chan struct{}, 1)}
+	rt.scrubber, _ = opened.accounts.(account.Scrubber) // before anything wraps the store
+	watcher.watch(opened)
 	if err := rt.assemble(); err != nil {
 		return nil, errors.Join(err, rt.Close())
 	}
