@@ -106,7 +106,7 @@ func TestBrowserManagesTheAccount(t *testing.T) {
 		ana.visit("/staff")
 		ana.review("forbidden", "You are signed in as "+moved)
 		ana.visit("/auth/login?reauth=1")
-		ana.review("login-again", "Sign in again as "+moved)
+		ana.review("login-again", "sign in again as "+moved)
 		ana.visit("/auth/logout")
 		ana.review("logout", "Sign out?")
 		ana.Click("Log out all devices")
@@ -131,6 +131,10 @@ func TestBrowserShowsSetUpAndLinkPages(t *testing.T) {
 
 	ana := tr.open(regexp.MustCompile(`http://[^"\s]+/setup\?token=[\w-]+`).FindString(string(s.Log.Wait(t, "/setup?token="))))
 	ana.review("setup", "Create the first admin")
+	var sent [2]bool
+	ana.Evaluate(`[1, 2].map(() => document.forms[0].dispatchEvent(new Event("submit", {bubbles: true, cancelable: true})))`, &sent)
+	harness.Equal(t, sent, [2]bool{true, false}) // a double click sends a form once
+	ana.Reload()
 	ana.Fill("Email address", "ana@example.com")
 	ana.Fill("#password", password)
 	ana.Click("Create admin")

@@ -117,6 +117,8 @@ func TestBrowserUsesAPasskey(t *testing.T) {
 	ana.Evaluate(fmt.Sprintf("void setTimeout(() => location.assign(%q))", "/vault?autofill"), nil)
 	expectMethod("/vault?autofill", "passkey")
 
+	s.signInAsJSONWithThePasskeyOf(ana)
+
 	// It is a way to sign in: the password can go, and then the passkey cannot.
 	ana.visit("/auth/account")
 	ana.Click("Remove password")
@@ -130,4 +132,17 @@ func TestBrowserUsesAPasskey(t *testing.T) {
 	ana.signIn(email, password)
 	ana.expectText("Your account")
 	harness.Equal(t, ana.Has("Remove passkey"), false)
+}
+
+// signInAsJSONWithThePasskeyOf has the browser sign a challenge that a program fetched.
+func (s *site) signInAsJSONWithThePasskeyOf(holder screen) {
+	t := holder.tour.t
+	program, answer := s.Client(t), ""
+	holder.Evaluate(fmt.Sprintf(`navigator.credentials.get({publicKey: PublicKeyCredential.parseRequestOptionsFromJSON((%s).publicKey)}).then(JSON.stringify)`,
+		program.PostJSON("/auth/passkey/options", nil).Expect(http.StatusOK).Body), &answer)
+	form := harness.Fields{"credential": answer}
+	s.Client(t).PostJSON("/auth/passkey/login", form).ExpectError(http.StatusBadRequest, "SignInExpired")
+	program.PostJSON("/auth/passkey/login", form).Expect(http.StatusOK, `"token":"gth_`)
+	program.Get("/vault").Echo()
+	program.PostJSON("/auth/passkey/login", form).ExpectError(http.StatusBadRequest, "SignInExpired")
 }

@@ -19,7 +19,7 @@ func TestBrowserFollowsInvitations(t *testing.T) {
 		ana.Click("Atlas")
 		invite := func(email string) string {
 			t.Helper()
-			ana.Fill("Email address", email)
+			ana.Fill("Invite by email", email)
 			ana.Click("Send invitation")
 			return tr.link(t, email, inviteMail)
 		}

@@ -52,9 +52,10 @@ func (r run) enrol(v visitor) (*app, []string) {
 	return a, codes
 }
 
+// The browser tests take these flows through the embedded stores.
 func TestSecondFactor(t *testing.T) {
 	t.Parallel()
-	startSite(t, "signup open").inBothStyles(t, map[string]func(run){
+	startSiteOn(t, harness.Redis, "signup open").inBothStyles(t, map[string]func(run){
 		"authenticator app":     signInWithAnApp,
 		"recovery codes":        signInWithRecoveryCodes,
 		"step-up":               stepUp,

@@ -35,9 +35,10 @@ type roster struct {
 	Invitations []struct{ ID, Email string }
 }
 
+// The browser tests take these flows through the embedded stores.
 func TestOrganisations(t *testing.T) {
 	t.Parallel()
-	startSite(t, "signup open", "organizations optional").inBothStyles(t, map[string]func(run){
+	startSiteOn(t, harness.Postgres, "signup open", "organizations optional").inBothStyles(t, map[string]func(run){
 		"found, switch and delete": foundSwitchAndDelete,
 		"roles and leaving":        rolesAndLeaving,
 		"outsiders":                outsidersSeeNothing,

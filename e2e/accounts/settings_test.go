@@ -147,3 +147,16 @@ func deleteAccount(r run) {
 	r.Auth("user", "restore", email).OK()
 	ana.login(email, password).signedIn(email, "/")
 }
+
+func TestWithPasswordsOffNoFormTakesOne(t *testing.T) {
+	t.Parallel()
+	startSite(t, "signup open", "passwords off").inBothStyles(t, map[string]func(run){"refused": func(r run) {
+		email := address(r.t, "ana")
+		ana := r.as(r.byGoogle(r.t, email))
+		for _, route := range []string{"/login", "/register", "/forgot-password", "/resend-verification", "/account/password"} {
+			ana.post(route, "email", email, "password", password).refused(http.StatusBadRequest, "PasswordSignInDisabled")
+		}
+		pages := r.stranger().Navigate("/auth/login").Expect(http.StatusOK, "Continue with Google").Body + ana.Navigate("/auth/account").Expect(http.StatusOK).Body
+		harness.Equal(r.t, strings.Contains(pages, `type="password"`), false)
+	}})
+}

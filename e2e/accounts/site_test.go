@@ -46,16 +46,26 @@ type site struct {
 
 // prepareSite does not start the gateway. Options are lines of the global block.
 func prepareSite(t *testing.T, options ...string) *site {
+	return prepareSiteOn(t, harness.Embedded, options...)
+}
+
+func prepareSiteOn(t *testing.T, store harness.Store, options ...string) *site {
 	s := &site{box: harness.NewMailbox(t), google: harness.NewProvider(t, "google"), secrets: []string{password, otherPassword}}
 	s.Gateway = harness.New(t, harness.Config{
 		Options: "name Acme\n" + strings.Join(options, "\n") + "\n", Site: siteBlock, Providers: []*harness.Provider{s.google},
+		// More hashing workers, so that a slow machine refuses no sign-in as overload.
+		Store: store, Env: []string{"GOMAXPROCS=8"},
 	})
 	t.Cleanup(func() { s.searchLogs(t) })
 	return s
 }
 
 func startSite(t *testing.T, options ...string) *site {
-	s := prepareSite(t, options...)
+	return startSiteOn(t, harness.Embedded, options...)
+}
+
+func startSiteOn(t *testing.T, store harness.Store, options ...string) *site {
+	s := prepareSiteOn(t, store, options...)
 	s.Config.Options += s.box.Options()
 	s.Start()
 	return s

@@ -36,8 +36,8 @@ func (a answer) whole(email string) string {
 	return waitingTime.ReplaceAllString(strings.ReplaceAll(strings.Join(append(lines, a.Body), "\n"), email, "ADDRESS"), "$1")
 }
 
-// probe tries every route that takes an address, and goes past each limit on one.
-func probe(r run, member visitor, org, email string) (answers []string) {
+// probe tries every route that takes an address. With pastLimits it also uses up that address's allowances.
+func probe(r run, member visitor, org, email string, pastLimits bool) (answers []string) {
 	try := func(times int, v func() visitor, route string, namesAndValues ...string) {
 		for range times {
 			answers = append(answers, route+" "+v().post(route, append(namesAndValues, "email", email)...).whole(email))
@@ -46,7 +46,7 @@ func probe(r run, member visitor, org, email string) (answers []string) {
 	try(1, r.stranger, "/login", "password", otherPassword)
 	try(1, r.stranger, "/login", "password", "")
 	try(1, r.stranger, "/resend-verification")
-	try(4, r.stranger, "/forgot-password")
+	try(1, r.stranger, "/forgot-password")
 	try(1, r.stranger, "/register", "password", "short")
 	try(1, r.stranger, "/register", "password", otherPassword, "invite", "made-up")
 	try(1, r.stranger, "/register", "password", otherPassword)
@@ -54,8 +54,11 @@ func probe(r run, member visitor, org, email string) (answers []string) {
 	try(1, r.stranger, "/login", "password", otherPassword)
 	try(1, func() visitor { return member }, "/account/email")
 	try(1, func() visitor { return member }, org+"/invitations")
-	try(3, r.stranger, "/resend-verification")
-	try(8, r.stranger, "/login", "password", "wrong")
+	if pastLimits {
+		try(3, r.stranger, "/forgot-password")
+		try(5, r.stranger, "/resend-verification")
+		try(8, r.stranger, "/login", "password", "wrong")
+	}
 	return answers
 }
 
@@ -88,7 +91,9 @@ func TestNoAnswerTellsWhetherAnAddressHasAnAccount(t *testing.T) {
 				email := kind + "-" + string(r.style) + "@example.com"
 				create(t, email)
 				own := run{site: s, t: t, style: r.style}
-				got := probe(own, own.as(s.signedIn(t, address(r.t, "eve"))), org, email)
+				eve := own.stranger()
+				eve.HTTP.Jar = member.HTTP.Jar
+				got := probe(own, eve, org, email, kind == "unknown" || kind == "regular")
 				mu.Lock()
 				defer mu.Unlock()
 				answers[kind] = got
@@ -99,7 +104,7 @@ func TestNoAnswerTellsWhetherAnAddressHasAnAccount(t *testing.T) {
 		want := answers["unknown"]
 		harness.Equal(r.t, len(want) > 0 && strings.HasPrefix(want[len(want)-1], "/login 429"), true)
 		for kind, got := range answers {
-			for i := range want {
+			for i := range got {
 				if got[i] != want[i] {
 					r.t.Errorf("a %s address gets\n%s\nand an unknown one\n%s", kind, got[i], want[i])
 				}

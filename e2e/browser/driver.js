@@ -2,17 +2,18 @@
 //
 // Each input line is {id, name, on, args}, where "on" is a device or a tab. Each
 // output line is {id, result} or {id, error}, in the order the commands finish.
-import { mkdir } from "node:fs/promises";
+import { mkdir, readFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import axe from "axe-core";
 import { inspect, logViolations, runAxe } from "./inpage.js";
 import { launch } from "./launch.js";
 
 const patience = 60_000;
 const [kind, program] = process.argv.slice(2);
 const browser = await launch(kind, program, 2 * patience);
+
+const axeSource = await readFile(new URL(import.meta.resolve("axe-core/axe.min.js")), "utf8");
 
 const things = [null];
 const remember = (thing) => things.push(thing) - 1;
@@ -90,7 +91,8 @@ const commands = {
     await page.bringToFront();
     const field = await find(page, target, "focus");
     if (field.text) await page.keyboard.press("Backspace");
-    await page.keyboard.type(text);
+    // Key by key, Chromium takes two round trips for each character.
+    await (kind === "chromium" && text ? page.keyboard.sendCharacter(text) : page.keyboard.type(text));
   },
   press: ({ page }, key) => page.keyboard.press(key),
   submit: ({ page }) => navigating(page, () => page.keyboard.press("Enter")),
@@ -105,7 +107,7 @@ const commands = {
   requests: (tab) => tab.requests,
   async axe({ page }) {
     // What the driver evaluates is exempt from the page's CSP.
-    await page.evaluate(`${axe.source};undefined`);
+    if (!(await page.evaluate("'axe' in window"))) await page.evaluate(`${axeSource};undefined`);
     return page.evaluate(runAxe);
   },
   async screenshot({ page }, path) {

@@ -27,6 +27,18 @@ function addShowButton(field) {
   show(false);
 }
 
+// A double click would spend a link or a code, and then show the second request's refusal.
+function sendOnce(event) {
+  const form = event.target;
+  if (form.hasAttribute("aria-busy")) event.preventDefault();
+  if (event.defaultPrevented) return;
+  form.setAttribute("aria-busy", "true");
+  // The page may stay, or come back with the back button.
+  const release = () => form.removeAttribute("aria-busy");
+  setTimeout(release, 3000);
+  addEventListener("pagehide", release);
+}
+
 const toBytes = (text) => Uint8Array.from(atob(text.replaceAll("-", "+").replaceAll("_", "/")), (c) => c.charCodeAt(0));
 const toText = (buffer) => btoa(String.fromCharCode(...new Uint8Array(buffer))).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 
@@ -87,6 +99,7 @@ async function offerPasskeys(form) {
   }
 }
 
+addEventListener("submit", sendOnce);
 if (location.hash) keepFragment();
 document.querySelectorAll("input[type=password]").forEach(addShowButton);
 if (window.PublicKeyCredential) document.querySelectorAll("form[data-passkey]").forEach(offerPasskeys);
