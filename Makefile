@@ -29,3 +29,15 @@ lint: tools
 race: tools
 	CGO_ENABLED=1 go build -race ./...
 	CGO_ENABLED=1 go test -race -vet=off -count=1 -timeout=20m -parallel=4 $(TESTFLAGS) $(PACKAGES)
+
+# docs/performance.md gives the method and the settings. For one part: make bench BENCH=Proxying
+BENCH ?= .
+.PHONY: bench
+bench:
+	go test ./internal/gate -run '^$$' -bench '$(BENCH)'
+	go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+.PHONY: dist
+dist:
+	scripts/dist $(PLATFORMS)

@@ -104,7 +104,8 @@ func (g *Gateway) finish() {
 	}
 }
 
-func (g *Gateway) command(args ...string) *exec.Cmd {
+// Command is a subcommand in the gateway's folder and environment, for the caller to run.
+func (g *Gateway) Command(args ...string) *exec.Cmd {
 	g.t.Helper()
 	binary := g.Config.Binary
 	if binary == "" {
@@ -126,7 +127,7 @@ func (g *Gateway) Start() {
 	if args == nil {
 		args = []string{"run", "--config", g.ConfigFile}
 	}
-	cmd := g.command(args...)
+	cmd := g.Command(args...)
 	cmd.Stdout, cmd.Stderr = g.Log, g.Log
 	g.process = testserver.Start(g.t, cmd)
 	g.waitUntilReady()
@@ -212,7 +213,7 @@ func (g *Gateway) Run(args ...string) Result {
 func (g *Gateway) RunWithInput(stdin string, args ...string) Result {
 	g.t.Helper()
 	var stdout, stderr testserver.Output
-	cmd := g.command(args...)
+	cmd := g.Command(args...)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader(stdin), &stdout, &stderr
 	process := testserver.Start(g.t, cmd)
 	defer process.Kill()
