@@ -41,3 +41,8 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 .PHONY: dist
 dist:
 	scripts/dist $(PLATFORMS)
+
+# Builds Caddy as xcaddy.Dockerfile does, and runs Caddyfile.example with it.
+.PHONY: xcaddy
+xcaddy: tools
+	scripts/check-xcaddy
