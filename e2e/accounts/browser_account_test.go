@@ -106,7 +106,7 @@ func TestBrowserManagesTheAccount(t *testing.T) {
 		ana.visit("/staff")
 		ana.review("forbidden", "You are signed in as "+moved)
 		ana.visit("/auth/login?reauth=1")
-		ana.review("login-again", "sign in again as "+moved)
+		ana.review("login-again", "Sign in again as "+moved)
 		ana.visit("/auth/logout")
 		ana.review("logout", "Sign out?")
 		ana.Click("Log out all devices")

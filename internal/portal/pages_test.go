@@ -53,7 +53,7 @@ func TestSignedInPagesRender(t *testing.T) {
 	ana, bo := s.member("ana@example.com"), s.member("bo@example.com")
 	expectPage(t, ana.Navigate("/auth/account"), http.StatusOK, "Change password")
 	expectPage(t, ana.Navigate("/auth/logout"), http.StatusOK, "Sign out?")
-	expectPage(t, ana.Navigate("/auth/login?reauth=1"), http.StatusOK, "sign in again as ana@example.com")
+	expectPage(t, ana.Navigate("/auth/login?reauth=1"), http.StatusOK, "Sign in again as ana@example.com")
 	expectPage(t, ana.PostForm("/auth/account/email", url.Values{"email": {"new@example.com"}}), http.StatusAccepted, "the new address")
 	link, _ := s.mailed("new@example.com", "/confirm-email")
 	expectPage(t, ana.Navigate(link), http.StatusOK, "Use this address")

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strings"
 
 	"go.uber.org/zap"
@@ -51,7 +52,7 @@ func New(parts Parts) (*Portal, error) {
 	config := parts.Service.Config()
 	p := &Portal{
 		Parts: parts, config: config, site: config.Site, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(),
-		policy: contentPolicy(config.Site), callbacks: map[string]http.Handler{},
+		policy: contentPolicy(config), callbacks: map[string]http.Handler{},
 	}
 	p.addRoutes()
 	// A proxy in front may have changed Host, which older browsers' Origin is compared with.
@@ -59,10 +60,12 @@ func New(parts Parts) (*Portal, error) {
 }
 
 // contentPolicy allows nothing from elsewhere. Browsers apply form-action to the
-// redirects after a form too, and those may lead to a provider or on from the app.
-func contentPolicy(s *site.Site) string {
-	destinations := "'self' https:"
-	if !s.Secure() {
+// redirects after a form too, and those may lead to a provider or on from the app,
+// even to a command-line tool that listens on loopback.
+func contentPolicy(config *auth.Config) string {
+	destinations := "'self' https: http://localhost:* http://127.0.0.1:*"
+	plain := func(p auth.Provider) bool { return strings.HasPrefix(p.Issuer(), "http://") }
+	if !config.Site.Secure() || slices.ContainsFunc(config.Providers, plain) {
 		destinations += " http:"
 	}
 	return "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self' data:; connect-src 'self'; " +

@@ -47,7 +47,7 @@ func statusOf(code auth.Code) int {
 	case errMethod:
 		return http.StatusMethodNotAllowed
 	case auth.ErrLastMethod, auth.ErrLastOwner, auth.ErrLastAdmin, auth.ErrEmailTaken, auth.ErrAlreadyLinked, auth.ErrAlreadyMember,
-		auth.ErrProviderConflict, auth.ErrFactorExists, auth.ErrOrgNotEmpty, auth.ErrLimitReached, auth.ErrUserDeleted:
+		auth.ErrProviderConflict, auth.ErrFactorExists, auth.ErrOrgNotEmpty, auth.ErrLimitReached, auth.ErrUserDeleted, auth.ErrUserDisabled:
 		return http.StatusConflict
 	case errTooLarge:
 		return http.StatusRequestEntityTooLarge
@@ -93,8 +93,6 @@ func (x *exchange) statusFor(err error) int {
 	switch status {
 	case http.StatusUnauthorized:
 		x.w.Header().Set("WWW-Authenticate", "Bearer")
-	case http.StatusBadGateway:
-		x.report(err)
 	case http.StatusServiceUnavailable:
 		x.w.Header().Set("Retry-After", "5")
 		x.report(err)
