@@ -9,6 +9,9 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/standin/idp"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
@@ -34,15 +37,40 @@ func readAudit(c *harness.Client, path string) (page auditPage, kinds string) {
 	return page, strings.TrimSpace(kinds)
 }
 
+func storeOldEvents(t *testing.T, g *harness.Gateway, ages ...time.Duration) {
+	t.Helper()
+	db, err := boltdb.Open(g.DataDir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer db.Close()
+	store, err := boltaccounts.New(db)
+	for _, age := range ages {
+		if err == nil {
+			err = store.Update(t.Context(), func(tx account.Tx) error {
+				return tx.AddEvent(account.Event{At: time.Now().Add(-age), Kind: "AUTH_BACKUP_MADE"})
+			})
+		}
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
 	t.Parallel()
-	g := harness.New(t, harness.Config{})
+	g := harness.New(t, harness.Config{Options: "audit_retention 2d"})
+	storeOldEvents(t, g, 49*time.Hour, 47*time.Hour)
 	g.AddUser("ana@example.com", watchedPassword, "--role", "admin") // while it is stopped
 	g.Start()
 	g.AddUser("bo@example.com", watchedPassword)
 	ana, bo, guesser := g.Client(t), g.Client(t), g.Client(t)
 	ana.SignIn("ana@example.com", watchedPassword)
 	bo.SignIn("bo@example.com", watchedPassword)
+	testserver.Eventually(t, "the older event to be deleted", func() bool {
+		_, kinds := readAudit(ana, "/auth/admin/events?kind=backup_made")
+		return kinds == "BACKUP_MADE"
+	})
 	ana.PostJSON("/auth/admin/users/bo@example.com", harness.Fields{"roles": "editor"}).Expect(http.StatusOK)
 	guesser.PostJSON("/auth/login", harness.Fields{"email": "bo@example.com", "password": "guess"}).Expect(http.StatusUnauthorized)
 	g.Restart()
@@ -50,13 +78,13 @@ func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
 	today := time.Now().UTC()
 	day := func(offset int) string { return today.AddDate(0, 0, offset).Format(time.DateOnly) }
 	for query, want := range map[string]string{
-		"":                                       "LOGIN_FAILED USER_CHANGED LOGIN_SUCCESS LOGIN_SUCCESS USER_CREATED USER_CREATED",
+		"":                                       "LOGIN_FAILED USER_CHANGED LOGIN_SUCCESS LOGIN_SUCCESS USER_CREATED USER_CREATED BACKUP_MADE",
 		"user=ANA@example.com":                   "LOGIN_SUCCESS USER_CREATED",
 		"kind=login_failed":                      "LOGIN_FAILED",
 		"user=ana@example.com&kind=login_failed": "",
 		"limit=1&since=" + day(-1) + "&until=" + day(0): "LOGIN_FAILED",
-		"since=" + day(1):                 "",
-		"until=" + day(-2) + "T12:00:00Z": "",
+		"since=" + day(1): "",
+		"until=" + today.Add(-time.Hour).Format(time.RFC3339): "BACKUP_MADE",
 	} {
 		if _, got := readAudit(ana, "/auth/admin/events?"+query); got != want {
 			t.Errorf("%s: got %q, want %q", query, got, want)
@@ -80,7 +108,7 @@ func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
 
 	g.Auth("user", "purge", "bo@example.com").OK()
 	_, kinds = readAudit(ana, "/auth/admin/events")
-	harness.Equal(t, kinds, "USER_PURGED LOGIN_SUCCESS USER_CREATED")
+	harness.Equal(t, kinds, "USER_PURGED LOGIN_SUCCESS USER_CREATED BACKUP_MADE")
 }
 
 func TestMetricsCountAcrossAReload(t *testing.T) {

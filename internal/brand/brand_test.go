@@ -67,8 +67,10 @@ func TestALogoIsJudgedByItsContent(t *testing.T) {
 		"<svg></svg>":                     "xmlns",
 		"<html>" + svg + "</html>":        "xmlns",
 		"<!-- \xa9 -->" + svg:             "save the file as UTF-8",
-		"%PDF-1.7":                        "not an SVG, PNG",
-		"":                                "not an SVG, PNG",
+		`<?xml version="1.0" encoding="windows-1252"?>` + "<!-- \xa9 -->" + svg: "image/svg+xml",
+		`<?xml version="1.0" encoding="utf-8"?>` + "<!-- \xa9 -->" + svg:        "save the file as UTF-8",
+		"%PDF-1.7": "not an SVG, PNG",
+		"":         "not an SVG, PNG",
 	} {
 		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
 			t.Fatal(err)

@@ -12,7 +12,10 @@ import (
 	_ "image/png"
 	"io"
 	"net/http"
+	"regexp"
 	"strings"
+
+	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/gatehouse/gatehouse/internal/text"
 )
@@ -22,7 +25,10 @@ const (
 	svgNamespace = "http://www.w3.org/2000/svg"
 )
 
-var errNoImage = errors.New("it is not an SVG, PNG, JPEG, GIF or WebP image")
+var (
+	errNoImage       = errors.New("it is not an SVG, PNG, JPEG, GIF or WebP image")
+	declaredEncoding = regexp.MustCompile(`^<\?xml [^>]*encoding=["']([^"']+)`)
+)
 
 // A Logo is an image file.
 type Logo struct {
@@ -70,6 +76,12 @@ func checkRaster(content []byte) error {
 
 func checkSVG(content []byte) error {
 	source, err := text.Decode(content)
+	if declared := declaredEncoding.FindSubmatch(content); err != nil && declared != nil {
+		if codePage, unknown := htmlindex.Get(string(declared[1])); unknown == nil {
+			decoded, _ := codePage.NewDecoder().Bytes(content) // what it cannot read, Decode refuses
+			source, err = text.Decode(decoded)
+		}
+	}
 	if !strings.Contains(source, "<svg") && (err == nil || !bytes.Contains(content, []byte("<svg"))) {
 		return errNoImage
 	}

@@ -1,7 +1,7 @@
 package portal
 
 import (
-	"fmt"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -163,21 +163,28 @@ func TestPagingShowsEachMatchOnce(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana := s.admin("ana@example.com")
-	for i := range 5 {
-		s.member(fmt.Sprintf("u+%d@example.com", i))
+	// Imported ids can be how addresses begin.
+	err := s.outbox.Store.Update(t.Context(), func(tx account.Tx) (err error) {
+		for id, local := range map[account.UserID]string{"u": "u+0", "1": "u+1", "2": "u+2", "3": "u+3", "U+": "z+4"} {
+			err = errors.Join(err, tx.PutUser(account.User{ID: id, Email: account.Email(local + "@example.com")}))
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
-	for _, limit := range []string{"1", "2", "5"} {
-		var seen []string
-		for next := "/auth/admin/users?q=U%2B&limit=" + limit; next != ""; {
+	for query, want := range map[string]string{"q=u%2B&limit=2": "0123", "q=u&limit=1": "0123", "q=U%2B&limit=1": "40123", "q=U%2B&limit=4": "40123"} {
+		seen := ""
+		for next := "/auth/admin/users?" + query; next != ""; {
 			page := readAs[usersPage](ana.Get(next, askJSON))
 			for _, user := range page.Users {
-				seen = append(seen, string(user.Email)[2:3])
+				seen += string(user.Email)[2:3]
 			}
 			if next = page.Next; len(page.Users) == 0 {
 				t.Fatal("a page is empty")
 			}
 		}
-		harness.Equal(t, strings.Join(seen, ""), "01234")
+		harness.Equal(t, query+" "+seen, query+" "+want)
 	}
 	expectPage(t, ana.Navigate("/auth/admin/?q=nobody"), http.StatusOK, "No user matches")
 	for _, query := range []string{"limit=0", "limit=501", "limit=x", "q=%00", "after=%ff", "q=" + strings.Repeat("a", maxFilterLength+1)} {

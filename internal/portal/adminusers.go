@@ -28,8 +28,8 @@ func searchUsers(x *exchange) (page usersPage, err error) {
 	}
 	typed := x.filter("q")
 	users, err := x.Service.SearchUsers(x.ctx, typed, account.Email(x.filter("after")), size+1)
-	if len(users) > 0 && string(users[0].ID) == typed {
-		size++ // that user is out of order, so the next page must not start from them
+	if len(users) > 0 && !strings.HasPrefix(string(users[0].Email), strings.ToLower(typed)) {
+		size++ // a user found by id is out of order, so the next page must not start from them
 	}
 	users, page.pager = paged(x, users, size, "after", func(user account.User) string { return string(user.Email) })
 	page.Users = []auth.UserSummary{}

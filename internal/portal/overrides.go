@@ -1,10 +1,12 @@
 package portal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"html/template"
 	"io"
+	"io/fs"
 	"maps"
 	"path/filepath"
 	"regexp"
@@ -102,6 +104,9 @@ func (l *Look) Override(paths []string, words *text.Catalogue) error {
 		}
 		overrides[name] = override{path, source}
 	}
+	if err := checkDefinitions(overrides); err != nil {
+		return err
+	}
 	for _, name := range slices.Sorted(maps.Keys(l.pages)) {
 		page, err := parsePage(name+".html", overrides)
 		if err == nil {
@@ -127,8 +132,10 @@ func pathsFor(page string, overrides map[string]override) string {
 }
 
 var (
-	namedByLiteral = regexp.MustCompile(`\.(T|Asset)\s+"([^"]*)"`)
-	showsContent   = regexp.MustCompile(`(template|block)\s+"content"`)
+	namedByLiteral  = regexp.MustCompile(`\.(T|Asset)\s+"([^"]*)"`)
+	usesTemplate    = regexp.MustCompile(`(?:template|block)\s+"([^"]*)"`)
+	definesTemplate = regexp.MustCompile(`\{\{-?\s*define\s+"([^"]*)"`)
+	showsContent    = regexp.MustCompile(`(template|block)\s+"content"`)
 )
 
 // checkFile finds the slips that would give no error, only a wrong page.
@@ -162,8 +169,50 @@ func (l *Look) checkFile(name, source string, words *text.Catalogue) error {
 	return nil
 }
 
+// checkDefinitions refuses one that nothing uses, which is how a misspelt name shows.
+func checkDefinitions(overrides map[string]override) error {
+	files, err := fs.Glob(builtIn, "templates/*")
+	var sources strings.Builder
+	for _, file := range files {
+		source, unread := builtIn.ReadFile(file)
+		err = errors.Join(err, unread)
+		sources.Write(source)
+	}
+	for _, custom := range overrides {
+		sources.WriteString(custom.source)
+	}
+	used := map[string]bool{}
+	for _, match := range usesTemplate.FindAllStringSubmatch(sources.String(), -1) {
+		used[match[1]] = true
+	}
+	for _, custom := range overrides {
+		for _, match := range definesTemplate.FindAllStringSubmatch(custom.source, -1) {
+			if !used[match[1]] {
+				return fmt.Errorf("%s: it defines %q, which no template uses", custom.path, match[1])
+			}
+		}
+	}
+	return err
+}
+
+// checkNoLoop follows the calls from a template, which was reached through callers.
+func checkNoLoop(current *template.Template, callers []string) error {
+	if current == nil || current.Tree == nil {
+		return nil
+	}
+	if slices.Contains(callers, current.Name()) {
+		return fmt.Errorf("the template %q includes itself", current.Name())
+	}
+	for _, match := range usesTemplate.FindAllStringSubmatch(current.Tree.Root.String(), -1) {
+		if err := checkNoLoop(current.Lookup(match[1]), append(callers, current.Name())); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func checkPage(page *template.Template, data any) error {
-	if err := templatecheck.CheckHTML(page, data); err != nil {
+	if err := cmp.Or(checkNoLoop(page, nil), templatecheck.CheckHTML(page, data)); err != nil {
 		return err
 	}
 	// Escaping is worked out on the first run, before any data is read.

@@ -83,7 +83,7 @@ func nextString(decoder *json.Decoder) (string, error) {
 	token, err := decoder.Token()
 	value, isString := token.(string)
 	if err != nil || !isString {
-		return "", errors.New("a message is a string; keys are not nested")
+		return "", errors.New("a message is a string, not null or a number, and keys are not nested")
 	}
 	return value, nil
 }
@@ -92,7 +92,7 @@ func (l *Library) check(key, message string) error {
 	english, known := l.catalogues[0].messages[key]
 	switch {
 	case strings.ContainsFunc(message, unicode.IsControl):
-		return errors.New("a message is one line")
+		return errors.New("a message is one line, with no tab or other control character")
 	case strings.HasPrefix(key, customPrefix):
 		return nil
 	case !known:
