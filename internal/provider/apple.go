@@ -34,7 +34,8 @@ type AppleConfig struct {
 	KeyID  string
 	// PrivateKey is the text of the .p8 file.
 	PrivateKey string
-	// BaseURL is empty for Apple itself.
+	// BaseURL is empty for Apple itself. Another server, such as a proxy, may
+	// still issue tokens under Apple's name.
 	BaseURL string
 }
 
@@ -106,7 +107,7 @@ func (a *apple) newSecret() (string, error) {
 	secret, err := jwt.Signed(a.signer).Claims(jwt.Claims{
 		Issuer:   a.teamID,
 		Subject:  a.client.ID,
-		Audience: jwt.Audience{a.base},
+		Audience: jwt.Audience{appleBase},
 		IssuedAt: jwt.NewNumericDate(now.Add(-time.Minute)), // in case our clock runs ahead
 		Expiry:   jwt.NewNumericDate(now.Add(appleSecretLifetime)),
 	}).Serialize()
@@ -137,7 +138,7 @@ func (a *apple) Profile(ctx context.Context, attempt Attempt, callback url.Value
 	hidden := secrets{callback.Get("code")}
 	defer func() { err = hidden.loggable(err) }()
 
-	code, err := callbackCode(callback, callbackIssuer{accepted: []string{a.base}})
+	code, err := callbackCode(callback, callbackIssuer{accepted: []string{a.base, appleBase}})
 	if err != nil {
 		return Profile{}, err
 	}
@@ -150,7 +151,7 @@ func (a *apple) Profile(ctx context.Context, attempt Attempt, callback url.Value
 	if err != nil {
 		return Profile{}, err
 	}
-	id, err := idTokenRules{client: a.client, issuer: a.base, keys: a.keys}.verify(ctx, token, attempt.Nonce)
+	id, err := idTokenRules{client: a.client, issuer: a.base, alias: appleBase, keys: a.keys}.verify(ctx, token, attempt.Nonce)
 	if err != nil {
 		return Profile{}, err
 	}

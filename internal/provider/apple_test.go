@@ -53,6 +53,13 @@ func TestAppleRelayAddress(t *testing.T) {
 	}
 }
 
+func TestAppleAtAnotherAddressMayKeepItsName(t *testing.T) {
+	r := newRig(t, idp.Apple)
+	wantEqual(t, r.mustSignIn(withClaims(ana, map[string]any{"iss": "https://appleid.apple.com"})).Subject, ana.Subject)
+	wantEqual(t, r.Issuer(), r.server.URL)
+	r.refusesPerson(withClaims(ana, map[string]any{"iss": "https://appleid.apple.com.example"}), nil, "different provider")
+}
+
 func TestAppleSecretIsRenewed(t *testing.T) {
 	var clock clock
 	server := start(t, idp.Apple, idp.Config{Now: clock.now})

@@ -19,7 +19,8 @@ const maxClockSkew = 5 * time.Minute
 type idTokenRules struct {
 	client     Client
 	issuer     string
-	perTenant  bool // issuer is a template, which the caller checks against tid
+	alias      string // when set, a second name that the issuer may give itself
+	perTenant  bool   // issuer is a template, which the caller checks against tid
 	keys       oidc.KeySet
 	algorithms []string // empty means RS256
 }
@@ -33,7 +34,7 @@ func (r idTokenRules) verify(ctx context.Context, token *oauth2.Token, nonce str
 	id, err := oidc.NewVerifier(r.issuer, keys, &oidc.Config{
 		ClientID:             r.client.ID,
 		SupportedSigningAlgs: r.algorithms,
-		SkipIssuerCheck:      r.perTenant,
+		SkipIssuerCheck:      r.perTenant || r.alias != "",
 		Now:                  r.client.now,
 	}).Verify(ctx, raw)
 	if keys.err != nil {
@@ -49,6 +50,8 @@ func (r idTokenRules) verify(ctx context.Context, token *oauth2.Token, nonce str
 
 	shared := slices.ContainsFunc(id.Audience, func(audience string) bool { return audience != r.client.ID })
 	switch subject := payload.text("sub"); {
+	case r.alias != "" && id.Issuer != r.issuer && id.Issuer != r.alias:
+		return nil, fmt.Errorf("the ID token was issued by a different provider, %q", id.Issuer)
 	case nonce == "" || subtle.ConstantTimeCompare([]byte(id.Nonce), []byte(nonce)) != 1:
 		return nil, errors.New("the ID token's nonce is not this sign-in's")
 	case (shared || payload.has("azp")) && payload.text("azp") != r.client.ID:

@@ -21,7 +21,10 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 )
 
-const maxAppleSecretLifetime = 15_777_000 * time.Second
+const (
+	appleAudience          = "https://appleid.apple.com"
+	maxAppleSecretLifetime = 15_777_000 * time.Second
+)
 
 func (s *Server) setUpApple() error {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
@@ -88,7 +91,7 @@ func (s *Server) validAppleSecret(secret string) bool {
 		return false
 	}
 	now := s.config.Now()
-	expected := jwt.Expected{Issuer: s.TeamID, Subject: s.ClientID, AnyAudience: jwt.Audience{s.URL}, Time: now}
+	expected := jwt.Expected{Issuer: s.TeamID, Subject: s.ClientID, AnyAudience: jwt.Audience{appleAudience}, Time: now}
 	return claims.ValidateWithLeeway(expected, 0) == nil && claims.Expiry.Time().Sub(now) <= maxAppleSecretLifetime
 }
 

@@ -22,7 +22,7 @@ func (c *client) appleSecret(privateKey, keyID string, changes map[string]any) s
 	must(c.t, err)
 	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: jose.JSONWebKey{Key: key, KeyID: keyID}}, nil)
 	must(c.t, err)
-	claims := map[string]any{"iss": c.TeamID, "sub": c.ClientID, "aud": c.URL, "iat": c.now.Unix(), "exp": c.now.Unix() + 15_777_000}
+	claims := map[string]any{"iss": c.TeamID, "sub": c.ClientID, "aud": "https://appleid.apple.com", "iat": c.now.Unix(), "exp": c.now.Unix() + 15_777_000}
 	maps.Copy(claims, changes)
 	secret, err := jwt.Signed(signer).Claims(claims).Serialize()
 	must(c.t, err)
@@ -39,7 +39,7 @@ func TestAppleChecksTheClientSecret(t *testing.T) {
 		"another key id":   c.appleSecret(c.PrivateKey, "OTHER", nil),
 		"another team":     with("iss", "OTHER"),
 		"another client":   with("sub", "other"),
-		"another audience": with("aud", "https://other.invalid"),
+		"another audience": with("aud", c.URL),
 		"no issue time":    with("iat", nil),
 		"no expiry":        with("exp", nil),
 		"expired":          with("exp", c.now.Unix()-1),
