@@ -12,6 +12,7 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
+	_ "github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy" // for the Caddyfile below
 	"github.com/spf13/cobra"
 
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -135,8 +136,16 @@ func (o *protectOptions) caddyfile() (string, error) {
 	if o.insecureHTTP {
 		insecure = "insecure_http"
 	}
-	return fmt.Sprintf(protectCaddyfile, origin, strings.TrimSuffix(o.to, "/"), insecure, o.dataDir, o.signup,
+	return fmt.Sprintf(protectCaddyfile, origin, upstreamOf(o.to), insecure, o.dataDir, o.signup,
 		firstSet("GOOGLE_CLIENT_ID", "AUTH_GOOGLE_ID"), firstSet("GOOGLE_CLIENT_SECRET", "AUTH_GOOGLE_SECRET"), bind), nil
+}
+
+// upstreamOf mends two spellings that reverse_proxy refuses or, for a bare port, takes as a host name.
+func upstreamOf(to string) string {
+	if strings.Trim(to, "0123456789") == "" {
+		return "localhost:" + to
+	}
+	return strings.TrimSuffix(to, "/")
 }
 
 // bindOption keeps a site at a loopback address off the network. Caddy by itself listens everywhere.

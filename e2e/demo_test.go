@@ -126,7 +126,8 @@ func TestDemoInFrontOfYourOwnApp(t *testing.T) {
 		_, _ = w.Write([]byte("my app greets " + r.Header.Get("X-User-Email")))
 	}))
 	t.Cleanup(app.Close)
-	launchDemo(t, "--to", app.URL+"/").signInAsAdmin(t).Get("/").Expect(http.StatusOK, "my app greets ana@example.com")
+	_, port, _ := net.SplitHostPort(app.Listener.Addr().String())
+	launchDemo(t, "--to", port).signInAsAdmin(t).Get("/").Expect(http.StatusOK, "my app greets ana@example.com")
 
 	for to, cause := range map[string]string{"two words": "--to takes one address", app.URL + "/path": "only support scheme, host, and port"} {
 		refused := launchDemo(t, "--to", to)

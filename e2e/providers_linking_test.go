@@ -108,6 +108,17 @@ func (s *providerSite) confirmByAnotherMethod(t *testing.T) {
 	harness.Equal(t, enterBy(t, s.Gateway, s.corp, person).Me().ID, id)
 }
 
+func (s *providerSite) confirmByMail(t *testing.T) {
+	person := idp.Person{Email: "locked-out@example.com"}
+	id := enterBy(t, s.Gateway, s.google, person).Me().ID
+	client := s.Client(t)
+	client.Follow(client.SignInWith(s.corp, person, "rd", "/next")).Expect(http.StatusOK, `href="/auth/forgot-password?rd=%2Fauth%2Foauth%2Flink"`)
+	client.PostForm("/auth/forgot-password", url.Values{"email": {person.Email}, "rd": {"/auth/oauth/link"}}).Expect(http.StatusAccepted)
+	client.PostForm(s.box.Wait(t, person.Email).Link("token="), url.Values{"password": {anasPassword}}).ExpectRedirect("/auth/oauth/link")
+	client.PostForm("/auth/oauth/link", nil).ExpectRedirect("/next")
+	harness.Equal(t, enterBy(t, s.Gateway, s.corp, person).Me().ID, id)
+}
+
 func (s *providerSite) manualLinks(t *testing.T) {
 	person := idp.Person{Email: "manual@example.com"}
 	owner := enterBy(t, s.Gateway, s.google, person)

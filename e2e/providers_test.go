@@ -79,6 +79,7 @@ func TestProviders(t *testing.T) {
 			{"auto links", s.autoLinks},
 			{"confirm takes the password", s.confirmByPassword},
 			{"confirm takes another method", s.confirmByAnotherMethod},
+			{"confirm takes a password set by mail", s.confirmByMail},
 			{"manual links only from the account page", s.manualLinks},
 			{"the linking table's refusals", s.linkingRefusals},
 			{"connecting is bound to who started it", s.connectingIsBound},
@@ -243,7 +244,7 @@ func TestProviderSettings(t *testing.T) {
 	entra := harness.NewProviderWith(t, "entra", idp.Config{Entra: true}, "verified_email xms_edov", "tenants "+idp.DefaultTenant, "linking auto")
 	untrusted := harness.NewProviderWith(t, "untrusted", idp.Config{Entra: true}, "tenants "+idp.DefaultTenant)
 	moved := []*harness.Provider{google, harness.NewProvider(t, "github"), harness.NewProvider(t, "apple"), entra}
-	g := harness.New(t, harness.Config{Options: "signup open\npasswords off\nlinking manual", Providers: append(slices.Clone(moved), untrusted)})
+	g := harness.New(t, harness.Config{Options: "signup open\npasswords off\nlinking manual\n" + harness.NewMailbox(t).Options(), Providers: append(slices.Clone(moved), untrusted)})
 	for _, p := range moved {
 		p.Settings = append(p.Settings, "redirect_url "+g.URL+"/api/auth/callback/"+p.Name)
 		p.AllowRedirect(g.URL + "/api/auth/callback/" + p.Name)
@@ -284,6 +285,14 @@ func TestProviderSettings(t *testing.T) {
 		client := g.Client(t)
 		harness.Equal(t, strings.Contains(client.Navigate("/auth/login").Expect(http.StatusOK, "Continue with Google").Body, `type="password"`), false)
 		client.PostJSON("/auth/login", harness.Fields{"email": anasAddress, "password": anasPassword}).ExpectError(http.StatusBadRequest, "PasswordSignInDisabled")
+		for _, path := range []string{"/auth/register", "/auth/forgot-password"} {
+			client.PostJSON(path, harness.Fields{"email": anasAddress, "password": anasPassword}).ExpectError(http.StatusBadRequest, "PasswordSignInDisabled")
+		}
+		_, token := latestFirstAdminLink(t, g)
+		client.PostForm("/auth/setup", url.Values{"token": {token}, "email": {anasAddress}}).ExpectRedirect("/auth/account")
+		client.Consent(google, beginConnecting(client, google), colleague("ana")).ExpectRedirect(connectedNotice)
+		harness.Equal(t, enterBy(t, g, google, colleague("ana")).Me().Roles, []string{"admin"})
+
 		member := enterBy(t, g, google, colleague("member"))
 		member.PostJSON("/auth/account/password", harness.Fields{"password": anasPassword}).ExpectError(http.StatusBadRequest, "PasswordSignInDisabled")
 	})

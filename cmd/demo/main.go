@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -51,7 +52,14 @@ func run(to string, port int) error {
 	if strings.ContainsAny(to, " \t\r\n\"`{}#") {
 		return errors.New("--to takes one address, such as localhost:3000")
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	if _, err := strconv.Atoi(to); err == nil {
+		to = "localhost:" + to // Caddy would take the number for a host name
+	}
+	endings := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // as it is under nohup
+		endings = append(endings, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), endings...)
 	defer stop()
 
 	port, err := choosePort(port)
