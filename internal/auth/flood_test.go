@@ -184,7 +184,7 @@ func TestAFloodOfSignUpsStopsAtTheLimitBeforeAnyHashing(t *testing.T) {
 		signUp := func(email string) error {
 			return errOf(r.Register(r.ctx, r.browser().Client, Registration{Email: email, Password: goodPassword}))
 		}
-		if errs := atOnce(30, func(i int) error { return signUp(fmt.Sprintf("u%d@example.com", i)) }); countNil(errs) != 5 {
+		if errs := r.race(30, func(i int) error { return signUp(fmt.Sprintf("u%d@example.com", i)) }); countNil(errs) != 5 {
 			t.Errorf("there was room for 5: %v", errs)
 		}
 		release := r.occupyHashers()

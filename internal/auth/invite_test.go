@@ -89,7 +89,7 @@ func TestAnInvitationToTheSiteGivesItsRolesAndIsPrintedWithoutMail(t *testing.T)
 	t.Parallel()
 	r := newRig(t, withSignup(SignupInvite), withOrgs(OrgsOff), withoutMail)
 	token := tokenIn(must(r.Invite(r.ctx, Client{}, NewInvitation{Email: anaEmail, Roles: []string{"editor"}})))
-	if errs := atOnce(10, func(int) error {
+	if errs := r.race(10, func(int) error {
 		outcome, err := r.browser().signUpInvited(token, "")
 		if err == nil && outcome.Next != SignedIn {
 			return ErrEmailTaken
@@ -149,7 +149,7 @@ func TestAProviderUserNamesOrChoosesARequiredOrganisation(t *testing.T) {
 		t.Fatalf("got %+v, and the user %v", held, r.stored(anaEmail))
 	}
 	client := b.Client
-	if errs := atOnce(10, func(int) error { return errOf(r.CompleteSignup(r.ctx, client, Details{Organization: "Team"})) }); countNil(errs) != 1 {
+	if errs := r.race(10, func(int) error { return errOf(r.CompleteSignup(r.ctx, client, Details{Organization: "Team"})) }); countNil(errs) != 1 {
 		t.Fatalf("want one success: %v", errs)
 	}
 	r.refused(ErrFlowExpired, errOf(r.InspectHeldSignup(r.ctx, client)))

@@ -17,7 +17,7 @@ func TestFiftyFirstSignInsAtOnceMakeOneUser(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	ids := make([]account.UserID, 50)
-	errs := atOnce(len(ids), func(i int) error {
+	errs := r.race(len(ids), func(i int) error {
 		b := r.browser()
 		_, err := b.signInWith("corp", verifiedProfile("1", anaEmail))
 		if caller := b.caller(); caller != nil {
@@ -186,20 +186,17 @@ func TestDisconnectingEndsItsSessionsAndIsNotUndoneUnasked(t *testing.T) {
 
 func TestTheLastMethodSurvivesTwoRemovalsAtOnce(t *testing.T) {
 	t.Parallel()
-	for range 10 {
-		r := newRig(t)
-		_, link, _ := r.AddUser(r.ctx, Client{}, NewUser{Email: anaEmail})
-		// A session by link outlives both methods, so only the guard itself can refuse.
-		r.reconfigure(withoutPasswords)
-		b, names := r.browser(), []string{"google", "corp"}
-		b.reaches(SignedIn)(b.reset(tokenIn(link)))
-		for _, name := range names {
-			r.ok(b.connect(name, verifiedProfile("1", anaEmail)))
-		}
-		errs := atOnce(2, func(i int) error { return r.Disconnect(r.ctx, b.Client, b.caller(), names[i]) })
-		if countNil(errs) != 1 || !slices.Contains(errs, error(ErrLastMethod)) || len(r.stored(anaEmail).Identities) != 1 {
-			t.Fatalf("got %v", errs)
-		}
+	r := newRig(t, withoutPasswords)
+	// A session by link outlives both methods, so only the guard itself can refuse.
+	_, link, _ := r.AddUser(r.ctx, Client{}, NewUser{Email: anaEmail})
+	b, names := r.browser(), []string{"google", "corp"}
+	b.reaches(SignedIn)(b.reset(tokenIn(link)))
+	for _, name := range names {
+		r.ok(b.connect(name, verifiedProfile("1", anaEmail)))
+	}
+	errs := r.race(2, func(i int) error { return r.Disconnect(r.ctx, b.Client, b.caller(), names[i]) })
+	if countNil(errs) != 1 || !slices.Contains(errs, error(ErrLastMethod)) || len(r.stored(anaEmail).Identities) != 1 {
+		t.Fatalf("got %v", errs)
 	}
 }
 

@@ -149,7 +149,7 @@ func TestTheLastOwnerCannotGo(t *testing.T) {
 	t.Parallel()
 	tm := newTeam(t)
 	owners := []*browser{tm.acting["owner"], tm.signedIn("founder@example.com")}
-	errs := atOnce(2, func(i int) error {
+	errs := tm.race(2, func(i int) error {
 		return tm.RemoveMember(tm.ctx, owners[i].Client, owners[i].caller(), tm.org, owners[i].caller().ID)
 	})
 	if countNil(errs) != 1 {

@@ -20,11 +20,11 @@ func (w *world) actions() map[string]func(*rapid.T) {
 		run    func()
 	}{
 		"sign up": {3, w.signUp}, "verify": {3, w.verify}, "ask for mail": {2, w.askForMail}, "reset": {2, w.reset},
-		"password": {2, w.signInByPassword}, "provider": {7, w.signInByProvider}, "confirm link": {3, w.confirmLink},
-		"complete": {1, w.complete}, "connect": {2, w.connectProvider}, "disconnect": {3, w.disconnect},
+		"password": {2, w.signInByPassword}, "provider": {7, w.signInByProvider}, "confirm link": {5, w.confirmLink},
+		"complete": {3, w.complete}, "connect": {2, w.connectProvider}, "disconnect": {3, w.disconnect},
 		"set password": {1, w.setPassword}, "ask to move": {2, w.askToMove}, "move": {2, w.move}, "delete": {1, w.delete},
 		"add factor": {1, w.addFactor}, "remove factor": {1, w.removeFactor}, "answer": {3, w.answer}, "passkey": {1, w.signInByPasskey},
-		"invite": {2, w.invite}, "accept": {2, w.accept}, "operate": {1, w.operate},
+		"invite": {2, w.invite}, "accept": {2, w.accept}, "operate": {2, w.operate},
 	} {
 		for i := range action.weight {
 			actions[strconv.Itoa(i)+" "+name] = func(*rapid.T) { action.run() }
@@ -65,9 +65,13 @@ func (w *world) pickBrowser(fits func(*person, *browser) bool) (*person, *browse
 	return people[slices.Index(browsers, b)], b
 }
 
-func anyBrowser(*person, *browser) bool     { return true }
-func hasSession(_ *person, b *browser) bool { return b.caller() != nil }
-func isWaiting(_ *person, b *browser) bool  { return b.Identity != "" }
+func anyBrowser(*person, *browser) bool { return true }
+
+func (w *world) hasSession(_ *person, b *browser) bool { return w.signedIn[b] }
+
+func (w *world) waitsIn(room waitingRoom[arrival]) func(*person, *browser) bool {
+	return func(_ *person, b *browser) bool { return errOf(room.peek(w.ctx, w.Service, b.Identity)) == nil }
+}
 
 // pickLink returns one of the last two links of a kind, which may be spent, and who opens it.
 func (w *world) pickLink(kind mail.Kind, fits func(*person, *browser) bool) (*person, *browser, string) {
@@ -123,7 +127,7 @@ func (w *world) other(p *person) *person { return w.people[1-slices.Index(w.peop
 // stranger's address only where the rules promise that this does no harm.
 func (w *world) pickProfile(p *person, name string) provider.Profile {
 	profile := provider.Profile{Subject: w.subjectOf(p, name, w.pick("account", 2))}
-	switch pickFrom(w, "claim", "own", "own", "own", "stranger's", "stranger's, unverified", "none") {
+	switch pickFrom(w, "claim", "own", "own", "own", "stranger's", "stranger's", "stranger's, unverified", "none") {
 	case "own":
 		profile.Email, profile.EmailVerified = w.addressOf(p), true
 	case "stranger's, unverified":
@@ -158,20 +162,20 @@ func (w *world) signInByProvider() {
 }
 
 func (w *world) confirmLink() {
-	p, b := w.pickBrowser(isWaiting)
+	p, b := w.pickBrowser(w.waitsIn(awaitingConfirmation))
 	typed, caller := pickFrom(w, "password", p.password(), ""), b.caller()
 	w.step.agreed, w.step.factor = true, typed == "" && caller != nil && caller.SecondFactor
 	w.trySignIn(b.keep(w.ConfirmLink(w.ctx, b.Client, caller, typed)))
 }
 
 func (w *world) complete() {
-	_, b := w.pickBrowser(isWaiting)
+	_, b := w.pickBrowser(w.waitsIn(awaitingDetails))
 	w.trySignIn(b.keep(w.CompleteSignup(w.ctx, b.Client, Details{Invite: w.anyInvitation()})))
 }
 
 // connectProvider may pass the provider's page to a stranger, who signs in there unawares.
 func (w *world) connectProvider() {
-	p, b := w.pickBrowser(hasSession)
+	p, b := w.pickBrowser(w.hasSession)
 	name, finisher := w.pickProvider(), pickFrom(w, "who finishes", p, p, p, w.other(p))
 	profile := w.pickProfile(finisher, name)
 	w.step.agreed, w.step.factor = true, b.caller().SecondFactor
@@ -183,7 +187,7 @@ func (w *world) connectProvider() {
 }
 
 func (w *world) disconnect() {
-	_, b := w.pickBrowser(hasSession)
+	_, b := w.pickBrowser(w.hasSession)
 	user := w.users[b.caller().ID]
 	method := pickFrom(w, "method", w.ConnectedAccounts(&user)...)
 	w.step.removing = true
@@ -191,29 +195,29 @@ func (w *world) disconnect() {
 }
 
 func (w *world) setPassword() {
-	p, b := w.pickBrowser(hasSession)
+	p, b := w.pickBrowser(w.hasSession)
 	w.step.factor = b.caller().SecondFactor
 	w.trySignIn(b.keep(w.ChangePassword(w.ctx, b.Client, b.caller(), PasswordChange{Current: p.password(), New: p.password()})))
 }
 
 func (w *world) askToMove() {
-	_, b := w.pickBrowser(hasSession)
+	_, b := w.pickBrowser(w.hasSession)
 	w.try(w.RequestEmailChange(w.ctx, b.Client, b.caller(), w.pickPerson().addresses()[pickFrom(w, "address", 1, 1, 0)]))
 }
 
 func (w *world) move() {
-	_, b, token := w.pickLink(mail.ConfirmAddress, hasSession)
+	_, b, token := w.pickLink(mail.ConfirmAddress, w.hasSession)
 	w.try(errOf(w.ConfirmEmailChange(w.ctx, b.Client, b.caller(), token)))
 }
 
 func (w *world) delete() {
-	_, b := w.pickBrowser(hasSession)
+	_, b := w.pickBrowser(w.hasSession)
 	confirmation := pickFrom(w, "confirmation", "", "", string(b.caller().Email))
 	w.try(w.DeleteAccount(w.ctx, b.Client, b.caller(), confirmation))
 }
 
 func (w *world) addFactor() {
-	p, b := w.pickBrowser(hasSession)
+	p, b := w.pickBrowser(w.hasSession)
 	if pickFrom(w, "factor", "passkey", "totp") == "passkey" {
 		key, err := b.addPasskey()
 		if w.try(err); err == nil {
@@ -229,7 +233,7 @@ func (w *world) addFactor() {
 }
 
 func (w *world) removeFactor() {
-	_, b := w.pickBrowser(hasSession)
+	_, b := w.pickBrowser(w.hasSession)
 	if passkeys := w.users[b.caller().ID].Passkeys; len(passkeys) > 0 {
 		w.try(w.RemovePasskey(w.ctx, b.Client, b.caller(), passkeys[0].ID))
 	} else {
@@ -275,7 +279,7 @@ func (w *world) invite() {
 		w.try(errOf(w.Invite(w.ctx, Client{}, NewInvitation{Email: email, Roles: []string{"for-" + invited.name}})))
 		return
 	}
-	_, b := w.pickBrowser(hasSession)
+	_, b := w.pickBrowser(w.hasSession)
 	org := must(w.CreateOrg(w.ctx, b.Client, b.caller(), "Team")).ID
 	w.invited[account.Email(email)], invited.orgs[org], w.founders[org] = true, true, b.caller().ID
 	w.try(w.InviteMember(w.ctx, b.Client, b.caller(), org, email, account.OrgMember))
@@ -283,7 +287,7 @@ func (w *world) invite() {
 
 func (w *world) accept() {
 	if pickFrom(w, "as", "user", "newcomer") == "user" {
-		_, b := w.pickBrowser(hasSession)
+		_, b := w.pickBrowser(w.hasSession)
 		w.try(w.AcceptInvitation(w.ctx, b.Client, b.caller(), w.anyInvitation()))
 		return
 	}
@@ -294,7 +298,7 @@ func (w *world) accept() {
 
 // operate is what the operator, and time, do meanwhile.
 func (w *world) operate() {
-	switch pickFrom(w, "operation", "import", "issuer", "disable", "enable", "wait") {
+	switch pickFrom(w, "operation", "import", "issuer", "import", "disable", "enable", "wait") {
 	case "import":
 		w.importUnverified(w.pickAddress(), w.pickPerson())
 	case "issuer":

@@ -3,6 +3,7 @@ package auth
 import (
 	"flag"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -62,8 +63,10 @@ type world struct {
 	mode   linking.Mode
 	people []*person
 
-	// users is the store as of the end of the last step.
-	users map[account.UserID]account.User
+	// These are the store as of the end of the last step.
+	checkedCommit int
+	signedIn      map[*browser]bool
+	users         map[account.UserID]account.User
 	// importedFor is who holds the credentials of an account that was never verified.
 	importedFor map[account.UserID]*person
 	founders    map[account.OrgID]account.UserID
@@ -83,9 +86,9 @@ type stepFacts struct {
 }
 
 func newWorld(t *rapid.T, mode linking.Mode) *world {
-	signup := rapid.SampledFrom([]SignupMode{SignupOpen, SignupOpen, SignupOpen, SignupInvite}).Draw(t, "signup")
+	signup := rapid.SampledFrom([]SignupMode{SignupOpen, SignupInvite}).Draw(t, "signup")
 	w := &world{
-		rig: newRig(t, withLinking(mode), withSignup(signup)), t: t, mode: mode,
+		rig: newRig(t, withLinking(mode), withSignup(signup)), t: t, mode: mode, signedIn: map[*browser]bool{},
 		importedFor: map[account.UserID]*person{}, founders: map[account.OrgID]account.UserID{}, invited: map[account.Email]bool{},
 	}
 	for _, name := range []string{"ana", "mal"} {
@@ -106,7 +109,6 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 			w.ok(errOf(p.browsers[0].signIn(email, p.password())))
 		}
 	}
-	w.users = w.readUsers()
 	return w
 }
 
@@ -176,13 +178,22 @@ func (w *world) readMail() {
 }
 
 func (w *world) check(*rapid.T) {
+	w.advance(time.Second)
+	defer func() { w.step = stepFacts{} }()
+	if w.lastCommit() == w.checkedCommit {
+		return
+	}
 	before := w.users
 	w.users = w.readUsers()
-	w.checkIndexes()
 	for id, user := range w.users {
+		earlier, existed := before[id]
+		if reflect.DeepEqual(earlier, user) {
+			continue
+		}
+		w.checkIndexes()
 		w.checkCredentials(user)
 		w.checkGrants(user)
-		if earlier, existed := before[id]; existed {
+		if existed {
 			w.checkChange(earlier, user)
 		} else if w.config.Signup.Mode == SignupInvite && !w.invited[user.Email] {
 			w.t.Fatalf("%s got an account uninvited", user.Email)
@@ -190,8 +201,13 @@ func (w *world) check(*rapid.T) {
 	}
 	w.checkSessions(before)
 	w.readMail()
-	w.step = stepFacts{}
-	w.advance(time.Second)
+	w.checkedCommit = w.lastCommit()
+}
+
+func (w *world) lastCommit() int {
+	tx := must(w.db.Begin(false))
+	defer func() { _ = tx.Rollback() }()
+	return tx.ID()
 }
 
 func (w *world) checkIndexes() {
@@ -282,7 +298,8 @@ func (w *world) checkChange(before, after account.User) {
 func (w *world) checkSessions(before map[account.UserID]account.User) {
 	for _, p := range w.people {
 		for _, b := range p.browsers {
-			if caller := b.caller(); caller != nil && (w.ownerOf(w.users[caller.ID]) != p || w.users[caller.ID].State != account.Active) {
+			caller := b.caller()
+			if w.signedIn[b] = caller != nil; caller != nil && (w.ownerOf(w.users[caller.ID]) != p || w.users[caller.ID].State != account.Active) {
 				w.t.Fatalf("%s has a session of %s, which is %s", p.name, caller.Email, w.users[caller.ID].State)
 			}
 		}

@@ -29,7 +29,7 @@ func TestASignUpBecomesAnAccountOnlyByItsLink(t *testing.T) {
 	r.refused(ErrEmailNotVerified, errOf(b.signIn(anaEmail, goodPassword)))
 	r.refused(ErrInvalidCredentials, errOf(b.signIn(anaEmail, otherPassword)))
 
-	errs := atOnce(10, func(int) error {
+	errs := r.race(10, func(int) error {
 		outcome, err := r.VerifyEmail(r.ctx, b.Client, Verification{Token: token})
 		if err == nil && (outcome.Next != SignedIn || outcome.ReturnTo != "/report?a=1" || outcome.User.Name != "As Typed" || len(outcome.User.Memberships) != 1) {
 			t.Errorf("got %+v", outcome)
@@ -194,7 +194,7 @@ func TestTheFirstAdminLinkIsVoidOnceThereIsAnAdmin(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, withSignup(SignupClosed))
 	tokens := []string{tokenIn(must(r.FirstAdminLink(r.ctx))), tokenIn(must(r.FirstAdminLink(r.ctx)))}
-	errs := atOnce(10, func(i int) error {
+	errs := r.race(10, func(i int) error {
 		form := FirstAdmin{Token: tokens[i%2], Email: strings.Repeat("a", i+1) + "@example.com", Password: goodPassword}
 		outcome, err := r.CreateFirstAdmin(r.ctx, Client{}, form)
 		if err == nil && (outcome.Next != SignedIn || strings.Join(outcome.Roles, ",") != account.AdminRole) {

@@ -50,7 +50,7 @@ func TestAResetLinkWorksOnceEvenWhenUsedAtOnce(t *testing.T) {
 	r.addUser(anaEmail)
 	token := r.resetToken(anaEmail)
 	chosen := func(i int) string { return fmt.Sprint(otherPassword, i) }
-	errs := atOnce(20, func(i int) error {
+	errs := r.race(20, func(i int) error {
 		return errOf(r.ResetPassword(r.ctx, r.browser().Client, Reset{Token: token, Password: chosen(i)}))
 	})
 	if countNil(errs) != 1 {

@@ -114,7 +114,7 @@ func TestNoCodeIsAcceptedTwice(t *testing.T) {
 
 	for _, code := range []string{r.totpCode(totpSecret), " " + strings.ToUpper(recoveryCodes[3])} {
 		browsers := []*browser{r.halfway(), r.halfway(), r.halfway(), r.halfway()}
-		if errs := atOnce(len(browsers), func(i int) error { return errOf(browsers[i].answer(code)) }); countNil(errs) != 1 {
+		if errs := r.race(len(browsers), func(i int) error { return errOf(browsers[i].answer(code)) }); countNil(errs) != 1 {
 			t.Errorf("want one success: %v", errs)
 		}
 	}
