@@ -139,10 +139,10 @@ func (s *site) bareWithoutASession(t *testing.T) {
 		page := s.bare(t, http.MethodGet, route, "", "").Expect(http.StatusOK, "<form")
 		harness.Equal(t, strings.Contains(page.Header.Get("Content-Security-Policy"), "frame-ancestors 'none'"), true)
 	}
-	for _, route := range []string{"/healthz", "/readyz"} {
+	for _, route := range []string{"/healthz", "/readyz", "/jwks.json"} {
 		s.bare(t, http.MethodGet, route, "", "").Expect(http.StatusOK)
 	}
-	for _, route := range []string{"/me", "/accounts", "/account"} {
+	for _, route := range []string{"/me", "/accounts", "/account", "/admin"} {
 		expectError(t, s.bare(t, http.MethodGet, route, "", ""), http.StatusUnauthorized, "Unauthenticated")
 	}
 	s.Client(t).Navigate("/auth/account").Expect(http.StatusFound).ExpectRedirect("/auth/login?rd=%2Fauth%2Faccount")
