@@ -25,7 +25,8 @@ func init() {
 	caddycmd.RegisterCommand(caddycmd.Command{
 		Name: "auth", Short: "Manages Gatehouse's users, organisations and data", Long: command.Help,
 		CobraFunc: func(root *cobra.Command) {
-			command.Mount(root, command.Host{Connect: connect, Exit: os.Exit})
+			tree := command.Mount(root, command.Host{Connect: connect, Exit: os.Exit})
+			root.AddCommand(storeCommands(tree)...)
 		},
 	})
 }

@@ -36,18 +36,25 @@ func CheckSecrets(tx account.Tx, keys *secret.Keyring) error {
 	return err
 }
 
-func checkedFingerprints(tx account.Tx, keys *secret.Keyring) (fingerprints []secret.Digest, err error) {
+func checkedFingerprints(tx account.Tx, keys *secret.Keyring) ([]secret.Digest, error) {
+	fingerprints, err := readFingerprints(tx)
+	if slices.ContainsFunc(fingerprints, lostFrom(keys)) {
+		return nil, ErrWrongSecret
+	}
+	return fingerprints, err
+}
+
+func lostFrom(keys *secret.Keyring) func(secret.Digest) bool {
+	return func(fingerprint secret.Digest) bool { return !keys.HasTag(fingerprintText, fingerprint) }
+}
+
+func readFingerprints(tx account.Tx) (fingerprints []secret.Digest, err error) {
 	stored, err := account.Optional(tx.Setting(secretsSetting))
 	if stored == nil {
 		return nil, err
 	}
 	if err := json.Unmarshal(*stored, &fingerprints); err != nil {
 		return nil, fmt.Errorf("reading the setting %q: %w", secretsSetting, err)
-	}
-	for _, fingerprint := range fingerprints {
-		if !keys.HasTag(fingerprintText, fingerprint) {
-			return nil, ErrWrongSecret
-		}
 	}
 	return fingerprints, nil
 }
@@ -87,6 +94,21 @@ func Join(ctx context.Context, accounts account.Store, keys *secret.Keyring) (id
 		return errors.Join(tx.PutSetting(idSetting, []byte(id)), putFingerprints(tx, known...))
 	})
 	return id, err
+}
+
+// ForgetLostSecrets lets nodes start with the secrets that are left.
+func ForgetLostSecrets(ctx context.Context, accounts account.Store, keys *secret.Keyring) error {
+	return accounts.Update(ctx, func(tx account.Tx) error {
+		fingerprints, err := readFingerprints(tx)
+		if err != nil {
+			return err
+		}
+		left := slices.DeleteFunc(slices.Clone(fingerprints), lostFrom(keys))
+		if len(left) == len(fingerprints) {
+			return errors.New("no secret is lost: the configured ones match the data")
+		}
+		return putFingerprints(tx, left...)
+	})
 }
 
 // KeepOnlyCurrentSecret lets nodes start without any earlier secret.

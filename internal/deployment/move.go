@@ -13,7 +13,7 @@ import (
 )
 
 // ErrNotEmpty means that a move would mix two sets of records.
-var ErrNotEmpty = errors.New("the new store already holds other records")
+var ErrNotEmpty = errors.New("the new store already holds other records; use an empty database")
 
 // MoveAccounts copies every record into an empty store, and commits only if all
 // read back the same. It copies nothing if an earlier run has done that.
