@@ -12,7 +12,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
-var keptAlive = &http.Client{Timeout: testserver.Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
+var (
+	keptAlive    = &http.Client{Timeout: testserver.Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
+	newEveryTime = &http.Client{Timeout: testserver.Patience, Transport: &http.Transport{DisableKeepAlives: true}}
+)
 
 // An answer is what the gate made of a token. Its status is 0 if the connection broke.
 type answer struct {
@@ -24,14 +27,16 @@ type answer struct {
 }
 
 // ask never fails the test, so any goroutine may call it.
-func ask(g *harness.Gateway, path, token string) (a answer) {
+func ask(g *harness.Gateway, path, token string) answer { return askBy(keptAlive, g, path, token) }
+
+func askBy(client *http.Client, g *harness.Gateway, path, token string) (a answer) {
 	a.began = time.Now()
 	defer func() { a.took = time.Since(a.began) }()
 	request, _ := http.NewRequest(http.MethodGet, g.URL+path, nil)
 	if token != "" {
 		request.AddCookie(&http.Cookie{Name: "gatehouse", Value: token})
 	}
-	response, err := keptAlive.Do(request)
+	response, err := client.Do(request)
 	if err != nil {
 		a.body = err.Error()
 		return a

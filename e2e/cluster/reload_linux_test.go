@@ -54,9 +54,9 @@ func reloadUnderLoad(t *testing.T, store harness.Store) {
 	leaver.PostJSON("/auth/logout", nil).Expect(http.StatusNoContent)
 
 	var answered, broken atomic.Int64
-	expect := func(token string, status int, part string) func() {
+	expect := func(client *http.Client, token string, status int, part string) func() {
 		return func() {
-			a := ask(g, "/", token)
+			a := askBy(client, g, "/", token)
 			if a.status == 0 { // Caddy closes the old config's listener with what is still in its queue
 				broken.Add(1)
 			} else if answered.Add(1); a.status != status || !strings.Contains(a.body, part) {
@@ -65,7 +65,9 @@ func reloadUnderLoad(t *testing.T, store harness.Store) {
 		}
 	}
 	reload := func(rounds int) {
-		defer repeat(t, time.Millisecond, expect(live, http.StatusOK, "ada@"), expect(ended, http.StatusUnauthorized, ""), expect("", http.StatusUnauthorized, ""))()
+		defer repeat(t, 2*time.Millisecond,
+			expect(keptAlive, live, http.StatusOK, "ada@"), expect(newEveryTime, live, http.StatusOK, "ada@"),
+			expect(newEveryTime, ended, http.StatusUnauthorized, ""), expect(keptAlive, "", http.StatusUnauthorized, ""))()
 		for n := range rounds {
 			g.Config = good
 			refusal := ""
