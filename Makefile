@@ -8,7 +8,7 @@ export PATH := $(CURDIR)/.tools:$(PATH)
 PACKAGES ?= ./...
 TESTFLAGS ?=
 
-.PHONY: build test tools lint race
+.PHONY: build test tools lint race chaos fuzz
 .NOTPARALLEL:
 
 build:
@@ -46,3 +46,15 @@ dist:
 .PHONY: xcaddy
 xcaddy: tools
 	scripts/check-xcaddy
+
+# The tests of failing nodes, stores and disks, at full size. TESTFLAGS='-seed 2' varies them.
+chaos: tools
+	go test -v -count=1 -timeout=90m ./e2e/cluster -full $(TESTFLAGS)
+
+# Every fuzz target in turn.
+FUZZTIME ?= 1m
+fuzz:
+	@grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | while IFS=': ' read -r file _ target; do \
+		echo "$$target in $$file"; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) "$$(dirname "$$file")" || exit; \
+	done

@@ -27,6 +27,8 @@ type App struct {
 
 	logger   *zap.Logger
 	settings *settings
+	// reserved is set only in a reload.
+	reserved *stores
 	// onStart holds what the handlers must do once the stores are open.
 	onStart []func(*runtime)
 
@@ -43,11 +45,14 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: appName, New: func() caddy.Module { return new(App) }}
 }
 
-// Provision checks the settings. It opens no store, so that validate works beside a running server.
+// Provision checks the settings. Outside a reload it opens no store, so that validate works beside a running server.
 func (a *App) Provision(ctx caddy.Context) (err error) {
 	a.logger, a.settled = ctx.Logger(), make(chan struct{})
 	a.settle = sync.OnceFunc(func() { close(a.settled) })
 	if a.settings, err = a.resolve(); err != nil {
+		return err
+	}
+	if a.reserved, err = reserveStores(ctx, a.settings.stores); err != nil {
 		return err
 	}
 	return a.registerMetrics(ctx)
@@ -56,6 +61,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 // Start opens the stores, and starts the background work.
 func (a *App) Start() (err error) {
 	defer a.settle()
+	defer a.reserved.release()
 	ctx, cancel := context.WithCancel(context.Background())
 	a.stopWorkers = cancel
 	if a.runtime, err = openRuntime(ctx, a.settings, a.logger); err != nil {
@@ -102,6 +108,7 @@ func (*App) Stop() error { return nil }
 
 // Cleanup lets go of what Start took. It also follows a Provision or Start that failed.
 func (a *App) Cleanup() error {
+	defer a.reserved.release()
 	if a.settle != nil {
 		a.settle()
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
+	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
 	"github.com/gatehouse/gatehouse/internal/account/pgaccounts"
@@ -39,6 +40,29 @@ func share[K comparable, T io.Closer](s *stores, key K, open func() (T, error)) 
 	})
 	shared, _ := held.(handle[T])
 	return shared.value, nil
+}
+
+// reserveStores opens a new config's stores if another config is serving, and
+// returns nil otherwise. Caddy may start a config's listeners before its other
+// apps, so a reload that failed only in Start would take requests that it cannot serve.
+func reserveStores(ctx context.Context, settings storeSettings) (*stores, error) {
+	serving := false
+	handles.Range(func(_, _ any) bool {
+		serving = true
+		return false
+	})
+	if !serving {
+		return nil, nil
+	}
+	return openStores(ctx, settings, zap.NewNop())
+}
+
+// release undoes reserveStores, and may be called again.
+func (s *stores) release() {
+	if s != nil {
+		_ = s.Close()
+		s.releases = nil
+	}
 }
 
 type embeddedStores struct {

@@ -183,8 +183,10 @@ func TestKillDuringWritesLosesNothingAcknowledged(t *testing.T) {
 			r, chance, rounds := newCrashRig(t, store), random(0), size(2, 100)
 			var all []*journey
 			for round := range rounds {
-				// The first round goes far enough for someone to have reset.
-				acks := []int{travellers*int(askedForReset) + 1, 1 + chance.IntN(travellers*int(hasReset))}[min(round, 1)]
+				acks := 1 + chance.IntN(travellers*int(hasReset))
+				if round == 0 { // far enough for someone to have reset
+					acks = travellers*int(askedForReset) + 1
+				}
 				journeys := r.crash(t, round, acks, time.Duration(chance.IntN(20_000))*time.Microsecond)
 				all = append(all, journeys...)
 				inspect(t, r.Gateway, func(tx account.Tx) (err error) {

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -62,14 +61,19 @@ func passTOTP(t *testing.T, client *harness.Client, secret string) {
 }
 
 func (c *cluster) sharedLimits(t *testing.T) {
-	const resetsPerClient = 5
-	client := c.visitor(t, c.nodes...)
-	for n := range resetsPerClient {
-		client.PostJSON("/auth/forgot-password", harness.Fields{"email": fmt.Sprintf("nobody%d@example.com", n)}).Expect(http.StatusAccepted)
+	const resetsPerAddress = 3
+	p := c.newcomer(t, c.nodes...)
+	for range resetsPerAddress + len(c.nodes) {
+		p.PostJSON("/auth/forgot-password", harness.Fields{"email": p.email}).Expect(http.StatusAccepted)
 	}
-	for range c.nodes {
-		client.PostJSON("/auth/forgot-password", harness.Fields{"email": "nobody@example.com"}).Expect(http.StatusTooManyRequests)
-	}
+	c.awaitEmptyOutbox(t)
+	harness.Equal(t, len(c.mailbox.To(p.email)), resetsPerAddress)
+}
+
+func (c *cluster) awaitEmptyOutbox(t *testing.T) {
+	testserver.Eventually(t, "the outbox to empty", func() bool {
+		return c.postgres.SQL(t, c.postgres.URL(), "select count(*) from gatehouse_outbox") == "0"
+	})
 }
 
 func (c *cluster) mailOnce(t *testing.T) {
@@ -82,9 +86,7 @@ func (c *cluster) mailOnce(t *testing.T) {
 		emails = append(emails, p.email)
 	}
 	must(t, c.mailbox.SMTP.Start())
-	testserver.Eventually(t, "the outbox to empty", func() bool {
-		return c.postgres.SQL(t, c.postgres.URL(), "select count(*) from gatehouse_outbox") == "0"
-	})
+	c.awaitEmptyOutbox(t)
 	for _, email := range emails {
 		harness.Equal(t, len(c.mailbox.To(email)), 1)
 	}

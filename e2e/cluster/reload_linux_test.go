@@ -57,7 +57,7 @@ func reloadUnderLoad(t *testing.T, store harness.Store) {
 	expect := func(client *http.Client, token string, status int, part string) func() {
 		return func() {
 			a := askBy(client, g, "/", token)
-			if a.status == 0 { // Caddy closes the old config's listener with what is still in its queue
+			if a.status == 0 { // no answer of the gate's: a new connection can be reset as Caddy swaps listeners
 				broken.Add(1)
 			} else if answered.Add(1); a.status != status || !strings.Contains(a.body, part) {
 				t.Errorf("got %d %q; want %d", a.status, a.body, status)
@@ -94,5 +94,8 @@ func reloadUnderLoad(t *testing.T, store harness.Store) {
 		return after.goroutines <= before.goroutines+slack && after.files <= before.files+slack
 	})
 	expectStatus(t, g, "/", live, http.StatusOK)
+	if broken.Load() > int64(2*rounds) {
+		t.Errorf("%d connections broke", broken.Load())
+	}
 	t.Logf("%d reloads, %d answers, %d connections broken; before %+v, after %+v", rounds, answered.Load(), broken.Load(), before, after)
 }

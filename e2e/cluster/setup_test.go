@@ -101,6 +101,25 @@ func TestAnInstallationMovesToPostgresWholeAndChangesItsSecret(t *testing.T) {
 	harness.Equal(t, again.Get("/auth/jwks.json").Body, keys)
 }
 
+func TestAMoveRevivesNoSessionFromBeforeRedis(t *testing.T) {
+	sideBySide(t)
+	google, options := harness.NewProvider(t, "google"), "signup open\nsecret "+harness.Secret
+	g := harness.Start(t, harness.Config{Providers: []*harness.Provider{google}, Options: options})
+	early, late := g.Client(t), g.Client(t)
+	early.SignInWith(google, googler("ada@example.com"))
+	early.Me()
+	g.Config.Options += "\nredis " + testserver.Redis(t).URL()
+	g.Restart()
+	late.SignInWith(google, googler("ada@example.com"))
+	g.Stop()
+
+	configure(g, g.Config.Options+"\npostgres "+testserver.Postgres(t).URL())
+	auth(t, g, "move-to-postgres")
+	g.Start()
+	early.Get("/").Expect(http.StatusUnauthorized)
+	late.Get("/").Expect(http.StatusOK)
+}
+
 func TestALostSecretCostsOnlyWhatItSealed(t *testing.T) {
 	sideBySide(t)
 	g := harness.Start(t, harness.Config{})
