@@ -120,6 +120,9 @@ func (im *Importer) send(ctx context.Context) error {
 	for _, next := range im.batch {
 		if next.settled == nil {
 			next.settled, results = &results[0], results[1:]
+			if !next.LinksOnly {
+				im.seen.settle(next.ImportRow, next.settled.Outcome)
+			}
 		}
 		im.count(next.Row, *next.settled)
 	}
@@ -143,7 +146,6 @@ func (im *Importer) count(row userfile.Row, result auth.ImportResult) {
 	switch tally.Rows++; result.Outcome {
 	case auth.RowCreated:
 		tally.countCreated(row.ImportRow)
-		im.seen.created(row.ImportRow)
 		for _, note := range row.Notes {
 			found("note", note)
 		}

@@ -26,10 +26,11 @@ func digestOf(parts ...string) digest {
 
 // A mark says which row first claimed a key, and what for.
 type mark struct {
-	claim   digest
-	line    uint32
-	file    uint16
-	created bool
+	claim digest
+	line  uint32
+	file  uint16
+	// These are set once the gateway has answered for a user's row.
+	created, rejected bool
 }
 
 // ownerOf is the key by which the gateway looks for a row's user.
@@ -58,8 +59,11 @@ func (l *ledger) inThisFile(m mark) bool { return int(m.file) == len(l.files)-1 
 // repeats a user, as a join does, is cut down to its links.
 func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 	owner := ownerOf(row.ImportRow)
-	if earlier, known := l.marks[owner]; known && !l.inThisFile(earlier) && l.onlyNamesUser(row.ImportRow) {
-		row.LinksOnly = true
+	if earlier, known := l.marks[owner]; known && !l.inThisFile(earlier) {
+		// Its id may be someone else's here, who must not get its links.
+		if row.LinksOnly = row.LinksOnly || l.onlyNamesUser(row.ImportRow); row.LinksOnly && earlier.rejected {
+			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user, at " + l.name(earlier) + ", was rejected"}
+		}
 	}
 	var claims []claim
 	if !row.LinksOnly {
@@ -118,10 +122,11 @@ func (l *ledger) name(m mark) string {
 	return fmt.Sprintf("line %d of %s", m.line, l.files[m.file])
 }
 
-func (l *ledger) created(row auth.ImportRow) {
+// settle notes the gateway's answer for a user's row.
+func (l *ledger) settle(row auth.ImportRow, outcome auth.ImportOutcome) {
 	for _, key := range []digest{ownerOf(row), digestOf("email", string(row.Email))} {
 		m := l.marks[key]
-		m.created = true
+		m.created, m.rejected = outcome == auth.RowCreated, outcome == auth.RowRejected
 		l.marks[key] = m
 	}
 }

@@ -114,8 +114,8 @@ func (d *delimited) read(first line, text *lines) (_ record, isRow bool) {
 	return record{line: first.number, cells: cells}, true
 }
 
-// isRemark matches a comment, and the rule and the count that psql prints around its rows.
-var isRemark = regexp.MustCompile(`^(#[^@]*|[-+]+|\(\d+ rows?\))$`).MatchString
+// isRemark matches a comment, a code fence, and the rule and the count that psql prints around its rows.
+var isRemark = regexp.MustCompile("^(#[^@]*|[-+`]+|\\(\\d+ rows?\\))$").MatchString
 
 // splitCells returns trimmed cells. It asks for more lines while a quoted cell is open.
 func splitCells(text, delimiter string, more func() (string, bool)) (cells []string, _ error) {

@@ -79,7 +79,7 @@ func (e exported) cells() []string {
 		verified = e.Verified.Format(time.RFC3339Nano)
 	}
 	cells := []string{
-		string(e.ID), string(e.Email), strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(e.Name), e.Picture, verified, string(e.State),
+		string(e.ID), string(e.Email), tidyName(e.Name), e.Picture, verified, string(e.State),
 		e.CreatedAt.Format(time.RFC3339Nano), e.Hash, strings.Join(e.Roles, ","), jsonCell(e.Identities), jsonCell(e.Attributes),
 	}
 	for i, cell := range cells {

@@ -134,6 +134,8 @@ func (f *File) findFormat() (format, error) {
 		return nil, err
 	case found != nil:
 		return found, nil
+	case bytes.Contains(head, []byte("\n{")), bytes.Contains(head, []byte("\n[")):
+		return nil, errors.New("it looks like JSON with something else before it; remove that")
 	case named == "" && htpasswdLine.Match(head):
 		return htpasswd{f.source, f.options.Domain}, nil
 	}

@@ -108,7 +108,7 @@ func (r *rowReader) flag(columns ...int) (yes bool, since time.Time) {
 
 func (r *rowReader) readUser() {
 	r.Email, r.Picture = account.Email(r.text(fieldEmail)), r.text(fieldPicture)
-	r.Name = cmp.Or(r.text(fieldName), r.text(fieldFirstName)+" "+r.text(fieldLastName))
+	r.Name = tidyName(cmp.Or(r.text(fieldName), r.text(fieldFirstName)+" "+r.text(fieldLastName)))
 	if _, isHtpasswd := r.format.(htpasswd); r.ID == "" && r.mapping.has(fieldID) && !isHtpasswd {
 		r.Notes = append(r.Notes, "it has no id, so a new user gets a new one")
 	}

@@ -82,28 +82,41 @@ func openSource(file *io.SectionReader, named string) (*source, error) {
 		}
 		return &source{file: file, encoding: unicode.UTF16(order, unicode.IgnoreBOM), name: "UTF-16"}, nil
 	}
-	switch isUTF8, err := mostlyUTF8(file); {
+	switch counts, err := countBytes(file); {
 	case err != nil:
 		return nil, err
-	case isUTF8:
+	case counts.validSequences >= counts.invalid: // a few damaged rows are rejected, rather than all the others garbled
 		return &source{file: file, encoding: encoding.Nop, name: "UTF-8"}, nil
+	case counts.unwestern > counts.invalid/4:
+		return nil, errors.New("it is neither UTF-8 nor, by its look, Windows-1252; name its encoding, like --encoding windows-1251, gbk or shift_jis")
 	}
 	return &source{file: file, encoding: charmap.Windows1252, name: "Windows-1252", guessed: true}, nil
 }
 
-// mostlyUTF8 lets a few damaged rows be rejected, rather than garble all the others.
-func mostlyUTF8(file io.Reader) (bool, error) {
-	balance, reader := 0, bufio.NewReaderSize(file, headSize)
-	for {
+type byteCounts struct {
+	// validSequences counts UTF-8's characters beyond ASCII, and invalid the bytes that are no part of one.
+	validSequences, invalid int
+	// unwestern counts those that are rare in Western text: the third in a row, and Shift JIS's leading bytes.
+	unwestern int
+}
+
+func countBytes(file io.Reader) (counts byteCounts, _ error) {
+	for reader, run := bufio.NewReaderSize(file, headSize), 0; ; run++ {
 		switch r, size, err := reader.ReadRune(); {
 		case errors.Is(err, io.EOF):
-			return balance >= 0, nil
+			return counts, nil
 		case err != nil:
-			return false, err
+			return counts, err
+		case r < utf8.RuneSelf:
+			run = 0
 		case size > 1:
-			balance++
-		case r == utf8.RuneError:
-			balance--
+			counts.validSequences++
+		default:
+			_ = reader.UnreadRune()
+			b, _ := reader.ReadByte()
+			if counts.invalid++; run >= 3 || b == 0x81 || b == 0x83 || (b >= 0x8d && b <= 0x90) {
+				counts.unwestern++
+			}
 		}
 	}
 }

@@ -21,6 +21,11 @@ func trim(text string) string {
 	return strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200B' || r == '\uFEFF' })
 }
 
+var lineEndsInNames = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\x1a", "", "\x00", "", "\uFEFF", "")
+
+// tidyName makes a name the same in every format, whatever reading a text does to it.
+func tidyName(name string) string { return trim(lineEndsInNames.Replace(name)) }
+
 // isNull leaves out Null, which is a surname.
 func isNull(text string) bool { return text == "NULL" || text == "null" || text == `\N` }
 
