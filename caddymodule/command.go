@@ -55,7 +55,9 @@ func loadTarget(target command.Target) (loaded loadedTarget, err error) {
 			return loaded, fmt.Errorf("%s: %w", target.Config, err)
 		}
 	case target.DataDir != "":
-		loaded.config = &Config{URL: target.URL, DataDir: target.DataDir, InsecureHTTP: true}
+		if loaded.config, err = protectConfig(target); err != nil {
+			return loaded, err
+		}
 		loaded.meant.Resolved = map[string]secret.Digest{"data_dir": secret.Hash(realPath(target.DataDir))}
 	}
 	if loaded.admin = cmp.Or(target.Address, loaded.admin); target.Offline {
@@ -64,14 +66,31 @@ func loadTarget(target command.Target) (loaded loadedTarget, err error) {
 	return loaded, nil
 }
 
-// loadConfigFile reads a config as Caddy does, but for the lines that Caddy logs about it.
-func loadConfigFile(path, adapterName string) (loaded loadedTarget, _ error) {
+// protectConfig is what protect would run with, its providers included. Without a URL it is the data folder alone.
+func protectConfig(target command.Target) (*Config, error) {
+	if target.URL == "" {
+		return &Config{URL: "http://localhost", DataDir: target.DataDir}, nil
+	}
+	options := protectOptions{from: target.URL, to: "localhost", dataDir: target.DataDir, signup: "invite", insecureHTTP: true}
+	text, err := options.caddyfile()
+	if err != nil {
+		return nil, fmt.Errorf("--url and --data-dir take what protect's --from and --data-dir do: %w", err)
+	}
+	loaded, err := parseConfig("protect", []byte(text), "caddyfile")
+	return loaded.config, err
+}
+
+func loadConfigFile(path, adapterName string) (loadedTarget, error) {
 	content, err := os.ReadFile(path)
 	if err != nil {
-		return loaded, err
+		return loadedTarget{}, err
 	}
-	name := strings.ToLower(filepath.Base(path))
-	if adapterName == "" && filepath.Ext(name) != ".json" && !json.Valid(content) {
+	return parseConfig(path, content, adapterName)
+}
+
+// parseConfig reads a config as Caddy does, but for the lines that Caddy logs about it.
+func parseConfig(path string, content []byte, adapterName string) (loaded loadedTarget, err error) {
+	if adapterName == "" && !strings.EqualFold(filepath.Ext(path), ".json") && !json.Valid(content) {
 		adapterName = "caddyfile"
 	}
 	if adapterName != "" {
@@ -123,11 +142,8 @@ func connect(ctx context.Context, target command.Target, needs command.Needs) (c
 	if loaded.config == nil {
 		return command.Link{}, errors.New("--offline needs --config or --data-dir")
 	}
-	if target.DataDir != "" && target.URL == "" {
-		if needs.URL {
-			return command.Link{}, errors.New("the gateway is stopped, so give its address with --url, for the link")
-		}
-		loaded.config.URL = "http://localhost"
+	if target.DataDir != "" && target.URL == "" && needs.URL {
+		return command.Link{}, errors.New("the gateway is stopped, so give its address with --url, for the link")
 	}
 	return openStopped(ctx, loaded.config, needs)
 }

@@ -85,6 +85,7 @@ func (c *adminClient) Post(ctx context.Context, operation string, body []byte) (
 	if json.NewDecoder(io.LimitReader(response.Body, maxInstallation)).Decode(&refusal) != nil || refusal.Message == "" {
 		refusal.Message = "it does not run Gatehouse, and answers " + response.Status
 	}
-	return nil, fmt.Errorf("the server at %s was not used: %s; give --address alone to use a server whatever it runs, or --offline to open the stores",
+	return nil, fmt.Errorf("the server at %s was not used: %s; if the config needs variables, give --envfile; "+
+		"else give --address alone to use that server anyway, or --offline to open the stores",
 		c.address, refusal.Message)
 }

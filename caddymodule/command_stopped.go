@@ -22,7 +22,7 @@ import (
 func openStopped(ctx context.Context, config *Config, needs command.Needs) (link command.Link, _ error) {
 	s, err := config.resolve()
 	if err != nil {
-		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell: %w", err)
+		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell (--envfile loads variables): %w", err)
 	}
 	unopened := func(err error) error { return command.Unopened{Err: err, Config: &s.auth, Sender: s.sender} }
 	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}

@@ -15,8 +15,9 @@ import (
 )
 
 func (b *browser) isSignedOut() {
-	b.t.Helper()
-	b.refused(ErrUnauthenticated, errOf(b.Authenticate(b.ctx, b.client.Session, "")))
+	if b.r.t.Helper(); b.caller() != nil {
+		b.r.t.Fatalf("the session is still live")
+	}
 }
 
 func (r *rig) everyRecord() []byte {
@@ -245,7 +246,7 @@ func TestAnImportOverwritesNothing(t *testing.T) {
 	b.isSignedOut()
 	r.imports(RowLinked, ImportRow{ID: "7", LinksOnly: true, Links: importLink("corp", "c7")})
 	b.reaches(SignedIn)(b.signInWith("corp", verifiedProfile("c7", "elsewhere@example.com")))
-	r.ok(r.Disconnect(r.ctx, b.client, b.caller(), "google"))
+	r.ok(r.Disconnect(r.ctx, b.Client, b.caller(), "google"))
 	r.imports(RowRejected, row)
 }
 

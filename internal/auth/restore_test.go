@@ -138,8 +138,8 @@ func TestABackupIsOneSnapshot(t *testing.T) {
 		rows = append(rows, ImportRow{Email: account.Email("u" + strings.Repeat("x", i%50) + "@" + string(rune('a'+i/50)) + ".example")})
 	}
 	must(r.Import(r.ctx, Client{}, ImportBatch{Rows: rows}))
-	for range 3 { // leaves free pages, so that the write below need not grow the file
-		r.edit(string(rows[599].Email), func(*account.User) {})
+	for _, size := range []int{1 << 20, 1} { // bbolt cannot grow under a snapshot, so make room first
+		r.ok(r.parts.Accounts.Update(r.ctx, func(tx account.Tx) error { return tx.PutSetting("room", make([]byte, size)) }))
 	}
 	want := must(json.Marshal(r.backUp()))
 

@@ -64,9 +64,10 @@ Exit status: 0 done; 1 failed; 2 wrong usage; 3 no such user or organisation;
 
 // A Tree is the auth command with all that is under it.
 type Tree struct {
-	host   Host
-	target Target
-	json   bool
+	host     Host
+	target   Target
+	json     bool
+	envFiles []string
 }
 
 // Mount adds the flags and subcommands to root.
@@ -78,6 +79,7 @@ func Mount(root *cobra.Command, host Host) *Tree {
 	flags.StringVar(&t.target.Address, "address", "", "the admin API's `address`, if it is not the config's")
 	flags.StringVar(&t.target.DataDir, "data-dir", "", "the data `folder` of a gateway that has no config file")
 	flags.StringVar(&t.target.URL, "url", "", "with --data-dir, the site's `URL`, for links")
+	flags.StringSliceVar(&t.envFiles, "envfile", nil, "a `file` of NAME=VALUE lines for the config's placeholders")
 	flags.BoolVar(&t.target.Offline, "offline", false, "open the stores, and do not look for a running gateway")
 	flags.BoolVar(&t.json, "json", false, "print JSON")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return t.finish(cmd, usageError{err}) })
@@ -132,6 +134,11 @@ func (t *Tree) Command(spec Spec, run func(context.Context, *Run) error) *cobra.
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := checkArguments(spec.Use, args); err != nil {
 				return t.finish(cmd, err)
+			}
+			for _, path := range t.envFiles {
+				if err := loadEnvFile(path); err != nil {
+					return t.finish(cmd, err)
+				}
 			}
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
