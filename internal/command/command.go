@@ -119,6 +119,7 @@ type Run struct {
 	Args   []string
 
 	ctx            context.Context
+	cancel         context.CancelFunc
 	host           Host
 	needs          Needs
 	link           Link
@@ -140,11 +141,10 @@ func (t *Tree) Command(spec Spec, run func(context.Context, *Run) error) *cobra.
 					return t.finish(cmd, err)
 				}
 			}
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-			defer stop()
-			context.AfterFunc(ctx, stop) // a second signal ends the process
+			ctx, cancel := context.WithCancel(cmd.Context())
+			defer cancel()
 			r := &Run{
-				Target: t.target, Args: args, ctx: ctx, host: t.host, needs: spec.Needs, json: t.json,
+				Target: t.target, Args: args, ctx: ctx, cancel: cancel, host: t.host, needs: spec.Needs, json: t.json,
 				stdin: cmd.InOrStdin(), stdout: cmd.OutOrStdout(), stderr: cmd.ErrOrStderr(),
 			}
 			err := run(ctx, r)
@@ -173,6 +173,7 @@ func checkArguments(use string, args []string) error {
 // that is refused beforehand opens nothing.
 func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.ReadCloser, err error) {
 	if r.link.Conn == nil {
+		r.catchSignal()
 		r.link, err = r.host.Connect(ctx, r.Target, r.needs)
 		for _, notice := range r.link.Notices {
 			r.warn("%s", notice)
@@ -182,6 +183,15 @@ func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.
 		}
 	}
 	return r.link.Post(ctx, operation, request)
+}
+
+// catchSignal lets the first signal end the work tidily. Before there is any work, and the second time, a signal ends the process.
+func (r *Run) catchSignal() {
+	signalled, stop := signal.NotifyContext(r.ctx, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(signalled, func() {
+		stop()
+		r.cancel()
+	})
 }
 
 // ask runs an operation, and prints its answer as JSON or in words.
