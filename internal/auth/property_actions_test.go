@@ -24,7 +24,8 @@ func (w *world) actions() map[string]func(*rapid.T) {
 		"complete": {3, w.complete}, "connect": {2, w.connectProvider}, "disconnect": {3, w.disconnect},
 		"set password": {1, w.setPassword}, "ask to move": {2, w.askToMove}, "move": {2, w.move}, "delete": {1, w.delete},
 		"add factor": {1, w.addFactor}, "remove factor": {1, w.removeFactor}, "answer": {3, w.answer}, "passkey": {1, w.signInByPasskey},
-		"invite": {2, w.invite}, "accept": {2, w.accept}, "operate": {2, w.operate},
+		"invite": {2, w.invite}, "accept": {2, w.accept}, "operate": {1, w.operate},
+		"squat": {1, w.squat}, "change issuer": {1, w.changeIssuer},
 	} {
 		for i := range action.weight {
 			actions[strconv.Itoa(i)+" "+name] = func(*rapid.T) { action.run() }
@@ -298,11 +299,7 @@ func (w *world) accept() {
 
 // operate is what the operator, and time, do meanwhile.
 func (w *world) operate() {
-	switch pickFrom(w, "operation", "import", "issuer", "import", "disable", "enable", "wait") {
-	case "import":
-		w.importUnverified(w.pickAddress(), w.pickPerson())
-	case "issuer":
-		w.reconfigure(func(config *Config, _ *Parts) { config.Provider("corp").Provider = fakeProvider(otherIssuer) })
+	switch pickFrom(w, "operation", "disable", "enable", "wait") {
 	case "disable":
 		w.try(errOf(w.DisableUser(w.ctx, Client{}, w.pickAddress())))
 	case "enable":
@@ -312,4 +309,25 @@ func (w *world) operate() {
 	case "wait":
 		w.advance(RecentSignIn)
 	}
+}
+
+// squat imports an account under any address, whose real owner may then arrive by a provider.
+func (w *world) squat() {
+	owner := w.pickPerson()
+	email := pickFrom(w, "address", owner.addresses()...)
+	w.importUnverified(email, pickFrom(w, "holder", w.other(owner), owner))
+	if w.check(w.t); pickFrom(w, "owner arrives", true, false) {
+		w.trySignIn(owner.browsers[0].signInWith("corp", verifiedProfile(w.subjectOf(owner, "corp", 2), email)))
+	}
+}
+
+// changeIssuer points a name elsewhere, where one person then has the other's old subjects.
+func (w *world) changeIssuer() {
+	next := fakeProvider(otherIssuer)
+	if w.config.Provider("corp").Issuer() == otherIssuer {
+		next = "https://corp.test"
+	}
+	w.reconfigure(func(config *Config, _ *Parts) { config.Provider("corp").Provider = next })
+	p := w.pickPerson()
+	w.trySignIn(p.browsers[1].signInWith("corp", verifiedProfile(w.subjectOf(p, "corp", w.pick("account", 3)), w.addressOf(p))))
 }

@@ -122,7 +122,7 @@ func (w *world) importUnverified(email string, holder *person) {
 	user.Identities = []account.Identity{{IdentityKey: account.IdentityKey{Provider: "google", Issuer: "https://google.test", Subject: subject}}}
 	if w.parts.Accounts.Update(w.ctx, func(tx account.Tx) error { return tx.PutUser(user) }) == nil {
 		w.importedFor[user.ID], w.invited[user.Email] = holder, true
-		w.ok(errOf(holder.browsers[1].signInWith("google", verifiedProfile(subject, holder.addresses()[1]))))
+		w.try(errOf(holder.browsers[1].signInWith("google", verifiedProfile(subject, holder.addresses()[1]))))
 	}
 }
 
