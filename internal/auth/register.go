@@ -190,6 +190,9 @@ type newcomer struct {
 
 // createUser makes a verified user, with any identity and membership.
 func (c *change) createUser(n newcomer, event audit.Event) (account.User, error) {
+	if err := checkNotRestoring(c); err != nil {
+		return account.User{}, err
+	}
 	user := n.user
 	user.ID, user.State = account.NewID[account.UserID](), account.Active
 	user.CreatedAt, user.EmailVerified, user.SessionsValidAfter = c.now, c.now, c.now
