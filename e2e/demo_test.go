@@ -72,6 +72,7 @@ func TestDemo(t *testing.T) {
 	harness.Equal(t, admin.Roles, []string{"admin"})
 	client.Navigate("/").Expect(http.StatusOK, "Sample app", admin.ID)
 	client.Navigate(demo.printed(t, "Your account")).Expect(http.StatusOK)
+	client.Follow(client.Navigate(demo.printed(t, "Admin pages"))).Expect(http.StatusOK, admin.Email)
 
 	for _, name := range []string{"google", "github", "apple", "corp"} {
 		t.Run(name+" leads to the same account", func(t *testing.T) {
