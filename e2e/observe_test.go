@@ -57,20 +57,33 @@ func storeOldEvents(t *testing.T, g *harness.Gateway, ages ...time.Duration) {
 	}
 }
 
-func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
+func TestEventsOlderThanTheRetentionAreDeleted(t *testing.T) {
 	t.Parallel()
 	g := harness.New(t, harness.Config{Options: "audit_retention 2d"})
 	storeOldEvents(t, g, 49*time.Hour, 47*time.Hour)
+	g.Start()
+	testserver.Eventually(t, "one event to be left", func() bool {
+		return strings.Count(g.Auth("audit", "--json").OK().Stdout, "AUTH_BACKUP_MADE") == 1
+	})
+}
+
+func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
+	t.Parallel()
+	for _, store := range []harness.Store{harness.Embedded, harness.Postgres} {
+		t.Run(string(store), func(t *testing.T) {
+			t.Parallel()
+			checkAuditLog(t, harness.New(t, harness.Config{Store: store}))
+		})
+	}
+}
+
+func checkAuditLog(t *testing.T, g *harness.Gateway) {
 	g.AddUser("ana@example.com", watchedPassword, "--role", "admin") // while it is stopped
 	g.Start()
 	g.AddUser("bo@example.com", watchedPassword)
 	ana, bo, guesser := g.Client(t), g.Client(t), g.Client(t)
 	ana.SignIn("ana@example.com", watchedPassword)
 	bo.SignIn("bo@example.com", watchedPassword)
-	testserver.Eventually(t, "the older event to be deleted", func() bool {
-		_, kinds := readAudit(ana, "/auth/admin/events?kind=backup_made")
-		return kinds == "BACKUP_MADE"
-	})
 	ana.PostJSON("/auth/admin/users/bo@example.com", harness.Fields{"roles": "editor"}).Expect(http.StatusOK)
 	guesser.PostJSON("/auth/login", harness.Fields{"email": "bo@example.com", "password": "guess"}).Expect(http.StatusUnauthorized)
 	g.Restart()
@@ -78,13 +91,13 @@ func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
 	today := time.Now().UTC()
 	day := func(offset int) string { return today.AddDate(0, 0, offset).Format(time.DateOnly) }
 	for query, want := range map[string]string{
-		"":                                       "LOGIN_FAILED USER_CHANGED LOGIN_SUCCESS LOGIN_SUCCESS USER_CREATED USER_CREATED BACKUP_MADE",
+		"":                                       "LOGIN_FAILED USER_CHANGED LOGIN_SUCCESS LOGIN_SUCCESS USER_CREATED USER_CREATED",
 		"user=ANA@example.com":                   "LOGIN_SUCCESS USER_CREATED",
 		"kind=login_failed":                      "LOGIN_FAILED",
 		"user=ana@example.com&kind=login_failed": "",
 		"limit=1&since=" + day(-1) + "&until=" + day(0): "LOGIN_FAILED",
 		"since=" + day(1): "",
-		"until=" + today.Add(-time.Hour).Format(time.RFC3339): "BACKUP_MADE",
+		"until=" + today.Add(-time.Hour).Format(time.RFC3339): "",
 	} {
 		if _, got := readAudit(ana, "/auth/admin/events?"+query); got != want {
 			t.Errorf("%s: got %q, want %q", query, got, want)
@@ -108,7 +121,7 @@ func TestAuditEventsAreStoredFilteredAndShownToTheirOwner(t *testing.T) {
 
 	g.Auth("user", "purge", "bo@example.com").OK()
 	_, kinds = readAudit(ana, "/auth/admin/events")
-	harness.Equal(t, kinds, "USER_PURGED LOGIN_SUCCESS USER_CREATED BACKUP_MADE")
+	harness.Equal(t, kinds, "USER_PURGED LOGIN_SUCCESS USER_CREATED")
 }
 
 func TestMetricsCountAcrossAReload(t *testing.T) {
