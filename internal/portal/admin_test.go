@@ -213,3 +213,15 @@ func TestAnAdminManagesOrganisations(t *testing.T) {
 	ana.Delete(path).Expect(http.StatusNoContent)
 	ana.Get("/auth/admin/orgs", askJSON).Expect(http.StatusOK, `{"organizations":[]}`)
 }
+
+func TestARoleLostDuringARequestStopsIt(t *testing.T) {
+	t.Parallel()
+	s := newStage(t)
+	ana, bo := s.admin("ana@example.com"), s.member("bo@example.com")
+	s.adminSection("/admin/slow/{user}", showUser).post("", func(x *exchange) error {
+		sure(s.Service.SetUser(x.ctx, auth.Client{}, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
+		return changeUser((*auth.Service).DisableUser, "userDisabled")(x)
+	})
+	ana.PostJSON("/auth/admin/slow/bo@example.com", nil).ExpectError(http.StatusForbidden, "Forbidden")
+	bo.Get("/auth/me").Expect(http.StatusOK)
+}
