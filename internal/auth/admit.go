@@ -56,8 +56,10 @@ type proof struct {
 	SecondFactor bool      `json:"secondFactor,omitempty"`
 	ReturnTo     string    `json:"returnTo,omitempty"`
 
-	// Identity and Invitation are recorded only once any second factor is passed.
-	Identity *vouched `json:"identity,omitempty"`
+	// Address, Identity and Invitation are recorded only once any second factor is passed.
+	// Address is the user's own, still unverified, as a link has proved it.
+	Address  account.Email `json:"address,omitempty"`
+	Identity *vouched      `json:"identity,omitempty"`
 	// Confirmed says that the proof is of one of the user's own methods, beside Identity.
 	Confirmed  bool          `json:"confirmed,omitempty"`
 	Invitation secret.Digest `json:"invitation,omitzero"`
@@ -124,7 +126,7 @@ func (s *Service) admit(ctx context.Context, client Client, user account.User, p
 	if !p.holdsFor(&user) {
 		return Outcome{}, ErrFlowExpired
 	}
-	if !needsFactor() && (p.Identity != nil || !p.Invitation.IsZero()) {
+	if !needsFactor() && (p.Address != "" || p.Identity != nil || !p.Invitation.IsZero()) {
 		err := s.update(ctx, client, func(c *change) (err error) {
 			if user, err = p.user(c); err != nil || needsFactor() {
 				return err
@@ -145,6 +147,14 @@ func (s *Service) admit(ctx context.Context, client Client, user account.User, p
 
 // carryOut records what a proof brought with it.
 func (c *change) carryOut(user *account.User, p *proof) error {
+	if p.Address != "" {
+		if p.Address != user.Email {
+			return ErrFlowExpired
+		}
+		user.EmailVerified = c.now
+		c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
+		return c.save(user)
+	}
 	if p.Identity != nil {
 		if err := c.recordIdentity(user, *p.Identity, p.Confirmed); err != nil {
 			return err

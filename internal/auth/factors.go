@@ -21,7 +21,7 @@ type TOTPEnrolment struct {
 	Address string `json:"uri"`
 }
 
-// mayEnrol wants a verified address, so that a factor never stands between an address and its owner.
+// mayEnrol wants a verified address, so that no squatter can put a factor between an address and its owner.
 func (s *Service) mayEnrol(ctx context.Context, caller *Caller) (account.User, error) {
 	user, err := s.readUserOf(ctx, caller, recentSignIn)
 	if err == nil && !user.Verified() {

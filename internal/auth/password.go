@@ -127,12 +127,20 @@ func (c *change) shutOut(user *account.User) error {
 	return c.voidLinks(user)
 }
 
-// claim hands an account whose address was never verified to whoever has just
-// proved it. Whoever set it up keeps no way in.
+// claim hands an account whose address is not verified to whoever has just proved
+// it, and passed its second factor if it has one. Whoever set it up keeps no way in.
 func (c *change) claim(user *account.User) error {
 	user.EmailVerified = c.now
-	user.Password, user.Identities, user.Disconnected = nil, nil, nil
-	user.TOTP, user.Passkeys, user.RecoveryCodes, user.APITokens = nil, nil, nil, nil
+	user.Password, user.Identities, user.Disconnected, user.APITokens = nil, nil, nil, nil
 	c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
 	return c.shutOut(user)
+}
+
+// claimByLink is for the holder of a link, who has passed no second factor. An account
+// that has one, from before the operator marked it unverified, waits for that: see proof.Address.
+func (c *change) claimByLink(user *account.User) error {
+	if user.Verified() || user.HasSecondFactor() {
+		return c.shutOut(user)
+	}
+	return c.claim(user)
 }

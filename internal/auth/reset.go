@@ -86,12 +86,7 @@ func (s *Service) ResetPassword(ctx context.Context, client Client, form Reset) 
 }
 
 func (c *change) reset(user *account.User, hash string) error {
-	if !user.Verified() {
-		if err := c.claim(user); err != nil {
-			return err
-		}
-	}
-	if err := c.shutOut(user); err != nil {
+	if err := c.claimByLink(user); err != nil {
 		return err
 	}
 	if hash != "" {
@@ -113,8 +108,12 @@ func (s *Service) hashIfPasswordsOn(ctx context.Context, chosen string, email ac
 
 // proofByLink is for someone who has just used a link that sets a password.
 func (s *Service) proofByLink(user *account.User, returnTo string) proof {
+	p := newProof(user, account.PasswordMethod, returnTo)
 	if !s.config.Passwords {
-		return newProof(user, account.LinkMethod, s.config.Site.Path("/account"))
+		p = newProof(user, account.LinkMethod, s.config.Site.Path("/account"))
 	}
-	return newProof(user, account.PasswordMethod, returnTo)
+	if !user.Verified() {
+		p.Address = user.Email
+	}
+	return p
 }

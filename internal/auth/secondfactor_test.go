@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
@@ -52,32 +51,43 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 			b.reaches(NeedsSignIn)(r.Register(r.ctx, b.Client, Registration{Invite: token, Password: otherPassword}))
 			return b.signIn(anaEmail, goodPassword)
 		},
-		"verification": func(r *rig, _, b *browser) (Outcome, error) {
-			// Only an older sign-up has a link, and the address has an owner by now.
-			r.edit(anaEmail, func(user *account.User) { user.Email = benEmail })
-			token := b.signUp(anaEmail, otherPassword)
-			r.edit(benEmail, func(user *account.User) { user.Email = anaEmail })
-			r.refused(ErrLinkExpired, errOf(b.verify(Verification{Token: token})))
-			return b.signIn(anaEmail, goodPassword)
+		"unverified, by verification": func(r *rig, _, b *browser) (Outcome, error) {
+			r.ok(r.ResendVerification(r.ctx, b.Client, AddressForm{Email: anaEmail}))
+			return b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyAddress), Password: goodPassword})
 		},
+		"unverified, by sign-up": func(_ *rig, _, b *browser) (Outcome, error) {
+			return b.verify(Verification{Token: b.signUp(anaEmail, otherPassword)})
+		},
+		"unverified, by reset":    func(r *rig, _, b *browser) (Outcome, error) { return b.reset(r.resetToken(anaEmail)) },
+		"unverified, by provider": func(_ *rig, _, b *browser) (Outcome, error) { return b.signInWith("corp", profile) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, owner, totpSecret, _ := anaWithTOTP(t)
-			b := r.browser()
+			b, verified := r.browser(), !strings.HasPrefix(name, "unverified")
+			r.ok(errOf(r.SetUser(r.ctx, Client{}, anaEmail, UserEdit{Verified: &verified})))
 			pending := b.reaches(NeedsSecondFactor)(way(r, owner, b))
 			for _, token := range []string{pending.Token, site.TokenPrefix + pending.Token} {
 				r.refused(ErrUnauthenticated, errOf(r.Authenticate(r.ctx, token, site.MainScope)))
 			}
 			r.refused(ErrInvalidCode, errOf(b.answer("")))
-			if user := r.stored(anaEmail); len(user.Roles) > 0 || (len(user.Identities) > 0) != (name == "linked provider") || pending.Known != "" {
+			if user := r.stored(anaEmail); len(user.Roles) > 0 || (len(user.Identities) > 0) != (name == "linked provider") || user.Verified() != verified || pending.Known != "" {
 				t.Errorf("something was recorded before the second factor: %+v", user)
 			}
 			user := b.reaches(SignedIn)(b.answer(r.totpCode(totpSecret))).User
-			if !b.caller().SecondFactor || (len(user.Roles) > 0) != (name == "invitation, by provider") {
+			if !b.caller().SecondFactor || !b.caller().Verified || (len(user.Roles) > 0) != (name == "invitation, by provider") {
 				t.Errorf("signed in as %+v", b.caller())
 			}
 		})
 	}
+}
+
+func TestALinkVerifiesOnlyTheAddressThatItWentTo(t *testing.T) {
+	t.Parallel()
+	r, b, totpSecret, _ := anaWithTOTP(t)
+	r.ok(errOf(r.SetUser(r.ctx, Client{}, anaEmail, UserEdit{Verified: new(false)})))
+	b.reaches(NeedsSecondFactor)(b.reset(r.resetToken(anaEmail)))
+	r.ok(errOf(r.SetUser(r.ctx, Client{}, anaEmail, UserEdit{Email: new(benEmail)})))
+	r.refused(ErrFlowExpired, errOf(b.answer(r.totpCode(totpSecret))))
 }
 
 func TestCodeGuessesCountPerAccountHoweverOftenTheSignInIsBegun(t *testing.T) {

@@ -102,13 +102,13 @@ func (s *Service) VerifyEmail(ctx context.Context, client Client, form Verificat
 	if !ownSignup {
 		returnTo = "/"
 	}
-	return s.admit(ctx, client, user, newProof(&user, account.PasswordMethod, returnTo))
+	return s.admit(ctx, client, user, s.proofByLink(&user, returnTo))
 }
 
 // confirm creates or claims the account. Of a sign-up that may be a stranger's, it keeps nothing.
 func (c *change) confirm(v verifiable, hash string, ownSignup bool) (account.User, error) {
 	if user := v.owner; user != nil {
-		if err := c.claim(user); err != nil {
+		if err := c.claimByLink(user); err != nil {
 			return *user, err
 		}
 		user.Password = &account.Password{Hash: hash, SetAt: c.now}
