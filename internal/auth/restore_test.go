@@ -112,8 +112,9 @@ func TestNoAccountIsMadeDuringARestore(t *testing.T) {
 	backup := r.backUp()
 	interrupted := must(r.BeginRestore(r.ctx, Client{}, RestorePlan{Replace: true}))
 
+	_, setUp := r.CreateFirstAdmin(r.ctx, Client{}, FirstAdmin{Token: tokenIn(must(r.FirstAdminLink(r.ctx))), Email: "eve@example.com", Password: goodPassword})
 	_, imported := r.Import(r.ctx, Client{}, ImportBatch{Rows: []ImportRow{{Email: "eve@example.com"}}})
-	for _, err := range []error{imported, r.Backup(r.ctx, Client{}, func(transfer.Record) error { return nil })} {
+	for _, err := range []error{setUp, imported, r.Backup(r.ctx, Client{}, func(transfer.Record) error { return nil })} {
 		if !errors.Is(err, errRestoring) {
 			t.Errorf("got %v, want %v", err, errRestoring)
 		}
