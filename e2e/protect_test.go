@@ -38,6 +38,7 @@ func TestProtect(t *testing.T) {
 		"APPLE_PRIVATE_KEY=" + strings.ReplaceAll(apple.PrivateKey, "\n", `\n`),
 	})
 	g.Start()
+	harness.Equal(t, os.Remove(g.ConfigFile), nil)
 	g.Client(t).Navigate("/").ExpectRedirect("/auth/login?rd=%2F")
 	admin := createFirstAdmin(t, g)
 	id := admin.Get("/").Echo().Header.Get("X-User")
@@ -45,7 +46,7 @@ func TestProtect(t *testing.T) {
 		harness.Equal(t, enterBy(t, g, p, idp.Person{Email: anasAddress}).Me().ID, id)
 	}
 	expectRefusedAt(t, g, google, idp.Person{Email: "stranger@example.com"}, "SignupClosed", "invitation")
-	g.RunWithInput(anasPassword, "auth", "user", "add", "bo@example.com", "--password-stdin", "--address", g.AdminAddr).OK()
+	g.RunWithInput(anasPassword, "auth", "user", "add", "bo@example.com", "--password-stdin").OK()
 	g.Client(t).SignIn("bo@example.com", anasPassword)
 	expectNotOnDiskOrInLog(t, g, google.ClientSecret, github.ClientSecret, strings.Split(apple.PrivateKey, "\n")[2])
 
@@ -103,14 +104,15 @@ func TestExampleCaddyfile(t *testing.T) {
 
 	// As Compose runs it: with .env.example, and the addresses of the app and of Redis.
 	g.Config.Env = []string{"APP_ADDRESS=" + g.AppAddr, "REDIS_URL=" + redis.URL()}
-	g.Config.Args = []string{"run", "--config", example, "--envfile", copyOf(g, ".env.example", "http://localhost:8080", g.URL)}
+	files := []string{"--config", example, "--envfile", copyOf(g, ".env.example", "http://localhost:8080", g.URL)}
+	g.Config.Args = append([]string{"run"}, files...)
 	g.Start()
 	g.Client(t).Navigate("/").ExpectRedirect("/auth/login?rd=%2F")
 	g.Client(t).Get("/robots.txt").Echo()
 	admin := createFirstAdmin(t, g)
 	harness.Equal(t, admin.Get("/admin/users").Echo().Header.Get("X-User-Email"), anasAddress)
 
-	g.RunWithInput(anasPassword, "auth", "user", "add", "bo@example.com", "--password-stdin", "--address", g.AdminAddr).OK()
+	g.RunWithInput(anasPassword, append([]string{"auth", "user", "add", "bo@example.com", "--password-stdin"}, files...)...).OK()
 	member := g.Client(t)
 	member.SignIn("bo@example.com", anasPassword)
 	member.Get("/").Echo()

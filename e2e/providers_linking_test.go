@@ -128,6 +128,16 @@ func (s *providerSite) manualLinks(t *testing.T) {
 	harness.Equal(t, enterBy(t, s.Gateway, s.strict, person).Me().ID, owner.Me().ID)
 }
 
+func (s *providerSite) takeOver(t *testing.T) {
+	importWithAnasPassword(t, s.Gateway, "id,email,password_hash,verified\nsquatted,squatted@example.com,HASH,no")
+	squatter, credentials := s.Client(t), harness.Fields{"email": "squatted@example.com", "password": anasPassword}
+	squatter.PostJSON("/auth/login", credentials).ExpectError(http.StatusForbidden, "EmailNotVerified")
+
+	owner := enterBy(t, s.Gateway, s.google, idp.Person{Email: "squatted@example.com"})
+	owner.Get("/auth/me").Expect(http.StatusOK, `"id":"squatted"`, `"hasPassword":false`, `"emailVerified":"2`)
+	squatter.PostJSON("/auth/login", credentials).ExpectError(http.StatusUnauthorized, "InvalidCredentials")
+}
+
 func (s *providerSite) linkingRefusals(t *testing.T) {
 	person := idp.Person{Subject: "5150", Email: "refusals@example.com"}
 	owner := enterBy(t, s.Gateway, s.google, person)

@@ -81,6 +81,7 @@ func TestProviders(t *testing.T) {
 			{"confirm takes another method", s.confirmByAnotherMethod},
 			{"confirm takes a password set by mail", s.confirmByMail},
 			{"manual links only from the account page", s.manualLinks},
+			{"an unverified account goes to who proves the address", s.takeOver},
 			{"the linking table's refusals", s.linkingRefusals},
 			{"connecting is bound to who started it", s.connectingIsBound},
 			{"disconnecting", s.disconnecting},

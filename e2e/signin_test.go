@@ -5,9 +5,12 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
+
+	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
 )
@@ -49,6 +52,7 @@ func TestPasswordSignIn(t *testing.T) {
 			{"as JSON", signInAsJSON},
 			{"from a plain client", signInFromAPlainClient},
 			{"wrong passwords", signInWithWrongPasswords},
+			{"imported users", signInAsImportedUsers},
 			{"bad requests", signInWithBadRequests},
 			{"return addresses stay on the site", signInWithReturnAddresses},
 			{"signing out", signOutOneDevice},
@@ -144,6 +148,38 @@ func signInWithWrongPasswords(t *testing.T, g *harness.Gateway) {
 	harness.Equal(t, client.Cookie("gatehouse"), "")
 	expectAuditEvent(t, g, client, "AUTH_LOGIN_FAILED", `"reason":"InvalidCredentials"`)
 	harness.Equal(t, strings.Contains(page.Body+g.Log.String(), "not her password"), false)
+}
+
+// importWithAnasPassword imports CSV in which HASH stands for a bcrypt hash.
+func importWithAnasPassword(t *testing.T, g *harness.Gateway, csv string) {
+	t.Helper()
+	hash, err := bcrypt.GenerateFromPassword([]byte(anasPassword), bcrypt.MinCost)
+	harness.Equal(t, err, nil)
+	g.RunWithInput(strings.ReplaceAll(csv, "HASH", string(hash)), "auth", "import", "-", "--config", g.ConfigFile).OK()
+}
+
+func signInAsImportedUsers(t *testing.T, g *harness.Gateway) {
+	importWithAnasPassword(t, g, "email,password_hash,state\nold@example.com,HASH,active\n"+
+		"disabled@example.com,HASH,disabled\ndeleted@example.com,HASH,deleted\npasswordless@example.com,,active")
+	client := g.Client(t)
+	answerTo := func(name string) *harness.Response {
+		response := client.PostJSON("/auth/login", harness.Fields{"email": name + "@example.com", "password": anasPassword})
+		response.Header.Del("Date")
+		return response
+	}
+	unknown := answerTo("unknown")
+	for _, name := range []string{"disabled", "deleted", "passwordless"} {
+		answer := answerTo(name).Expect(http.StatusUnauthorized)
+		harness.Equal(t, answer.Body, unknown.Body)
+		harness.Equal(t, answer.Header, unknown.Header)
+	}
+
+	answerTo("old").Expect(http.StatusOK)
+	exported := g.Auth("export").OK().Stdout
+	if !regexp.MustCompile(`old@example\.com.*\$argon2id\$v=19\$m=19456,t=2,p=1\$`).MatchString(exported) {
+		t.Fatalf("the bcrypt hash was not upgraded:\n%s", exported)
+	}
+	answerTo("old").Expect(http.StatusOK)
 }
 
 func signInWithBadRequests(t *testing.T, g *harness.Gateway) {

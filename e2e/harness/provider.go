@@ -70,7 +70,7 @@ func (c *Client) Begin(p *Provider, query ...string) string {
 // Consent agrees at a consent page, and returns the gateway's verdict as Return does.
 func (c *Client) Consent(p *Provider, consentPage string, person idp.Person) *Response {
 	c.t.Helper()
-	callback, err := p.Server.Consent(consentPage, person)
+	callback, err := p.Consent(consentPage, person)
 	must(c.t, err)
 	return c.Return(callback)
 }
