@@ -31,10 +31,10 @@ const (
 	EmailVerified          Kind = "AUTH_EMAIL_VERIFIED"
 	EmailChangeRequested   Kind = "AUTH_EMAIL_CHANGE_REQUESTED"
 	EmailChanged           Kind = "AUTH_EMAIL_CHANGED"
-	PasswordResetRequested Kind = "AUTH_PASSWORD_RESET_REQUESTED" //nolint:gosec // a name, not a credential
-	PasswordReset          Kind = "AUTH_PASSWORD_RESET"           //nolint:gosec // a name, not a credential
-	PasswordChanged        Kind = "AUTH_PASSWORD_CHANGED"         //nolint:gosec // a name, not a credential
-	PasswordRemoved        Kind = "AUTH_PASSWORD_REMOVED"         //nolint:gosec // a name, not a credential
+	PasswordResetRequested Kind = "AUTH_PASSWORD_RESET_REQUESTED"
+	PasswordReset          Kind = "AUTH_PASSWORD_RESET"
+	PasswordChanged        Kind = "AUTH_PASSWORD_CHANGED"
+	PasswordRemoved        Kind = "AUTH_PASSWORD_REMOVED"
 
 	FactorAdded          Kind = "AUTH_MFA_ADDED"
 	FactorRemoved        Kind = "AUTH_MFA_REMOVED"
@@ -57,7 +57,7 @@ const (
 	APITokenCreated   Kind = "AUTH_API_TOKEN_CREATED" //nolint:gosec // a name, not a credential
 	APITokenRevoked   Kind = "AUTH_API_TOKEN_REVOKED" //nolint:gosec // a name, not a credential
 	SigningKeyRotated Kind = "AUTH_SIGNING_KEY_ROTATED"
-	SecretRotated     Kind = "AUTH_SECRET_ROTATED"
+	SecretRotated     Kind = "AUTH_SECRET_ROTATED" //nolint:gosec // a name, not a credential
 
 	InvitationCreated  Kind = "AUTH_INVITATION_CREATED"
 	InvitationRevoked  Kind = "AUTH_INVITATION_REVOKED"
