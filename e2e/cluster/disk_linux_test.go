@@ -47,6 +47,7 @@ func TestAFullDiskGivesAnErrorAndNoDamage(t *testing.T) {
 			t.Fatalf("on a full disk, a sign-up got %s", refusal)
 		}
 		expectStatus(t, r.Gateway, "/", admitted[0].session, http.StatusOK)
+		expectStatus(t, r.Gateway, "/auth/readyz", "", http.StatusOK)
 	}
 	r.Log.Wait(t, "file too large")
 	limitFiles(unix.RLIM_INFINITY)
