@@ -108,7 +108,8 @@ type Events interface {
 	// counts them. Oldest first, it takes those from before cutoff and those
 	// beyond the newest keep.
 	TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, error)
-	// DeleteEventsOf deletes the events whose User is the one given.
+	// DeleteEventsOf deletes the events whose User is the one given, and erases
+	// the Address of those whose Actor is.
 	DeleteEventsOf(user UserID) error
 }
 
@@ -124,7 +125,8 @@ type Settings interface {
 // lost writes may say.
 type SignOut struct {
 	Session secret.Digest `json:"session"`
-	User    UserID        `json:"user"`
+	// User is announced, and not stored: it would outlast a purge.
+	User UserID `json:"-"`
 	// KeepUntil is when the session would have expired.
 	KeepUntil time.Time `json:"keepUntil"`
 }

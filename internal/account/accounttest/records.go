@@ -58,6 +58,9 @@ func addEvents(r rig) (stored []account.Event) {
 	r.update(func(tx account.Tx) {
 		for i, user := range []account.UserID{"ada", "ada", "bob", "", "ada", "adam"} {
 			event := account.Event{Seq: 77, At: at(i), Kind: "LOGIN", User: user, Address: "192.0.2.1"}
+			if user == "bob" {
+				event.Actor = "ada"
+			}
 			if i%2 == 1 {
 				event.Kind, event.Reason = "LOGIN_FAILED", "InvalidCredentials"
 			}
@@ -93,6 +96,7 @@ func events(r rig) {
 		}
 		listed(tx.EventsAfter(e[2].Seq, 2)).inOrder(r, e[3], e[4])
 	})
+	e[2].Address = "" // it was its actor's
 	r.both(func(tx account.Tx) { r.ok(tx.DeleteEventsOf("ada"), tx.DeleteEventsOf("adam")) }, func(tx account.Tx) {
 		listed(tx.Events(account.EventFilter{Limit: 9})).inOrder(r, e[3], e[2])
 	})

@@ -14,6 +14,7 @@ import (
 
 var (
 	eventsByUser    = []byte("events by user")
+	eventsByActor   = []byte("events by actor")
 	eventsByKind    = []byte("events by kind")
 	eventsByOutcome = []byte("events by outcome")
 	// eventCounts holds the number of events of each outcome. Its sequence is the last Seq.
@@ -25,6 +26,12 @@ var events = boltdb.Table[account.Event]{
 	Missing: account.ErrNotFound,
 	Indexes: []boltdb.Index[account.Event]{
 		{Bucket: eventsByUser, Keys: func(e account.Event) [][]byte { return one(boltdb.Key(string(e.User))) }},
+		{Bucket: eventsByActor, Keys: func(e account.Event) [][]byte {
+			if e.Actor == "" {
+				return nil
+			}
+			return one(boltdb.Key(string(e.Actor)))
+		}},
 		{Bucket: eventsByKind, Keys: func(e account.Event) [][]byte { return one(boltdb.Key(e.Kind)) }},
 		{Bucket: eventsByOutcome, Keys: func(e account.Event) [][]byte { return one(outcomeKey(e.Failed())) }},
 	},
@@ -98,6 +105,16 @@ func (t tx) TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, e
 }
 
 func (t tx) DeleteEventsOf(user account.UserID) error {
+	acts, err := events.GetAll(t.raw, t.under(eventsByActor, string(user)))
+	if err != nil {
+		return err
+	}
+	for _, act := range acts {
+		act.Address = ""
+		if err := events.Put(t.raw, seqKey(act.Seq), act); err != nil {
+			return err
+		}
+	}
 	doomed, err := events.GetAll(t.raw, t.under(eventsByUser, string(user)))
 	if err != nil {
 		return err

@@ -19,8 +19,8 @@ func (t *tx) events(clauses string, args ...any) ([]account.Event, error) {
 
 func (t *tx) AddEvent(event account.Event) error {
 	event.Seq = 0 // it has a column
-	return put(t, `insert into gatehouse_events (record, at, kind, user_id, failed) values ($1, $2, $3, $4, $5)`,
-		event, event.At, key(event.Kind), key(event.User), event.Failed())
+	return put(t, `insert into gatehouse_events (record, at, kind, user_id, actor, failed) values ($1, $2, $3, $4, nullif($5, ''), $6)`,
+		event, event.At, key(event.Kind), key(event.User), key(event.Actor), event.Failed())
 }
 
 func (t *tx) Events(filter account.EventFilter) ([]account.Event, error) {
@@ -54,5 +54,16 @@ func (t *tx) TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, 
 }
 
 func (t *tx) DeleteEventsOf(user account.UserID) error {
+	acts, err := t.events(`where actor = $1`, key(user))
+	if err != nil {
+		return err
+	}
+	for _, act := range acts {
+		seq := act.Seq
+		act.Seq, act.Address = 0, ""
+		if err := put(t, `update gatehouse_events set record = $1 where seq = $2`, act, seq); err != nil {
+			return err
+		}
+	}
 	return t.exec(`delete from gatehouse_events where user_id = $1`, key(user))
 }

@@ -70,10 +70,12 @@ create table gatehouse_events (
 	at timestamptz not null,
 	kind text collate "C" not null,
 	user_id text collate "C" not null,
+	actor text collate "C",
 	failed boolean not null,
 	record json not null
 );
 create index on gatehouse_events (user_id, seq);
+create index on gatehouse_events (actor) where actor is not null;
 create index on gatehouse_events (kind, seq);
 create index on gatehouse_events (failed, seq);
 
