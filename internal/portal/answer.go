@@ -24,7 +24,7 @@ func writeJSON[T any](x *exchange, status int, body T) error {
 func (x *exchange) write(status int, contentType string, body []byte) {
 	x.w.Header().Set("Content-Type", contentType)
 	x.w.WriteHeader(status)
-	_, _ = x.w.Write(body) //nolint:gosec // JSON, an asset, or a template's escaped output
+	_, _ = x.w.Write(body)
 }
 
 // redirect sends target as it is; http.Redirect would tidy its path.
