@@ -109,7 +109,9 @@ func (r *rig) shedsLoad(n, excess int, release func(), call func(i int) error) {
 	}
 	release()
 	for range n - excess {
-		<-answers
+		if err := <-answers; IsOverload(err) && !errors.Is(err, password.ErrBusy) { // a slow machine may outwait the pool
+			r.t.Fatalf("more than the excess was refused: %v", err)
+		}
 	}
 }
 

@@ -177,7 +177,7 @@ func (c *change) deleteOrg(id account.OrgID) error {
 		return err
 	}
 	c.record(audit.Event{Kind: audit.OrgDeleted, Org: id})
-	return errors.Join(c.deleteLinks(invitations, everyLink), c.Tx.DeleteOrg(id))
+	return errors.Join(c.deleteLinks(invitations, everyLink), c.DeleteOrg(id))
 }
 
 // An OrgSummary is an organisation, with a user's role in it.

@@ -34,67 +34,6 @@ func (w *world) actions() map[string]func(*rapid.T) {
 	return actions
 }
 
-func (w *world) pick(label string, n int) int { return rapid.IntRange(0, n-1).Draw(w.t, label) }
-
-func pickFrom[T any](w *world, label string, choices ...T) T {
-	if len(choices) == 0 {
-		w.t.Skip("no " + label)
-	}
-	return choices[w.pick(label, len(choices))]
-}
-
-func (w *world) pickPerson() *person { return pickFrom(w, "person", w.people...) }
-
-// pickAddress prefers the two first addresses, so that steps meet.
-func (w *world) pickAddress() string { return w.addressOf(w.pickPerson()) }
-
-func (w *world) addressOf(p *person) string { return p.addresses()[pickFrom(w, "address", 0, 0, 0, 1)] }
-
-func (w *world) pickProvider() string { return pickFrom(w, "provider", "google", "corp") }
-
-func (w *world) pickBrowser(fits func(*person, *browser) bool) (*person, *browser) {
-	var people []*person
-	var browsers []*browser
-	for _, p := range w.people {
-		for _, b := range p.browsers {
-			if fits(p, b) {
-				people, browsers = append(people, p), append(browsers, b)
-			}
-		}
-	}
-	b := pickFrom(w, "browser", browsers...)
-	return people[slices.Index(browsers, b)], b
-}
-
-func anyBrowser(*person, *browser) bool { return true }
-
-func (w *world) hasSession(_ *person, b *browser) bool { return w.signedIn[b] }
-
-func (w *world) waitsIn(room waitingRoom[arrival]) func(*person, *browser) bool {
-	return func(_ *person, b *browser) bool { return errOf(room.peek(w.ctx, w.Service, b.Identity)) == nil }
-}
-
-// pickLink returns one of the last two links of a kind, which may be spent, and who opens it.
-func (w *world) pickLink(kind mail.Kind, fits func(*person, *browser) bool) (*person, *browser, string) {
-	p, b := w.pickBrowser(func(p *person, b *browser) bool { return len(p.links[kind]) > 0 && fits(p, b) })
-	links := p.links[kind]
-	return p, b, pickFrom(w, "link", links[max(len(links)-2, 0):]...)
-}
-
-// try takes any refusal, and no fault.
-func (w *world) try(err error) {
-	w.t.Logf("answer: %v", err)
-	if err != nil && CodeOf(err) == ErrUnavailable {
-		w.t.Fatalf("a fault: %v", err)
-	}
-}
-
-func (w *world) trySignIn(outcome Outcome, err error) {
-	if w.try(err); err == nil {
-		w.step.outcome = outcome
-	}
-}
-
 func (w *world) signUp() {
 	p, b := w.pickBrowser(anyBrowser)
 	w.try(errOf(w.Register(w.ctx, b.Client, Registration{Email: w.pickAddress(), Password: p.password()})))

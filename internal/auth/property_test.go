@@ -3,11 +3,9 @@ package auth
 import (
 	"flag"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"pgregory.net/rapid"
 
@@ -177,158 +175,63 @@ func (w *world) readMail() {
 	}
 }
 
-func (w *world) check(*rapid.T) {
-	w.advance(time.Second)
-	defer func() { w.step = stepFacts{} }()
-	if w.lastCommit() == w.checkedCommit {
-		return
+func (w *world) pick(label string, n int) int { return rapid.IntRange(0, n-1).Draw(w.t, label) }
+
+func pickFrom[T any](w *world, label string, choices ...T) T {
+	if len(choices) == 0 {
+		w.t.Skip("no " + label)
 	}
-	before := w.users
-	w.users = w.readUsers()
-	for id, user := range w.users {
-		earlier, existed := before[id]
-		if reflect.DeepEqual(earlier, user) {
-			continue
-		}
-		w.checkIndexes()
-		w.checkCredentials(user)
-		w.checkGrants(user)
-		if existed {
-			w.checkChange(earlier, user)
-		} else if w.config.Signup.Mode == SignupInvite && !w.invited[user.Email] {
-			w.t.Fatalf("%s got an account uninvited", user.Email)
-		}
-	}
-	w.checkSessions(before)
-	w.readMail()
-	w.checkedCommit = w.lastCommit()
+	return choices[w.pick(label, len(choices))]
 }
 
-func (w *world) lastCommit() int {
-	tx := must(w.db.Begin(false))
-	defer func() { _ = tx.Rollback() }()
-	return tx.ID()
-}
+func (w *world) pickPerson() *person { return pickFrom(w, "person", w.people...) }
 
-func (w *world) checkIndexes() {
-	w.ok(w.parts.Accounts.View(w.ctx, func(tx account.Tx) error {
-		for id, user := range w.users {
-			if found, err := tx.UserByEmail(user.Email); err != nil || found.ID != id {
-				return fmt.Errorf("%s does not lead to its one user", user.Email)
-			}
-			for _, identity := range user.Identities {
-				if found, err := tx.UserByIdentity(identity.IdentityKey); err != nil || found.ID != id || user.CheckIdentities() != nil {
-					return fmt.Errorf("%v does not lead to its one user, or is their second", identity.IdentityKey)
-				}
-			}
-		}
-		return nil
-	}))
-}
+// pickAddress prefers the two first addresses, so that steps meet.
+func (w *world) pickAddress() string { return w.addressOf(w.pickPerson()) }
 
-func (w *world) checkCredentials(user account.User) {
-	owner := w.ownerOf(user)
-	if user.Password != nil && !verifies(cheapHasher, owner.password(), user.Password.Hash) {
-		w.t.Fatalf("a stranger's password is on %s", user.Email)
-	}
-	for _, identity := range user.Identities {
-		if w.holderOf(identity) != owner {
-			w.t.Fatalf("a stranger's identity %v is on %s", identity.IdentityKey, user.Email)
-		}
-	}
-	if user.TOTP != nil && string(must(w.parts.Keys.Open(totpLabel(user.ID), user.TOTP.Sealed))) != owner.totp[user.ID] {
-		w.t.Fatalf("a stranger's authenticator is on %s", user.Email)
-	}
-	for _, passkey := range user.Passkeys {
-		if owner.key(passkey.ID) == nil {
-			w.t.Fatalf("a stranger's passkey is on %s", user.Email)
-		}
-	}
-	if (user.Password == nil || !user.Verified()) && len(user.Identities)+len(user.Passkeys) == 0 {
-		w.t.Fatalf("%s has no way in", user.Email)
-	}
-}
+func (w *world) addressOf(p *person) string { return p.addresses()[pickFrom(w, "address", 0, 0, 0, 1)] }
 
-func (p *person) key(id string) *softKey {
-	if i := slices.IndexFunc(p.keys, func(key *softKey) bool { return key.name() == id }); i >= 0 {
-		return p.keys[i]
-	}
-	return nil
-}
+func (w *world) pickProvider() string { return pickFrom(w, "provider", "google", "corp") }
 
-func (w *world) checkGrants(user account.User) {
-	owner := w.ownerOf(user)
-	if slices.ContainsFunc(user.Roles, func(role string) bool { return role != "for-"+owner.name }) {
-		w.t.Fatalf("%s has a stranger's role: %v", user.Email, user.Roles)
-	}
-	for _, membership := range user.Memberships {
-		if w.founders[membership.Org] != user.ID && !owner.orgs[membership.Org] {
-			w.t.Fatalf("%s is in an organisation uninvited", user.Email)
-		}
-	}
-}
-
-func (w *world) checkChange(before, after account.User) {
-	if before.State != account.Active && (len(before.Identities) != len(after.Identities) || before.Verified() != after.Verified()) {
-		w.t.Fatalf("%s was changed while it was %s", after.Email, before.State)
-	}
-	if !before.Verified() {
-		return
-	}
-	if w.ownerOf(before) != w.ownerOf(after) {
-		w.t.Fatalf("%s went to a stranger as %s", before.Email, after.Email)
-	}
-	for _, identity := range before.Identities {
-		now := after.Identity(identity.Provider)
-		if !w.step.removing && (now == nil || (now.Issuer == identity.Issuer && now.Subject != identity.Subject)) {
-			w.t.Fatalf("%s lost %v unasked", after.Email, identity.IdentityKey)
-		}
-	}
-	for _, identity := range after.Identities {
-		switch earlier := before.Identity(identity.Provider); {
-		case earlier != nil && earlier.IdentityKey == identity.IdentityKey:
-		case before.HasSecondFactor() && !w.step.factor:
-			w.t.Fatalf("%s was linked before its second factor", after.Email)
-		case !w.step.agreed && (w.mode != linking.Auto || slices.Contains(before.Disconnected, identity.Provider)):
-			w.t.Fatalf("%s was linked unasked", after.Email)
-		}
-	}
-}
-
-func (w *world) checkSessions(before map[account.UserID]account.User) {
+func (w *world) pickBrowser(fits func(*person, *browser) bool) (*person, *browser) {
+	var people []*person
+	var browsers []*browser
 	for _, p := range w.people {
 		for _, b := range p.browsers {
-			caller := b.caller()
-			if w.signedIn[b] = caller != nil; caller != nil && (w.ownerOf(w.users[caller.ID]) != p || w.users[caller.ID].State != account.Active) {
-				w.t.Fatalf("%s has a session of %s, which is %s", p.name, caller.Email, w.users[caller.ID].State)
+			if fits(p, b) {
+				people, browsers = append(people, p), append(browsers, b)
 			}
 		}
 	}
-	if user := before[w.step.outcome.User.ID]; w.step.outcome.Next == SignedIn && user.HasSecondFactor() && !w.step.factor {
-		w.t.Fatalf("%s was signed in without its second factor", user.Email)
+	b := pickFrom(w, "browser", browsers...)
+	return people[slices.Index(browsers, b)], b
+}
+
+func anyBrowser(*person, *browser) bool { return true }
+
+func (w *world) hasSession(_ *person, b *browser) bool { return w.signedIn[b] }
+
+func (w *world) waitsIn(room waitingRoom[arrival]) func(*person, *browser) bool {
+	return func(_ *person, b *browser) bool { return errOf(room.peek(w.ctx, w.Service, b.Identity)) == nil }
+}
+
+// pickLink returns one of the last two links of a kind, which may be spent, and who opens it.
+func (w *world) pickLink(kind mail.Kind, fits func(*person, *browser) bool) (*person, *browser, string) {
+	p, b := w.pickBrowser(func(p *person, b *browser) bool { return len(p.links[kind]) > 0 && fits(p, b) })
+	links := p.links[kind]
+	return p, b, pickFrom(w, "link", links[max(len(links)-2, 0):]...)
+}
+
+// try takes any refusal, and no fault.
+func (w *world) try(err error) {
+	w.t.Logf("answer: %v", err)
+	if err != nil && CodeOf(err) == ErrUnavailable {
+		w.t.Fatalf("a fault: %v", err)
 	}
 }
 
-func (w *world) checkEveryoneCanSignIn() {
-	w.advance(day)
-	for _, user := range w.users {
-		methods, owner, b := w.usableMethods(&user), w.ownerOf(user), w.browser()
-		if user.State != account.Active || len(methods) == 0 { // only the operator, by changing an issuer, can cause that
-			continue
-		}
-		switch method := methods[0]; method {
-		case account.PasswordMethod:
-			w.ok(errOf(b.signIn(string(user.Email), owner.password())))
-		case account.PasskeyMethod:
-			w.ok(errOf(b.signInWithKey(owner.key(user.Passkeys[0].ID))))
-		default:
-			w.ok(errOf(b.signInWith(method, verifiedProfile(user.Identity(method).Subject, owner.addresses()[0]))))
-		}
-		if b.Factor != "" {
-			w.ok(errOf(w.answerFor(owner, b, user)))
-		}
-		if caller := b.caller(); caller == nil || caller.ID != user.ID {
-			w.t.Fatalf("%s cannot sign in by %s", user.Email, methods[0])
-		}
+func (w *world) trySignIn(outcome Outcome, err error) {
+	if w.try(err); err == nil {
+		w.step.outcome = outcome
 	}
 }

@@ -144,10 +144,11 @@ func TestResetMailIsLimitedInSilence(t *testing.T) {
 func TestAResetGivesAProviderUserAPasswordAndADisabledUserNothing(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.ok(errOf(r.browser().signInWith("google", verifiedProfile("1", anaEmail))))
-	r.ok(errOf(r.browser().reset(r.resetToken(anaEmail))))
-	r.ok(errOf(r.browser().signIn(anaEmail, otherPassword)))
+	r.ok(errOf(r.browser().signInWith("google", verifiedProfile("1", benEmail))))
+	r.ok(errOf(r.browser().reset(r.resetToken(benEmail))))
+	r.ok(errOf(r.browser().signIn(benEmail, otherPassword)))
 
+	r.addUser(anaEmail)
 	token := r.resetToken(anaEmail)
 	r.ok(errOf(r.DisableUser(r.ctx, Client{}, anaEmail)))
 	r.ok(r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: anaEmail}))

@@ -62,10 +62,11 @@ type Answer struct {
 // PassSecondFactor finishes a sign-in, or steps a session up. Guesses count
 // against the account, however often the sign-in is begun again.
 func (s *Service) PassSecondFactor(ctx context.Context, client Client, caller *Caller, answer Answer) (Outcome, error) {
-	p, user, err := s.unfinished(ctx, client, caller)
+	p, _, err := s.unfinished(ctx, client, caller)
 	if err != nil {
 		return Outcome{}, err
 	}
+	var user account.User
 	if answer.Credential != "" {
 		user, err = s.spendAssertion(ctx, client, p, answer.Credential)
 	} else {

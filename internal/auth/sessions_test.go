@@ -9,8 +9,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-func (r *rig) storedSessions(email string) int {
-	return len(must(r.parts.Sessions.List(r.ctx, r.stored(email).ID)))
+func (r *rig) anasSessions() int {
+	return len(must(r.parts.Sessions.List(r.ctx, r.stored(anaEmail).ID)))
 }
 
 func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
@@ -27,7 +27,7 @@ func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
 	if r.advance(time.Second); b.caller() != nil {
 		t.Error("the session outlived its lifetime")
 	}
-	if r.ok(r.Sweep(r.ctx)); r.storedSessions(anaEmail) > 0 {
+	if r.ok(r.Sweep(r.ctx)); r.anasSessions() > 0 {
 		t.Error("the session was not swept")
 	}
 
@@ -52,8 +52,8 @@ func TestAnIdleSessionEndsAndABusyOneGoesOn(t *testing.T) {
 		}
 		r.advance(time.Minute)
 	}
-	if r.signedIn(anaEmail); r.storedSessions(anaEmail) != 2 {
-		t.Errorf("%d sessions are stored, want the two live ones", r.storedSessions(anaEmail))
+	if r.signedIn(anaEmail); r.anasSessions() != 2 {
+		t.Errorf("%d sessions are stored, want the two live ones", r.anasSessions())
 	}
 }
 
@@ -93,7 +93,7 @@ func TestTheSessionLeastRecentlySeenMakesRoom(t *testing.T) {
 			SignedInAt: r.now(), LastSeen: r.now(), ExpiresAt: r.now().Add(day),
 		}))
 	}
-	if oldest.caller() == nil || r.signedIn(anaEmail).caller() == nil || oldest.caller() != nil || r.storedSessions(anaEmail) != maxSessions {
-		t.Errorf("%d sessions are stored, and the oldest is %v", r.storedSessions(anaEmail), oldest.caller())
+	if oldest.caller() == nil || r.signedIn(anaEmail).caller() == nil || oldest.caller() != nil || r.anasSessions() != maxSessions {
+		t.Errorf("%d sessions are stored, and the oldest is %v", r.anasSessions(), oldest.caller())
 	}
 }

@@ -17,7 +17,7 @@ func TestASaturatedPoolRefusesAtOnceAndRecovers(t *testing.T) {
 		job := func(Hasher) error {
 			begun.Add(1)
 			<-release
-			return nil
+			return t.Context().Err()
 		}
 		for range admitted {
 			go func() { answers <- pool.Do(t.Context(), job) }()
