@@ -3,7 +3,8 @@ FROM golang:1.26 AS build
 RUN go install github.com/caddyserver/xcaddy/cmd/xcaddy@v0.4.5
 WORKDIR /src
 COPY . .
-RUN CGO_ENABLED=0 xcaddy build v2.11.9 --with github.com/gatehouse/gatehouse=. --output bin/caddy
+# With a version, Go takes this folder without looking for a published release.
+RUN CGO_ENABLED=0 xcaddy build v2.11.9 --with github.com/gatehouse/gatehouse@v0.0.0=. --output bin/caddy
 
 FROM alpine:3.22
 RUN apk add --no-cache ca-certificates mailcap \

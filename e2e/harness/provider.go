@@ -9,7 +9,6 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/internal/standin/idp"
-	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
 // A Provider is a stand-in identity provider on a site of its own. Put it in
@@ -35,7 +34,7 @@ func NewProvider(t testing.TB, name string, settings ...string) *Provider {
 // NewProviderWith is NewProvider for a stand-in with habits of its own.
 func NewProviderWith(t testing.TB, name string, config idp.Config, settings ...string) *Provider {
 	t.Helper()
-	config.Host, config.Port, config.AllowLocalRedirects = name+".localhost", testserver.FreePort(t), true
+	config.Host, config.AllowLocalRedirects = name+".localhost", true
 	server, err := idp.Start(kindOf(name), config)
 	must(t, err)
 	t.Cleanup(server.Close)
