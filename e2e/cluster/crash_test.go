@@ -96,7 +96,7 @@ func (j *journey) comeThrough(google *harness.Provider) bool {
 	if started == nil {
 		return false
 	}
-	callback, err := google.Server.Consent(started.Location(), googler(j.email))
+	callback, err := google.Consent(started.Location(), googler(j.email))
 	if err != nil {
 		return false
 	}
@@ -198,7 +198,7 @@ func TestKillDuringWritesLosesNothingAcknowledged(t *testing.T) {
 				r.Start()
 				for _, j := range journeys {
 					if j.session != "" {
-						expectStatus(t, r.Gateway, "/", j.session, http.StatusOK)
+						expectOK(t, r.Gateway, "/", j.session)
 					}
 				}
 			}

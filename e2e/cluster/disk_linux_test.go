@@ -46,8 +46,8 @@ func TestAFullDiskGivesAnErrorAndNoDamage(t *testing.T) {
 		if refusal == nil || (refusal.Status != http.StatusServiceUnavailable && !strings.Contains(refusal.Location(), "error=Unavailable")) {
 			t.Fatalf("on a full disk, a sign-up got %s", refusal)
 		}
-		expectStatus(t, r.Gateway, "/", admitted[0].session, http.StatusOK)
-		expectStatus(t, r.Gateway, "/auth/readyz", "", http.StatusOK)
+		expectOK(t, r.Gateway, "/", admitted[0].session)
+		expectOK(t, r.Gateway, "/auth/readyz", "")
 	}
 	r.Log.Wait(t, "file too large")
 	limitFiles(unix.RLIM_INFINITY)
@@ -63,6 +63,6 @@ func TestAFullDiskGivesAnErrorAndNoDamage(t *testing.T) {
 	})
 	r.Start()
 	for _, j := range admitted {
-		expectStatus(t, r.Gateway, "/", j.session, http.StatusOK)
+		expectOK(t, r.Gateway, "/", j.session)
 	}
 }

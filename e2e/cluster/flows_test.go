@@ -96,7 +96,7 @@ func (c *cluster) signingKeys(t *testing.T) {
 	p := c.newcomer(t, c.nodes...)
 	for i, signer := range c.nodes {
 		words := strings.Fields(ask(signer.Gateway, "/", p.token).body)
-		assertion, err := jose.ParseSigned(words[len(words)-1], []jose.SignatureAlgorithm{jose.ES256, jose.EdDSA, jose.RS256})
+		assertion, err := jose.ParseSignedCompact(words[len(words)-1], []jose.SignatureAlgorithm{jose.ES256, jose.EdDSA, jose.RS256})
 		must(t, err)
 		var published jose.JSONWebKeySet
 		c.visitor(t, c.nodes[(i+1)%len(c.nodes)]).Get("/auth/jwks.json").Expect(http.StatusOK).JSON(&published)

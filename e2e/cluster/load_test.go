@@ -47,10 +47,10 @@ func askBy(client *http.Client, g *harness.Gateway, path, token string) (a answe
 	return a
 }
 
-func expectStatus(t testing.TB, g *harness.Gateway, path, token string, want int) {
+func expectOK(t testing.TB, g *harness.Gateway, path, token string) {
 	t.Helper()
-	if a := ask(g, path, token); a.status != want {
-		t.Fatalf("%s answered %d %s; want %d", path, a.status, a.body, want)
+	if a := ask(g, path, token); a.status != http.StatusOK {
+		t.Fatalf("%s answered %d %s", path, a.status, a.body)
 	}
 }
 

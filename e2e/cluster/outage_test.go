@@ -100,7 +100,7 @@ func TestStoresThatFail(t *testing.T) {
 			outage.begin()
 			c.awaitAll(t, "/auth/readyz", "", outage.ready)
 			c.awaitAll(t, "/", live.token, outage.during)
-			expectStatus(t, c.nodes[0].Gateway, "/auth/healthz", "", ok)
+			expectOK(t, c.nodes[0].Gateway, "/auth/healthz", "")
 			time.Sleep(time.Duration(size(0, 5)) * time.Second)
 
 			outage.mend()

@@ -93,7 +93,7 @@ func reloadUnderLoad(t *testing.T, store harness.Store) {
 		after = usageOf(t, g)
 		return after.goroutines <= before.goroutines+slack && after.files <= before.files+slack
 	})
-	expectStatus(t, g, "/", live, http.StatusOK)
+	expectOK(t, g, "/", live)
 	if broken.Load() > int64(2*rounds) {
 		t.Errorf("%d connections broke", broken.Load())
 	}

@@ -125,7 +125,7 @@ func TestALostSecretCostsOnlyWhatItSealed(t *testing.T) {
 	g := harness.Start(t, harness.Config{})
 	g.AddUser("ada@example.com", password)
 	token := g.Client(t).SignIn("ada@example.com", password)
-	expectStatus(t, g, "/auth/jwks.json", "", http.StatusOK)
+	expectOK(t, g, "/auth/jwks.json", "")
 	g.Stop()
 	expectFailure(t, g.Auth("forget-secret"), "no secret is lost")
 
@@ -133,7 +133,7 @@ func TestALostSecretCostsOnlyWhatItSealed(t *testing.T) {
 	refuses(t, g, "", "forget-secret")
 	auth(t, g, "forget-secret")
 	g.Start()
-	expectStatus(t, g, "/", token, http.StatusOK)
+	expectOK(t, g, "/", token)
 	auth(t, g, "keys", "rotate", "--discard")
-	expectStatus(t, g, "/auth/jwks.json", "", http.StatusOK)
+	expectOK(t, g, "/auth/jwks.json", "")
 }

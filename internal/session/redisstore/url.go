@@ -22,7 +22,7 @@ var prefixForm = regexp.MustCompile(`^[\w.:/-]{1,64}$`)
 // CheckPrefix reports what is wrong with a key prefix.
 func CheckPrefix(prefix string) error {
 	if !prefixForm.MatchString(prefix) {
-		return errors.New("use up to 64 letters, digits and _.:/- like " + DefaultPrefix)
+		return fmt.Errorf("use up to 64 letters, digits and _.:/- as in %q", DefaultPrefix)
 	}
 	return nil
 }
