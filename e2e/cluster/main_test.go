@@ -6,6 +6,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/http"
@@ -15,6 +16,7 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
+	"github.com/gatehouse/gatehouse/internal/operator"
 	"github.com/gatehouse/gatehouse/internal/standin/idp"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
@@ -133,7 +135,7 @@ func (c *cluster) signIn(t testing.TB, email string, nodes ...*node) person {
 
 func googler(email string) idp.Person { return idp.Person{Subject: "google-" + email, Email: email} }
 
-// auth runs a command that must work, and may be called from any subtest.
+// auth runs a command that must work.
 func auth(t testing.TB, g *harness.Gateway, args ...string) string {
 	t.Helper()
 	result := g.Auth(args...)
@@ -142,6 +144,26 @@ func auth(t testing.TB, g *harness.Gateway, args ...string) string {
 	}
 	return result.Stdout
 }
+
+// operate asks a node what a command would, without the cost of starting one.
+func operate[In, Out any](t testing.TB, n *node, op operator.Op[In, Out], in In) Out {
+	t.Helper()
+	out, err := op.Call(t.Context(), n, in)
+	must(t, err)
+	return out
+}
+
+// Post implements operator.Conn.
+func (n *node) Post(_ context.Context, operation string, request []byte) (io.ReadCloser, error) {
+	const anyInstallation = "{}"
+	response, err := keptAlive.Post("http://"+n.AdminAddr+"/gatehouse/"+operation, "application/json", strings.NewReader(anyInstallation+string(request)))
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
+func (p person) ref() operator.UserRef { return operator.UserRef{User: p.email} }
 
 // tokenIn returns the token of the first link in a text that has one.
 func tokenIn(text string) string {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
+	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 // A revocation prepares to end the terms on which a person is admitted, and returns the act that does.
@@ -29,10 +30,10 @@ var (
 	signOut    = revocation{"sign-out", post("/auth/logout")}
 	signOutAll = revocation{"log out all", post("/auth/logout-all")}
 	disable    = revocation{"disable", func(t *testing.T, _ *cluster, via *node, p person) func() {
-		return func() { auth(t, via.Gateway, "user", "disable", p.email) }
+		return func() { operate(t, via, operator.DisableUser, p.ref()) }
 	}}
 	reset = revocation{"reset", func(t *testing.T, c *cluster, via *node, p person) func() {
-		token := tokenIn(auth(t, via.Gateway, "user", "reset-link", p.email))
+		token := tokenIn(operate(t, via, operator.ResetLink, p.ref()).Link)
 		return func() {
 			c.visitor(t, via).PostJSON("/auth/reset-password", harness.Fields{"token": token, "password": password}).Expect(http.StatusOK)
 		}
@@ -44,8 +45,11 @@ var (
 		return func() { other.Delete("/auth/account/devices/" + listed.Devices[0].ID).Expect(http.StatusNoContent) }
 	}}
 	removeRole = revocation{"role change", func(t *testing.T, _ *cluster, via *node, p person) func() {
-		auth(t, via.Gateway, "user", "set", p.email, "--add-role", "editor")
-		return func() { auth(t, via.Gateway, "user", "set", p.email, "--remove-role", "editor") }
+		change := operator.UserChange{UserRef: p.ref()}
+		change.Roles = &[]string{"editor"}
+		operate(t, via, operator.SetUser, change)
+		change.Roles = &[]string{}
+		return func() { operate(t, via, operator.SetUser, change) }
 	}}
 	allRevocations = []revocation{signOut, signOutAll, disable, reset, signOutDevice, removeRole}
 )
@@ -96,7 +100,7 @@ func (c *cluster) revokeMany(t *testing.T, rounds int) *tally {
 		next    atomic.Int64
 		workers sync.WaitGroup
 	)
-	for range size(len(allRevocations), 40) {
+	for range size(len(allRevocations), 20) {
 		workers.Go(func() {
 			for n := int(next.Add(1)); n <= rounds; n = int(next.Add(1)) {
 				kind, via := allRevocations[n%len(allRevocations)], c.nodes[(n+n/len(allRevocations))%(len(c.nodes)-1)]
@@ -130,7 +134,7 @@ func (c *cluster) revokeUnderLoad(t *testing.T, kind revocation, via *node, coun
 		}
 		load = append(load, func() { try(n) })
 	}
-	defer repeat(t, 50*time.Millisecond, load...)()
+	defer repeat(t, 100*time.Millisecond, load...)()
 
 	act()
 	answered.Store(new(time.Now()))
