@@ -77,6 +77,9 @@ func (a *App) Start() (err error) {
 	} else {
 		a.logger.Info("no mail is configured, so sign-up by password, password reset and change of address are not offered; see the mail setting")
 	}
+	if len(a.onStart) == 0 {
+		a.logger.Warn("nothing is protected, and the pages are not served: add the gatehouse directive to each site, as well as the global option")
+	}
 	a.offerFirstAdmin(ctx)
 	return nil
 }

@@ -2,8 +2,6 @@ package caddymodule
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -42,7 +40,7 @@ func (r *resolver) rule(ctx caddy.Context, setting string, require *Require, org
 		}
 		r.check(setting, err)
 	}
-	widenPaths(matchers)
+	r.check(setting, prepareMatchers(matchers))
 	if len(require.Orgs)+len(require.OrgRoles) > 0 && !orgs.On() {
 		r.fail(setting, "nobody can be in an organisation while they are off; set organizations to optional or required")
 	}
@@ -54,23 +52,6 @@ func (r *resolver) rule(ctx caddy.Context, setting string, require *Require, org
 		Orgs:         parsed(r, setting+" org", require.Orgs, asIs[account.OrgID]),
 		OrgRoles:     parsed(r, setting+" org_role", require.OrgRoles, parseOrgRole),
 		SecondFactor: require.MFA,
-	}
-}
-
-// widenPaths makes /admin/* cover /admin, and /admin cover /admin/: most apps serve both alike.
-func widenPaths(matchers caddyhttp.MatcherSets) {
-	for _, matcher := range slices.Concat(matchers...) {
-		paths, isPath := matcher.(*caddyhttp.MatchPath)
-		if !isPath {
-			continue
-		}
-		for _, path := range *paths {
-			bare := strings.TrimSuffix(strings.TrimSuffix(path, "/*"), "/")
-			if bare != "" && !strings.HasSuffix(bare, "*") {
-				*paths = append(*paths, bare, bare+"/")
-			}
-		}
-		*paths = slices.Compact(slices.Sorted(slices.Values(*paths)))
 	}
 }
 

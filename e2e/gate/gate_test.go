@@ -30,6 +30,9 @@ const (
 			require @byPlaceholder {
 				domain example.org
 			}
+			require /orgs/*/settings/* {
+				role admin
+			}
 			require /assets/internal/*
 			require /vault {
 				mfa
@@ -125,6 +128,9 @@ func forgedHeaders(t *testing.T, g *harness.Gateway) {
 			}
 		}
 	}
+	late := g.Client(t).RawBytes("POST /assets/a HTTP/1.1\r\nHost: " + strings.TrimPrefix(g.URL, "http://") +
+		"\r\nTransfer-Encoding: chunked\r\nTrailer: Checksum\r\n\r\n1\r\na\r\n0\r\nChecksum: 1\r\nX-User: forged\r\n\r\n").Echo()
+	harness.Equal(t, late.Trailer, http.Header{"Checksum": {"1"}})
 }
 
 func requestAsSent(t *testing.T, g *harness.Gateway) {
@@ -158,11 +164,17 @@ func publicPaths(t *testing.T, g *harness.Gateway) {
 
 func rules(t *testing.T, g *harness.Gateway) {
 	client, boss := signedIn(t, g, ana), signedIn(t, g, admin)
-	for _, target := range []string{"/admin", "/Admin/x", "/admin;x/y", "/admin/../x", "/x/..%2fadmin/y", "/reports", "/x/..;/reports"} {
+	for _, target := range []string{
+		"/admin", "/Admin/x", "/admin;x/y", "/admin/../x", "/x/..%2fadmin/y", "/reports", "/x/..;/reports",
+		"/orgs/1/settings/users/5", "/Orgs/1//Settings/users/5", "/orgs/a%2Fb/settings/users/5",
+	} {
 		client.Raw("GET", target).ExpectError(http.StatusForbidden, "Forbidden")
 	}
 	client.Navigate("/admin/x").Expect(http.StatusForbidden, ana, "/auth/logout")
 	client.Delete("/blog/a").Expect(http.StatusForbidden)
+	client.Raw("delete", "/blog/a").Expect(http.StatusForbidden)
+	client.Raw("POST", "/blog/a", "X-HTTP-Method-Override: DELETE").Expect(http.StatusForbidden)
+	client.Raw("POST", "/blog/a", "X-HTTP-Method-Override: PUT").Expect(http.StatusOK)
 	boss.Delete("/blog/a").Expect(http.StatusOK)
 	client.Get("/vault/").ExpectError(http.StatusForbidden, "StepUpRequired")
 	client.Navigate("/vault").ExpectRedirect("/auth/mfa?rd=%2Fvault")

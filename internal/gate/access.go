@@ -23,6 +23,26 @@ func (g *Gate) accessTo(p *Passage, r *http.Request) access {
 	if len(g.config.Public)+len(g.config.Optional)+len(g.config.Rules) == 0 {
 		return private
 	}
+	need := g.accessAsAddressed(p, r)
+	if len(g.config.Rules) == 0 || hasOneMethodAndHost(r) {
+		return need
+	}
+	methods := methodsOf(r)
+	if methods == nil {
+		return g.accessToUnknown(p)
+	}
+	for _, host := range slices.Compact([]string{r.Host, bareHost(r.Host)}) {
+		for _, method := range methods {
+			reread := *r
+			reread.Host, reread.Method = host, method
+			need = max(need, g.accessAsAddressed(p, g.Server.Adopt(&reread)))
+		}
+	}
+	return need
+}
+
+// accessAsAddressed takes the method and the host as they are, and the path in every reading.
+func (g *Gate) accessAsAddressed(p *Passage, r *http.Request) access {
 	if hasOneReading(r) {
 		g.addRules(p, r)
 		if lower := strings.ToLower(r.URL.Path); lower != r.URL.Path {

@@ -66,6 +66,45 @@ func TestARuleAppliesIfAnyReadingMatches(t *testing.T) {
 	}
 }
 
+func TestARuleAppliesToEveryReadingOfTheMethodAndTheHost(t *testing.T) {
+	deletesAtWiki := func(r *http.Request) (bool, error) {
+		return r.Method == http.MethodDelete && (r.Host == "wiki.example.org" || r.Host == "[::1]:80"), nil
+	}
+	g := &Gate{Parts: Parts{Server: plainServer{}}, config: Config{Optional: patterns("*"), Rules: []Rule{{Applies: deletesAtWiki}}}}
+	for _, c := range []struct {
+		method, host string
+		headers      []string
+		want         access
+	}{
+		{"POST", "wiki.example.org", nil, optional},
+		{"post", "wiki.example.org.", []string{"X-Http-Method-Override", "PUT"}, optional},
+		{"delete", "app.example.com.", nil, optional},
+		{"Delete", "wiki.example.org", nil, private},
+		{"delete", "[::1]:80", nil, private},
+		{"POST", "wiki.example.org", []string{"X-Http-Method-Override", "delete"}, private},
+		{"POST", "wiki.example.org", []string{"X-Http-Method", "PUT, DELETE"}, private},
+		{"POST", "wiki.example.org", []string{"X-Method-Override", "PUT", "X-Method-Override", "DELETE"}, private},
+		{"POST", "app.example.com", []string{"X-Method-Override", "A,B,C"}, private},
+		{"DELETE", "wiki.example.org.", nil, private},
+		{"DELETE", "wiki.example.org:1:2", nil, private},
+		{"delete", "wiki.example.org.:443", nil, private},
+	} {
+		r := request("/", c.headers...)
+		r.Method, r.Host = c.method, c.host
+		if got := g.accessTo(new(Passage), r); got != c.want {
+			t.Errorf("%s at %s with %q needs %d, want %d", c.method, c.host, c.headers, got, c.want)
+		}
+	}
+}
+
+func TestAnOrdinaryRequestIsJudgedWithoutAllocating(t *testing.T) {
+	g, p, r := &Gate{config: Config{Rules: []Rule{{Applies: func(*http.Request) (bool, error) { return true, nil }}}}}, new(Passage), request("/a/b.js")
+	r.Host = "app.example.com:8443"
+	if got := testing.AllocsPerRun(10, func() { g.accessTo(p, r) }); got != 0 {
+		t.Fatalf("%v allocations", got)
+	}
+}
+
 func TestARuleWhoseMatcherFailsApplies(t *testing.T) {
 	failing := Rule{Applies: func(*http.Request) (bool, error) { return false, errors.New("broken") }, Roles: []string{"admin"}}
 	r := newRig(t, Config{Public: patterns("*"), Rules: []Rule{failing}})

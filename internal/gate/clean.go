@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"io"
 	"net/http"
 	"slices"
 	"strings"
@@ -23,11 +24,26 @@ func (g *Gate) clean(r *http.Request) {
 			delete(r.Header, name)
 		}
 	}
-	for name := range r.Trailer {
-		if g.identity.has(name) {
-			delete(r.Trailer, name)
-		}
+	if r.Trailer != nil {
+		g.identity.removeFrom(r.Trailer)
+		r.Body = &trailedBody{ReadCloser: r.Body, trailer: r.Trailer, identity: g.identity}
 	}
+}
+
+// A trailedBody cleans the trailer again at its end, when the server adds all
+// that the client sent there, announced or not.
+type trailedBody struct {
+	io.ReadCloser
+	trailer  http.Header
+	identity *nameSet
+}
+
+func (b *trailedBody) Read(data []byte) (int, error) {
+	n, err := b.ReadCloser.Read(data)
+	if err != nil {
+		b.identity.removeFrom(b.trailer)
+	}
+	return n, err
 }
 
 func replace(header http.Header, name string, lines []string) {

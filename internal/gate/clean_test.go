@@ -1,6 +1,8 @@
 package gate
 
 import (
+	"bufio"
+	"io"
 	"net/http"
 	"reflect"
 	"slices"
@@ -24,6 +26,18 @@ func TestIdentityHeadersAreRemovedInEverySpelling(t *testing.T) {
 	want := http.Header{"Connection": {"keep-alive"}, "X-User-Agent": {"kept"}, "X-Auth-Token": {"kept"}, "Referer": {"kept"}}
 	if !reflect.DeepEqual(r.Header, want) || !reflect.DeepEqual(r.Trailer, http.Header{"Checksum": nil}) {
 		t.Fatalf("left %v and %v", r.Header, r.Trailer)
+	}
+}
+
+func TestATrailerThatArrivesAfterTheGateIsCleaned(t *testing.T) {
+	g := &Gate{identity: identityNames(standardHeaders)}
+	for _, announced := range []string{"Checksum", "X-User"} {
+		r := must(http.ReadRequest(bufio.NewReader(strings.NewReader("POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\nTrailer: " + announced +
+			"\r\n\r\n4\r\nbody\r\n0\r\nChecksum: 1\r\nX-User: forged\r\nX_User_Roles: admin\r\n\r\n"))))
+		g.clean(r)
+		if body := must(io.ReadAll(r.Body)); string(body) != "body" || !reflect.DeepEqual(r.Trailer, http.Header{"Checksum": {"1"}}) {
+			t.Errorf("announcing %s: got %q and %v", announced, body, r.Trailer)
+		}
 	}
 }
 
@@ -64,7 +78,7 @@ func FuzzCookieCleaning(f *testing.F) {
 func TestHeadersThatCannotBeMappedAreRefused(t *testing.T) {
 	for _, c := range [][2]string{
 		{"Cookie", "id"}, {"content_length", "id"}, {"X-Forwarded-For", "name"}, {"x_user", "email"}, {"X-User-Assertion", "name"},
-		{"Two Words", "id"}, {"X-Mail", "emial"}, {"X-Team", "attributes."},
+		{"Two Words", "id"}, {"*", "id"}, {"X-Mail", "emial"}, {"X-Team", "attributes."},
 	} {
 		if _, err := ParseHeader(c[0], c[1]); err == nil {
 			t.Errorf("header %s %s was accepted", c[0], c[1])

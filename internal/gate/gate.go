@@ -77,7 +77,7 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request) *Passage {
 	if answerPreflight(w, r, corsOrigin) {
 		return p
 	}
-	p.credential = g.credentialOf(r)
+	p.credential = g.credentialOf(p, r)
 	err := g.decide(p, r, g.accessTo(p, r))
 	g.Counts.add(p.caller, err)
 	if err != nil {
@@ -116,7 +116,7 @@ type credential struct {
 	listed bool
 }
 
-func (g *Gate) credentialOf(r *http.Request) (c credential) {
+func (g *Gate) credentialOf(p *Passage, r *http.Request) (c credential) {
 	c.Host = site.Hostname(r.Host)
 	c.Scope, c.listed = g.site.ScopeOf(c.Host)
 	if c.Token, c.fromCookie = g.site.Token(r.Header, c.Scope); c.Token != "" {
@@ -125,6 +125,7 @@ func (g *Gate) credentialOf(r *http.Request) (c credential) {
 	// A site can pass two gates, and the first has taken the token out.
 	if earlier, ok := r.Context().Value(passageKey{}).(*Passage); ok {
 		c.Token, c.fromCookie = earlier.credential.Token, earlier.credential.fromCookie
+		earlier.later = p
 	}
 	return c
 }

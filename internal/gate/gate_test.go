@@ -35,10 +35,14 @@ func TestASecondGateSeesTheSessionThatTheFirstRemoved(t *testing.T) {
 	first := newRig(t, Config{Public: patterns("*")})
 	second := New(Config{}, first.Parts)
 	r := request("/", "Cookie", first.signIn("ana@example.com"))
-	defer first.Admit(httptest.NewRecorder(), r).Leave()
+	outer := first.Admit(httptest.NewRecorder(), r)
+	defer outer.Leave()
 	p := second.Admit(httptest.NewRecorder(), r)
 	if !p.Open() || r.Header.Get("X-User-Email") != "ana@example.com" {
 		t.Fatalf("the app got %v", r.Header)
+	}
+	if outer.Caller() != p.Caller() {
+		t.Error("the placeholders do not name the caller")
 	}
 	p.Leave()
 }

@@ -98,7 +98,7 @@ var protocolHeaders = newNameSet(
 func ParseHeader(name, field string) (Header, error) {
 	source, known := ParseSource(field)
 	switch {
-	case !httpguts.ValidHeaderFieldName(name) || len(name) > maxNameLength:
+	case !httpguts.ValidHeaderFieldName(name) || strings.Contains(name, "*") || len(name) > maxNameLength:
 		return Header{}, fmt.Errorf("%q is not a header name of up to %d characters", name, maxNameLength)
 	case protocolHeaders.has(name):
 		return Header{}, fmt.Errorf("%s belongs to HTTP itself; choose another name", name)

@@ -1,6 +1,8 @@
 package gate
 
 import (
+	"maps"
+	"net/http"
 	"slices"
 	"strings"
 )
@@ -59,6 +61,10 @@ func (s *nameSet) has(name string) bool {
 	return s.exact[string(folded)] || slices.ContainsFunc(s.prefixes, func(prefix string) bool {
 		return len(folded) >= len(prefix) && string(folded[:len(prefix)]) == prefix
 	})
+}
+
+func (s *nameSet) removeFrom(header http.Header) {
+	maps.DeleteFunc(header, func(name string, _ []string) bool { return s.has(name) })
 }
 
 func appendFolded(folded []byte, name string) []byte {

@@ -20,7 +20,9 @@ type Passage struct {
 	caller     *auth.Caller
 	assertion  string
 	rules      []*Rule
-	isOpen     bool
+	// later is the same request's passage through another gate.
+	later  *Passage
+	isOpen bool
 	// sharesConnection is set from HTTP/2 on.
 	sharesConnection bool
 
@@ -43,10 +45,21 @@ func (p *Passage) Open() bool { return p.isOpen }
 func (p *Passage) Writer() http.ResponseWriter { return p.writer }
 
 // Caller returns who sent the request, or nil.
-func (p *Passage) Caller() *auth.Caller { return p.caller }
+func (p *Passage) Caller() *auth.Caller { return p.lastIdentified().caller }
 
 // Assertion returns the value of X-User-Assertion, if there is one.
-func (p *Passage) Assertion() string { return p.assertion }
+func (p *Passage) Assertion() string { return p.lastIdentified().assertion }
+
+// lastIdentified lets the first gate's placeholders, which the server asks first, speak for the gates after it.
+func (p *Passage) lastIdentified() *Passage {
+	found := p
+	for next := p.later; next != nil; next = next.later {
+		if next.caller != nil {
+			found = next
+		}
+	}
+	return found
+}
 
 func (p *Passage) open(r *http.Request, corsOrigin string) {
 	p.isOpen, p.sharesConnection = true, r.ProtoMajor > 1

@@ -30,7 +30,7 @@ var anyMethod = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.
 func (g *Gate) verify(p *Passage, r *http.Request, route string) {
 	asked, err := g.questionOf(r)
 	if err == nil {
-		p.credential = g.credentialOf(asked.request)
+		p.credential = g.credentialOf(p, asked.request)
 		err = cmp.Or(g.refuseBorrowedHeaders(asked), g.decideForwarded(p, asked))
 	}
 	if route == refusalRoute {
