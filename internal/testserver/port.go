@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"strconv"
+	"syscall"
 	"testing"
 )
 
@@ -27,17 +28,27 @@ func FreePort(t testing.TB) int {
 		if err != nil {
 			continue
 		}
-		probe, err := net.Listen("tcp", loopback(port))
-		if err != nil {
+		if !canBind(port) {
 			_ = twin.Close()
 			continue
 		}
-		_ = probe.Close()
 		t.Cleanup(func() { _ = twin.Close() })
 		return port
 	}
 	t.Fatalf("no free port among the %d from %d", portCount, firstPort)
 	return 0
+}
+
+// canBind does not listen: a child forked meanwhile would hold the port until its exec.
+func canBind(port int) bool {
+	socket, err := syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM, 0)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = syscall.Close(socket) }()
+	syscall.CloseOnExec(socket)
+	return syscall.SetsockoptInt(socket, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1) == nil &&
+		syscall.Bind(socket, &syscall.SockaddrInet4{Port: port, Addr: [4]byte{127, 0, 0, 1}}) == nil
 }
 
 // FreeAddr is FreePort as "127.0.0.1:port".
