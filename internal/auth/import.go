@@ -233,7 +233,7 @@ func (c *change) importOver(user account.User, row ImportRow, update bool) (Impo
 	row.Links = added
 	switch {
 	case !untouched && (len(added) > 0 || (update && differences != "")):
-		return "", "", rejectRow("the account %s was not made by an import, or has been claimed, reset or signed out since; an import does not change it", user.ID)
+		return "", "", rejectRow("the account %s was not made by an import, or has since been claimed, reset, signed out or had something taken away; an import does not change it", user.ID)
 	case update && differences != "":
 		if checkAttributes(updated.Attributes) != nil {
 			return "", "", rejectRow("the account would have more than %d attributes", maxAttributes)

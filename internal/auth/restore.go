@@ -246,6 +246,13 @@ func (c *change) restore(record transfer.Record) error {
 			reseal(totpLabel(user.ID), &user.TOTP.Sealed)
 		}
 	}
+	if event := record.Event; event != nil && event.Actor != "" && event.Address != "" {
+		if purged, err := wasPurged(c, event.Actor); err != nil {
+			return err
+		} else if purged {
+			event.Address = ""
+		}
+	}
 	return record.Put(c.Tx)
 }
 

@@ -66,6 +66,19 @@ func TestARestoreRevivesNothingThatWasEnded(t *testing.T) {
 	r.signedIn(ada)
 }
 
+func TestARestoreLeavesOutTheNetworkAddressOfAPurgedActor(t *testing.T) {
+	r := newRig(t)
+	r.addUser("purged@example.com")
+	actor := must(r.PurgeUser(r.ctx, Client{}, "purged@example.com"))
+	r.restoreAll([]transfer.Record{
+		{Event: &account.Event{At: r.time(), Kind: "AUTH_ORG_CREATED", Actor: actor, Address: "192.0.2.71"}},
+		{Event: &account.Event{At: r.time(), Kind: "AUTH_ORG_CREATED", Actor: "other", Address: "192.0.2.72"}},
+	})
+	if stored := string(must(json.Marshal(r.backUp()))); strings.Contains(stored, "192.0.2.71") || !strings.Contains(stored, "192.0.2.72") {
+		t.Error(stored)
+	}
+}
+
 func TestASignInThatBeganBeforeARestoreCannotEndAfterIt(t *testing.T) {
 	r := newRig(t)
 	r.addUser("ada@example.com")

@@ -61,8 +61,12 @@ func (s *Service) SetUser(ctx context.Context, client Client, idOrEmail string, 
 		if user.Attributes, err = edit.attributesFor(user); err != nil {
 			return err
 		}
+		held := user.Roles
 		if user.Roles, err = edit.rolesFor(user); err != nil {
 			return err
+		}
+		if slices.ContainsFunc(held, func(role string) bool { return !slices.Contains(user.Roles, role) }) {
+			user.Imported = time.Time{} // an old file must not give the role back
 		}
 		if slices.Contains(user.Roles, account.AdminRole) {
 			if err := c.voidFirstAdminLinks(); err != nil {

@@ -64,10 +64,32 @@ func TestADryRunSaysWhatTheImportThenDoes(t *testing.T) {
 		fmt.Sprintf("line %d: rejected: line 5 has the same id", after+5),
 		fmt.Sprintf("line %d: rejected: line 6 has the same address", after+6),
 		"the id belongs to an account with another address, earlier@example.com", "the address belongs to an account with another id, taken",
-		"MD5-crypt", "line 3: rejected: there is no such user", "line 4: rejected: its user, at line",
+		"MD5-crypt", "line 3: rejected: its user was rejected, or is in no file", "line 4: rejected: its user, at line",
 	)
 	if providers := s.users("earlier")[0].Providers; len(providers) > 0 {
 		t.Errorf("a rejected user's link went to the account with the same id: %v", providers)
+	}
+}
+
+func TestTheLinksOfAnUnreadableUserGoToNobodyElse(t *testing.T) {
+	s := newShell(t)
+	s.run("import", s.file("earlier.csv", "id,email\n1,one@example.com\n2,two@example.com\n3,three@example.com\n"))
+	links := s.file("links.csv", "user_id,provider,subject\n1,github,stranger\n")
+	for _, rows := range []string{"1,stranger@example.com,$1$abc$def", "1,stranger@example.com", "9,stranger@example.com,\n1,stranger@example.com,"} {
+		s.exits(exitPartly, "import", s.file("users.csv", "id,email,password\n"+rows), links).says("0 linked", "its user was rejected")
+	}
+	s.exits(exitPartly, "import", s.file("more.csv", "user_id,provider,subject\n8,github,a\n2,github,\n3,github,b\n")).says("there is no such user", "1 linked")
+}
+
+func TestAnOldFileGivesBackNoRoleThatWasTakenAway(t *testing.T) {
+	s := newShell(t)
+	file := s.file("users.csv", "id,email,roles\n1,ada@example.com,admin\n2,bo@example.com,admin\n")
+	s.run("import", file)
+	s.run("user", "set", "1", "--remove-role", "admin")
+	s.run("user", "set", "2", "--name", "Bo", "--add-role", "editor")
+	s.exits(exitPartly, "import", file, "--update").says("line 2: rejected", "line 3: updated")
+	if roles := s.users()[0].Roles; len(roles) > 0 {
+		t.Errorf("she has the roles %v", roles)
 	}
 }
 

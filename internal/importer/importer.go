@@ -75,6 +75,9 @@ func (im *Importer) Import(ctx context.Context, name string, file *userfile.File
 		} else {
 			next.settled = im.seen.enter(&next.Row)
 		}
+		if next.settled != nil && next.settled.Outcome == auth.RowRejected && file.HoldsUsers() {
+			im.seen.lostUsers = true
+		}
 		im.batch, im.bytes = append(im.batch, next), im.bytes+sizeOf(row.ImportRow)
 		if len(im.batch) < auth.MaxBatch && im.bytes < operator.MaxBatchBytes {
 			continue

@@ -15,6 +15,8 @@ import (
 type ledger struct {
 	files []string
 	marks map[digest]mark
+	// lostUsers says that a user's row was rejected, perhaps before its id could be read.
+	lostUsers bool
 }
 
 type digest [12]byte
@@ -59,8 +61,12 @@ func (l *ledger) inThisFile(m mark) bool { return int(m.file) == len(l.files)-1 
 // repeats a user, as a join does, is cut down to its links.
 func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 	owner := ownerOf(row.ImportRow)
-	if earlier, known := l.marks[owner]; known && !l.inThisFile(earlier) {
-		// Its id may be someone else's here, who must not get its links.
+	// The id of a rejected user may be someone else's here, who must not get their links.
+	earlier, known := l.marks[owner]
+	if !known && row.LinksOnly && l.lostUsers {
+		return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user was rejected, or is in no file before this one"}
+	}
+	if known && !l.inThisFile(earlier) {
 		if row.LinksOnly = row.LinksOnly || l.onlyNamesUser(row.ImportRow); row.LinksOnly && earlier.rejected {
 			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user, at " + l.name(earlier) + ", was rejected"}
 		}

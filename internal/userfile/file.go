@@ -9,6 +9,7 @@ import (
 	"io"
 	"iter"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -185,8 +186,23 @@ func (f *File) describe() Layout {
 	assume(!f.mapping.linksOnly && !f.mapping.has(fieldVerified), "It has no verification column, so its users count as verified.")
 	assume(f.mapping.has(fieldVerified) && f.options.AssumeVerified, "All its users count as verified, whatever it says.")
 	assume(!f.mapping.has(fieldID), "It has no id column, so its users get new ids.")
+	for _, name := range layout.Ignored {
+		words := normalise(name)
+		if !f.HoldsUsers() || besideAFlag.MatchString(words) {
+			continue
+		}
+		assume(shutsOut.MatchString(words), fmt.Sprintf("The column %s shuts nobody out. If it should, give --map 'disabled=%[1]s' or --map 'deleted=%[1]s'.", name))
+		assume(verifies.MatchString(words) && !f.mapping.has(fieldVerified), fmt.Sprintf("If the column %s says who is verified, give --map 'verified=%[1]s'.", name))
+	}
 	return layout
 }
+
+// These match the normalised names of columns that it may be unsafe to ignore.
+var (
+	shutsOut    = regexp.MustCompile(`deleted|disabled|banned|locked|suspended|archived|removed|deactivated|inactive`)
+	verifies    = regexp.MustCompile(`verifi|confirm|activated|validated`)
+	besideAFlag = regexp.MustCompile(`(token|code|reason|by|byid|sentat)$|phone`)
+)
 
 // Rows reads the file from its start. An error is the last thing that it yields.
 func (f *File) Rows() iter.Seq2[Row, error] {
@@ -205,6 +221,9 @@ func (f *File) Rows() iter.Seq2[Row, error] {
 		}
 	}
 }
+
+// HoldsUsers is false for a file of links alone.
+func (f *File) HoldsUsers() bool { return !f.mapping.linksOnly }
 
 // Progress says how far Rows has come, from 0 to 1.
 func (f *File) Progress() float64 { return f.source.progress() }

@@ -194,7 +194,10 @@ func (j *jsonFile) flatten(into *record, prefix string, members object, depth in
 		text, nested := scalar(members[key])
 		if nested != nil && depth < maxDepth && normalise(key) != normalise(exportedAttributes) {
 			j.flatten(into, prefix+key+".", nested, depth+1)
-			continue
+			// An object in place of a flag is refused, where ignoring it would let a deleted user in.
+			if !guardsEntry(prefix + key) {
+				continue
+			}
 		}
 		column, known := j.index[prefix+key]
 		if !known {
@@ -220,7 +223,7 @@ func scalar(raw json.RawMessage) (text string, members object) {
 		return string(raw), nil
 	}
 	_ = json.Unmarshal(raw, &members)
-	for _, wrapper := range []string{"$oid", "$date", "$uuid", "$numberLong", "$numberInt", "$numberDouble", "$numberDecimal"} {
+	for _, wrapper := range []string{"$oid", "$date", "$uuid", "$numberLong", "$numberInt", "$numberDouble", "$numberDecimal", "_seconds"} {
 		// Only $date wraps another wrapper. Following more would cost a pass over the row for each.
 		if inner, is := members[wrapper]; is && bytes.Count(inner, []byte("{")) <= 1 {
 			return scalar(inner)

@@ -100,17 +100,22 @@ func normalise(name string) string {
 	return letters
 }
 
-var knownColumns = func() map[string]bool {
-	known := map[string]bool{}
+var knownColumns = func() map[string]field {
+	known := map[string]field{}
 	for _, usual := range usualNames {
 		for name := range strings.FieldsSeq(usual.names) {
-			known[name] = true
+			known[name] = usual.field
 		}
 	}
 	return known
 }()
 
-func isKnownColumn(name string) bool { return knownColumns[normalise(name)] }
+func isKnownColumn(name string) bool { return knownColumns[normalise(name)] != "" }
+
+// guardsEntry reports whether a column can keep a user from signing in.
+func guardsEntry(name string) bool {
+	return slices.Contains([]field{fieldVerified, fieldState, fieldActive, fieldDisabled, fieldDeleted}, knownColumns[normalise(name)])
+}
 
 // A mapping says which columns hold what. A field can have several that are spelt alike.
 type mapping struct {

@@ -148,6 +148,14 @@ func TestShapesOfRealApps(t *testing.T) {
 			content: "email,status,banned,suspended,roles\na@example.com,active,0,1,\"{b,a}\"\n", options: Options{Attributes: []string{"suspended"}},
 			want: []string{`{"email":"a@example.com","roles":["a","b"],"attributes":{"suspended":"1"},"state":"disabled"}`},
 		},
+		"a flag that is an object is read or refused": {
+			content: `{"email":"a@example.com","deletedAt":{"_seconds":1700000000,"_nanoseconds":0}}` + "\n" + `{"email":"b@example.com","deletedAt":{"Valid":true}}`,
+			want:    []string{`"state":"deleted"`, "line 2: the value of deletedAt is neither"},
+		},
+		"a flag inside an object can be chosen": {
+			content: `{"email":"b@example.com","deletedAt":{"Valid":true}}`, options: Options{Map: map[string]string{"deleted": "deletedAt.Valid"}},
+			want: []string{`"state":"deleted"`},
+		},
 		"chosen columns": {
 			content: "Nr,Login,state,Firma,idp,key\n7,a@example.com,CA,Acme,gsuite," + subject + "\n",
 			options: Options{
@@ -258,6 +266,14 @@ func TestUnknownColumnsAreListedAndLeftBehind(t *testing.T) {
 	said := strings.Join(file.Layout.Assumptions, " ")
 	if !slices.Equal(file.Layout.Ignored, []string{"api_key", "attributes"}) || !strings.Contains(said, "count as verified") || !strings.Contains(said, "Windows-1252") || !strings.Contains(said, "new ids") {
 		t.Errorf("%+v", file.Layout)
+	}
+}
+
+func TestAnIgnoredColumnThatMayShutUsersOutIsPointedAt(t *testing.T) {
+	file, _ := open("id,email,date_deleted,email_verified_on,deleted_by,confirmation_token\n", Options{})
+	said := strings.Join(file.Layout.Assumptions, " ")
+	if !strings.Contains(said, "deleted=date_deleted") || !strings.Contains(said, "verified=email_verified_on") || len(file.Layout.Assumptions) != 3 {
+		t.Error(said)
 	}
 }
 
