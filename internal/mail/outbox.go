@@ -124,6 +124,10 @@ func (o *Outbox) claim(ctx context.Context) ([]account.QueuedMail, error) {
 		}
 		for i := range due {
 			due[i].Attempts++
+			// A failed attempt stores this copy again, which must not undo the end of a secret's rotation.
+			if resealed, _ := Reseal(o.Keys, due[i]); resealed != nil {
+				due[i].Sealed = resealed
+			}
 			due[i].NextAttempt = now.Add(claimTime)
 			if err := tx.PutMail(due[i]); err != nil {
 				return err

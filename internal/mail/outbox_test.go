@@ -162,6 +162,19 @@ func TestMailSealedWithAMissingSecretWaitsForIt(t *testing.T) {
 	})
 }
 
+func TestAFailedAttemptKeepsMailUnderTheCurrentSecret(t *testing.T) {
+	withOutbox(t, func(t *testing.T, r *outboxRig) {
+		previous, current := strings.Repeat("s", secret.MinLength), strings.Repeat("x", secret.MinLength)
+		must(0, r.enqueue(time.Hour))
+		r.Keys, r.answers = must(secret.NewKeyring(current, previous)), []error{errors.New("connection refused")}
+		r.Deliver(t.Context())
+		r.Keys = must(secret.NewKeyring(current))
+		if r.runFor(time.Minute); len(r.attempts) != 2 || r.waiting() != 0 {
+			t.Errorf("attempts at %v, and %d waiting", r.seconds, r.waiting())
+		}
+	})
+}
+
 func TestNewMailWakesTheOutbox(t *testing.T) {
 	withOutbox(t, func(t *testing.T, r *outboxRig) {
 		wake := make(chan struct{})
