@@ -3,11 +3,13 @@ package auth
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/mfa"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -39,7 +41,7 @@ func (s *Service) usableMethods(user *account.User) []string {
 			methods = append(methods, connected.Provider)
 		}
 	}
-	if len(user.Passkeys) > 0 && s.HasPasskeys() {
+	if s.HasPasskeys() && slices.ContainsFunc(user.Passkeys, mfa.SignsInAlone) {
 		methods = append(methods, account.PasskeyMethod)
 	}
 	return methods

@@ -84,3 +84,22 @@ func TestPasskeysCountAsSignInMethods(t *testing.T) {
 		t.Error("a session outlived its passkey")
 	}
 }
+
+func TestAKeyAddedWithoutAPINIsOnlyASecondFactor(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	key := newSoftKey(r.addUser(anaEmail).ID)
+	key.flags = protocol.FlagUserPresent
+	b := r.signedIn(anaEmail)
+	options := must(r.BeginPasskeyEnrolment(r.ctx, b.Client, b.caller()))
+	r.ok(errOf(r.AddPasskey(r.ctx, b.Client, b.caller(), "Key", key.create(options))))
+	r.ok(errOf(r.halfway().answerWithKey(key)))
+	r.refused(ErrLastMethod, r.Disconnect(r.ctx, b.Client, b.caller(), account.PasswordMethod))
+
+	key.flags |= protocol.FlagUserVerified // whoever finds the key can give it a PIN
+	r.refused(ErrPasskey, errOf(r.browser().signInWithKey(key)))
+
+	r.ok(errOf(r.halfway().answerWithKey(key))) // beside the password, the PIN is the owner's
+	r.ok(r.Disconnect(r.ctx, b.Client, b.caller(), account.PasswordMethod))
+	b.reaches(SignedIn)(b.signInWithKey(key))
+}

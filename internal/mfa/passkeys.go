@@ -65,7 +65,8 @@ func (p *Passkeys) BeginSecondFactor(user account.User) (json.RawMessage, Ceremo
 	if err != nil {
 		return nil, Ceremony{}, err
 	}
-	return begun(p.party.BeginLogin(holder, webauthn.WithUserVerification(protocol.VerificationPreferred)))
+	// The first factor has been shown, so a PIN that the key has got since it was added is its owner's.
+	return begun(p.party.BeginLogin(holder, webauthn.WithUserVerification(protocol.VerificationPreferred), webauthn.WithLoginAuthorizeUVInitialization(true)))
 }
 
 func begun[Options any](options Options, session *webauthn.SessionData, err error) (json.RawMessage, Ceremony, error) {
@@ -125,7 +126,8 @@ func (p *Passkeys) Verify(user *account.User, ceremony Ceremony, answer Assertio
 		return nil, err
 	}
 	var credential *webauthn.Credential
-	if ceremony.Session.UserID == nil {
+	alone := ceremony.Session.UserID == nil
+	if alone {
 		find := func(_, _ []byte) (webauthn.User, error) { return holder, nil }
 		credential, err = p.party.ValidateDiscoverableLogin(find, ceremony.Session, answer.parsed)
 	} else {
@@ -138,8 +140,18 @@ func (p *Passkeys) Verify(user *account.User, ceremony Ceremony, answer Assertio
 		return nil, errors.New("the signature counter went back: the passkey may have been copied")
 	}
 	passkey := user.Passkey(passkeyID(credential))
+	if alone && !SignsInAlone(*passkey) {
+		return nil, errors.New("the passkey was added without a PIN or fingerprint, so it is only a second factor")
+	}
 	passkey.Credential, err = json.Marshal(credential)
 	return passkey, err
+}
+
+// SignsInAlone reports whether a passkey is known to check its owner's PIN or
+// fingerprint. Whoever finds a key that had no PIN can give it one.
+func SignsInAlone(passkey account.Passkey) bool {
+	var credential webauthn.Credential
+	return json.Unmarshal(passkey.Credential, &credential) == nil && credential.Flags.UserVerified
 }
 
 func passkeyID(credential *webauthn.Credential) string {
