@@ -72,7 +72,7 @@ func (s *Service) InviteMember(ctx context.Context, client Client, caller *Calle
 	if err := s.spend(ctx, quotas...); err != nil {
 		return err
 	}
-	defer s.pace(ctx)()
+	defer s.pace()()
 	err = s.updateOrg(ctx, client, caller, org, func(c *change, role account.OrgRole) error {
 		as = cmp.Or(as, account.OrgMember)
 		if !role.Manages(as) {

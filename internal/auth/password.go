@@ -38,7 +38,7 @@ func (s *Service) SignIn(ctx context.Context, client Client, form Credentials) (
 
 // checkPassword returns the address's user, if there is one, even with an error.
 func (s *Service) checkPassword(ctx context.Context, client Client, typedEmail, typedPassword string) (user account.User, err error) {
-	wait := s.pace(ctx)
+	wait := s.pace()
 	// What is no address belongs to nobody, and is counted as it was typed.
 	email, _ := account.ParseEmail(typedEmail)
 	var upgraded string

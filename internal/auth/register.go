@@ -64,7 +64,7 @@ func (s *Service) Register(ctx context.Context, client Client, form Registration
 	if err := s.parts.Accounts.View(ctx, checkRoomForSignup); err != nil {
 		return Outcome{}, err
 	}
-	wait := s.pace(ctx)
+	wait := s.pace()
 	signup, err := s.parseSignup(ctx, form, email, false)
 	if err != nil {
 		return Outcome{}, err
@@ -162,7 +162,7 @@ func (s *Service) ResendVerification(ctx context.Context, client Client, form Ad
 	if err != nil {
 		return err
 	}
-	defer s.pace(ctx)()
+	defer s.pace()()
 	quotas := []quota{signupsPerClient.of(client.network()), resendsPerEmail.of(string(email))}
 	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error {
 		signup, err := pendingSignup(c, client, email, c.now)

@@ -18,7 +18,7 @@ func (s *Service) RequestReset(ctx context.Context, client Client, form AddressF
 	if err != nil {
 		return err
 	}
-	defer s.pace(ctx)()
+	defer s.pace()()
 	quotas := []quota{resetsPerClient.of(client.network()), resetsPerEmail.of(string(email))}
 	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error {
 		if owner == nil || owner.State != account.Active {

@@ -131,16 +131,13 @@ func (s *Service) Sweep(ctx context.Context) error {
 func (s *Service) now() time.Time { return account.Timestamp(s.parts.Now()) }
 
 // pace returns a function that waits for the next multiple of Pace from now,
-// which hides what work was done in between.
-func (s *Service) pace(ctx context.Context) (wait func()) {
+// which hides what work was done in between. Hanging up does not cut it short:
+// a client that shuts only its half of the connection still reads the answer.
+func (s *Service) pace() (wait func()) {
 	began := time.Now()
 	return func() {
-		if s.parts.Pace <= 0 {
-			return
-		}
-		select {
-		case <-time.After(s.parts.Pace - time.Since(began)%s.parts.Pace):
-		case <-ctx.Done():
+		if s.parts.Pace > 0 {
+			time.Sleep(s.parts.Pace - time.Since(began)%s.parts.Pace)
 		}
 	}
 }

@@ -90,7 +90,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, client Client, caller 
 	if err := s.spend(ctx, emailChangesPerUser.of(string(caller.ID))); err != nil {
 		return err
 	}
-	defer s.pace(ctx)()
+	defer s.pace()()
 	return s.mailAbout(ctx, client, email, []quota{movesPerEmail.of(string(email))}, func(c *change, owner *account.User) error {
 		if _, err := s.userOf(c, caller, recentSignIn); err != nil {
 			return err

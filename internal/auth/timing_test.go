@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -92,4 +93,17 @@ func BenchmarkKnownAndUnknownAddresses(b *testing.B) {
 func medianMilliseconds(times []time.Duration) float64 {
 	slices.Sort(times)
 	return times[len(times)/2].Seconds() * 1000
+}
+
+// A client that shuts its half of the connection cancels the request, and still reads the answer.
+func TestHangingUpDoesNotHastenAnAnswerAboutAnAddress(t *testing.T) {
+	t.Parallel()
+	const pace = 200 * time.Millisecond
+	r := newRig(t, func(_ *Config, parts *Parts) { parts.Pace = pace })
+	ctx, hangUp := context.WithCancel(r.ctx)
+	hangUp()
+	began := time.Now()
+	if r.ok(r.RequestReset(ctx, r.browser().Client, AddressForm{Email: anaEmail})); time.Since(began) < pace {
+		t.Errorf("the answer came after %s", time.Since(began))
+	}
 }
