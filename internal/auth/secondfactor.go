@@ -88,7 +88,11 @@ func (s *Service) PassSecondFactor(ctx context.Context, client Client, caller *C
 
 // spendCode checks and uses up a code in one transaction, so that none is accepted twice.
 func (s *Service) spendCode(ctx context.Context, client Client, p proof, code string) (user account.User, err error) {
-	quotas := []quota{codesPerAccount.of(string(p.User)), codesPerDay.of(string(p.User))}
+	quotas := []quota{codesPerAccount.of(string(p.User))}
+	// A recovery code cannot be guessed, and is the owner's way back after a thief has used up the day.
+	if !mfa.IsRecoveryCode(code) {
+		quotas = append(quotas, codesPerDay.of(string(p.User)))
+	}
 	if err := s.spend(ctx, quotas...); err != nil {
 		return user, err
 	}

@@ -115,6 +115,21 @@ func TestCodeGuessesCountPerAccountHoweverOftenTheSignInIsBegun(t *testing.T) {
 	r.ok(errOf(r.halfway().answer(r.totpCode(totpSecret))))
 }
 
+func TestAThiefsGuessesDoNotBlockRecoveryCodesForADay(t *testing.T) {
+	t.Parallel()
+	r, _, _, recoveryCodes := anaWithTOTP(t)
+	for range codesPerDay.max / codesPerAccount.max {
+		r.advance(codesPerAccount.window)
+		for range codesPerAccount.max {
+			r.refused(ErrInvalidCode, errOf(r.halfway().answer("12345")))
+		}
+	}
+	r.refused(ErrTooManyRequests, errOf(r.halfway().answer(recoveryCodes[0])))
+	r.advance(codesPerAccount.window)
+	r.refused(ErrTooManyRequests, errOf(r.halfway().answer("123456")))
+	r.ok(errOf(r.halfway().answer(recoveryCodes[0])))
+}
+
 func TestNoCodeIsAcceptedTwice(t *testing.T) {
 	t.Parallel()
 	r, b, totpSecret, recoveryCodes := anaWithTOTP(t)

@@ -78,6 +78,11 @@ func NewRecoveryCodes(user account.UserID) (codes []string, digests []secret.Dig
 	return codes, digests
 }
 
+// IsRecoveryCode reports whether a code has the length of a recovery code, which no app's code has.
+func IsRecoveryCode(code string) bool {
+	return len(normalCode(code)) == recoveryGroups*recoveryGroupSize
+}
+
 // RecoveryDigest returns the stored form of a recovery code as a person typed it.
 func RecoveryDigest(user account.UserID, code string) secret.Digest {
 	return secret.Hash(string(user) + " " + normalCode(code))
