@@ -150,10 +150,19 @@ func (c *change) refreshIdentity(user *account.User, v vouched) error {
 	name, picture, email, groups := user.Name, user.Picture, identity.Email, identity.Groups
 	*identity = v.identity(identity.LinkedAt)
 	v.fillIn(user)
-	if name == user.Name && picture == user.Picture && email == v.Email && slices.Equal(groups, v.Groups) {
+	if !user.Verified() && v.Email == user.Email && hasOneCredential(user) {
+		user.EmailVerified = c.now
+		c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
+	} else if name == user.Name && picture == user.Picture && email == v.Email && slices.Equal(groups, v.Groups) {
 		return nil
 	}
 	return c.save(user)
+}
+
+// hasOneCredential reports whether nothing but one identity opens an account, so
+// that verifying its address can leave no squatter a way in.
+func hasOneCredential(user *account.User) bool {
+	return len(user.Identities) == 1 && user.Password == nil && len(user.Passkeys) == 0 && len(user.APITokens) == 0
 }
 
 func (c *change) link(user *account.User, v vouched) error {
