@@ -133,8 +133,9 @@ func (s *Service) mailAbout(ctx context.Context, client Client, email account.Em
 
 // tellOwner answers, by mail, a request to use an address that has an account.
 func (c *change) tellOwner(owner *account.User) error {
+	kind := mail.AccountExists
 	if owner.State != account.Active {
-		return nil
+		kind = mail.AccountClosed
 	}
-	return c.send(mail.Letter{Kind: mail.AccountExists, To: owner.Email, Link: c.service.config.Site.URL("/login"), Lifetime: verifyLifetime})
+	return c.send(mail.Letter{Kind: kind, To: owner.Email, Link: c.service.config.Site.URL("/login"), Lifetime: verifyLifetime})
 }

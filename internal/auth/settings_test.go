@@ -84,7 +84,10 @@ func TestDeletingAnAccountKeepsItsAddressFromEveryone(t *testing.T) {
 
 	b.reaches(NeedsInbox)(r.Register(r.ctx, b.Client, Registration{Email: anaEmail, Password: otherPassword}))
 	_, err := b.signInWith("google", verifiedProfile("1", anaEmail))
-	if b.caller() != nil || err == nil || len(r.takeMail(anaEmail)) > 0 || r.stored(anaEmail).State != account.Deleted {
+	if messages := r.takeMail(anaEmail); len(messages) != 1 || !isKind(messages[0], mail.AccountClosed) || tokenIn(messages[0].Text) != "" {
+		t.Errorf("the sign-up was answered with %+v", messages)
+	}
+	if b.caller() != nil || err == nil || r.stored(anaEmail).State != account.Deleted {
 		t.Errorf("the session is %v, a provider gets %v, and the user is %+v", b.caller(), err, r.stored(anaEmail))
 	}
 }

@@ -19,6 +19,7 @@ const (
 	ConfirmAddress Kind = "confirmAddress"
 	ResetPassword  Kind = "reset"
 	AccountExists  Kind = "exists"
+	AccountClosed  Kind = "closed"
 	Invitation     Kind = "invitation"
 	OrgInvitation  Kind = "orgInvitation"
 )

@@ -11,7 +11,7 @@ import (
 func TestEveryLetterHasItsWordsAndKeepsUsersTextAsText(t *testing.T) {
 	composer := must(NewComposer("Acme", "Acme <noreply@example.com>", must(text.Load())))
 	for _, kind := range []Kind{
-		VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, Invitation, OrgInvitation,
+		VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
 		PasswordChanged, PasswordRemoved, AddressChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
 	} {
 		message := must(composer.Compose(Letter{Kind: kind, To: "ana@example.com", Link: secretLink, Detail: "<b>bold</b>\r\nOwn line"}, time.Now()))

@@ -24,7 +24,7 @@ const (
 )
 
 var kinds = []Kind{
-	VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, Invitation, OrgInvitation,
+	VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
 	PasswordChanged, PasswordRemoved, AddressChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
 }
 

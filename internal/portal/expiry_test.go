@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
+	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
@@ -50,6 +51,25 @@ func TestAnUnverifiedSignUpExpires(t *testing.T) {
 	ana.PostJSON("/auth/login", form).Expect(http.StatusForbidden, "EmailNotVerified")
 	s.skip(24 * time.Hour)
 	ana.PostJSON("/auth/login", form).Expect(http.StatusUnauthorized, "InvalidCredentials")
+}
+
+func TestWhoeverIsNotVerifiedIsLedToANewLink(t *testing.T) {
+	t.Parallel()
+	const offer = "/auth/resend-verification"
+	s := newStage(t)
+	expectPage(t, s.visitor().PostForm("/auth/forgot-password", url.Values{"email": {"bo@example.com"}}), http.StatusAccepted, offer)
+
+	// An imported user may be signed in through a provider, and still not be verified.
+	ana := s.member("ana@example.com")
+	err := s.outbox.Store.Update(t.Context(), func(tx account.Tx) error {
+		user := sure(tx.UserByEmail("ana@example.com"))
+		user.EmailVerified = time.Time{}
+		return tx.PutUser(user)
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	expectPage(t, ana.Navigate("/auth/account/totp"), http.StatusForbidden, offer)
 }
 
 func TestSensitiveChangesLeadToASignInAndBack(t *testing.T) {

@@ -136,6 +136,9 @@ func (x *exchange) fail(err error) {
 		if x.caller != nil {
 			page.Next, page.NextLabel = x.site.URL("/account"), "problem.toAccount"
 		}
+		if code == auth.ErrEmailNotVerified && x.Service.CanMailPasswordLinks() == nil {
+			page.Next, page.NextLabel = x.site.URL("/resend-verification"), "problem.newLink"
+		}
 		if code == auth.ErrUnavailable && x.isRead() {
 			page.Next, page.NextLabel = x.comingFrom(), "problem.retry"
 		}
