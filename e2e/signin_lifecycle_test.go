@@ -26,7 +26,7 @@ func sessionsSurviveReloads(t *testing.T, g *harness.Gateway) {
 	var done atomic.Bool
 	var served int
 	traffic.Go(func() {
-		for !done.Load() {
+		for ; !done.Load(); time.Sleep(20 * time.Millisecond) {
 			// Caddy itself may drop a connection as it hands a listener over. A refusal would be ours.
 			response, err := client.Try(request.Clone(t.Context()))
 			if err == nil && response.Status != http.StatusOK {

@@ -8,31 +8,27 @@ import (
 	"strings"
 	"testing"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/gatehouse/gatehouse/e2e/harness"
 )
 
 // trustedProxyAddress is outside the range that the harness gives to clients.
 const trustedProxyAddress = "127.2.0.1"
 
-// guessWrongly sends wrong passwords, a few at a time, each in the name of another client address.
-func guessWrongly(t *testing.T, client *harness.Client, count int, email func(n int) string) {
+func forwardedFor(address string) harness.Option { return harness.Header("X-Forwarded-For", address) }
+
+// beginUntilThrottled uses up a client's allowance of provider sign-ins, which
+// costs no hashing. Each request names another address that starts with prefix.
+func beginUntilThrottled(t *testing.T, client *harness.Client, prefix string) {
 	t.Helper()
-	var guesses errgroup.Group
-	guesses.SetLimit(5)
-	for n := range count {
-		request := client.Request(http.MethodPost, "/auth/login", strings.NewReader(`{"email":"`+email(n)+`","password":"a guess"}`),
-			harness.Header("Content-Type", "application/json"), harness.Header("X-Forwarded-For", fmt.Sprint("192.0.2.", n)))
-		guesses.Go(func() error {
-			response, err := client.Try(request)
-			if err == nil && response.Status != http.StatusUnauthorized {
-				return fmt.Errorf("guess %d: %s", n, response)
-			}
-			return err
-		})
+	// A long return address counts as many sign-ins.
+	start := "/auth/google/url?rd=/" + strings.Repeat("a", 8000)
+	for n := range 100 {
+		if client.Get(start, forwardedFor(fmt.Sprint(prefix, n))).Status == http.StatusTooManyRequests {
+			harness.Equal(t, n > 0, true)
+			return
+		}
 	}
-	harness.Equal(t, guesses.Wait(), nil)
+	t.Fatal("the client was never throttled")
 }
 
 func TestForwardedHeadersCountOnlyFromTrustedProxies(t *testing.T) {
@@ -63,19 +59,27 @@ func TestForwardedHeadersCountOnlyFromTrustedProxies(t *testing.T) {
 			harness.Equal(t, strings.HasPrefix(box.Wait(t, anasAddress).Link("token="), g.URL+"/auth/reset-password?token="), true)
 		})
 
-		t.Run("a client cannot choose its address, and a proxy can name it", func(t *testing.T) {
-			client, right := g.Client(t), harness.Fields{"email": anasAddress, "password": anasPassword}
-			guessWrongly(t, client, 50, func(n int) string { return fmt.Sprintf("user%d@example.com", n) })
-			client.PostJSON("/auth/login", right, harness.Header("X-Forwarded-For", "203.0.113.7")).Expect(http.StatusTooManyRequests)
-			proxy(t).PostJSON("/auth/login", right, harness.Header("X-Forwarded-For", client.Source)).Expect(http.StatusTooManyRequests)
-			proxy(t).PostJSON("/auth/login", right, harness.Header("X-Forwarded-For", "203.0.113.7")).Expect(http.StatusOK)
-			g.Log.Wait(t, "AUTH_LOGIN_SUCCESS", `"client_ip":"203.0.113.7"`)
+		t.Run("a client cannot choose its address", func(t *testing.T) {
+			client := g.Client(t)
+			beginUntilThrottled(t, client, "192.0.2.")
+			client.PostJSON("/auth/login", harness.Fields{"email": "nobody@example.com", "password": "a guess"}, forwardedFor("203.0.113.7"))
+			expectAuditEvent(t, g, client, "AUTH_LOGIN_FAILED")
+		})
+
+		t.Run("a proxy's clients are told apart, IPv6 by /64", func(t *testing.T) {
+			beginUntilThrottled(t, proxy(t), "2001:db8:0:1::")
+			// Had the proxy's own address been counted, this would be refused from the start.
+			beginUntilThrottled(t, proxy(t), "2001:db8:0:2::")
 		})
 
 		t.Run("guesses from many addresses do not lock the owner out", func(t *testing.T) {
 			owner, _ := signedInAsAna(t, g)
 			owner.PostJSON("/auth/logout", nil).Expect(http.StatusNoContent)
-			guessWrongly(t, proxy(t), 10, func(int) string { return anasAddress })
+			for n := range 10 {
+				proxy(t).PostJSON("/auth/login", harness.Fields{"email": anasAddress, "password": "a guess"}, forwardedFor(fmt.Sprint("192.0.2.", n))).
+					Expect(http.StatusUnauthorized)
+			}
+			g.Log.Wait(t, "AUTH_LOGIN_FAILED", `"client_ip":"192.0.2.9"`)
 			refusal := g.Client(t).PostJSON("/auth/login", harness.Fields{"email": anasAddress, "password": anasPassword})
 			wait, err := strconv.Atoi(refusal.ExpectError(http.StatusTooManyRequests, "TooManyRequests").Header.Get("Retry-After"))
 			harness.Equal(t, err == nil && wait > 0 && wait <= 15*60, true)
