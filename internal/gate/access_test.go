@@ -13,7 +13,7 @@ func pathGate() *Gate {
 	return &Gate{Parts: Parts{Server: plainServer{}}, config: Config{
 		Public:   patterns("/healthz", "/assets/*", "*.css", "/café/*", "/users/*/avatar", "/.well-known/*"),
 		Optional: patterns("/blog/*", "/assets/*"),
-		Rules:    []Rule{{Applies: under("/admin/")}, {Applies: under("/assets/internal/")}},
+		Rules:    []Rule{{Applies: under("/admin/")}, {Applies: under("/assets/internal/")}, {Applies: under("/Reports/")}},
 	}}
 }
 
@@ -44,6 +44,9 @@ func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
 		if g.accessTo(new(Passage), request("/assets/a", name, "/private")) != private {
 			t.Errorf("%s leads from a public path to a private one", name)
 		}
+		if g.accessTo(new(Passage), request("/assets/a", name, "admin/a.css")) != private {
+			t.Errorf("%s without a first slash escapes the rules", name)
+		}
 	}
 }
 
@@ -53,6 +56,7 @@ func TestARuleAppliesIfAnyReadingMatches(t *testing.T) {
 		true: {
 			"/admin/x", "/ADMIN/x", "/%61dmin/x", "/%2561dmin/x", "/admin;x/y", "/admin./x", "/admin%20/x", `/admin%5cx`, "//admin/x", "//host/admin/x",
 			"/x/..;/admin/y", "/admin/../assets/a", "/admin/%2e%2e/assets/a", "/index.php/admin/x", "/%EF%BD%81dmin/x", "/admin/a.css",
+			"/ADMIN;x/y", "/Reports;x/y", "/x/%" + strings.Repeat("25", maxReadings) + "41",
 			"/assets/internal/a", "/x/" + strings.Repeat("%41", 4000),
 		},
 		false: {"/", "/administrator", "/x/admin/y", "/x?/admin/", "/caf%E9", "/a%2Fb"},

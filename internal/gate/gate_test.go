@@ -14,6 +14,45 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
+func TestWhatTheAppIsTold(t *testing.T) {
+	r := newRig(t, Config{Public: patterns("/open"), Optional: patterns("/blog")})
+	cookie := r.signIn("ana@example.com")
+	for _, c := range []struct {
+		host, target, cookie string
+		want                 int
+		email                string
+	}{
+		{"app.example.com", "/", cookie, 204, "ana@example.com"},
+		{"app.example.com", "/", "", 401, ""},
+		{"app.example.com", "/blog", cookie, 204, "ana@example.com"},
+		{"app.example.com", "/blog", "", 204, ""},
+		{"app.example.com", "/open", cookie, 204, ""},
+		{"wiki.example.org", "/", cookie, 401, ""},
+		{"other.example.org", "/", cookie, 421, ""},
+		{"other.example.org", "/blog", cookie, 204, ""},
+	} {
+		sent := request(c.target, "Cookie", c.cookie, "X-User-Email", "forged")
+		sent.Host = c.host
+		got := r.send(sent).Code
+		if got != c.want || got == http.StatusNoContent && (sent.Header.Get("X-User-Email") != c.email || sent.Header.Get("Cookie") != "") {
+			t.Errorf("%s%s: got %d and %v", c.host, c.target, got, sent.Header)
+		}
+	}
+}
+
+func TestAStoreThatFailsSignsNobodyOut(t *testing.T) {
+	r := newRig(t, Config{Optional: patterns("/blog")})
+	cookie := r.signIn("ana@example.com")
+	if err := r.closeStore(); err != nil {
+		t.Fatal(err)
+	}
+	for _, target := range []string{"/", "/blog"} {
+		if got := r.send(request(target, "Cookie", cookie)); got.Code != http.StatusServiceUnavailable || got.Header()["Set-Cookie"] != nil {
+			t.Errorf("%s: got %d and %v", target, got.Code, got.Header())
+		}
+	}
+}
+
 func TestAWebSocketFromAnotherOriginCannotUseTheCookie(t *testing.T) {
 	r := newRig(t, Config{Optional: patterns("/blog"), CORS: []string{"https://spa.example.com"}})
 	cookie := r.signIn("ana@example.com")
@@ -28,6 +67,11 @@ func TestAWebSocketFromAnotherOriginCannotUseTheCookie(t *testing.T) {
 				}
 			}
 		}
+	}
+	toWiki := request("/", "Cookie", cookie, "Origin", testOrigin, "Upgrade", "websocket")
+	toWiki.Host = "wiki.example.org"
+	if got := r.send(toWiki).Code; got != http.StatusForbidden {
+		t.Errorf("from the pages' host to another: got %d", got)
 	}
 }
 

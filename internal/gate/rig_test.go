@@ -51,7 +51,8 @@ func (plainServer) Adopt(r *http.Request) *http.Request    { return r }
 // A rig is a gate on real stores, with a clock that can be put forward.
 type rig struct {
 	*Gate
-	ahead atomic.Int64
+	ahead      atomic.Int64
+	closeStore func() error
 }
 
 func newRig(t testing.TB, config Config) *rig {
@@ -59,7 +60,7 @@ func newRig(t testing.TB, config Config) *rig {
 	r := new(rig)
 	now := func() time.Time { return time.Now().Add(time.Duration(r.ahead.Load())) }
 	db := must(boltdb.Open(t.TempDir()))
-	db.NoSync = true
+	db.NoSync, r.closeStore = true, db.Close
 	t.Cleanup(func() { _ = db.Close() })
 	service := must(auth.New(auth.Config{
 		Site: &site.Site{

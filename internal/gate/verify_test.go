@@ -34,6 +34,8 @@ func TestForwardedQuestions(t *testing.T) {
 		"a client's host at nginx":      {[][]string{nginx("/"), {"X-Forwarded-Host", "wiki.example.org"}, ana}, 403},
 		"a client's method at nginx":    {[][]string{{"X-Forwarded-Method", "GET", "X-Original-Method", "DELETE", "X-Original-Uri", "/"}, ana}, 403},
 		"a list of hosts":               {[][]string{{"X-Forwarded-Host", "a,app.example.com", "X-Forwarded-Uri", "/assets/a"}}, 403},
+		"a host that is none":           {[][]string{{"X-Forwarded-Host", "a/b", "X-Forwarded-Method", "GET", "X-Forwarded-Uri", "/assets/a"}}, 403},
+		"a URI with a host":             {[][]string{forwarded("https://wiki.example.org/assets/a")}, 403},
 		"a URI that is none":            {[][]string{forwarded("assets/a")}, 403},
 		"no method":                     {[][]string{{"X-Original-Uri", "/"}, ana}, 403},
 		"no URI":                        {[][]string{ana}, 403},
@@ -67,5 +69,23 @@ func TestForwardedHeadersOfAnUntrustedPeerHaveNoEffect(t *testing.T) {
 	defer admitted.Body.Close()
 	if header := admitted.Header; header.Get("X-User") == "" || header.Get("Cookie")+header.Get("X-User-Assertion") != "" {
 		t.Errorf("got %v", header)
+	}
+}
+
+type logSkipper struct {
+	plainServer
+	skipped bool
+}
+
+func (s *logSkipper) SkipLog(*http.Request) { s.skipped = true }
+
+func TestAnApprovalHoldsNoTokenOfOursAndIsNeitherCachedNorLogged(t *testing.T) {
+	r, server := newRig(t, Config{Assertion: true}), new(logSkipper)
+	r.Server = server
+	cookie := r.signIn("ana@example.com")
+	_, token, _ := strings.Cut(cookie, "=")
+	got := r.send(request("/auth/verify", "X-Original-Url", testOrigin+"/", "Cookie", cookie+"; app=1", "Authorization", "Bearer "+token)).Header()
+	if got.Get("Cookie") != "app=1" || got["Authorization"] != nil || got.Get("X-User-Assertion") == "" || got.Get("Cache-Control") != "no-store" || !server.skipped {
+		t.Errorf("got %v, and the log was skipped: %v", got, server.skipped)
 	}
 }
