@@ -92,6 +92,7 @@ func (s *Service) Disconnect(ctx context.Context, client Client, caller *Caller,
 		switch {
 		case name == account.PasswordMethod && user.Password != nil:
 			user.Password, event, notice = nil, audit.PasswordRemoved, mail.PasswordRemoved
+			user.Imported = time.Time{} // an old file must not give the password back
 		case user.Identity(name) != nil:
 			user.RemoveIdentity(name)
 			user.Disconnected = append(user.Disconnected, name)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -150,6 +151,7 @@ func (s *Service) ConfirmEmailChange(ctx context.Context, client Client, caller 
 func (c *change) moveAddress(user *account.User, to account.Email) error {
 	from := user.Email
 	user.Email, user.EmailVerified = to, c.now
+	user.Imported = time.Time{} // an old file's row for this address is someone else's
 	if err := c.save(user); errors.Is(err, account.ErrEmailTaken) {
 		return ErrEmailTaken
 	} else if err != nil {

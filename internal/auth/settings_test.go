@@ -91,3 +91,17 @@ func TestDeletingAnAccountKeepsItsAddressFromEveryone(t *testing.T) {
 		t.Errorf("the session is %v, a provider gets %v, and the user is %+v", b.caller(), err, r.stored(anaEmail))
 	}
 }
+
+func TestAnImportUndoesNoRemovedPasswordOrMovedAddress(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	ada := ImportRow{ID: "7", Email: "ada@example.com", PasswordHash: cheapHasher.Hash(goodPassword), Links: importLink("google", "g7")}
+	r.imports(RowCreated, ada)
+	b := r.signedIn("ada@example.com")
+	r.ok(r.Disconnect(r.ctx, b.Client, b.caller(), account.PasswordMethod))
+	r.imports(RowRejected, ada, updating)
+
+	r.imports(RowCreated, ImportRow{ID: "8", Email: "bo@example.com"})
+	must(r.SetUser(r.ctx, Client{}, "8", UserEdit{Email: new("cy@example.com")}))
+	r.imports(RowRejected, ImportRow{Email: "cy@example.com", Links: importLink("google", "the first cy")})
+}
