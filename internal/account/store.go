@@ -51,6 +51,9 @@ type Users interface {
 	// PutUser creates or replaces a user. It never lowers SessionsValidAfter. After
 	// one of this package's errors nothing has changed, and the transaction can go on.
 	PutUser(user User) error
+	// AddUsers creates users in their order, and says which it did. It skips
+	// one whose id is taken, or whom PutUser would refuse.
+	AddUsers(users []User) (added []bool, err error)
 	DeleteUser(id UserID) error
 }
 
@@ -118,6 +121,8 @@ type Settings interface {
 	Setting(name string) ([]byte, error)
 	// SettingNames lists them all, in order.
 	SettingNames() ([]string, error)
+	// SettingsAmong returns those of the names that have a value, in no order.
+	SettingsAmong(names []string) ([]string, error)
 	PutSetting(name string, value []byte) error
 }
 

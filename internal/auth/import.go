@@ -73,9 +73,12 @@ func (s *Service) Import(ctx context.Context, client Client, batch ImportBatch) 
 		if err := checkNotRestoring(c); err != nil {
 			return err
 		}
-		changed := false
+		changed, err := c.importNewcomers(batch.Rows, results)
+		if err != nil {
+			return err
+		}
 		for i, row := range batch.Rows {
-			if results[i].Outcome == RowRejected {
+			if results[i].Outcome != "" {
 				continue
 			}
 			outcome, detail, err := c.importRow(row, batch.Update)
@@ -151,25 +154,6 @@ func (c *change) checkLinksAreFree(links []account.IdentityKey) error {
 		}
 	}
 	return nil
-}
-
-func (c *change) importNewUser(row ImportRow) error {
-	if row.ID == "" {
-		row.ID = account.NewID[account.UserID]()
-	} else if purged, err := wasPurged(c, row.ID); err != nil {
-		return err
-	} else if purged {
-		return rejectRow("the id is that of a purged user, and is never given out again")
-	}
-	user := account.User{
-		ID: row.ID, Email: row.Email, State: account.Active, CreatedAt: c.notAfterNow(row.CreatedAt), EmailVerified: c.notAfterNow(row.VerifiedAt),
-		SessionsValidAfter: c.now, Imported: c.now,
-	}
-	c.overlay(&user, row)
-	for _, link := range row.Links {
-		user.Identities = append(user.Identities, account.Identity{IdentityKey: link, LinkedAt: c.now})
-	}
-	return c.putImported(user, row)
 }
 
 func (c *change) notAfterNow(at time.Time) time.Time {

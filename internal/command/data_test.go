@@ -158,6 +158,8 @@ func TestAnExportRoundTrips(t *testing.T) {
 	}
 	s.exits(exitUsage, "export", s.path("out.csv")).says("--overwrite")
 	s.run("export", s.path("out.csv"), "--overwrite")
+	s.exits(exitFailed, "export", s.path("missing/out.csv")).says("cannot write in the folder " + s.path("missing") + ": no such")
+	s.exits(exitUsage, "import", s.dir).says("is a folder")
 }
 
 func TestADamagedBackupChangesNothing(t *testing.T) {

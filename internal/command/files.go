@@ -28,10 +28,14 @@ func (r *Run) openInput(name string) (input, error) {
 	if err != nil {
 		return input{}, err
 	}
-	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+	info, err := file.Stat()
+	if err == nil && info.Mode().IsRegular() {
 		return input{io.NewSectionReader(file, 0, info.Size()), func() { _ = file.Close() }}, nil
 	}
 	defer file.Close()
+	if info != nil && info.IsDir() {
+		return input{}, usagef("%s is a folder; name a file", name)
+	}
 	return spool(file)
 }
 
@@ -68,7 +72,9 @@ func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) err
 		return usagef("%s exists; --overwrite replaces it", name)
 	}
 	file, err := os.CreateTemp(filepath.Dir(name), "."+filepath.Base(name)+".*")
-	if err != nil {
+	if failure, is := errors.AsType[*fs.PathError](err); is {
+		return fmt.Errorf("cannot write in the folder %s: %w", filepath.Dir(name), failure.Err)
+	} else if err != nil {
 		return err
 	}
 	defer os.Remove(file.Name())

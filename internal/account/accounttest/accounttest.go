@@ -18,6 +18,7 @@ func Run(t *testing.T, open func(*testing.T) account.Store) {
 		"a user comes back whole by every key": userByEveryKey,
 		"missing records":                      missingRecords,
 		"keys are unique":                      uniqueKeys,
+		"adding many users replaces none":      addUsers,
 		"indexes follow their user":            indexesFollow,
 		"SessionsValidAfter only rises":        validAfterRises,
 		"users are listed by address":          userPages,

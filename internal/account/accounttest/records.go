@@ -126,6 +126,7 @@ func settings(r rig) {
 		got(tx.Setting("b")).is(r, []byte{0, 255})
 		got(tx.Setting("a")).is(r, []byte{})
 		listed(tx.SettingNames()).inOrder(r, "C", "a", "b")
+		listed(tx.SettingsAmong([]string{"c", "b", "\x00"})).inOrder(r, "b")
 	})
 }
 

@@ -2,6 +2,8 @@ package accounttest
 
 import (
 	"math"
+	"slices"
+	"strconv"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 )
@@ -64,6 +66,32 @@ func uniqueKeys(r rig) {
 	}, func(tx account.Tx) {
 		listed(tx.Users(account.UserPage{Limit: 9})).inOrder(r, ada, bob, eve)
 		listed(tx.UsersWithRole("taker", 9)).inOrder(r)
+		r.ok(CheckIndexes(tx))
+	})
+}
+
+func addUsers(r rig) {
+	ada, bob := fullUser(), plainUser("bob")
+	var clashing []account.User
+	for i, take := range []func(*account.User){
+		func(u *account.User) { u.ID = ada.ID },
+		func(u *account.User) { u.Email = ada.Email },
+		func(u *account.User) { u.Identities = ada.Identities[1:] },
+		func(u *account.User) { u.APITokens = ada.APITokens },
+		func(u *account.User) { u.Identities = []account.Identity{identity("corp", "1"), identity("corp", "2")} },
+	} {
+		clashing = append(clashing, plainUser("eve"+strconv.Itoa(i)))
+		take(&clashing[i])
+	}
+	skipped, eve := make([]bool, len(clashing)), plainUser("eve0")
+	r.both(func(tx account.Tx) {
+		got(tx.AddUsers(nil)).is(r, []bool{})
+		// A key can be taken earlier in the list, or in the store. One who is skipped takes none.
+		got(tx.AddUsers(slices.Concat([]account.User{ada}, clashing, []account.User{eve}))).is(r, slices.Concat([]bool{true}, skipped, []bool{true}))
+		r.ok(tx.DeleteUser(eve.ID))
+		got(tx.AddUsers(slices.Concat(clashing, []account.User{bob}))).is(r, slices.Concat(skipped, []bool{true}))
+	}, func(tx account.Tx) {
+		listed(tx.Users(account.UserPage{Limit: 9})).inOrder(r, ada, bob)
 		r.ok(CheckIndexes(tx))
 	})
 }

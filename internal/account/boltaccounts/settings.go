@@ -27,3 +27,12 @@ func (t tx) SettingNames() (names []string, err error) {
 func (t tx) PutSetting(name string, value []byte) error {
 	return t.raw.Bucket(settings).Put([]byte(name), append([]byte{}, value...))
 }
+
+func (t tx) SettingsAmong(names []string) (found []string, _ error) {
+	for _, name := range names {
+		if t.raw.Bucket(settings).Get([]byte(name)) != nil {
+			found = append(found, name)
+		}
+	}
+	return found, nil
+}

@@ -2,6 +2,7 @@ package boltaccounts
 
 import (
 	"bytes"
+	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
@@ -86,6 +87,22 @@ func (t tx) PutUser(user account.User) error {
 		user.SessionsValidAfter = stored.SessionsValidAfter
 	}
 	return users.Put(t.raw, []byte(user.ID), user)
+}
+
+func (t tx) AddUsers(newcomers []account.User) ([]bool, error) {
+	added := make([]bool, len(newcomers))
+	for i, user := range newcomers {
+		if user.CheckIdentities() != nil || t.raw.Bucket(users.Bucket).Get([]byte(user.ID)) != nil {
+			continue
+		}
+		switch err := users.Put(t.raw, []byte(user.ID), user); {
+		case err == nil:
+			added[i] = true
+		case !errors.Is(err, account.ErrEmailTaken) && !errors.Is(err, account.ErrIdentityTaken) && !errors.Is(err, account.ErrTokenTaken):
+			return nil, err
+		}
+	}
+	return added, nil
 }
 
 func (t tx) DeleteUser(id account.UserID) error { return users.Delete(t.raw, []byte(id)) }
