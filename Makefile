@@ -1,5 +1,5 @@
 # Caddy is slow to compile, so every target shares one of two builds of it: with
-# the race detector, which needs cgo, and without.
+# the race detector, which needs cgo, and without. make test needs only the first.
 export CGO_ENABLED := 0
 export GOFLAGS := $(GOFLAGS) -trimpath
 export PATH := $(CURDIR)/.tools:$(PATH)
@@ -19,6 +19,9 @@ test: lint race
 tools:
 	scripts/install-tools
 
+lint race: CGO_ENABLED := 1
+lint race: GOFLAGS := $(GOFLAGS) -race
+
 lint: tools
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...)) || exit; \
 	if [ -n "$$unformatted" ]; then echo "Run gofmt -w on:" $$unformatted >&2; exit 1; fi
@@ -27,8 +30,8 @@ lint: tools
 
 # Building first keeps go test and the end-to-end harness from both compiling Caddy.
 race: tools
-	CGO_ENABLED=1 go build -race ./...
-	CGO_ENABLED=1 go test -race -vet=off -count=1 -timeout=20m -parallel=4 $(TESTFLAGS) $(PACKAGES)
+	go build ./...
+	go test -vet=off -count=1 -timeout=20m -parallel=4 $(TESTFLAGS) $(PACKAGES)
 
 # docs/performance.md gives the method and the settings. For one part: make bench BENCH=Proxying
 BENCH ?= .

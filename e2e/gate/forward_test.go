@@ -134,7 +134,7 @@ func (s *forwardSetup) replayTraefik() {
 	cookie := "Cookie: theirs=1; __Host-gatehouse=" + harness.NewClient(t, s.origin).SignIn(ana, password)
 	ask := func(method, uri string, clientHeaders ...string) *harness.Response {
 		return traefik.Raw("GET", "/auth/verify", append(clientHeaders,
-			"X-Forwarded-For: 203.0.113.7", "X-Forwarded-Method: "+method, "X-Forwarded-Proto: https", "X-Forwarded-Port: "+strconv.Itoa(s.port),
+			"Sec-Forward-Auth: 1", "X-Forwarded-For: 203.0.113.7", "X-Forwarded-Method: "+method, "X-Forwarded-Proto: https", "X-Forwarded-Port: "+strconv.Itoa(s.port),
 			"X-Forwarded-Host: "+strings.TrimPrefix(s.origin, "https://"), "X-Forwarded-Uri: "+uri)...)
 	}
 	ask("GET", "/a?b", "Sec-Fetch-Mode: navigate").ExpectRedirect(s.origin + "/auth/login?rd=%2Fa%3Fb")

@@ -26,7 +26,7 @@ const (
 	ErrSignInAgain        Code = "RecentSignInRequired"
 	ErrForbidden          Code = "Forbidden"
 	ErrNotFound           Code = "NotFound"
-	ErrInvalidCredentials Code = "InvalidCredentials" //nolint:gosec // a name, not a credential
+	ErrInvalidCredentials Code = "InvalidCredentials"
 	ErrEmailNotVerified   Code = "EmailNotVerified"
 	ErrPasswordRequired   Code = "PasswordRequired"
 	ErrPasswordsOff       Code = "PasswordSignInDisabled"
@@ -94,9 +94,9 @@ const (
 
 // API tokens.
 const (
-	ErrInvalidTokenName Code = "InvalidTokenName"     //nolint:gosec // a name, not a credential
-	ErrInvalidTokenHost Code = "InvalidTokenHost"     //nolint:gosec // a name, not a credential
-	ErrInvalidTokenDays Code = "InvalidTokenLifetime" //nolint:gosec // a name, not a credential
+	ErrInvalidTokenName Code = "InvalidTokenName"
+	ErrInvalidTokenHost Code = "InvalidTokenHost"
+	ErrInvalidTokenDays Code = "InvalidTokenLifetime"
 )
 
 // CodeOf returns an error's code: ErrUnavailable for one that is no refusal.

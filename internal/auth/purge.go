@@ -92,7 +92,7 @@ func (c *change) erase(id account.UserID) error {
 		mail.Withdraw(c, c.service.parts.Keys, user.Email),
 		c.renameOrgsNamedAfter(&user),
 		c.DeleteEventsOf(id),
-		c.Tx.DeleteUser(id),
+		c.DeleteUser(id),
 		c.PutSetting(purgedSetting(id), []byte("purged")),
 	)
 }

@@ -150,10 +150,10 @@ func (c *change) eraseSome() (int, error) {
 	events, eventsErr := c.TrimEvents(false, endOfTime, 0, MaxBatch)
 	errs := []error{usersErr, orgsErr, mailErr, linksErr, failuresErr, eventsErr}
 	for _, user := range users {
-		c.revoked, errs = append(c.revoked, user.ID), append(errs, c.Tx.DeleteUser(user.ID))
+		c.revoked, errs = append(c.revoked, user.ID), append(errs, c.DeleteUser(user.ID))
 	}
 	for _, org := range orgs {
-		errs = append(errs, c.Tx.DeleteOrg(org.ID))
+		errs = append(errs, c.DeleteOrg(org.ID))
 	}
 	for _, queued := range waiting {
 		errs = append(errs, c.DeleteMail(queued.ID))

@@ -52,7 +52,7 @@ func terminal[Stream any](stream Stream) (descriptor int, is bool) {
 	if !isFile {
 		return 0, false
 	}
-	descriptor = int(file.Fd()) //nolint:gosec // a descriptor is small
+	descriptor = int(file.Fd())
 	return descriptor, term.IsTerminal(descriptor)
 }
 

@@ -74,18 +74,25 @@ func withoutItems(lines []string, separator string, unwanted func(string) bool) 
 	return kept
 }
 
+// withoutItemsIn allocates only if what stays is in more than one run.
 func withoutItemsIn(line, separator string, unwanted func(string) bool) string {
-	var room [16]string
-	kept, changed := room[:0], false
+	var room [4]string
+	runs, runStart, itemStart := room[:0], 0, 0
 	for item := range strings.SplitSeq(line, separator) {
+		next := itemStart + len(item) + len(separator)
 		if unwanted(strings.TrimSpace(item)) {
-			changed = true
-		} else {
-			kept = append(kept, item)
+			if runStart < itemStart {
+				runs = append(runs, line[runStart:itemStart-len(separator)])
+			}
+			runStart = next
 		}
+		itemStart = next
 	}
-	if !changed {
+	if runStart == 0 {
 		return line
 	}
-	return strings.TrimLeft(strings.Join(kept, separator), " \t")
+	if runStart < itemStart {
+		runs = append(runs, line[runStart:])
+	}
+	return strings.TrimLeft(strings.Join(runs, separator), " \t")
 }

@@ -178,7 +178,7 @@ func TestDecisionsAreCounted(t *testing.T) {
 	}
 }
 
-// BenchmarkCachedPath includes putting the request back as it came.
+// BenchmarkCachedPath takes a new request each time, so it includes growing the map of headers.
 func BenchmarkCachedPath(b *testing.B) {
 	browser := []string{
 		"Accept", "text/html", "Accept-Encoding", "gzip, br", "Accept-Language", "en", "Referer", testOrigin + "/", "User-Agent", "Mozilla/5.0",
@@ -198,13 +198,18 @@ func BenchmarkCachedPath(b *testing.B) {
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			r := newRig(b, c.config)
-			cookie, cookies := r.signIn("ana@example.com", "staff")+c.otherCookies, make([]string, 1)
-			original, w, sent := request("/reports/2030", c.headers...), httptest.NewRecorder(), new(http.Request)
+			original := request("/reports/2030", append(c.headers, "Cookie", r.signIn("ana@example.com", "staff")+c.otherCookies)...)
+			w, batch := httptest.NewRecorder(), make([]*http.Request, 256)
 			b.ReportAllocs()
-			for b.Loop() {
-				*sent, cookies[0] = *original, cookie
-				sent.Header["Cookie"] = cookies // the identity headers of the last round stand in for forged ones
-				p := r.Admit(w, sent)
+			for n := 0; b.Loop(); n = (n + 1) % len(batch) {
+				if n == 0 {
+					b.StopTimer()
+					for i := range batch {
+						batch[i] = original.Clone(b.Context())
+					}
+					b.StartTimer()
+				}
+				p := r.Admit(w, batch[n])
 				if !p.Open() {
 					b.Fatal(w.Body)
 				}

@@ -135,20 +135,20 @@ type passageKey struct{}
 // A lazyContext is context.WithCancel, paid for only once something waits on it.
 // The server cancels its parent after the request, which frees it.
 type lazyContext struct {
-	context.Context //nolint:containedctx // it is one
-	passage         *Passage
-	making          sync.Once
-	made            atomic.Pointer[cancellable]
+	context.Context
+	passage *Passage
+	making  sync.Once
+	made    atomic.Pointer[cancellable]
 }
 
 type cancellable struct {
-	context.Context //nolint:containedctx // it is one
-	cancel          context.CancelFunc
+	context.Context
+	cancel context.CancelFunc
 }
 
 func (c *lazyContext) cancellable() *cancellable {
 	c.making.Do(func() {
-		ctx, cancel := context.WithCancel(c.Context) //nolint:gosec // see lazyContext
+		ctx, cancel := context.WithCancel(c.Context)
 		c.made.Store(&cancellable{Context: ctx, cancel: cancel})
 	})
 	return c.made.Load()

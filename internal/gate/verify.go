@@ -20,6 +20,9 @@ const (
 	verifyRoute = "/verify"
 	// refusalRoute gives the refusal in full, for nginx, which drops all but the status of the first answer.
 	refusalRoute = "/verify/refusal"
+	// proxyMark asks for the app's cookies in the answer. Browsers let no script set a Sec- header,
+	// so a page that reaches this route through a trusted load balancer cannot read the HttpOnly ones.
+	proxyMark = "Sec-Forward-Auth"
 )
 
 // errAdmittedMeanwhile has the client try again: a 200 from refusalRoute would go to it in place of the app's answer.
@@ -94,13 +97,13 @@ func (g *Gate) originFor(asked question) string {
 func (g *Gate) approve(p *Passage, asked question) {
 	header := p.writer.Header()
 	header.Set("Cache-Control", "no-store")
-	// A browser that calls this route itself gets neither an assertion nor its HttpOnly cookies.
-	if asked.knowsPath {
+	if asked.request.Header[proxyMark] != nil && asked.knowsPath {
 		if cookies := withoutItems(slices.Clone(asked.request.Header["Cookie"]), ";", isOwnCookie); len(cookies) > 0 {
 			header.Set("Cookie", strings.Join(cookies, "; ")) // nginx reads one line
 		}
 		replace(header, "Authorization", withoutOwnTokens(slices.Clone(asked.request.Header["Authorization"])))
-	} else {
+	}
+	if !asked.knowsPath {
 		p.assertion = ""
 	}
 	if p.assertion != "" {

@@ -36,7 +36,7 @@ type exchange struct {
 	*Portal
 	w      http.ResponseWriter
 	r      *http.Request
-	ctx    context.Context //nolint:containedctx // an exchange lives no longer than its request
+	ctx    context.Context
 	client auth.Client
 	words  *text.Catalogue
 
