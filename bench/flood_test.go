@@ -75,7 +75,7 @@ func BenchmarkFloods(b *testing.B) {
 		contenders = append(contenders, contender{name: name, port: s.Port, visitors: visitors, beside: floods[name].start})
 	}
 	printFootprint(b, s.Gateway, "before")
-	compare(b, contenders...)
+	compareOver(b, 3, 5, contenders) // long enough for the queues to fill
 	for _, name := range slices.Sorted(maps.Keys(floods)) {
 		for status, times := range floods[name].times {
 			fmt.Printf("%s: %d answered %d, in ms: %s\n", name, len(times), status, spread("%.0f", times))

@@ -136,8 +136,12 @@ func (r *runner) run(b *testing.B, seconds int) float64 {
 }
 
 // compare prints each contender's throughput, and its share of the first one's in the same round.
+// Many short rounds cancel a machine's drift better than a few long ones.
 func compare(b *testing.B, contenders ...contender) {
-	rounds, seconds := setting("BENCH_ROUNDS", 7), setting("BENCH_SECONDS", 3)
+	compareOver(b, setting("BENCH_ROUNDS", 21), 1, contenders)
+}
+
+func compareOver(b *testing.B, rounds, seconds int, contenders []contender) {
 	runners, rates := make([]*runner, len(contenders)), make([][]float64, len(contenders))
 	for i, c := range contenders {
 		runners[i] = c.runner(b)

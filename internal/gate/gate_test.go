@@ -178,7 +178,23 @@ func TestDecisionsAreCounted(t *testing.T) {
 	}
 }
 
-// BenchmarkCachedPath takes a new request each time, so it includes growing the map of headers.
+// A reusedRequest makes no garbage, so that the collector works only for the gate.
+type reusedRequest struct {
+	request http.Request
+	header  http.Header
+	cookie  [1]string
+}
+
+func restore(r *reusedRequest, original *http.Request) {
+	if r.header == nil {
+		r.header = http.Header{}
+	}
+	clear(r.header)
+	maps.Copy(r.header, original.Header)
+	r.request, r.cookie[0] = *original, original.Header.Get("Cookie")
+	r.request.Header, r.header["Cookie"] = r.header, r.cookie[:]
+}
+
 func BenchmarkCachedPath(b *testing.B) {
 	browser := []string{
 		"Accept", "text/html", "Accept-Encoding", "gzip, br", "Accept-Language", "en", "Referer", testOrigin + "/", "User-Agent", "Mozilla/5.0",
@@ -199,17 +215,17 @@ func BenchmarkCachedPath(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			r := newRig(b, c.config)
 			original := request("/reports/2030", append(c.headers, "Cookie", r.signIn("ana@example.com", "staff")+c.otherCookies)...)
-			w, batch := httptest.NewRecorder(), make([]*http.Request, 256)
+			w, batch := httptest.NewRecorder(), make([]reusedRequest, 256)
 			b.ReportAllocs()
 			for n := 0; b.Loop(); n = (n + 1) % len(batch) {
 				if n == 0 {
 					b.StopTimer()
 					for i := range batch {
-						batch[i] = original.Clone(b.Context())
+						restore(&batch[i], original)
 					}
 					b.StartTimer()
 				}
-				p := r.Admit(w, batch[n])
+				p := r.Admit(w, &batch[n].request)
 				if !p.Open() {
 					b.Fatal(w.Body)
 				}

@@ -3,6 +3,7 @@ package gate
 import (
 	"context"
 	"crypto/tls"
+	"net"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -102,17 +103,26 @@ func (p *Passage) end() {
 	if p.left || p.cut.Swap(true) {
 		return
 	}
-	p.context.cancellable().cancel()
-	if connection := p.gate.Server.Connection(p.context.Context); connection != nil && !p.sharesConnection {
+	if connection := p.ownConnection(); connection != nil {
 		if secure, ok := connection.(*tls.Conn); ok {
 			connection = secure.NetConn() // saying goodbye in TLS could block
 		}
 		_ = connection.Close()
 		return
 	}
+	p.context.prepare()
+	p.context.made.Load().cancel()
 	controller, past := http.NewResponseController(p.writer), time.Unix(1, 0)
 	_ = controller.SetWriteDeadline(past)
 	_ = controller.SetReadDeadline(past)
+}
+
+// ownConnection returns the request's connection, or nil if closing it could end other requests.
+func (p *Passage) ownConnection() net.Conn {
+	if p.sharesConnection {
+		return nil
+	}
+	return p.gate.Server.Connection(p.context.Context)
 }
 
 // A stoppingWriter is for HTTP/3, where the server's next write would lift the deadline that end set.
@@ -133,7 +143,8 @@ func (w stoppingWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 type passageKey struct{}
 
 // A lazyContext is context.WithCancel, paid for only once something waits on it.
-// The server cancels its parent after the request, which frees it.
+// The server cancels its parent after the request, which frees it, and when the
+// connection closes, so a request with its own connection never pays.
 type lazyContext struct {
 	context.Context
 	passage *Passage
@@ -146,12 +157,13 @@ type cancellable struct {
 	cancel context.CancelFunc
 }
 
-func (c *lazyContext) cancellable() *cancellable {
+func (c *lazyContext) prepare() {
 	c.making.Do(func() {
-		ctx, cancel := context.WithCancel(c.Context)
-		c.made.Store(&cancellable{Context: ctx, cancel: cancel})
+		if c.passage.ownConnection() == nil {
+			ctx, cancel := context.WithCancel(c.Context)
+			c.made.Store(&cancellable{Context: ctx, cancel: cancel})
+		}
 	})
-	return c.made.Load()
 }
 
 func (c *lazyContext) current() context.Context {
@@ -161,8 +173,12 @@ func (c *lazyContext) current() context.Context {
 	return c.Context
 }
 
-func (c *lazyContext) Done() <-chan struct{} { return c.cancellable().Done() }
-func (c *lazyContext) Err() error            { return c.current().Err() }
+func (c *lazyContext) Done() <-chan struct{} {
+	c.prepare()
+	return c.current().Done()
+}
+
+func (c *lazyContext) Err() error { return c.current().Err() }
 
 func (c *lazyContext) Value(key any) any {
 	if _, ours := key.(passageKey); ours {
