@@ -45,11 +45,21 @@ func (p *Pool) Do(ctx context.Context, job func(Hasher) error) error {
 	}
 	select {
 	case p.working <- struct{}{}:
-		defer func() { <-p.working }()
+		defer p.release(time.Now())
 		return job(p.hasher)
 	case <-time.After(maxWait):
 		return ErrBusy
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// release frees a worker. A queue that is more than half full is a flood, and then
+// the worker first rests as long as it worked, which leaves more to signed-in traffic.
+func (p *Pool) release(began time.Time) {
+	if len(p.admitted) <= cap(p.admitted)/2 {
+		<-p.working
+		return
+	}
+	time.AfterFunc(time.Since(began), func() { <-p.working })
 }
