@@ -2,8 +2,11 @@ package bench_test
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
@@ -71,11 +74,31 @@ func (s subject) contenders(b *testing.B, visitors []visitor) []contender {
 func BenchmarkProxying(b *testing.B) {
 	s := newSubject(b, harness.Config{Store: harness.Redis}, proxying(b))
 	s.Start()
-	compare(b, append(append(s.contenders(b, s.signIn(b)), caddySecurity(b, s.app)...), oauth2Proxy(b, s.app)...)...)
+	visitors := s.signIn(b)
+	compare(b, slices.Concat(s.contenders(b, visitors), caddySecurity(b, s.app), oauth2Proxy(b, s.app))...)
+	s.profile(b, visitors)
 }
 
 func BenchmarkResponding(b *testing.B) {
 	s := newSubject(b, harness.Config{Store: harness.Redis}, respond)
 	s.Start()
 	compare(b, append(s.contenders(b, s.signIn(b)), caddySecurity(b, s.app)...)...)
+}
+
+// profile saves the gateway's CPU profile under load into bin, for go tool pprof.
+func (s subject) profile(b *testing.B, visitors []visitor) {
+	const seconds = 5
+	admin := harness.NewClient(b, "http://"+s.AdminAddr)
+	request, saved := admin.Request(http.MethodGet, fmt.Sprintf("/debug/pprof/profile?seconds=%d", seconds), nil), make(chan error)
+	file := filepath.Join(harness.Root(b), "bin", strings.ReplaceAll(b.Name(), "/", "-")+".pprof")
+	loaded := contender{name: "Gatehouse", port: s.Port, visitors: visitors}.runner(b)
+	go func() {
+		response, err := admin.Try(request)
+		if err == nil {
+			err = os.WriteFile(file, []byte(response.Body), 0o600)
+		}
+		saved <- err
+	}()
+	loaded.run(b, seconds)
+	check(b, <-saved)
 }

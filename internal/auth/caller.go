@@ -109,7 +109,31 @@ func (s *Service) newCaller(user *account.User, current session.Session) *Caller
 		caller.Memberships = user.Memberships
 		caller.actIn(*cmp.Or(user.Membership(current.Org), &user.Memberships[0]))
 	}
+	caller.pack()
 	return caller
+}
+
+// pack moves a caller's text into one allocation. With a full cache, the garbage
+// collector's time goes with the number of objects.
+func (c *Caller) pack() {
+	texts := []*string{(*string)(&c.ID), (*string)(&c.Email), &c.name, (*string)(&c.session.User), &c.session.Method}
+	for i := range c.encoded {
+		texts = append(texts, &c.encoded[i])
+	}
+	for i := range c.Roles {
+		texts = append(texts, &c.Roles[i])
+	}
+	var joined string
+	for _, text := range texts {
+		if !strings.Contains(joined, *text) {
+			joined += *text
+		}
+	}
+	for _, text := range texts {
+		if at := strings.Index(joined, *text); *text != "" {
+			*text = joined[at : at+len(*text)]
+		}
+	}
 }
 
 // rolesOf counts groups only for the provider that has just vouched for them:
