@@ -1,37 +1,40 @@
-# Caddy is slow to compile, so every target shares one of two builds of it: with
-# the race detector, which needs cgo, and without. make test needs only the first.
+# Caddy is slow to compile, so every target but race shares one build of it.
 export CGO_ENABLED := 0
 export GOFLAGS := $(GOFLAGS) -trimpath
 export PATH := $(CURDIR)/.tools:$(PATH)
 
-# For example: make race PACKAGES=./e2e TESTFLAGS='-run SignIn -v'
-PACKAGES ?= ./...
+# For example: make e2e TESTFLAGS='-run SignIn -v'
 TESTFLAGS ?=
+GOTEST = go test -vet=off -count=1 -timeout=30m -parallel=4 $(TESTFLAGS)
 
-.PHONY: build test tools lint race chaos fuzz
+.PHONY: build test tools lint unit e2e race chaos fuzz
 .NOTPARALLEL:
 
 build:
 	go build -o bin/gatehouse ./cmd/gatehouse
 
-test: lint race
+test: lint unit e2e
 
 tools:
 	scripts/install-tools
 
-lint race: CGO_ENABLED := 1
-lint race: GOFLAGS := $(GOFLAGS) -race
-
 lint: tools
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...)) || exit; \
 	if [ -n "$$unformatted" ]; then echo "Run gofmt -w on:" $$unformatted >&2; exit 1; fi
-	go vet $(PACKAGES)
-	.tools/golangci-lint run $(PACKAGES)
+	go vet ./...
+	.tools/golangci-lint run ./...
 
-# Building first keeps go test and the end-to-end harness from both compiling Caddy.
+# All that does not import Caddy, under the race detector.
+unit: tools
+	CGO_ENABLED=1 $(GOTEST) -race ./internal/... ./linking
+
+e2e: tools
+	$(GOTEST) . ./caddymodule ./cmd/... ./e2e/...
+
+# The binary too under the race detector, where it is too slow for CI on two cores.
 race: tools
-	go build ./...
-	go test -vet=off -count=1 -timeout=20m -parallel=4 $(TESTFLAGS) $(PACKAGES)
+	CGO_ENABLED=1 go build -race ./...
+	CGO_ENABLED=1 $(GOTEST) -race -p=1 ./caddymodule ./e2e/...
 
 # docs/performance.md gives the method and the settings. For one part: make bench BENCH=Proxying
 BENCH ?= .
