@@ -218,7 +218,13 @@ func TestSessionsExpire(t *testing.T) {
 		signIn := func() (status func() int) {
 			token := g.Client(t).SignInWith(google, idp.Person{Email: anasAddress}).ExpectRedirect("/").Cookie("gatehouse").Value
 			program := g.Client(t)
-			return func() int { return program.Get("/", harness.Bearer(token)).Status }
+			return func() int {
+				response, err := program.Try(program.Request(http.MethodGet, "/", nil, harness.Bearer(token)))
+				if err != nil { // a request that is in flight when its session ends is cut
+					return 0
+				}
+				return response.Status
+			}
 		}
 
 		began, inConstantUse := time.Now(), signIn()
