@@ -170,3 +170,8 @@ func Optional[T any](record T, err error) (*T, error) {
 	}
 	return &record, nil
 }
+
+// A Scrubber is a store that can overwrite what its file still holds of deleted records.
+type Scrubber interface {
+	Scrub(ctx context.Context) error
+}

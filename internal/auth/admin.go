@@ -2,9 +2,7 @@ package auth
 
 import (
 	"context"
-	"errors"
 	"slices"
-	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 )
@@ -59,43 +57,22 @@ func (a adminStore) checked(work func(account.Tx) error) func(account.Tx) error 
 	}
 }
 
-// SearchUsers returns up to limit users whose address starts with what was typed.
-// The first page begins with the user whose id it is, if any. It reads no other user.
-func (s *Service) SearchUsers(ctx context.Context, typed string, after account.Email, limit int) ([]account.User, error) {
-	typed = strings.TrimSpace(typed)
-	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: min(max(limit, 1), MaxPage)}
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) {
-		found, err := tx.Users(page)
-		if err != nil || typed == "" || after != "" {
-			return found, err
-		}
-		// An imported id such as 42 may also be how some addresses begin.
-		exact, err := findUser(tx, typed)
-		if errors.Is(err, ErrNotFound) || strings.HasPrefix(string(exact.Email), page.Prefix) {
-			return found, nil
-		}
-		return append([]account.User{exact}, found...), err
-	})
+// checkNotLastAdmin returns ErrLastAdmin if the site would have no active admin without this user.
+func checkNotLastAdmin(tx account.Users, user *account.User) error {
+	if user.State != account.Active || !slices.Contains(user.Roles, account.AdminRole) {
+		return nil
+	}
+	admins, err := tx.UsersWithRole(account.AdminRole, MaxPage)
+	if err == nil && !slices.ContainsFunc(admins, func(other account.User) bool { return other.ID != user.ID && other.State == account.Active }) {
+		return ErrLastAdmin
+	}
+	return err
 }
 
-// A SiteInvitation is an invitation to no organisation, with the roles that it gives.
-type SiteInvitation struct {
-	Invitation
-	Roles []string `json:"roles"`
-}
-
-// SiteInvitations lists the open ones.
-func (s *Service) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]SiteInvitation, error) {
-		open, err := s.openInvitations(tx, "")
-		described := make([]SiteInvitation, len(open))
-		for i, invitation := range open {
-			link, err := tx.Link(invitation.ID)
-			if err != nil {
-				return nil, err
-			}
-			described[i] = SiteInvitation{invitation, append([]string{}, link.Invite.Roles...)}
-		}
-		return described, err
-	})
+// checkAnAdminRemains lets a command through: whoever has a shell can make another admin.
+func (c *change) checkAnAdminRemains(leaving *account.User) error {
+	if c.client.Actor == "" {
+		return nil
+	}
+	return checkNotLastAdmin(c, leaving)
 }

@@ -251,25 +251,3 @@ func (c *change) addImportedLinks(user *account.User, links []account.IdentityKe
 	}
 	return added, nil
 }
-
-// An ExportedUser is a row of an export.
-type ExportedUser struct {
-	ImportRow
-	// HasFactor and HasOrgs say what the row leaves behind.
-	HasFactor bool `json:"hasFactor,omitempty"`
-	HasOrgs   bool `json:"hasOrgs,omitempty"`
-}
-
-// Export hands over every user, with their password hash, in the order of their addresses.
-func (s *Service) Export(ctx context.Context, client Client, emit func(ExportedUser) error) error {
-	s.record(client, audit.Event{Kind: audit.UsersExported})
-	for user, err := range s.EachUser(ctx, "") {
-		if err == nil {
-			err = emit(ExportedUser{RowOf(user), user.HasSecondFactor(), len(user.Memberships) > 0})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}

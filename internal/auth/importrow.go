@@ -98,18 +98,3 @@ func (r *ImportRow) checkLinks() error {
 	}
 	return nil
 }
-
-// RowOf returns a user as an import would create them again.
-func RowOf(user account.User) ImportRow {
-	row := ImportRow{
-		ID: user.ID, Email: user.Email, Name: user.Name, Picture: user.Picture, Roles: user.Roles, Attributes: user.Attributes,
-		State: user.State, Verified: new(user.Verified()), VerifiedAt: user.EmailVerified, CreatedAt: user.CreatedAt,
-	}
-	if user.Password != nil {
-		row.PasswordHash = user.Password.Hash
-	}
-	for _, identity := range user.Identities {
-		row.Links = append(row.Links, identity.IdentityKey)
-	}
-	return row
-}

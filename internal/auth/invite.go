@@ -209,3 +209,25 @@ func (c *change) revokeInvitation(org account.OrgID, id string, as account.OrgRo
 	c.record(audit.Event{Kind: audit.InvitationRevoked, Org: org})
 	return c.DeleteLink(digest)
 }
+
+// A SiteInvitation is an invitation to no organisation, with the roles that it gives.
+type SiteInvitation struct {
+	Invitation
+	Roles []string `json:"roles"`
+}
+
+// SiteInvitations lists the open ones.
+func (s *Service) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
+	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]SiteInvitation, error) {
+		open, err := s.openInvitations(tx, "")
+		described := make([]SiteInvitation, len(open))
+		for i, invitation := range open {
+			link, err := tx.Link(invitation.ID)
+			if err != nil {
+				return nil, err
+			}
+			described[i] = SiteInvitation{invitation, append([]string{}, link.Invite.Roles...)}
+		}
+		return described, err
+	})
+}

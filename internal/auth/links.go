@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"time"
@@ -21,18 +20,14 @@ const (
 	signupLifetime     = 7 * day
 )
 
-// These bound what strangers can put on disk, and in the queue of writers.
+// These bound what strangers can put on disk.
 const (
 	maxLinks             = 200_000
 	maxSignupsPerEmail   = 20
 	maxLinkReturnAddress = 2 << 10
-	maxMailRequests      = 256
 )
 
-var (
-	errTooManyLinks        = errors.New("too many sign-ups are waiting to be verified")
-	errTooManyMailRequests = errors.New("too many requests for mail are being handled")
-)
+var errTooManyLinks = errors.New("too many sign-ups are waiting to be verified")
 
 var linkRoutes = map[account.Purpose]string{
 	account.FirstAdmin:    "/setup",
@@ -100,42 +95,4 @@ func (c *change) deleteLinks(links []account.Link, chosen func(account.Link) boo
 		}
 	}
 	return nil
-}
-
-// mailAbout runs write for a request that names an address, and answers alike
-// whatever the address is: past the quotas it does nothing, and says nothing.
-// Its caller paces the answer.
-func (s *Service) mailAbout(ctx context.Context, client Client, email account.Email, quotas []quota, write func(c *change, owner *account.User) error) error {
-	defer s.mailRequests.Add(-1)
-	if s.mailRequests.Add(1) > maxMailRequests {
-		return errTooManyMailRequests
-	}
-	if err := s.spend(ctx, quotas...); errors.Is(err, ErrTooManyRequests) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	err := s.update(ctx, client, func(c *change) error {
-		if err := mail.CheckRoom(c); err != nil {
-			return err
-		}
-		owner, err := account.Optional(c.UserByEmail(email))
-		if err != nil {
-			return err
-		}
-		return write(c, owner)
-	})
-	if err != nil {
-		s.refund(ctx, quotas...)
-	}
-	return err
-}
-
-// tellOwner answers, by mail, a request to use an address that has an account.
-func (c *change) tellOwner(owner *account.User) error {
-	kind := mail.AccountExists
-	if owner.State != account.Active {
-		kind = mail.AccountClosed
-	}
-	return c.send(mail.Letter{Kind: kind, To: owner.Email, Link: c.service.config.Site.URL("/login"), Lifetime: verifyLifetime})
 }

@@ -4,8 +4,6 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/provider"
-	"github.com/gatehouse/gatehouse/linking"
 )
 
 // SignupMode says who may get an account.
@@ -49,47 +47,3 @@ const (
 
 // On reports whether there are organisations at all.
 func (m OrgMode) On() bool { return m == OrgsOptional || m == OrgsRequired }
-
-// A Provider is an identity provider as the operator set it up.
-type Provider struct {
-	provider.Provider
-	// Name is its part of routes, and the value of X-User-Provider.
-	Name string
-	// Kind is google, github, apple or oidc.
-	Kind  string
-	Label string
-	// CallbackPath is the path of its redirect address.
-	CallbackPath string
-	Linking      linking.Mode
-	// GroupRoles gives the roles of each group's members.
-	GroupRoles map[string][]string
-}
-
-// Provider returns the provider of that name, or nil if it is off.
-func (c *Config) Provider(name string) *Provider {
-	for i := range c.Providers {
-		if c.Providers[i].Name == name {
-			return &c.Providers[i]
-		}
-	}
-	return nil
-}
-
-// providerOf returns the provider through which an identity can sign in, or nil.
-func (c *Config) providerOf(identity *account.Identity) *Provider {
-	if identity == nil {
-		return nil
-	}
-	if p := c.Provider(identity.Provider); p != nil && p.Issuer() == identity.Issuer {
-		return p
-	}
-	return nil
-}
-
-// Label returns what people call a provider, even one that is off now.
-func (c *Config) Label(name string) string {
-	if p := c.Provider(name); p != nil {
-		return p.Label
-	}
-	return name
-}

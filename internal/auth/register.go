@@ -3,7 +3,6 @@ package auth
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -28,17 +27,6 @@ func (s *Service) CanRegister() error {
 		return ErrSignupClosed
 	}
 	return s.CanMailPasswordLinks()
-}
-
-// CanMailPasswordLinks returns why verification and reset links cannot be asked for, if so.
-func (s *Service) CanMailPasswordLinks() error {
-	switch {
-	case !s.config.Passwords:
-		return ErrPasswordsOff
-	case !s.HasMail():
-		return ErrMailOff
-	}
-	return nil
 }
 
 // Register takes a sign-up. Without an invitation, the answer is in the mail.
@@ -131,8 +119,6 @@ func signupsOf(tx account.Links, email account.Email) ([]account.Link, error) {
 	return links, err
 }
 
-func claimable(user *account.User) bool { return user.State == account.Active && !user.Verified() }
-
 // pendingSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
 func pendingSignup(tx account.Links, client Client, email account.Email, now time.Time) (*account.Link, error) {
 	if email == "" {
@@ -145,12 +131,6 @@ func pendingSignup(tx account.Links, client Client, email account.Email, now tim
 	}
 	own := slices.IndexFunc(links, func(link account.Link) bool { return client.isBrowser(link.Signup.Browser) })
 	return &links[max(own, 0)], nil
-}
-
-// An AddressForm asks for a link to be mailed.
-type AddressForm struct {
-	Email    string `json:"email"`
-	ReturnTo string `json:"rd"`
 }
 
 // ResendVerification mails a new link, if the address has something to verify.
@@ -177,49 +157,4 @@ func (s *Service) ResendVerification(ctx context.Context, client Client, form Ad
 		}
 		return nil
 	})
-}
-
-// A newcomer is all that a new account starts with.
-type newcomer struct {
-	user         account.User
-	passwordHash string
-	// orgName names an organisation to found.
-	orgName    string
-	invitation *account.Link
-}
-
-// createUser makes a verified user, with any identity and membership.
-func (c *change) createUser(n newcomer, event audit.Event) (account.User, error) {
-	if err := checkNotRestoring(c); err != nil {
-		return account.User{}, err
-	}
-	user := n.user
-	user.ID, user.State = account.NewID[account.UserID](), account.Active
-	user.CreatedAt, user.EmailVerified, user.SessionsValidAfter = c.now, c.now, c.now
-	if n.passwordHash != "" {
-		user.Password = &account.Password{Hash: n.passwordHash, SetAt: c.now}
-	}
-	event.User = user.ID
-	c.record(event)
-	if n.invitation != nil {
-		if err := c.grant(&user, *n.invitation); err != nil {
-			return user, err
-		}
-	}
-	if n.orgName != "" {
-		if _, err := c.foundOrg(&user, n.orgName); err != nil {
-			return user, err
-		}
-	}
-	if err := c.PutUser(user); errors.Is(err, account.ErrEmailTaken) {
-		return user, ErrEmailTaken
-	} else if err != nil {
-		return user, err
-	}
-	if slices.Contains(user.Roles, account.AdminRole) {
-		if err := c.voidFirstAdminLinks(); err != nil {
-			return user, err
-		}
-	}
-	return user, c.voidLinks(&user)
 }

@@ -20,23 +20,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
-	"github.com/gatehouse/gatehouse/internal/site"
 )
-
-// Config is what the operator decides.
-type Config struct {
-	Site              *site.Site
-	Signup            SignupPolicy
-	Passwords         bool
-	MinPasswordLength int
-	SessionLifetime   time.Duration
-	// SessionIdle is zero for no limit.
-	SessionIdle   time.Duration
-	Organizations OrgMode
-	Providers     []Provider
-	// ProvidersOff names those that are set up with empty settings.
-	ProvidersOff []string
-}
 
 // Parts is what the operations work with.
 type Parts struct {
@@ -95,9 +79,6 @@ func (s *Service) withAccounts(accounts account.Store) *Service {
 	twin.parts.Accounts = accounts
 	return twin
 }
-
-// Config returns the settings that the service runs under.
-func (s *Service) Config() *Config { return &s.config }
 
 // HasMail reports whether mail can be sent.
 func (s *Service) HasMail() bool { return s.parts.Outbox != nil }

@@ -1,10 +1,7 @@
 package auth
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"iter"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -54,45 +51,6 @@ func (s *Service) AddUser(ctx context.Context, client Client, form NewUser) (use
 	return user, link, err
 }
 
-// MaxPage is the most users that one call lists.
-const MaxPage = 1000
-
-// ListUsers returns a page of users, in the order of their addresses.
-func (s *Service) ListUsers(ctx context.Context, page account.UserPage) ([]account.User, error) {
-	page.Limit = min(max(page.Limit, 1), MaxPage)
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
-}
-
-// EachUser walks the users whose address starts with prefix, a page at a time. An error is the last thing that it yields.
-func (s *Service) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
-	return func(yield func(account.User, error) bool) {
-		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
-			users, err := s.ListUsers(ctx, page)
-			if err = cmp.Or(err, ctx.Err()); err != nil {
-				yield(account.User{}, err)
-				return
-			}
-			for _, user := range users {
-				if page.After = user.Email; !yield(user, nil) {
-					return
-				}
-			}
-			if len(users) < page.Limit {
-				return
-			}
-		}
-	}
-}
-
-// findUser takes an id or an address. An id comes first, since users can choose addresses.
-func findUser(tx account.Users, idOrEmail string) (account.User, error) {
-	user, err := tx.User(account.UserID(idOrEmail))
-	if email, invalid := account.ParseEmail(idOrEmail); errors.Is(err, account.ErrNotFound) && invalid == nil {
-		user, err = tx.UserByEmail(email)
-	}
-	return user, missingAs(ErrNotFound, err)
-}
-
 // changeUser edits one user. From the admin pages, it refuses to leave the site without an admin.
 func (s *Service) changeUser(ctx context.Context, client Client, idOrEmail string, kind audit.Kind, edit func(*change, *account.User) error) (user account.User, err error) {
 	err = s.update(ctx, client, func(c *change) (err error) {
@@ -112,14 +70,6 @@ func (s *Service) changeUser(ctx context.Context, client Client, idOrEmail strin
 		return c.save(&user)
 	})
 	return user, err
-}
-
-// checkAnAdminRemains lets a command through: whoever has a shell can make another admin.
-func (c *change) checkAnAdminRemains(leaving *account.User) error {
-	if c.client.Actor == "" {
-		return nil
-	}
-	return checkNotLastAdmin(c, leaving)
 }
 
 // SignOutUser ends all of a user's sessions.

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 )
 
 // standardStream stands for standard input or output, in place of a file's name.
@@ -88,32 +87,4 @@ func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) err
 		_, _ = folder.Sync(), folder.Close() // not every system can sync a folder
 	}
 	return nil
-}
-
-// A progressBar keeps to the last line of a terminal, and shows nothing elsewhere unless it is asked to.
-type progressBar struct {
-	out   io.Writer
-	drawn bool
-}
-
-func (r *Run) progressBar(always bool) *progressBar {
-	if _, is := terminal(r.stderr); !is && !always {
-		return &progressBar{out: io.Discard}
-	}
-	return &progressBar{out: r.stderr}
-}
-
-const progressWidth = 30
-
-func (p *progressBar) draw(part float64, count int, of string) {
-	done := int(part * progressWidth)
-	fmt.Fprintf(p.out, "\r[%s%s] %3.0f%% %d %s", strings.Repeat("#", done), strings.Repeat(".", progressWidth-done), part*100, count, of)
-	p.drawn = true
-}
-
-func (p *progressBar) clear() {
-	if p.drawn {
-		fmt.Fprint(p.out, "\r"+strings.Repeat(" ", 2*progressWidth)+"\r")
-		p.drawn = false
-	}
 }

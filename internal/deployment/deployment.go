@@ -5,66 +5,20 @@ package deployment
 import (
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-const (
-	idSetting = "installation"
-	// secretsSetting holds a fingerprint of each secret that may have sealed something.
-	secretsSetting  = "secrets"
-	fingerprintText = "secret fingerprint"
-)
-
-// ErrWrongSecret means that the keyring lacks a secret which the data needs.
-var ErrWrongSecret = errors.New("the secret does not match the data")
+const idSetting = "installation"
 
 // ID returns account.ErrNotFound for a store that no gateway has opened.
 func ID(tx account.Tx) (string, error) {
 	id, err := tx.Setting(idSetting)
 	return string(id), err
-}
-
-// CheckSecrets returns ErrWrongSecret unless the keyring can open all that is stored.
-func CheckSecrets(tx account.Tx, keys *secret.Keyring) error {
-	_, err := checkedFingerprints(tx, keys)
-	return err
-}
-
-func checkedFingerprints(tx account.Tx, keys *secret.Keyring) ([]secret.Digest, error) {
-	fingerprints, err := readFingerprints(tx)
-	if slices.ContainsFunc(fingerprints, lostFrom(keys)) {
-		return nil, ErrWrongSecret
-	}
-	return fingerprints, err
-}
-
-func lostFrom(keys *secret.Keyring) func(secret.Digest) bool {
-	return func(fingerprint secret.Digest) bool { return !keys.HasTag(fingerprintText, fingerprint) }
-}
-
-func readFingerprints(tx account.Tx) (fingerprints []secret.Digest, err error) {
-	stored, err := account.Optional(tx.Setting(secretsSetting))
-	if stored == nil {
-		return nil, err
-	}
-	if err := json.Unmarshal(*stored, &fingerprints); err != nil {
-		return nil, fmt.Errorf("reading the setting %q: %w", secretsSetting, err)
-	}
-	return fingerprints, nil
-}
-
-func putFingerprints(tx account.Tx, fingerprints ...secret.Digest) error {
-	encoded, err := json.Marshal(fingerprints)
-	if err != nil {
-		return err
-	}
-	return tx.PutSetting(secretsSetting, encoded)
 }
 
 // Join checks the secrets, notes that the current one is in use, and returns the
@@ -96,22 +50,22 @@ func Join(ctx context.Context, accounts account.Store, keys *secret.Keyring) (id
 	return id, err
 }
 
-// ForgetLostSecrets lets nodes start with the secrets that are left.
-func ForgetLostSecrets(ctx context.Context, accounts account.Store, keys *secret.Keyring) error {
-	return accounts.Update(ctx, func(tx account.Tx) error {
-		fingerprints, err := readFingerprints(tx)
-		if err != nil {
-			return err
-		}
-		left := slices.DeleteFunc(slices.Clone(fingerprints), lostFrom(keys))
-		if len(left) == len(fingerprints) {
-			return errors.New("no secret is lost: the configured ones match the data")
-		}
-		return putFingerprints(tx, left...)
-	})
+// IDIn returns the installation's id if the record holds it, and otherwise nothing.
+func IDIn(record transfer.Record) string {
+	if record.Setting == nil || record.Setting.Name != idSetting {
+		return ""
+	}
+	return string(record.Setting.Value)
 }
 
-// KeepOnlyCurrentSecret lets nodes start without any earlier secret.
-func KeepOnlyCurrentSecret(tx account.Tx, keys *secret.Keyring) error {
-	return putFingerprints(tx, keys.Tag(fingerprintText))
+// Adopt makes a store without users the successor of an installation that was lost.
+func Adopt(tx account.Tx, id string) error {
+	users, err := tx.Users(account.UserPage{Limit: 1})
+	if err != nil {
+		return err
+	}
+	if len(users) > 0 {
+		return errors.New("the store has users of its own")
+	}
+	return tx.PutSetting(idSetting, []byte(id))
 }

@@ -1,8 +1,9 @@
 package mail
 
 import (
-	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -16,15 +17,6 @@ const (
 	MaxQueued = 10_000
 	// maxWithNotices leaves room for notices, which a stranger's flood must not crowd out.
 	maxWithNotices = 2 * MaxQueued
-
-	senders      = 4
-	pollEvery    = time.Second
-	sendTimeout  = 30 * time.Second
-	stopGrace    = 2 * time.Second
-	firstBackOff = time.Second
-	maxBackOff   = 5 * time.Minute
-	// claimTime keeps other workers off a message for longer than one attempt can take.
-	claimTime = sendTimeout + 10*time.Second
 )
 
 // ErrOutboxFull means that too much mail is waiting.
@@ -72,112 +64,28 @@ func (o *Outbox) Enqueue(tx account.Outbox, letter Letter) error {
 
 func sealLabel(id string) string { return "mail " + id }
 
-// Run delivers mail until ctx ends. A value on wake starts a round early.
-func (o *Outbox) Run(ctx context.Context, wake <-chan struct{}) {
-	for ctx.Err() == nil {
-		attempted, pause := o.Deliver(ctx)
-		if attempted > 0 && pause == 0 {
-			continue
-		}
-		interrupt := wake
-		if pause > 0 {
-			interrupt = nil
-		}
-		select {
-		case <-ctx.Done():
-		case <-interrupt:
-		case <-time.After(min(max(pause, pollEvery), maxBackOff)):
-		}
-	}
+// Reseal is Keyring.Reseal for a queued message.
+func Reseal(keys *secret.Keyring, queued account.QueuedMail) ([]byte, error) {
+	return keys.Reseal(sealLabel(queued.ID), queued.Sealed)
 }
 
-// Deliver makes one attempt at a few of the messages that are due. It returns
-// how many, and how long the service asked to be left alone.
-func (o *Outbox) Deliver(ctx context.Context) (attempted int, pause time.Duration) {
-	claimed, err := o.claim(ctx)
-	if err != nil {
-		if ctx.Err() == nil {
-			o.Logger.Error("cannot read the outbox", zap.Error(err))
-		}
-		return 0, 5 * pollEvery
-	}
-	pauses := make(chan time.Duration)
-	for _, queued := range claimed {
-		go func() { pauses <- o.attempt(ctx, queued) }()
-	}
-	for range claimed {
-		pause = max(pause, <-pauses)
-	}
-	return len(claimed), pause
-}
-
-func (o *Outbox) claim(ctx context.Context) ([]account.QueuedMail, error) {
-	now := account.Timestamp(o.Now())
-	// Look before taking the writers' lock: mostly there is nothing to do.
-	due, err := account.Read(ctx, o.Store, func(tx account.Tx) ([]account.QueuedMail, error) { return tx.DueMail(now, 1) })
-	if err != nil || len(due) == 0 {
-		return nil, err
-	}
-	err = o.Store.Update(ctx, func(tx account.Tx) error {
-		if due, err = tx.DueMail(now, senders); err != nil {
-			return err
-		}
-		for i := range due {
-			due[i].Attempts++
-			// A failed attempt stores this copy again, which must not undo the end of a secret's rotation.
-			if resealed, _ := Reseal(o.Keys, due[i]); resealed != nil {
-				due[i].Sealed = resealed
-			}
-			due[i].NextAttempt = now.Add(claimTime)
-			if err := tx.PutMail(due[i]); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	return due, err
-}
-
-// attempt sends one claimed message and records the result.
-func (o *Outbox) attempt(ctx context.Context, queued account.QueuedMail) (pause time.Duration) {
-	log := o.Logger.With(zap.String("mail_id", queued.ID), zap.Int("attempt", queued.Attempts))
-	record := func(tx account.Tx) error { return tx.DeleteMail(queued.ID) }
-
-	var failure Failure
-	err := o.send(ctx, queued)
-	if refused, ok := errors.AsType[*Failure](err); ok {
-		failure = *refused
-	}
-	switch {
-	case err == nil:
-		log.Info("mail sent")
-	case failure.Permanent:
-		log.Error("mail dropped", zap.Error(err))
-	default:
-		wait := max(min(firstBackOff<<min(queued.Attempts-1, 16), maxBackOff), failure.RetryAfter)
-		// However long the service asks for, the message gives up its place when it expires.
-		wait = max(min(wait, queued.ExpiresAt.Sub(o.Now())), 0)
-		log.Warn("mail not sent; will try again", zap.Duration("in", wait), zap.Error(err))
-		queued.NextAttempt = account.Timestamp(o.Now().Add(wait))
-		record = func(tx account.Tx) error { return tx.PutMail(queued) }
-	}
-	if err := o.Store.Update(context.WithoutCancel(ctx), record); err != nil {
-		log.Error("cannot update the outbox; the mail may be sent again", zap.Error(err))
-	}
-	return failure.RetryAfter
-}
-
-func (o *Outbox) send(ctx context.Context, queued account.QueuedMail) error {
-	if !o.Now().Before(queued.ExpiresAt) {
-		return &Failure{Permanent: true, Err: errors.New("it expired before it could be sent")}
-	}
-	message, err := secret.OpenJSON[Message](o.Keys, sealLabel(queued.ID), queued.Sealed)
+// Withdraw deletes the waiting messages that go to an address, or name it.
+func Withdraw(tx account.Outbox, keys *secret.Keyring, address account.Email) error {
+	endOfTime := time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
+	waiting, err := tx.DueMail(endOfTime, maxWithNotices)
 	if err != nil {
 		return err
 	}
-	// Cutting off a send that is nearly done would make a reload send it twice.
-	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })()
-	return o.Sender.Send(sending, message)
+	isAddress := func(word string) bool { return strings.Trim(word, ".,:;()") == string(address) }
+	for _, queued := range waiting {
+		// What cannot be opened can never be sent either, and is dropped when it expires.
+		message, err := secret.OpenJSON[Message](keys, sealLabel(queued.ID), queued.Sealed)
+		if err != nil || (message.To != string(address) && !slices.ContainsFunc(strings.Fields(message.Text), isAddress)) {
+			continue
+		}
+		if err := tx.DeleteMail(queued.ID); err != nil {
+			return err
+		}
+	}
+	return nil
 }

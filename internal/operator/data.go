@@ -81,3 +81,8 @@ func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error
 	}
 	return err
 }
+
+// FinishSecretRotation seals all data with the current secret.
+var FinishSecretRotation = define("reseal", func(ctx context.Context, g *Gateway, _ None) (auth.Resealing, error) {
+	return g.Service.FinishSecretRotation(ctx, shell)
+})

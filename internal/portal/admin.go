@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -100,66 +99,3 @@ func (x *exchange) filledIn(route string) string {
 
 // isText reports whether every store can take a value.
 func isText(value string) bool { return utf8.ValidString(value) && !strings.ContainsRune(value, 0) }
-
-const (
-	errFilter auth.Code = "InvalidFilter"
-
-	defaultPageSize = 50
-	maxPageSize     = 500
-	maxFilterLength = 1024
-)
-
-// pageSize checks the query of a list, and returns how many rows it asks for.
-func (x *exchange) pageSize() (int, error) {
-	for name := range x.r.URL.Query() {
-		if value := x.filter(name); len(value) > maxFilterLength || !isText(value) {
-			return 0, errFilter
-		}
-	}
-	if x.filter("limit") == "" {
-		return defaultPageSize, nil
-	}
-	size, err := strconv.Atoi(x.filter("limit"))
-	if err != nil || size < 1 || size > maxPageSize {
-		return 0, errFilter
-	}
-	return size, nil
-}
-
-func (x *exchange) filter(name string) string { return strings.TrimSpace(x.r.URL.Query().Get(name)) }
-
-// A pager is a list's place. Next is the address of the following page, or empty on the last.
-type pager struct {
-	Next string `json:"next,omitempty"`
-	// First is empty on the first page.
-	First string `json:"-"`
-}
-
-// paged takes rows that were read with room for more than size. The query field
-// cursor holds the key of the last row shown.
-func paged[Row any](x *exchange, rows []Row, size int, cursor string, key func(Row) string) ([]Row, pager) {
-	var place pager
-	query := x.r.URL.Query()
-	query.Del("notice")
-	if query.Has(cursor) {
-		query.Del(cursor)
-		place.First = x.r.URL.EscapedPath() + "?" + query.Encode()
-	}
-	if len(rows) > size {
-		rows = rows[:size]
-		query.Set(cursor, key(rows[size-1]))
-		place.Next = x.r.URL.EscapedPath() + "?" + query.Encode()
-	}
-	return rows, place
-}
-
-// showList keeps a page's filter on the screen when it is refused.
-func showList[Page any](x *exchange, name string, page Page, err error) error {
-	if err != nil {
-		if code := auth.CodeOf(err); x.wantsJSON || needsSignIn(err) || code == auth.ErrForbidden || code == auth.ErrUnavailable || code == auth.ErrOrgsOff {
-			return err
-		}
-		x.problem = err
-	}
-	return show(x, name, page)
-}

@@ -110,7 +110,3 @@ func setAnyMemberRole(x *exchange, form memberForm) error {
 func removeAnyMember(x *exchange) error {
 	return x.orgChanged(x.Service.OrgAdmin().RemoveMember(x.ctx, x.client, x.org(), x.r.PathValue("user")), "memberRemoved")
 }
-
-func inviteToAnyOrg(x *exchange, form memberForm) error {
-	return x.inviteAsAdmin(auth.NewInvitation{Email: form.Email, Org: x.org(), Roles: []string{string(form.Role)}})
-}

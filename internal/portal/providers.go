@@ -154,36 +154,22 @@ func (x *exchange) leaveWaitingRoom(outcome auth.Outcome, err error) error {
 	return x.proceed(outcome, err)
 }
 
-type accountsJSON struct {
-	Accounts []auth.ConnectedAccount `json:"accounts"`
+// A providerButton starts a sign-in at a provider.
+type providerButton struct {
+	Name     string `json:"name"`
+	Label    string `json:"label"`
+	Start    string `json:"start"`
+	Kind     string `json:"-"`
+	LastUsed bool   `json:"-"`
 }
 
-func listAccounts(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.caller)
-	if err != nil {
-		return err
+func (x *exchange) providerButtons(returnTo, invite string) []providerButton {
+	buttons := []providerButton{}
+	for _, p := range x.config.Providers {
+		buttons = append(buttons, providerButton{
+			Name: p.Name, Label: p.Label, Kind: p.Kind, LastUsed: x.client.LastMethod() == p.Name,
+			Start: x.site.Path("/"+p.Name+"/start", "rd", returnTo, "invite", invite),
+		})
 	}
-	return writeJSON(x, http.StatusOK, accountsJSON{Accounts: x.Service.ConnectedAccounts(&user)})
-}
-
-func connect(x *exchange) error {
-	x.markBrowser()
-	address, err := x.Service.StartConnect(x.ctx, x.client, x.caller, x.r.PathValue("provider"))
-	x.reportProviderFault(err)
-	switch {
-	case err != nil:
-		return err
-	case x.wantsJSON:
-		return writeJSON(x, http.StatusOK, urlJSON{URL: address})
-	}
-	return x.redirect(address)
-}
-
-func disconnect(x *exchange) error {
-	name := x.r.PathValue("provider")
-	err := x.Service.Disconnect(x.ctx, x.client, x.caller, name)
-	if name == x.caller.Method() {
-		return x.signedOut(err, x.site.Path("/login", "notice", "methodRemoved", "rd", x.site.Path("/account")))
-	}
-	return x.done(err, x.notice("/account", "disconnected"))
+	return buttons
 }

@@ -1,7 +1,6 @@
 package portal
 
 import (
-	"errors"
 	"net/http"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -114,43 +113,4 @@ func me(x *exchange) error {
 	return writeJSON(x, http.StatusOK, sessionJSON{User: describeUser(user, x.caller.Roles)})
 }
 
-// handoff is both ends of carrying a session to another host.
-func handoff(x *exchange) error {
-	if x.r.Method == http.MethodHead {
-		return errMethod
-	}
-	if x.scope == site.MainScope {
-		return signedIn(with(offerHandoff))(x)
-	}
-	outcome, err := x.Service.AcceptHandoff(x.ctx, x.client, x.scope, x.typed.Get("code"))
-	if errors.Is(err, auth.ErrFlowExpired) || errors.Is(err, auth.ErrUnauthenticated) {
-		// Starting again unasked would loop for ever in a browser that refuses cookies.
-		x.showProblem(auth.ErrFlowExpired, problemPage{Code: auth.ErrFlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	x.setCookie(site.SessionCookie, outcome.Token, outcome.Lifetime)
-	return x.redirect(outcome.ReturnTo)
-}
-
-func offerHandoff(x *exchange, request auth.HandoffRequest) error {
-	target, err := x.Service.OfferHandoff(x.ctx, x.caller, request)
-	if err != nil {
-		return err
-	}
-	return x.redirect(target)
-}
-
 func toAccount(x *exchange) error { return x.redirect(x.site.Path("/account")) }
-
-func healthz(x *exchange) error { return writeJSON(x, http.StatusOK, statusJSON{Status: "ok"}) }
-
-func readyz(x *exchange) error {
-	x.wantsJSON = true
-	if err := x.Service.Ready(x.ctx); err != nil {
-		return err
-	}
-	return healthz(x)
-}

@@ -8,7 +8,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/secret"
-	"github.com/gatehouse/gatehouse/internal/site"
 )
 
 // docs/api-tokens.md and docs/assertions.md describe these.
@@ -17,17 +16,6 @@ func (p *Portal) addTokenRoutes() {
 	p.form("/account/tokens", page, signedIn(with(createToken)))
 	p.remove("/account/tokens/{id}", page, signedIn(revokeToken))
 	p.route(anyHost, http.MethodGet, "/jwks.json", inJSON(publicKeys))
-}
-
-// signedInOrScript is signedIn for the one route that takes an API token too.
-func signedInOrScript(handle handler) handler {
-	return func(x *exchange) (err error) {
-		token, _ := x.site.Token(x.r.Header, x.scope)
-		if x.caller, err = x.Service.Pass(x.ctx, auth.Ticket{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {
-			return err
-		}
-		return handle(x)
-	}
 }
 
 type tokenJSON struct {

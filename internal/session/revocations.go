@@ -1,11 +1,9 @@
 package session
 
 import (
-	"context"
 	"hash/maphash"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 )
@@ -47,58 +45,4 @@ func (r *Revocations) advance(mark *atomic.Uint64) {
 
 func (r *Revocations) markOf(user account.UserID) *atomic.Uint64 {
 	return &r.users[maphash.String(r.seed, string(user))%userMarks]
-}
-
-// LeaseTime is how long a cache is believed after a check of its store began.
-const LeaseTime = 500 * time.Millisecond
-
-// SettleTime is how long after a revocation is committed another node may still
-// not know of it: a lease, and a margin for clocks that run at different rates.
-const SettleTime = LeaseTime + LeaseTime/50
-
-const renewEvery = LeaseTime / 5
-
-// A Lease is a cache's trust in a store that can change behind its back.
-// The zero value does not hold.
-type Lease struct {
-	end atomic.Pointer[time.Time]
-}
-
-// Holds reports whether the cache may answer at that moment.
-func (l *Lease) Holds(now time.Time) bool {
-	end := l.end.Load()
-	// The monotonic clock stands still while a machine is suspended, and the wall clock can go back.
-	return end != nil && now.Before(*end) && now.UnixNano() < end.UnixNano()
-}
-
-// Renew runs check, which records any revocations that it learns of. If that
-// works, the lease holds for LeaseTime from when the check began.
-func (l *Lease) Renew(ctx context.Context, began time.Time, check func(context.Context) error) error {
-	if err := check(ctx); err != nil {
-		return err
-	}
-	l.end.Store(new(began.Add(LeaseTime)))
-	return nil
-}
-
-// Keep renews the lease until ctx ends. It calls report when checks start
-// failing, and with nil when they work again.
-func (l *Lease) Keep(ctx context.Context, check func(context.Context) error, report func(error)) {
-	ticker := time.NewTicker(renewEvery)
-	defer ticker.Stop()
-	for failing := false; ; {
-		err := l.Renew(ctx, time.Now(), check)
-		if ctx.Err() != nil {
-			return
-		}
-		if failing != (err != nil) {
-			failing = err != nil
-			report(err)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
 }

@@ -1,6 +1,18 @@
 package site
 
-import "strings"
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"golang.org/x/net/idna"
+)
 
 // OriginOf returns the origin of a Host header, spelt as browsers send it.
 func OriginOf(secure bool, host string) string {
@@ -11,10 +23,59 @@ func OriginOf(secure bool, host string) string {
 	return scheme + "://" + strings.TrimSuffix(strings.ToLower(host), ":"+defaultPort(scheme))
 }
 
-// Route is the reverse of Path: it returns what follows the prefix, or nothing.
-func (s *Site) Route(path string) string {
-	if route, under := strings.CutPrefix(path, s.Prefix); under {
-		return route
+// ParseOrigin reads a scheme and host, spelt as browsers send them.
+func ParseOrigin(text string) (*url.URL, error) {
+	parsed, err := url.Parse(text)
+	if err != nil || (parsed.Scheme != "https" && parsed.Scheme != "http") || parsed.Hostname() == "" {
+		return nil, fmt.Errorf("%q is not an address like https://app.example.com", text)
 	}
-	return ""
+	if parsed.User != nil || strings.Trim(parsed.Path, "/") != "" || parsed.RawQuery != "" || parsed.Fragment != "" {
+		return nil, errors.New("give only the scheme and the host, like https://app.example.com")
+	}
+	host, err := asciiHost(parsed.Hostname())
+	if err != nil {
+		return nil, err
+	}
+	port, err := strconv.ParseUint(cmp.Or(parsed.Port(), defaultPort(parsed.Scheme)), 10, 16)
+	if err != nil || port == 0 {
+		return nil, fmt.Errorf("the port of %q is not between 1 and 65535", text)
+	}
+	host = net.JoinHostPort(host, strconv.FormatUint(port, 10))
+	return &url.URL{Scheme: parsed.Scheme, Host: strings.TrimSuffix(host, ":"+defaultPort(parsed.Scheme))}, nil
+}
+
+func defaultPort(scheme string) string {
+	if scheme == "https" {
+		return "443"
+	}
+	return "80"
+}
+
+var hostForm = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
+
+func asciiHost(host string) (string, error) {
+	if address, err := netip.ParseAddr(host); err == nil && address.Zone() == "" {
+		return address.String(), nil
+	}
+	ascii, err := idna.Punycode.ToASCII(strings.ToLower(host))
+	if err != nil || !hostForm.MatchString(ascii) {
+		return "", fmt.Errorf("%q is not a host name", host)
+	}
+	return ascii, nil
+}
+
+// IsLoopback reports whether a host name can only mean this machine.
+func IsLoopback(hostname string) bool {
+	address, err := netip.ParseAddr(hostname)
+	return (err == nil && address.IsLoopback()) || hostname == "localhost" || strings.HasSuffix(hostname, ".localhost")
+}
+
+// SplitOrigin cuts an absolute address after its host. The origin of any other address is empty.
+func SplitOrigin(address string) (origin, rest string) {
+	scheme, after, _ := strings.Cut(address, "://")
+	if scheme != "https" && scheme != "http" || after == "" {
+		return "", address
+	}
+	end := len(address) - len(after) + indexAny(after, "/?#")
+	return address[:end], address[end:]
 }

@@ -24,16 +24,6 @@ func (s *Site) ReturnAddress(rd string) string {
 	return "/"
 }
 
-// SplitOrigin cuts an absolute address after its host. The origin of any other address is empty.
-func SplitOrigin(address string) (origin, rest string) {
-	scheme, after, _ := strings.Cut(address, "://")
-	if scheme != "https" && scheme != "http" || after == "" {
-		return "", address
-	}
-	end := len(address) - len(after) + indexAny(after, "/?#")
-	return address[:end], address[end:]
-}
-
 func indexAny(text, chars string) int {
 	if i := strings.IndexAny(text, chars); i >= 0 {
 		return i

@@ -3,17 +3,10 @@
 package site
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"net"
-	"net/netip"
 	"net/url"
 	"regexp"
-	"strconv"
 	"strings"
-
-	"golang.org/x/net/idna"
 )
 
 // A Site is built from configuration alone, never from a request.
@@ -53,53 +46,6 @@ func (s *Site) URL(route string, namesAndValues ...string) string {
 	return s.Origin.String() + s.Path(route, namesAndValues...)
 }
 
-// ParseOrigin reads a scheme and host, spelt as browsers send them.
-func ParseOrigin(text string) (*url.URL, error) {
-	parsed, err := url.Parse(text)
-	if err != nil || (parsed.Scheme != "https" && parsed.Scheme != "http") || parsed.Hostname() == "" {
-		return nil, fmt.Errorf("%q is not an address like https://app.example.com", text)
-	}
-	if parsed.User != nil || strings.Trim(parsed.Path, "/") != "" || parsed.RawQuery != "" || parsed.Fragment != "" {
-		return nil, errors.New("give only the scheme and the host, like https://app.example.com")
-	}
-	host, err := asciiHost(parsed.Hostname())
-	if err != nil {
-		return nil, err
-	}
-	port, err := strconv.ParseUint(cmp.Or(parsed.Port(), defaultPort(parsed.Scheme)), 10, 16)
-	if err != nil || port == 0 {
-		return nil, fmt.Errorf("the port of %q is not between 1 and 65535", text)
-	}
-	host = net.JoinHostPort(host, strconv.FormatUint(port, 10))
-	return &url.URL{Scheme: parsed.Scheme, Host: strings.TrimSuffix(host, ":"+defaultPort(parsed.Scheme))}, nil
-}
-
-func defaultPort(scheme string) string {
-	if scheme == "https" {
-		return "443"
-	}
-	return "80"
-}
-
-var hostForm = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
-
-func asciiHost(host string) (string, error) {
-	if address, err := netip.ParseAddr(host); err == nil && address.Zone() == "" {
-		return address.String(), nil
-	}
-	ascii, err := idna.Punycode.ToASCII(strings.ToLower(host))
-	if err != nil || !hostForm.MatchString(ascii) {
-		return "", fmt.Errorf("%q is not a host name", host)
-	}
-	return ascii, nil
-}
-
-// IsLoopback reports whether a host name can only mean this machine.
-func IsLoopback(hostname string) bool {
-	address, err := netip.ParseAddr(hostname)
-	return (err == nil && address.IsLoopback()) || hostname == "localhost" || strings.HasSuffix(hostname, ".localhost")
-}
-
 var prefixForm = regexp.MustCompile(`^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*|/\.[A-Za-z0-9_~-]+)+$`)
 
 // ParsePrefix reads the path under which the pages are hosted.
@@ -108,4 +54,12 @@ func ParsePrefix(text string) (string, error) {
 		return prefix, nil
 	}
 	return "", fmt.Errorf("%q is not a plain path like /auth", text)
+}
+
+// Route is the reverse of Path: it returns what follows the prefix, or nothing.
+func (s *Site) Route(path string) string {
+	if route, under := strings.CutPrefix(path, s.Prefix); under {
+		return route
+	}
+	return ""
 }

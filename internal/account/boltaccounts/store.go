@@ -55,3 +55,6 @@ func each[T any](list []T, key func(T) []byte) [][]byte {
 	}
 	return keys
 }
+
+// Scrub implements account.Scrubber.
+func (s *Store) Scrub(ctx context.Context) error { return boltdb.Scrub(ctx, s.db) }

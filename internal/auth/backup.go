@@ -1,0 +1,47 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/audit"
+)
+
+// Backup hands over one snapshot of the lasting records. It leaves out links,
+// mail and API tokens, which may be spent or revoked before it is restored.
+// The snapshot stays open meanwhile, so emit must not wait on a network.
+func (s *Service) Backup(ctx context.Context, client Client, emit func(transfer.Record) error) error {
+	if journal, ok := s.parts.Audit.(audit.Flusher); ok {
+		_ = journal.Flush(ctx) // a full disk is a good reason for a backup
+	}
+	err := s.parts.Accounts.View(ctx, func(tx account.Tx) error {
+		if err := checkNotRestoring(tx); err != nil {
+			return err
+		}
+		for record, err := range transfer.All(tx) {
+			if err = errors.Join(err, ctx.Err()); err != nil {
+				return err
+			}
+			if record.User != nil {
+				record.User.APITokens = nil
+			}
+			if !isLasting(record) {
+				continue
+			}
+			if err := emit(record); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		s.record(client, audit.Event{Kind: audit.BackupMade})
+	}
+	return err
+}
+
+func isLasting(record transfer.Record) bool {
+	return record.Link == nil && record.Mail == nil && record.SignOut == nil
+}

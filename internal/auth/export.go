@@ -1,0 +1,45 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+)
+
+// An ExportedUser is a row of an export.
+type ExportedUser struct {
+	ImportRow
+	// HasFactor and HasOrgs say what the row leaves behind.
+	HasFactor bool `json:"hasFactor,omitempty"`
+	HasOrgs   bool `json:"hasOrgs,omitempty"`
+}
+
+// Export hands over every user, with their password hash, in the order of their addresses.
+func (s *Service) Export(ctx context.Context, client Client, emit func(ExportedUser) error) error {
+	s.record(client, audit.Event{Kind: audit.UsersExported})
+	for user, err := range s.EachUser(ctx, "") {
+		if err == nil {
+			err = emit(ExportedUser{RowOf(user), user.HasSecondFactor(), len(user.Memberships) > 0})
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// RowOf returns a user as an import would create them again.
+func RowOf(user account.User) ImportRow {
+	row := ImportRow{
+		ID: user.ID, Email: user.Email, Name: user.Name, Picture: user.Picture, Roles: user.Roles, Attributes: user.Attributes,
+		State: user.State, Verified: new(user.Verified()), VerifiedAt: user.EmailVerified, CreatedAt: user.CreatedAt,
+	}
+	if user.Password != nil {
+		row.PasswordHash = user.Password.Hash
+	}
+	for _, identity := range user.Identities {
+		row.Links = append(row.Links, identity.IdentityKey)
+	}
+	return row
+}

@@ -1,0 +1,69 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+)
+
+// MaxPage is the most users that one call lists.
+const MaxPage = 1000
+
+// ListUsers returns a page of users, in the order of their addresses.
+func (s *Service) ListUsers(ctx context.Context, page account.UserPage) ([]account.User, error) {
+	page.Limit = min(max(page.Limit, 1), MaxPage)
+	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
+}
+
+// EachUser walks the users whose address starts with prefix, a page at a time. An error is the last thing that it yields.
+func (s *Service) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
+	return func(yield func(account.User, error) bool) {
+		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
+			users, err := s.ListUsers(ctx, page)
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				yield(account.User{}, err)
+				return
+			}
+			for _, user := range users {
+				if page.After = user.Email; !yield(user, nil) {
+					return
+				}
+			}
+			if len(users) < page.Limit {
+				return
+			}
+		}
+	}
+}
+
+// findUser takes an id or an address. An id comes first, since users can choose addresses.
+func findUser(tx account.Users, idOrEmail string) (account.User, error) {
+	user, err := tx.User(account.UserID(idOrEmail))
+	if email, invalid := account.ParseEmail(idOrEmail); errors.Is(err, account.ErrNotFound) && invalid == nil {
+		user, err = tx.UserByEmail(email)
+	}
+	return user, missingAs(ErrNotFound, err)
+}
+
+// SearchUsers returns up to limit users whose address starts with what was typed.
+// The first page begins with the user whose id it is, if any. It reads no other user.
+func (s *Service) SearchUsers(ctx context.Context, typed string, after account.Email, limit int) ([]account.User, error) {
+	typed = strings.TrimSpace(typed)
+	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: min(max(limit, 1), MaxPage)}
+	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) {
+		found, err := tx.Users(page)
+		if err != nil || typed == "" || after != "" {
+			return found, err
+		}
+		// An imported id such as 42 may also be how some addresses begin.
+		exact, err := findUser(tx, typed)
+		if errors.Is(err, ErrNotFound) || strings.HasPrefix(string(exact.Email), page.Prefix) {
+			return found, nil
+		}
+		return append([]account.User{exact}, found...), err
+	})
+}

@@ -1,0 +1,79 @@
+package command
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/gatehouse/gatehouse/internal/operator"
+)
+
+// A Run is one use of a command.
+type Run struct {
+	Target Target
+	Args   []string
+
+	ctx            context.Context
+	cancel         context.CancelFunc
+	host           Host
+	needs          Needs
+	link           Link
+	json           bool
+	stdin          io.Reader
+	stdout, stderr io.Writer
+}
+
+// Post implements operator.Conn. It connects on first use, so that a command
+// that is refused beforehand opens nothing.
+func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.ReadCloser, err error) {
+	if r.link.Conn == nil {
+		r.catchSignal()
+		r.link, err = r.host.Connect(ctx, r.Target, r.needs)
+		for _, notice := range r.link.Notices {
+			r.warn("%s", notice)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return r.link.Post(ctx, operation, request)
+}
+
+// catchSignal lets the first signal end the work tidily. Before there is any work, and the second time, a signal ends the process.
+func (r *Run) catchSignal() {
+	signalled, stop := signal.NotifyContext(r.ctx, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(signalled, func() {
+		stop()
+		r.cancel()
+	})
+}
+
+// ask runs an operation, and prints its answer as JSON or in words.
+func ask[In, Out any](r *Run, op operator.Op[In, Out], in In, inWords func(Out)) error {
+	out, err := op.Call(r.ctx, r, in)
+	if err != nil {
+		return err
+	}
+	return Show(r, out, inWords)
+}
+
+// Show prints a result as JSON, or else in words.
+func Show[T any](r *Run, result T, inWords func(T)) error {
+	if r.json {
+		return writeJSON(r.stdout, result, "\n")
+	}
+	inWords(result)
+	return nil
+}
+
+// Say prints a line. Whatever is in it stays text.
+func (r *Run) Say(format string, args ...any) {
+	fmt.Fprintln(r.stdout, plain(fmt.Sprintf(format, args...)))
+}
+
+func (r *Run) warn(format string, args ...any) {
+	fmt.Fprintln(r.stderr, plain(fmt.Sprintf(format, args...)))
+}

@@ -1,0 +1,41 @@
+package portal
+
+import (
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+type accountsJSON struct {
+	Accounts []auth.ConnectedAccount `json:"accounts"`
+}
+
+func listAccounts(x *exchange) error {
+	user, err := x.Service.Me(x.ctx, x.caller)
+	if err != nil {
+		return err
+	}
+	return writeJSON(x, http.StatusOK, accountsJSON{Accounts: x.Service.ConnectedAccounts(&user)})
+}
+
+func connect(x *exchange) error {
+	x.markBrowser()
+	address, err := x.Service.StartConnect(x.ctx, x.client, x.caller, x.r.PathValue("provider"))
+	x.reportProviderFault(err)
+	switch {
+	case err != nil:
+		return err
+	case x.wantsJSON:
+		return writeJSON(x, http.StatusOK, urlJSON{URL: address})
+	}
+	return x.redirect(address)
+}
+
+func disconnect(x *exchange) error {
+	name := x.r.PathValue("provider")
+	err := x.Service.Disconnect(x.ctx, x.client, x.caller, name)
+	if name == x.caller.Method() {
+		return x.signedOut(err, x.site.Path("/login", "notice", "methodRemoved", "rd", x.site.Path("/account")))
+	}
+	return x.done(err, x.notice("/account", "disconnected"))
+}

@@ -1,0 +1,95 @@
+package portal
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode/utf8"
+)
+
+const maxBody = 64 << 10
+
+// queryFields may come in the address of a POST as well. Passwords may not.
+var queryFields = []string{"rd", "token", "invite"}
+
+// decode reads a form or JSON into a struct of strings, by their JSON names.
+func decode[T any](x *exchange) (fields T, err error) {
+	x.r.Body = http.MaxBytesReader(x.w, x.r.Body, maxBody)
+	values := url.Values{}
+	for name, value := range x.typed {
+		if x.isRead() || slices.Contains(queryFields, name) {
+			values[name] = value
+		}
+	}
+	var body []byte
+	switch media := mediaType(x.r); {
+	case x.isRead():
+	case media == jsonType:
+		body, err = io.ReadAll(x.r.Body)
+	case media == formType:
+		err = x.r.ParseForm()
+	case media == "multipart/form-data":
+		err = x.r.ParseMultipartForm(maxBody) //nolint:gosec // the body is bounded above
+	case x.r.ContentLength > 0:
+		return fields, errMediaType
+	}
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return fields, errTooLarge
+	}
+	maps.Copy(values, x.r.PostForm)
+	x.typed = values
+	if err != nil || !utf8.Valid(body) {
+		return fields, errMalformed
+	}
+	err = cmp.Or(fill(&fields, values), fillFromJSON(&fields, body))
+	return fields, err
+}
+
+func fill[T any](fields *T, values url.Values) error {
+	flat := map[string]string{}
+	for name := range values {
+		if strings.HasPrefix(name, "{") {
+			return errMediaType // JSON that was sent as a form, as curl does unless told otherwise
+		}
+		if flat[name] = values.Get(name); !utf8.ValidString(flat[name]) {
+			return errMalformed
+		}
+	}
+	encoded, err := json.Marshal(flat)
+	if err != nil {
+		return err
+	}
+	return fillFromJSON(fields, encoded)
+}
+
+func fillFromJSON[T any](fields *T, body []byte) error {
+	if body = bytes.TrimPrefix(body, []byte("\ufeff")); len(bytes.TrimSpace(body)) == 0 {
+		return nil
+	}
+	err := json.Unmarshal(body, fields)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return fieldError{name: wrong.Field}
+	}
+	if err != nil {
+		return errMalformed
+	}
+	return nil
+}
+
+// with decodes the request's fields for a handler.
+func with[T any](handle func(*exchange, T) error) handler {
+	return func(x *exchange) error {
+		fields, err := decode[T](x)
+		if err != nil {
+			return err
+		}
+		return handle(x, fields)
+	}
+}

@@ -1,0 +1,38 @@
+package portal
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// handoff is both ends of carrying a session to another host.
+func handoff(x *exchange) error {
+	if x.r.Method == http.MethodHead {
+		return errMethod
+	}
+	if x.scope == site.MainScope {
+		return signedIn(with(offerHandoff))(x)
+	}
+	outcome, err := x.Service.AcceptHandoff(x.ctx, x.client, x.scope, x.typed.Get("code"))
+	if errors.Is(err, auth.ErrFlowExpired) || errors.Is(err, auth.ErrUnauthenticated) {
+		// Starting again unasked would loop for ever in a browser that refuses cookies.
+		x.showProblem(auth.ErrFlowExpired, problemPage{Code: auth.ErrFlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	x.setCookie(site.SessionCookie, outcome.Token, outcome.Lifetime)
+	return x.redirect(outcome.ReturnTo)
+}
+
+func offerHandoff(x *exchange, request auth.HandoffRequest) error {
+	target, err := x.Service.OfferHandoff(x.ctx, x.caller, request)
+	if err != nil {
+		return err
+	}
+	return x.redirect(target)
+}
