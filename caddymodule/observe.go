@@ -79,7 +79,7 @@ func newObserver(settings observeSettings, logger *zap.Logger) (*observer, error
 // watch times the stores, and keeps the audit log in them.
 func (o *observer) watch(opened *stores) {
 	opened.accounts, opened.sessions = meters.TimeAccounts(opened.accounts), meters.TimeSessions(opened.sessions)
-	o.audit = &audit.Trail{Counter: meters, Journal: audit.NewJournal(opened.accounts, o.logger.Named("audit"), time.Now)}
+	o.audit = audit.NewTrail(meters, audit.NewJournal(opened.accounts, o.logger.Named("audit"), time.Now))
 }
 
 // Close stores the events that are waiting, so it comes before the stores' Close.

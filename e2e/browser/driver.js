@@ -94,7 +94,6 @@ const commands = {
     // Key by key, Chromium takes two round trips for each character.
     await (kind === "chromium" && text ? page.keyboard.sendCharacter(text) : page.keyboard.type(text));
   },
-  press: ({ page }, key) => page.keyboard.press(key),
   submit: ({ page }) => navigating(page, () => page.keyboard.press("Enter")),
 
   text: async ({ page }, target) => (await find(page, target)).text,

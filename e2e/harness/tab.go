@@ -63,9 +63,6 @@ func (tab *Tab) ClickToNewTab(target string) *Tab {
 	return tab.Device.tab(askTab[int](tab, "clickToNewTab", target))
 }
 
-// Press presses a key such as "Tab".
-func (tab *Tab) Press(key string) { tab.t.Helper(); tab.do("press", key) }
-
 // Submit presses Enter and waits for the next page to load.
 func (tab *Tab) Submit() { tab.t.Helper(); tab.do("submit") }
 

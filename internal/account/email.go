@@ -21,8 +21,8 @@ const (
 	maxLocalBytes = 64
 )
 
-// ErrInvalidEmail means that the text is not an address we can safely compare.
-var ErrInvalidEmail = errors.New("not a valid email address")
+// errInvalidEmail means that the text is not an address we can safely compare.
+var errInvalidEmail = errors.New("not a valid email address")
 
 var domainRules = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.VerifyDNSLength(true), idna.Transitional(false))
 
@@ -30,16 +30,16 @@ var domainRules = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.VerifyDNSL
 func ParseEmail(typed string) (Email, error) {
 	typed = strings.TrimSpace(typed)
 	if len(typed) > 4*maxEmailBytes {
-		return "", ErrInvalidEmail
+		return "", errInvalidEmail
 	}
 	local, domain, _ := strings.Cut(typed, "@")
 	local, ok := lowerCase(local)
 	if !ok || !validLocalPart(local) {
-		return "", ErrInvalidEmail
+		return "", errInvalidEmail
 	}
 	domain, err := ParseDomain(domain)
 	if err != nil || len(local)+1+len(domain) > maxEmailBytes {
-		return "", ErrInvalidEmail
+		return "", errInvalidEmail
 	}
 	return Email(local + "@" + domain), nil
 }

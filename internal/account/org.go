@@ -1,6 +1,9 @@
 package account
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // OrgID is what the app reads in X-User-Org. No user can choose it.
 type OrgID string
@@ -22,8 +25,11 @@ const (
 	OrgMember OrgRole = "member"
 )
 
+// OrgRoles lists them, the weakest first.
+func OrgRoles() []OrgRole { return []OrgRole{OrgMember, OrgAdmin, OrgOwner} }
+
 // Valid reports whether the role is one of the three.
-func (r OrgRole) Valid() bool { return r == OrgOwner || r == OrgAdmin || r == OrgMember }
+func (r OrgRole) Valid() bool { return slices.Contains(OrgRoles(), r) }
 
 // A Membership puts a user in an organisation.
 type Membership struct {

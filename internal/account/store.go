@@ -175,3 +175,32 @@ func Optional[T any](record T, err error) (*T, error) {
 type Scrubber interface {
 	Scrub(ctx context.Context) error
 }
+
+// EndOfTime is after every record's time, and within what every store can compare.
+var EndOfTime = time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// AllMail lists the whole outbox, whose size is bounded.
+func AllMail(tx Outbox) ([]QueuedMail, error) {
+	queued, err := tx.CountMail()
+	if err != nil {
+		return nil, err
+	}
+	return tx.DueMail(EndOfTime, queued)
+}
+
+// DrainBatch keeps each of Drain's transactions short, so that other writers get their turn.
+const DrainBatch = 1000
+
+// Drain repeats a deletion until it falls short of its limit.
+func Drain(ctx context.Context, store Store, remove func(tx Tx, limit int) (removed int, err error)) error {
+	for removed := DrainBatch; removed == DrainBatch && ctx.Err() == nil; {
+		err := store.Update(ctx, func(tx Tx) (err error) {
+			removed, err = remove(tx, DrainBatch)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -25,7 +25,6 @@ const (
 	minGap       = 100 * time.Millisecond
 	maxGap       = time.Second
 	trimEvery    = time.Minute
-	trimBatch    = 1000
 	writeTimeout = 10 * time.Second
 )
 
@@ -146,16 +145,7 @@ func (j *Journal) Trim(ctx context.Context, retention time.Duration) error {
 }
 
 func (j *Journal) trim(ctx context.Context, failures bool, cutoff time.Time, keep int) error {
-	for trimmed := trimBatch; trimmed == trimBatch && ctx.Err() == nil; {
-		err := j.store.Update(ctx, func(tx account.Tx) (err error) {
-			trimmed, err = tx.TrimEvents(failures, cutoff, keep, trimBatch)
-			return err
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return account.Drain(ctx, j.store, func(tx account.Tx, limit int) (int, error) { return tx.TrimEvents(failures, cutoff, keep, limit) })
 }
 
 // Run writes and trims until ctx ends. Close comes after it.

@@ -15,6 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/flood"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
@@ -47,7 +48,7 @@ func newRig(t *testing.T) *rig {
 	r.ok(err)
 	r.ok(r.Store.Update(t.Context(), func(tx account.Tx) error { return tx.PutUser(account.User{ID: "ana", Email: "ana@example.com"}) }))
 	core, log := observer.New(zap.InfoLevel)
-	r.log, r.Trail = log, &Trail{Counter: r, Journal: NewJournal(r, zap.New(core), r.now)}
+	r.log, r.Trail = log, NewTrail(r, NewJournal(r, zap.New(core), r.now))
 	return r
 }
 
@@ -126,7 +127,7 @@ func TestAFloodFromManyClientsIsCappedEachMinute(t *testing.T) {
 		r.Record(Event{Kind: LoginFailed, Address: fmt.Sprintf("2001:db8::%x", i), Reason: "TooManyRequests"})
 	}
 	r.Record(signIn)
-	r.ahead.Add(int64(floodWindow))
+	r.ahead.Add(int64(flood.Window))
 	r.Record(failure)
 	r.ok(r.Flush(t.Context()))
 	r.expect("failures stored", len(r.stored(LoginFailed)), maxFailures+1)
@@ -174,7 +175,7 @@ func TestNothingIsStoredAboutAPurgedUserOrAMereRequestToSignUp(t *testing.T) {
 func TestTrimmingFailuresLeavesOtherEvents(t *testing.T) {
 	r := newRig(t)
 	r.Record(signIn)
-	for range trimBatch + 20 {
+	for range account.DrainBatch + 20 {
 		r.Journal.Record(failure)
 	}
 	r.ok(r.Flush(t.Context()))

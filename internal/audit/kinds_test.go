@@ -11,7 +11,7 @@ import (
 )
 
 func TestEveryKindIsListedDocumentedAndWorded(t *testing.T) {
-	source, err := os.ReadFile("audit.go")
+	source, err := os.ReadFile("kinds.go")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,17 +2,15 @@ package audit
 
 import (
 	"context"
-	"sync"
-	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/flood"
 )
 
-// These bound what strangers can make the log and the store take in.
+// These bound what strangers can make the log and the store take in, each minute.
 const (
-	floodWindow = time.Minute
 	// maxRepeats counts failures that are alike in all but their time.
 	maxRepeats  = 60
 	maxFailures = 1200
@@ -25,20 +23,20 @@ type Counter interface {
 
 // A Trail is the Recorder of a running gateway: it counts, logs and stores.
 type Trail struct {
-	Counter Counter
-	Journal *Journal
+	Journal  *Journal
+	counter  Counter
+	failures *flood.Filter[account.Event]
+}
 
-	mu       sync.Mutex
-	opened   time.Time // the window
-	repeats  map[account.Event]int
-	failures int
-	warned   bool
+// NewTrail returns a trail that logs and stores through the journal.
+func NewTrail(counter Counter, journal *Journal) *Trail {
+	return &Trail{Journal: journal, counter: counter, failures: flood.NewFilter[account.Event](maxRepeats, maxFailures)}
 }
 
 // Record implements Recorder.
 func (t *Trail) Record(event Event) {
 	recorded := event.Reason == "" || t.admit(event)
-	t.Counter.CountEvent(event, recorded)
+	t.counter.CountEvent(event, recorded)
 	if recorded {
 		Log{Logger: t.Journal.logger}.Record(event)
 		t.Journal.Record(event)
@@ -49,20 +47,10 @@ func (t *Trail) Record(event Event) {
 func (t *Trail) Flush(ctx context.Context) error { return t.Journal.Flush(ctx) }
 
 func (t *Trail) admit(failure Event) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if now := t.Journal.now(); t.repeats == nil || now.Sub(t.opened).Abs() >= floodWindow {
-		t.opened, t.repeats, t.failures, t.warned = now, map[account.Event]int{}, 0, false
-	}
 	alike := account.Event{Kind: string(failure.Kind), User: failure.User, Provider: failure.Provider, Address: failure.Address, Reason: failure.Reason}
-	if t.failures < maxFailures && t.repeats[alike] < maxRepeats {
-		t.failures++
-		t.repeats[alike]++
-		return true
-	}
-	if !t.warned {
-		t.warned = true
+	dropped := t.failures.Offer(alike, t.Journal.now())
+	if dropped == 1 {
 		t.Journal.logger.Warn("a flood of failures: for up to a minute, some are only counted", zap.String("client_ip", failure.Address))
 	}
-	return false
+	return dropped == 0
 }

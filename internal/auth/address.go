@@ -36,11 +36,7 @@ func (s *Service) RequestEmailChange(ctx context.Context, client Client, caller 
 		if _, err := s.userOf(c, caller, recentSignIn); err != nil {
 			return err
 		}
-		earlier, err := c.LinksOf(caller.ID)
-		if err != nil {
-			return err
-		}
-		if err := c.deleteLinks(earlier, func(link account.Link) bool { return link.Purpose == account.ChangeEmail }); err != nil {
+		if err := c.voidEarlierLinks(caller.ID, account.ChangeEmail); err != nil {
 			return err
 		}
 		c.record(audit.Event{Kind: audit.EmailChangeRequested, User: caller.ID})

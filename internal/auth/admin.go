@@ -15,7 +15,9 @@ func (s *Service) AsAdmin(ctx context.Context, caller *Caller) (*Service, error)
 	if err := s.parts.Accounts.View(ctx, guarded.check); err != nil {
 		return nil, err
 	}
-	return s.withAccounts(guarded), nil
+	admins := *s
+	admins.parts.Accounts = guarded
+	return &admins, nil
 }
 
 func (s *Service) checkAdmin(tx account.Users, caller *Caller) error {

@@ -32,7 +32,7 @@ type Caller struct {
 	// onlyHost, if set, limits an API token.
 	onlyHost string
 	name     string
-	encoded  [FieldCount]string
+	encoded  [fieldCount]string
 	// assertions is a pointer so that the copies that In makes share it.
 	assertions *atomic.Pointer[[]signedAssertion]
 }
@@ -72,7 +72,7 @@ const (
 	FieldRoles
 	FieldOrg
 	FieldOrgRole
-	FieldCount
+	fieldCount
 )
 
 // Encoded returns a field as it goes into a header.

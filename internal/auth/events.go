@@ -15,7 +15,7 @@ const ErrInvalidEventKind Code = "InvalidEventKind"
 // Events returns up to MaxPage stored events, newest first. It checks nobody's
 // authority. The filter's User may be an address, and its Kind is read by audit.ParseKind.
 func (s *Service) Events(ctx context.Context, filter account.EventFilter) ([]account.Event, error) {
-	filter.Limit = min(max(filter.Limit, 1), MaxPage)
+	filter.Limit = pageSize(filter.Limit)
 	if filter.Kind != "" {
 		kind, known := audit.ParseKind(filter.Kind)
 		if !known {

@@ -20,7 +20,7 @@ func (s *Service) Export(ctx context.Context, client Client, emit func(ExportedU
 	s.record(client, audit.Event{Kind: audit.UsersExported})
 	for user, err := range s.EachUser(ctx, "") {
 		if err == nil {
-			err = emit(ExportedUser{RowOf(user), user.HasSecondFactor(), len(user.Memberships) > 0})
+			err = emit(ExportedUser{rowOf(user), user.HasSecondFactor(), len(user.Memberships) > 0})
 		}
 		if err != nil {
 			return err
@@ -29,8 +29,8 @@ func (s *Service) Export(ctx context.Context, client Client, emit func(ExportedU
 	return nil
 }
 
-// RowOf returns a user as an import would create them again.
-func RowOf(user account.User) ImportRow {
+// rowOf returns a user as an import would create them again.
+func rowOf(user account.User) ImportRow {
 	row := ImportRow{
 		ID: user.ID, Email: user.Email, Name: user.Name, Picture: user.Picture, Roles: user.Roles, Attributes: user.Attributes,
 		State: user.State, Verified: new(user.Verified()), VerifiedAt: user.EmailVerified, CreatedAt: user.CreatedAt,

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/password"
@@ -30,6 +31,9 @@ func parseRoles(roles []string) ([]string, error) {
 	}
 	return roles, nil
 }
+
+// IsText reports whether every store can take a value.
+func IsText(value string) bool { return utf8.ValidString(value) && !strings.ContainsRune(value, 0) }
 
 func parseEmail(typed string) (account.Email, error) {
 	email, err := account.ParseEmail(typed)

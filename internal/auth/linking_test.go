@@ -25,7 +25,7 @@ func TestFiftyFirstSignInsAtOnceMakeOneUser(t *testing.T) {
 		}
 		return err
 	})
-	users := must(r.ListUsers(r.ctx, account.UserPage{Limit: 50}))
+	users := r.allUsers()
 	if countNil(errs) != len(errs) || len(users) != 1 || !slices.Equal(slices.Compact(ids), []account.UserID{users[0].ID}) {
 		t.Fatalf("%d users, sessions of %v, errors %v", len(users), ids, errs)
 	}

@@ -72,6 +72,18 @@ func liveLink(tx account.Links, digest secret.Digest, purpose account.Purpose, n
 // voidLinks deletes the links that act on a user or went to their address.
 // Invitations stay: they sign no existing user in.
 func (c *change) voidLinks(user *account.User) error {
+	return c.deleteLinksAbout(user, func(link account.Link) bool { return link.Purpose != account.Invitation })
+}
+
+func (c *change) voidEarlierLinks(user account.UserID, purpose account.Purpose) error {
+	earlier, err := c.LinksOf(user)
+	if err != nil {
+		return err
+	}
+	return c.deleteLinks(earlier, func(link account.Link) bool { return link.Purpose == purpose })
+}
+
+func (c *change) deleteLinksAbout(user *account.User, chosen func(account.Link) bool) error {
 	ofUser, err := c.LinksOf(user.ID)
 	if err != nil {
 		return err
@@ -80,7 +92,7 @@ func (c *change) voidLinks(user *account.User) error {
 	if err != nil {
 		return err
 	}
-	return c.deleteLinks(append(ofUser, toAddress...), func(link account.Link) bool { return link.Purpose != account.Invitation })
+	return c.deleteLinks(append(ofUser, toAddress...), chosen)
 }
 
 func everyLink(account.Link) bool { return true }

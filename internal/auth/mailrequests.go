@@ -30,6 +30,22 @@ type AddressForm struct {
 	ReturnTo string `json:"rd"`
 }
 
+// requestLink takes a form that anyone can send, and answers after the same time whatever write does.
+func (s *Service) requestLink(ctx context.Context, client Client, form AddressForm, perClient, perEmail limit,
+	write func(c *change, email account.Email, owner *account.User) error,
+) error {
+	if err := s.CanMailPasswordLinks(); err != nil {
+		return err
+	}
+	email, err := parseEmail(form.Email)
+	if err != nil {
+		return err
+	}
+	defer s.pace()()
+	quotas := []quota{perClient.of(client.network()), perEmail.of(string(email))}
+	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error { return write(c, email, owner) })
+}
+
 // mailAbout runs write for a request that names an address, and answers alike
 // whatever the address is: past the quotas it does nothing, and says nothing.
 // Its caller paces the answer.

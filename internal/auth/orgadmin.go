@@ -26,7 +26,7 @@ func readOrgs[T any](ctx context.Context, s *Service, read func(account.Tx) (T, 
 
 // List returns a page of organisations, in the order of their ids.
 func (o OrgAdmin) List(ctx context.Context, after account.OrgID, limit int) ([]account.Org, error) {
-	return readOrgs(ctx, o.service, func(tx account.Tx) ([]account.Org, error) { return tx.Orgs(after, min(max(limit, 1), MaxPage)) })
+	return readOrgs(ctx, o.service, func(tx account.Tx) ([]account.Org, error) { return tx.Orgs(after, pageSize(limit)) })
 }
 
 // Find takes an id, or a name that only one organisation has. An id comes

@@ -50,7 +50,7 @@ func (s *Service) BeginPasskeyFactor(ctx context.Context, client Client, caller 
 }
 
 // BeginPasskeyEnrolment returns the WebAuthn options for AddPasskey.
-func (s *Service) BeginPasskeyEnrolment(ctx context.Context, _ Client, caller *Caller) (json.RawMessage, error) {
+func (s *Service) BeginPasskeyEnrolment(ctx context.Context, caller *Caller) (json.RawMessage, error) {
 	user, err := s.mayEnrol(ctx, caller)
 	if err != nil {
 		return nil, err

@@ -91,7 +91,7 @@ func TestAKeyAddedWithoutAPINIsOnlyASecondFactor(t *testing.T) {
 	key := newSoftKey(r.addUser(anaEmail).ID)
 	key.flags = protocol.FlagUserPresent
 	b := r.signedIn(anaEmail)
-	options := must(r.BeginPasskeyEnrolment(r.ctx, b.Client, b.caller()))
+	options := must(r.BeginPasskeyEnrolment(r.ctx, b.caller()))
 	r.ok(errOf(r.AddPasskey(r.ctx, b.Client, b.caller(), "Key", key.create(options))))
 	r.ok(errOf(r.halfway().answerWithKey(key)))
 	r.refused(ErrLastMethod, r.Disconnect(r.ctx, b.Client, b.caller(), account.PasswordMethod))

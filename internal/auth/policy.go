@@ -23,8 +23,8 @@ type SignupPolicy struct {
 	Domains []string
 }
 
-// Public reports whether anyone can get an account without an invitation.
-func (p SignupPolicy) Public() bool { return p.Mode == SignupOpen || p.Mode == SignupDomains }
+// isPublic reports whether anyone can get an account without an invitation.
+func (p SignupPolicy) isPublic() bool { return p.Mode == SignupOpen || p.Mode == SignupDomains }
 
 func (p SignupPolicy) admits(email account.Email) bool {
 	return p.Mode == SignupOpen || (p.Mode == SignupDomains && slices.Contains(p.Domains, email.Domain()))

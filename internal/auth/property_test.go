@@ -155,7 +155,7 @@ func (w *world) ownerOf(user account.User) *person {
 
 func (w *world) readUsers() map[account.UserID]account.User {
 	users := map[account.UserID]account.User{}
-	for _, user := range must(w.ListUsers(w.ctx, account.UserPage{Limit: MaxPage})) {
+	for _, user := range w.allUsers() {
 		users[user.ID] = user
 	}
 	return users

@@ -7,9 +7,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -123,7 +121,7 @@ func (s *Service) redeem(ctx context.Context, client Client, name string, callba
 	if err != nil {
 		return t, vouched{}, providerRefusal(err)
 	}
-	if profile.Subject == "" || !utf8.ValidString(profile.Subject) || strings.ContainsRune(profile.Subject, 0) {
+	if profile.Subject == "" || !IsText(profile.Subject) {
 		return t, vouched{}, ErrProviderAnswer.because(errors.New("the subject is empty or not text"))
 	}
 	return t, vouchedBy(p, profile), nil

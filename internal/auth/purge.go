@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -77,18 +76,10 @@ func (c *change) erase(id account.UserID) error {
 	if err != nil {
 		return missingAs(ErrNotFound, err)
 	}
-	ofUser, err := c.LinksOf(id)
-	if err != nil {
-		return err
-	}
-	toAddress, err := c.LinksTo(user.Email)
-	if err != nil {
-		return err
-	}
 	c.revoked = append(c.revoked, id)
 	c.record(audit.Event{Kind: audit.UserPurged, User: id})
 	return errors.Join(
-		c.deleteLinks(slices.Concat(ofUser, toAddress), func(account.Link) bool { return true }),
+		c.deleteLinksAbout(&user, everyLink),
 		mail.Withdraw(c, c.service.parts.Keys, user.Email),
 		c.renameOrgsNamedAfter(&user),
 		c.DeleteEventsOf(id),

@@ -23,7 +23,7 @@ type Registration struct {
 
 // CanRegister returns why people cannot sign up by password without an invitation, if so.
 func (s *Service) CanRegister() error {
-	if !s.config.Signup.Public() {
+	if !s.config.Signup.isPublic() {
 		return ErrSignupClosed
 	}
 	return s.CanMailPasswordLinks()
@@ -135,16 +135,7 @@ func pendingSignup(tx account.Links, client Client, email account.Email, now tim
 
 // ResendVerification mails a new link, if the address has something to verify.
 func (s *Service) ResendVerification(ctx context.Context, client Client, form AddressForm) error {
-	if err := s.CanMailPasswordLinks(); err != nil {
-		return err
-	}
-	email, err := parseEmail(form.Email)
-	if err != nil {
-		return err
-	}
-	defer s.pace()()
-	quotas := []quota{signupsPerClient.of(client.network()), resendsPerEmail.of(string(email))}
-	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error {
+	return s.requestLink(ctx, client, form, signupsPerClient, resendsPerEmail, func(c *change, email account.Email, owner *account.User) error {
 		signup, err := pendingSignup(c, client, email, c.now)
 		switch {
 		case err != nil:

@@ -202,7 +202,7 @@ func TestTheFirstAdminLinkIsVoidOnceThereIsAnAdmin(t *testing.T) {
 		}
 		return err
 	})
-	users := must(r.ListUsers(r.ctx, account.UserPage{Limit: 10}))
+	users := r.allUsers()
 	if countNil(errs) != 1 || len(users) != 1 || r.countLinks() > 0 {
 		t.Fatalf("%d users and %d links, after %v", len(users), r.countLinks(), errs)
 	}

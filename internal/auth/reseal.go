@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/deployment"
 	"github.com/gatehouse/gatehouse/internal/mail"
@@ -73,7 +72,7 @@ func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
 }
 
 func (s *Service) resealMail(tx account.Tx, done *Resealing) error {
-	waiting, err := transfer.AllMail(tx)
+	waiting, err := account.AllMail(tx)
 	if err != nil {
 		return err
 	}

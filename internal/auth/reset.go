@@ -11,16 +11,7 @@ import (
 
 // RequestReset mails a reset link, if the address has an account.
 func (s *Service) RequestReset(ctx context.Context, client Client, form AddressForm) error {
-	if err := s.CanMailPasswordLinks(); err != nil {
-		return err
-	}
-	email, err := parseEmail(form.Email)
-	if err != nil {
-		return err
-	}
-	defer s.pace()()
-	quotas := []quota{resetsPerClient.of(client.network()), resetsPerEmail.of(string(email))}
-	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error {
+	return s.requestLink(ctx, client, form, resetsPerClient, resetsPerEmail, func(c *change, _ account.Email, owner *account.User) error {
 		if owner == nil || owner.State != account.Active {
 			return nil
 		}

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
@@ -104,13 +103,12 @@ func (s *Service) updateRestoring(ctx context.Context, client Client, ticket str
 
 // eraseSome deletes a batch of each kind of record, and counts them. Settings stay: they belong to this installation.
 func (c *change) eraseSome() (int, error) {
-	endOfTime := time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
 	users, usersErr := c.Users(account.UserPage{Limit: MaxBatch})
 	orgs, orgsErr := c.Orgs("", MaxBatch)
-	waiting, mailErr := c.DueMail(endOfTime, MaxBatch)
-	links, linksErr := c.SweepLinks(endOfTime, MaxBatch)
-	failures, failuresErr := c.TrimEvents(true, endOfTime, 0, MaxBatch)
-	events, eventsErr := c.TrimEvents(false, endOfTime, 0, MaxBatch)
+	waiting, mailErr := c.DueMail(account.EndOfTime, MaxBatch)
+	links, linksErr := c.SweepLinks(account.EndOfTime, MaxBatch)
+	failures, failuresErr := c.TrimEvents(true, account.EndOfTime, 0, MaxBatch)
+	events, eventsErr := c.TrimEvents(false, account.EndOfTime, 0, MaxBatch)
 	errs := []error{usersErr, orgsErr, mailErr, linksErr, failuresErr, eventsErr}
 	for _, user := range users {
 		c.revoked, errs = append(c.revoked, user.ID), append(errs, c.DeleteUser(user.ID))
@@ -192,8 +190,8 @@ func opens(keys *secret.Keyring, label string, sealed []byte) bool {
 // restore seals with the current secret, which is the only one that this installation knows it needs.
 func (c *change) restore(record transfer.Record) error {
 	reseal := func(label string, sealed *[]byte) {
-		if plain, err := c.service.parts.Keys.Open(label, *sealed); err == nil {
-			*sealed = c.service.parts.Keys.Seal(label, plain)
+		if resealed, _ := c.service.parts.Keys.Reseal(label, *sealed); resealed != nil {
+			*sealed = resealed
 		}
 	}
 	if setting := record.Setting; setting != nil && setting.Name == signingKeysSetting {

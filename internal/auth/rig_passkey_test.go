@@ -73,7 +73,7 @@ func (k *softKey) sign(options json.RawMessage) string {
 
 func (b *browser) addPasskey() (*softKey, error) {
 	r, key := b.r, newSoftKey(b.caller().ID)
-	options, err := r.BeginPasskeyEnrolment(r.ctx, b.Client, b.caller())
+	options, err := r.BeginPasskeyEnrolment(r.ctx, b.caller())
 	if err != nil {
 		return nil, err
 	}

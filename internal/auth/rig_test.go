@@ -275,3 +275,10 @@ func atOnce(n int, call func(i int) error) []error {
 func countNil(errs []error) int {
 	return len(slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return err != nil }))
 }
+
+func (r *rig) allUsers() (all []account.User) {
+	for user, err := range r.EachUser(r.ctx, "") {
+		all = append(all, must(user, err))
+	}
+	return all
+}

@@ -57,7 +57,12 @@ type Service struct {
 	config   Config
 	parts    Parts
 	passkeys *mfa.Passkeys
-	callers  *session.Cache[*Caller]
+	*memory
+}
+
+// memory is what changes while a service runs. Its copies share it.
+type memory struct {
+	callers *session.Cache[*Caller]
 	// mailRequests counts the calls of mailAbout that are under way.
 	mailRequests atomic.Int32
 	signer       atomic.Pointer[heldSigner]
@@ -70,14 +75,8 @@ func New(config Config, parts Parts) (*Service, error) {
 		return nil, err
 	}
 	parts.CacheCounts = cmp.Or(parts.CacheCounts, new(CacheCounts))
-	return &Service{config: config, parts: parts, passkeys: passkeys, callers: session.NewCache[*Caller](parts.Revocations, parts.Leases...)}, nil
-}
-
-// withAccounts returns a service that shares all else with this one.
-func (s *Service) withAccounts(accounts account.Store) *Service {
-	twin := &Service{config: s.config, parts: s.parts, passkeys: s.passkeys, callers: s.callers}
-	twin.parts.Accounts = accounts
-	return twin
+	callers := session.NewCache[*Caller](parts.Revocations, parts.Leases...)
+	return &Service{config: config, parts: parts, passkeys: passkeys, memory: &memory{callers: callers}}, nil
 }
 
 // HasMail reports whether mail can be sent.
@@ -96,15 +95,9 @@ func (s *Service) Ready(ctx context.Context) error {
 
 // Sweep deletes the records that have expired.
 func (s *Service) Sweep(ctx context.Context) error {
-	const batch = 1000
-	for swept := batch; swept == batch && ctx.Err() == nil; {
-		err := s.parts.Accounts.Update(ctx, func(tx account.Tx) (err error) {
-			swept, err = tx.SweepLinks(s.now(), batch)
-			return err
-		})
-		if err != nil {
-			return err
-		}
+	err := account.Drain(ctx, s.parts.Accounts, func(tx account.Tx, limit int) (int, error) { return tx.SweepLinks(s.now(), limit) })
+	if err != nil {
+		return err
 	}
 	return s.parts.Sessions.Sweep(ctx)
 }

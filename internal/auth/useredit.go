@@ -5,9 +5,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -25,7 +23,7 @@ func ValidAttributeName(name string) bool { return attributeNameForm.MatchString
 
 func checkAttributes(attributes map[string]string) error {
 	for name, value := range attributes {
-		if !ValidAttributeName(name) || len(value) > maxAttributeBytes || !utf8.ValidString(value) || strings.ContainsRune(value, 0) {
+		if !ValidAttributeName(name) || len(value) > maxAttributeBytes || !IsText(value) {
 			return ErrInvalidAttribute
 		}
 	}

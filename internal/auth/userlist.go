@@ -13,17 +13,13 @@ import (
 // MaxPage is the most users that one call lists.
 const MaxPage = 1000
 
-// ListUsers returns a page of users, in the order of their addresses.
-func (s *Service) ListUsers(ctx context.Context, page account.UserPage) ([]account.User, error) {
-	page.Limit = min(max(page.Limit, 1), MaxPage)
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
-}
+func pageSize(asked int) int { return min(max(asked, 1), MaxPage) }
 
 // EachUser walks the users whose address starts with prefix, a page at a time. An error is the last thing that it yields.
 func (s *Service) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
 	return func(yield func(account.User, error) bool) {
 		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
-			users, err := s.ListUsers(ctx, page)
+			users, err := account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
 			if err = cmp.Or(err, ctx.Err()); err != nil {
 				yield(account.User{}, err)
 				return
@@ -53,7 +49,7 @@ func findUser(tx account.Users, idOrEmail string) (account.User, error) {
 // The first page begins with the user whose id it is, if any. It reads no other user.
 func (s *Service) SearchUsers(ctx context.Context, typed string, after account.Email, limit int) ([]account.User, error) {
 	typed = strings.TrimSpace(typed)
-	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: min(max(limit, 1), MaxPage)}
+	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: pageSize(limit)}
 	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) {
 		found, err := tx.Users(page)
 		if err != nil || typed == "" || after != "" {

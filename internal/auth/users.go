@@ -125,18 +125,14 @@ func (s *Service) RestoreUser(ctx context.Context, client Client, idOrEmail stri
 
 // ResetLink returns a link that sets a user's password, and voids their earlier ones.
 func (s *Service) ResetLink(ctx context.Context, client Client, idOrEmail string) (user account.User, link string, err error) {
-	user, err = s.changeUser(ctx, client, idOrEmail, audit.PasswordResetRequested, func(c *change, user *account.User) error {
+	user, err = s.changeUser(ctx, client, idOrEmail, audit.PasswordResetRequested, func(c *change, user *account.User) (err error) {
 		switch user.State {
 		case account.Deleted:
 			return ErrUserDeleted
 		case account.Disabled:
 			return ErrUserDisabled
 		}
-		earlier, err := c.LinksOf(user.ID)
-		if err != nil {
-			return err
-		}
-		if err := c.deleteLinks(earlier, func(link account.Link) bool { return link.Purpose == account.ResetPassword }); err != nil {
+		if err := c.voidEarlierLinks(user.ID, account.ResetPassword); err != nil {
 			return err
 		}
 		link, err = c.issueLink(resetLink(user, "/"), printedLifetime)

@@ -77,10 +77,8 @@ func (s *Service) ShowUser(ctx context.Context, idOrEmail string) (UserDetails, 
 	for _, key := range user.Passkeys {
 		details.Passkeys = append(details.Passkeys, NamedCredential{key.Name, key.AddedAt, key.LastUsed})
 	}
-	for _, token := range user.APITokens {
-		if s.now().Before(token.ExpiresAt) && !user.SessionsValidAfter.After(token.ValidAfter) {
-			details.APITokens = append(details.APITokens, NamedCredential{token.Name, token.CreatedAt, token.LastUsed})
-		}
+	for _, token := range liveAPITokens(&user, s.now()) {
+		details.APITokens = append(details.APITokens, NamedCredential{token.Name, token.CreatedAt, token.LastUsed})
 	}
 	details.Devices, err = s.devicesOf(ctx, &user, secret.Digest{})
 	return details, err

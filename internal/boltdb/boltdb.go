@@ -58,7 +58,7 @@ func open(path string) (db *bolt.DB, err error) {
 		db, err = bolt.Open(path, 0o600, options)
 		return err
 	})
-	if errors.Is(err, ErrDamaged) {
+	if errors.Is(err, errDamaged) {
 		_ = file.Close() // bbolt panicked before it could
 	}
 	return db, err
@@ -68,7 +68,7 @@ func explain(path string, err error) error {
 	_, system := errors.AsType[syscall.Errno](err)
 	_, file := errors.AsType[*fs.PathError](err)
 	switch {
-	case errors.Is(err, ErrDamaged):
+	case errors.Is(err, errDamaged):
 		return err
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("opening %s: %w; stop that process, or choose another data_dir", path, ErrLocked)

@@ -77,7 +77,7 @@ func openImage(t *testing.T, image []byte) (*bolt.DB, error) {
 
 func expectAdvice(t *testing.T, err error) {
 	t.Helper()
-	if !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), FileName) || !strings.Contains(err.Error(), "restore a backup") {
+	if !errors.Is(err, errDamaged) || !strings.Contains(err.Error(), FileName) || !strings.Contains(err.Error(), "restore a backup") {
 		t.Errorf("got %v; want advice", err)
 	}
 }

@@ -12,19 +12,19 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// ErrDamaged means that the file is not as it was written.
-var ErrDamaged = errors.New("the database is damaged")
+// errDamaged means that the file is not as it was written.
+var errDamaged = errors.New("the database is damaged")
 
 func damaged(path, symptom string) error {
-	return fmt.Errorf("%s: %w (%s); stop Gatehouse, move the file aside, and restore a backup with: gatehouse auth restore FILE", path, ErrDamaged, symptom)
+	return fmt.Errorf("%s: %w (%s); stop Gatehouse, move the file aside, and restore a backup with: gatehouse auth restore FILE", path, errDamaged, symptom)
 }
 
-// View is db.View, with ErrDamaged where bbolt would panic.
+// View is db.View, with errDamaged where bbolt would panic.
 func View(db *bolt.DB, read func(*bolt.Tx) error) error {
 	return guard(db.Path(), func() error { return db.View(read) })
 }
 
-// Update is db.Update, with ErrDamaged where bbolt would panic.
+// Update is db.Update, with errDamaged where bbolt would panic.
 func Update(db *bolt.DB, write func(*bolt.Tx) error) error {
 	return guard(db.Path(), func() error {
 		// After a panic db.Update reads the file again, and a second panic leaves its lock held.
@@ -40,7 +40,7 @@ func Update(db *bolt.DB, write func(*bolt.Tx) error) error {
 	})
 }
 
-// Batch is db.Batch, with ErrDamaged where bbolt would panic.
+// Batch is db.Batch, with errDamaged where bbolt would panic.
 func Batch(db *bolt.DB, write func(*bolt.Tx) error) error {
 	return guard(db.Path(), func() error {
 		// The batch runs in a goroutine of bbolt's.

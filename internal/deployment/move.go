@@ -12,8 +12,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session/embedded"
 )
 
-// ErrNotEmpty means that a move would mix two sets of records.
-var ErrNotEmpty = errors.New("the new store already holds other records; use an empty database")
+// errNotEmpty means that a move would mix two sets of records.
+var errNotEmpty = errors.New("the new store already holds other records; use an empty database")
 
 // MoveAccounts copies every record into an empty store, and commits only if all
 // read back the same. It copies nothing if an earlier run has done that.
@@ -23,7 +23,7 @@ func MoveAccounts(ctx context.Context, from, to account.Store) (copied transfer.
 		return to.Update(ctx, func(target account.Tx) (err error) {
 			for _, err := range transfer.All(target) {
 				if err == nil && transfer.Compare(source, target) != nil {
-					return ErrNotEmpty
+					return errNotEmpty
 				}
 				return err
 			}

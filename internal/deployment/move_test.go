@@ -63,7 +63,7 @@ func TestAMoveCommitsOnlyAnExactCopyIntoAnEmptyStore(t *testing.T) {
 	must(t, to.Update(ctx, func(tx account.Tx) error {
 		return tx.PutUser(account.User{ID: "ada", Email: "a", State: account.Disabled})
 	}))
-	if _, err := MoveAccounts(ctx, from, to); !errors.Is(err, ErrNotEmpty) {
+	if _, err := MoveAccounts(ctx, from, to); !errors.Is(err, errNotEmpty) {
 		t.Fatalf("a move over newer records gave %v", err)
 	}
 }

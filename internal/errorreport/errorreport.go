@@ -7,19 +7,19 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/getsentry/sentry-go"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
+
+	"github.com/gatehouse/gatehouse/internal/flood"
 )
 
 const (
 	// An outage fails every request in the same way, and must not use up the operator's quota.
-	window       = time.Minute
 	maxRepeats   = 3
-	maxPerWindow = 30
+	maxPerMinute = 30
 
 	flushTimeout = 2 * time.Second
 )
@@ -39,11 +39,7 @@ type Reporter struct {
 	options Options
 	client  *sentry.Client
 	scrub   func(string) string
-
-	mu     sync.Mutex
-	opened time.Time // the window
-	sent   map[subject]int
-	total  int
+	reports *flood.Filter[subject]
 }
 
 // A subject is what Sentry groups reports by.
@@ -76,7 +72,7 @@ func New(options Options) (*Reporter, error) {
 	if err != nil {
 		return nil, fmt.Errorf("starting the Sentry client: %w", err)
 	}
-	return &Reporter{options: options, client: client, scrub: newScrubber(options.Secrets)}, nil
+	return &Reporter{options: options, client: client, scrub: newScrubber(options.Secrets), reports: flood.NewFilter[subject](maxRepeats, maxPerMinute)}, nil
 }
 
 // release is never empty, or the client would run git to find one.
@@ -122,7 +118,7 @@ func (r *Reporter) report(message string, fields []zapcore.Field) {
 	if about.provider == "" {
 		about.provider = r.providerOf(about.route)
 	}
-	if !r.admit(about) {
+	if dropped := r.reports.Offer(about, r.options.Now()); dropped > 0 {
 		return
 	}
 	event := sentry.NewEvent()
@@ -143,20 +139,6 @@ func (r *Reporter) providerOf(route string) string {
 		return segments[n-2]
 	}
 	return ""
-}
-
-func (r *Reporter) admit(about subject) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if now := r.options.Now(); r.sent == nil || now.Sub(r.opened).Abs() >= window {
-		r.opened, r.sent, r.total = now, map[subject]int{}, 0
-	}
-	if r.total >= maxPerWindow || r.sent[about] >= maxRepeats {
-		return false
-	}
-	r.sent[about]++
-	r.total++
-	return true
 }
 
 // A core is a zapcore.Core that writes to a Reporter.

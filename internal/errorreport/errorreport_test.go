@@ -14,6 +14,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/gatehouse/gatehouse/internal/flood"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
@@ -74,10 +75,10 @@ func TestAnOutageIsReportedAFewTimesAMinute(t *testing.T) {
 		for i := range 100 {
 			logger.Error("cannot answer", zap.String("route", fmt.Sprint("/", i)))
 		}
-		*clock = clock.Add(window)
+		*clock = clock.Add(flood.Window)
 		logger.Error("the store is down")
 	})
-	if repeats := strings.Count(strings.Join(reports, ""), `"type":"the store is down"`); len(reports) != maxPerWindow+1 || repeats != maxRepeats+1 {
+	if repeats := strings.Count(strings.Join(reports, ""), `"type":"the store is down"`); len(reports) != maxPerMinute+1 || repeats != maxRepeats+1 {
 		t.Errorf("got %d reports, %d of them about the store", len(reports), repeats)
 	}
 }

@@ -60,7 +60,7 @@ type Composer struct {
 
 // NewComposer returns a composer of mail from the given sender.
 func NewComposer(siteName, from string, library *text.Library) (*Composer, error) {
-	style, err := LoadStyle()
+	style, err := loadStyle()
 	return &Composer{Style: style, siteName: siteName, from: from, library: library}, err
 }
 
@@ -73,8 +73,8 @@ type wording struct {
 	Note                                  string
 }
 
-// Compose returns a letter's message, with a new id.
-func (c *Composer) Compose(letter Letter, now time.Time) (Message, error) {
+// compose returns a letter's message, with a new id.
+func (c *Composer) compose(letter Letter, now time.Time) (Message, error) {
 	catalogue := c.library.For(letter.Language)
 	// A name that someone chose must not add lines of its own to the text.
 	detail := strings.Join(strings.Fields(letter.Detail), " ")

@@ -14,7 +14,7 @@ func TestEveryLetterHasItsWordsAndKeepsUsersTextAsText(t *testing.T) {
 		VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
 		PasswordChanged, PasswordRemoved, AddressChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
 	} {
-		message := must(composer.Compose(Letter{Kind: kind, To: "ana@example.com", Link: secretLink, Detail: "<b>bold</b>\r\nOwn line"}, time.Now()))
+		message := must(composer.compose(Letter{Kind: kind, To: "ana@example.com", Link: secretLink, Detail: "<b>bold</b>\r\nOwn line"}, time.Now()))
 		if _, err := envelopeOf(message); err != nil || !strings.Contains(message.Subject, "Acme") || strings.ContainsAny(message.Subject, "\r\n") {
 			t.Errorf("%s: the subject is %q, and the envelope %v", kind, message.Subject, err)
 		}

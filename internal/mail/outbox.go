@@ -51,7 +51,7 @@ func (o *Outbox) Enqueue(tx account.Outbox, letter Letter) error {
 		return err
 	}
 	now := account.Timestamp(o.Now())
-	message, err := o.Composer.Compose(letter, now)
+	message, err := o.Composer.compose(letter, now)
 	if err != nil {
 		return err
 	}
@@ -71,8 +71,7 @@ func Reseal(keys *secret.Keyring, queued account.QueuedMail) ([]byte, error) {
 
 // Withdraw deletes the waiting messages that go to an address, or name it.
 func Withdraw(tx account.Outbox, keys *secret.Keyring, address account.Email) error {
-	endOfTime := time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC)
-	waiting, err := tx.DueMail(endOfTime, maxWithNotices)
+	waiting, err := account.AllMail(tx)
 	if err != nil {
 		return err
 	}

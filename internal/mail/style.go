@@ -35,8 +35,8 @@ type Style struct {
 	plain  *texttemplate.Template
 }
 
-// LoadStyle returns the built-in style.
-func LoadStyle() (style *Style, err error) {
+// loadStyle returns the built-in style.
+func loadStyle() (style *Style, err error) {
 	style = &Style{Accent: brand.Colour{0x2b, 0x54, 0xd6}}
 	if style.html, err = htmltemplate.ParseFS(templates, "templates/"+htmlName); err != nil {
 		return nil, err

@@ -35,7 +35,7 @@ func TestMailTakesTheOperatorsTemplateAndAccent(t *testing.T) {
 		t.Fatal(err)
 	}
 	composer.Style.Accent = brand.Colour{0xff, 0xdd, 0}
-	message, err := composer.Compose(Letter{Kind: ResetPassword, To: "ana@example.com", Link: "https://a.example/?t=1"}, time.Now())
+	message, err := composer.compose(Letter{Kind: ResetPassword, To: "ana@example.com", Link: "https://a.example/?t=1"}, time.Now())
 	if err != nil || message.Text != "Ahoy\nhttps://a.example/?t=1" || !strings.Contains(message.HTML, "background:#ffdd00;color:#000000") {
 		t.Errorf("got %+v, %v", message, err)
 	}

@@ -14,7 +14,7 @@ const (
 	DefaultMinLength = 12
 	LowestMinLength  = 8
 	HighestMinLength = 64
-	MaxLength        = 256
+	maxLength        = 256
 )
 
 const (
@@ -40,7 +40,7 @@ func CheckNew(password, email string, minLength int) error {
 	local, _, _ := strings.Cut(email, "@")
 	trimmed := strings.TrimSpace(password)
 	switch {
-	case length > MaxLength:
+	case length > maxLength:
 		return ErrTooLong
 	case length < minLength:
 		return ErrTooShort

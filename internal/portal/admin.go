@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
@@ -72,7 +71,7 @@ func asAdmin(route string, handle handler) handler {
 		if admins.Service, err = x.Service.AsAdmin(x.ctx, x.caller); err != nil {
 			return err
 		}
-		if !isText(x.r.URL.Path) {
+		if !auth.IsText(x.r.URL.Path) {
 			return auth.ErrNotFound
 		}
 		x.Portal = &admins
@@ -96,6 +95,3 @@ func asAdmin(route string, handle handler) handler {
 func (x *exchange) filledIn(route string) string {
 	return strings.NewReplacer("{user}", url.PathEscape(x.r.PathValue("user")), "{org}", url.PathEscape(x.r.PathValue("org"))).Replace(route)
 }
-
-// isText reports whether every store can take a value.
-func isText(value string) bool { return utf8.ValidString(value) && !strings.ContainsRune(value, 0) }

@@ -51,7 +51,7 @@ type newOrgForm struct {
 }
 
 func createAnyOrg(x *exchange, form newOrgForm) error {
-	if !isText(form.Owner) {
+	if !auth.IsText(form.Owner) {
 		return errNoSuchUser
 	}
 	org, err := x.Service.OrgAdmin().Create(x.ctx, x.client, form.Name, strings.TrimSpace(form.Owner))
@@ -61,17 +61,12 @@ func createAnyOrg(x *exchange, form newOrgForm) error {
 	return x.done(naming(errNoSuchUser, err), x.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
 }
 
-type anyOrgPage struct {
-	auth.Roster
-	Roles []account.OrgRole `json:"-"`
-}
-
 func showAnyOrg(x *exchange) error {
 	roster, err := x.Service.OrgAdmin().Show(x.ctx, x.org())
 	if err != nil {
 		return err
 	}
-	return show(x, "admin-org", anyOrgPage{Roster: roster, Roles: []account.OrgRole{account.OrgMember, account.OrgAdmin, account.OrgOwner}})
+	return show(x, "admin-org", orgPage{Roster: roster, Route: x.filledIn("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
 }
 
 func (x *exchange) orgChanged(err error, notice string) error {
@@ -96,7 +91,7 @@ func addAnyMember(x *exchange, form newMemberForm) error {
 	if _, err := x.Service.OrgAdmin().Show(x.ctx, x.org()); err != nil {
 		return err
 	}
-	if !isText(form.User) {
+	if !auth.IsText(form.User) {
 		return errNoSuchUser
 	}
 	err := x.Service.OrgAdmin().AddMember(x.ctx, x.client, x.org(), strings.TrimSpace(form.User), form.Role)

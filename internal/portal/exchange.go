@@ -103,7 +103,7 @@ func (x *exchange) isRead() bool {
 
 // fromPage reports whether a person would follow a redirect to the sign-in page.
 func (x *exchange) fromPage() bool {
-	return IsNavigation(x.r) || (!x.isRead() && strings.Contains(x.r.Header.Get("Accept"), "text/html"))
+	return isNavigation(x.r) || (!x.isRead() && strings.Contains(x.r.Header.Get("Accept"), "text/html"))
 }
 
 func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site.Origin.Hostname() }

@@ -78,7 +78,7 @@ func passkeyOptions(x *exchange) error {
 }
 
 func passkeyEnrolmentOptions(x *exchange) error {
-	return x.options(x.Service.BeginPasskeyEnrolment(x.ctx, x.client, x.caller))
+	return x.options(x.Service.BeginPasskeyEnrolment(x.ctx, x.caller))
 }
 
 func (x *exchange) options(options json.RawMessage, err error) error {

@@ -18,7 +18,7 @@ const (
 // pageSize checks the query of a list, and returns how many rows it asks for.
 func (x *exchange) pageSize() (int, error) {
 	for name := range x.r.URL.Query() {
-		if value := x.filter(name); len(value) > maxFilterLength || !isText(value) {
+		if value := x.filter(name); len(value) > maxFilterLength || !auth.IsText(value) {
 			return 0, errFilter
 		}
 	}

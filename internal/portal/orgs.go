@@ -46,7 +46,9 @@ func switchOrg(x *exchange, form returning) error {
 
 type orgPage struct {
 	auth.Roster
-	Me account.UserID `json:"-"`
+	// Route is the page's own, which its forms post under.
+	Route string         `json:"-"`
+	Me    account.UserID `json:"-"`
 	// Grantable lists the roles that the viewer may give.
 	Grantable []account.OrgRole `json:"-"`
 }
@@ -56,9 +58,8 @@ func showOrg(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	roles := []account.OrgRole{account.OrgMember, account.OrgAdmin, account.OrgOwner}
-	roles = slices.DeleteFunc(roles, func(role account.OrgRole) bool { return !roster.Role.Manages(role) })
-	return show(x, "org", orgPage{Roster: roster, Me: x.caller.ID, Grantable: roles})
+	roles := slices.DeleteFunc(account.OrgRoles(), func(role account.OrgRole) bool { return !roster.Role.Manages(role) })
+	return show(x, "org", orgPage{Roster: roster, Route: x.filledIn("/orgs/{org}"), Me: x.caller.ID, Grantable: roles})
 }
 
 func renameOrg(x *exchange, form nameForm) error {

@@ -27,7 +27,7 @@ var pageData = map[string]any{
 	"admin-events":      view[eventsPage]{},
 	"admin-invitations": view[invitationsPage]{},
 	"admin-link":        view[handOverPage]{},
-	"admin-org":         view[anyOrgPage]{},
+	"admin-org":         view[orgPage]{},
 	"admin-orgs":        view[allOrgsPage]{},
 	"admin-user":        view[userPage]{},
 	"admin-users":       view[usersPage]{},

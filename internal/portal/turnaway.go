@@ -13,8 +13,8 @@ import (
 
 // The gate answers through these, so that its refusals look and read like the rest.
 
-// IsNavigation reports whether a person would see the answer as a page.
-func IsNavigation(r *http.Request) bool {
+// isNavigation reports whether a person would see the answer as a page.
+func isNavigation(r *http.Request) bool {
 	if mode := r.Header.Get("Sec-Fetch-Mode"); mode != "" {
 		return mode == "navigate"
 	}
@@ -55,7 +55,7 @@ type forbiddenPage struct {
 func (p *Portal) TurnAway(w http.ResponseWriter, r *http.Request, refusal Refusal) {
 	x := p.newExchange(w, r)
 	returnTo := x.askedFor()
-	x.wantsJSON = !IsNavigation(r)
+	x.wantsJSON = !isNavigation(r)
 	next := x.remedy(refusal.Err, returnTo)
 	if strings.HasPrefix(next, "/") {
 		next = refusal.Origin + next

@@ -16,8 +16,8 @@ import (
 // MinLength is the shortest secret accepted.
 const MinLength = 32
 
-// ErrUnreadable means that sealed data is damaged, or was sealed with another secret.
-var ErrUnreadable = errors.New("the data cannot be decrypted with the configured secret")
+// errUnreadable means that sealed data is damaged, or was sealed with another secret.
+var errUnreadable = errors.New("the data cannot be decrypted with the configured secret")
 
 // A Keyring holds the keys derived from the installation's secret, and from the
 // secrets it had before. The first writes; all of them read.
@@ -61,7 +61,7 @@ func (k *Keyring) Seal(label string, plain []byte) []byte {
 // Open decrypts what Seal returned.
 func (k *Keyring) Open(label string, sealed []byte) ([]byte, error) {
 	if len(sealed) < chacha20poly1305.NonceSizeX {
-		return nil, ErrUnreadable
+		return nil, errUnreadable
 	}
 	nonce, box := sealed[:chacha20poly1305.NonceSizeX], sealed[chacha20poly1305.NonceSizeX:]
 	for _, key := range k.keys {
@@ -69,7 +69,7 @@ func (k *Keyring) Open(label string, sealed []byte) ([]byte, error) {
 			return plain, nil
 		}
 	}
-	return nil, ErrUnreadable
+	return nil, errUnreadable
 }
 
 // SealJSON encrypts a value's JSON.

@@ -59,7 +59,7 @@ func TestSealedDataOpensOnlyWholeUnderItsLabelAndSecret(t *testing.T) {
 		t.Error("the sealed form shows its content")
 	}
 	refuses := func(what string, ring *Keyring, label string, sealed []byte) {
-		if _, err := ring.Open(label, sealed); !errors.Is(err, ErrUnreadable) {
+		if _, err := ring.Open(label, sealed); !errors.Is(err, errUnreadable) {
 			t.Errorf("%s: got %v", what, err)
 		}
 	}

@@ -42,7 +42,7 @@ func NewCache[V any](revocations *Revocations, leases ...*Lease) *Cache[V] {
 func (c *Cache[V]) Get(id secret.Digest, now time.Time) (value V, ok bool) {
 	// Leases come first: each vouches for the revocations recorded before it was renewed.
 	for _, lease := range c.leases {
-		if !lease.Holds(now) {
+		if !lease.holds(now) {
 			return value, false
 		}
 	}

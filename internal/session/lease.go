@@ -21,8 +21,8 @@ type Lease struct {
 	end atomic.Pointer[time.Time]
 }
 
-// Holds reports whether the cache may answer at that moment.
-func (l *Lease) Holds(now time.Time) bool {
+// holds reports whether the cache may answer at that moment.
+func (l *Lease) holds(now time.Time) bool {
 	end := l.end.Load()
 	// The monotonic clock stands still while a machine is suspended, and the wall clock can go back.
 	return end != nil && now.Before(*end) && now.UnixNano() < end.UnixNano()

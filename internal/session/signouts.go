@@ -10,11 +10,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-const (
-	// clockMargin keeps a sign-out until its session has expired by every node's clock.
-	clockMargin = time.Hour
-	sweepBatch  = 1000
-)
+// clockMargin keeps a sign-out until its session has expired by every node's clock.
+const clockMargin = time.Hour
 
 // WithSignOuts makes deletions final in a store that can lose writes, as Redis
 // does in a fail-over: each is first recorded with the accounts.
@@ -89,14 +86,9 @@ func (s *signOutStore) Delete(ctx context.Context, user account.UserID, ids ...s
 }
 
 func (s *signOutStore) Sweep(ctx context.Context) error {
-	for swept := sweepBatch; swept == sweepBatch && ctx.Err() == nil; {
-		err := s.accounts.Update(ctx, func(tx account.Tx) (err error) {
-			swept, err = tx.SweepSignOuts(s.now(), sweepBatch)
-			return err
-		})
-		if err != nil {
-			return err
-		}
+	err := account.Drain(ctx, s.accounts, func(tx account.Tx, limit int) (int, error) { return tx.SweepSignOuts(s.now(), limit) })
+	if err != nil {
+		return err
 	}
 	return s.Store.Sweep(ctx)
 }

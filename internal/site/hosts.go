@@ -88,8 +88,8 @@ func (s *Site) ScopeOf(hostname string) (Scope, bool) {
 	return Scope(hostname), listed
 }
 
-// Trusts reports whether an origin, as ParseOrigin returns it, shares the sign-in.
-func (s *Site) Trusts(origin *url.URL) bool {
+// trusts reports whether an origin, as ParseOrigin returns it, shares the sign-in.
+func (s *Site) trusts(origin *url.URL) bool {
 	if s.Secure() && origin.Scheme != "https" {
 		return false
 	}

@@ -17,7 +17,7 @@ func (s *Site) ReturnAddress(rd string) string {
 		return rd
 	}
 	if origin, _ := SplitOrigin(rd); !strings.ContainsFunc(origin, notPlainInOrigin) {
-		if parsed, err := ParseOrigin(origin); err == nil && s.Trusts(parsed) {
+		if parsed, err := ParseOrigin(origin); err == nil && s.trusts(parsed) {
 			return rd
 		}
 	}

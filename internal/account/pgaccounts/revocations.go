@@ -61,7 +61,7 @@ func (s *Store) Watch(cache Forgetter) func(context.Context) error {
 
 // readLog returns the entries from one number on, or else the newest.
 func (s *Store) readLog(ctx context.Context, from int64) ([]logEntry, error) {
-	ctx, cancel := context.WithTimeout(ctx, ReadTimeout)
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	rows, _ := s.watching.Query(ctx, `select seq, at, user_id, (select max(format) from gatehouse_formats) from gatehouse_revocations
 		where seq >= least($1, (select max(seq) from gatehouse_revocations)) order by seq`, from)

@@ -16,11 +16,11 @@ import (
 )
 
 const (
-	// ReadTimeout bounds the wait for a connection and for each answer in a View,
+	// readTimeout bounds the wait for a connection and for each answer in a View,
 	// so that a silent server gets a prompt 503.
-	ReadTimeout = 3 * time.Second
-	// WriteTimeout bounds each step of an Update, which may wait for other writers.
-	WriteTimeout = 10 * time.Second
+	readTimeout = 3 * time.Second
+	// writeTimeout bounds each step of an Update, which may wait for other writers.
+	writeTimeout = 10 * time.Second
 
 	defaultConnections = 8
 )
@@ -68,7 +68,7 @@ func parseURL(rawURL string) (*pgxpool.Config, error) {
 		config.MaxConns = defaultConnections
 	}
 	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = ReadTimeout
+		config.ConnConfig.ConnectTimeout = readTimeout
 	}
 	// A standby may not have the latest revocations.
 	config.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
@@ -115,26 +115,26 @@ func (s *Store) Update(ctx context.Context, write func(account.Tx) error) error 
 }
 
 func (s *Store) view(ctx context.Context, read func(*tx) error) error {
-	return s.run(&tx{ctx: ctx, timeout: ReadTimeout}, beginView, read)
+	return s.run(&tx{ctx: ctx, timeout: readTimeout}, beginView, read)
 }
 
 func (s *Store) update(ctx context.Context, write func(*tx) error) error {
 	select {
 	case s.writing <- struct{}{}:
 		defer func() { <-s.writing }()
-	case <-time.After(WriteTimeout):
-		return fmt.Errorf("postgres: still behind other writes after %s", WriteTimeout)
+	case <-time.After(writeTimeout):
+		return fmt.Errorf("postgres: still behind other writes after %s", writeTimeout)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	return s.run(&tx{ctx: ctx, timeout: WriteTimeout, writable: true}, beginUpdate, write)
+	return s.run(&tx{ctx: ctx, timeout: writeTimeout, writable: true}, beginUpdate, write)
 }
 
 func (s *Store) run(t *tx, begin []string, use func(*tx) error) error {
 	if err := checkFormat(int(s.format.Load())); err != nil {
 		return err
 	}
-	acquiring, cancel := context.WithTimeout(t.ctx, ReadTimeout)
+	acquiring, cancel := context.WithTimeout(t.ctx, readTimeout)
 	defer cancel()
 	conn, err := s.pool.Acquire(acquiring)
 	if err != nil {

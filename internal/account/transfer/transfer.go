@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 )
@@ -82,22 +81,13 @@ func All(tx account.Tx) iter.Seq2[Record, error] {
 					if last.ID != "" {
 						return nil, nil
 					}
-					return AllMail(tx)
+					return account.AllMail(tx)
 				}) &&
 			pages(yield, func(s *account.SignOut) Record { return Record{SignOut: s} },
 				func(last account.SignOut) ([]account.SignOut, error) { return tx.SignOuts(last.Session, pageSize) }) &&
 			pages(yield, func(e *account.Event) Record { return Record{Event: e} },
 				func(last account.Event) ([]account.Event, error) { return tx.EventsAfter(last.Seq, pageSize) })
 	}
-}
-
-// AllMail lists the whole outbox, whose size is bounded.
-func AllMail(tx account.Outbox) ([]account.QueuedMail, error) {
-	queued, err := tx.CountMail()
-	if err != nil {
-		return nil, err
-	}
-	return tx.DueMail(time.Date(9999, time.January, 1, 0, 0, 0, 0, time.UTC), queued)
 }
 
 func settings(tx account.Tx, yield func(Record, error) bool) bool {

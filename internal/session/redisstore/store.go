@@ -23,8 +23,8 @@ import (
 
 const (
 	format = "1"
-	// Timeout bounds each call, so that a silent Redis gets a prompt 503.
-	Timeout = 2 * time.Second
+	// callTimeout bounds each call, so that a silent Redis gets a prompt 503.
+	callTimeout = 2 * time.Second
 )
 
 // ErrSetUp marks an error that waiting will not mend.
@@ -57,7 +57,7 @@ func Open(config Config, now func() time.Time) (*Store, error) {
 		return nil, err
 	}
 	silence()
-	return &Store{client: connect(), prefix: cmp.Or(config.Prefix, DefaultPrefix), installation: config.Installation, now: now}, nil
+	return &Store{client: connect(), prefix: cmp.Or(config.Prefix, defaultPrefix), installation: config.Installation, now: now}, nil
 }
 
 // Close ends the connections.
@@ -100,7 +100,7 @@ func (s *Store) InUse(ctx context.Context) (used bool, err error) {
 
 // readMarker checks and returns "FORMAT INSTALLATION GENERATION", whose last part is new whenever the data set is.
 func (s *Store) readMarker(ctx context.Context) (string, error) {
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	marker, err := s.client.Get(ctx, s.markerKey()).Result()
 	if errors.Is(err, redis.Nil) {
@@ -153,12 +153,12 @@ func (s *Store) explain(err error) error {
 	return fmt.Errorf("%w: %w; %s", ErrSetUp, err, remedy)
 }
 
-// call runs one operation within Timeout, and turns a missing key into session.ErrNotFound.
+// call runs one operation within callTimeout, and turns a missing key into session.ErrNotFound.
 func (s *Store) call(ctx context.Context, operation func(context.Context) error) error {
 	if err := s.unreadable.Load(); err != nil {
 		return *err
 	}
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	switch err := operation(ctx); {
 	case errors.Is(err, redis.Nil):

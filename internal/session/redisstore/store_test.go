@@ -74,7 +74,7 @@ func TestTLSAndAUserConfinedToThePrefix(t *testing.T) {
 	url := fmt.Sprintf("rediss://gate:hunter2@127.0.0.1:%d?cert_file=%s&key_file=%s", port, cert, key)
 	trusting := url + "&ca_file=" + cert
 
-	_, _ = x509.SystemCertPool() // loading it can take longer than Timeout
+	_, _ = x509.SystemCertPool() // loading it can take longer than callTimeout
 	expectSetUpError(t, open(t, Config{URL: url, Prefix: "acme:"}).Ping(t.Context()), "ca_file")
 	expectSetUpError(t, open(t, Config{URL: trusting}).Ping(t.Context()), "~gatehouse:*")
 	expectSetUpError(t, open(t, Config{URL: strings.Replace(trusting, "hunter2", "hunter22", 1)}).Ping(t.Context()), "password")

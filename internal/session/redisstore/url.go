@@ -13,8 +13,8 @@ import (
 	"github.com/redis/go-redis/v9"
 )
 
-// DefaultPrefix starts every key unless another is set.
-const DefaultPrefix = "gatehouse:"
+// defaultPrefix starts every key unless another is set.
+const defaultPrefix = "gatehouse:"
 
 // No braces: in a cluster they would put every key in one slot.
 var prefixForm = regexp.MustCompile(`^[\w.:/-]{1,64}$`)
@@ -22,7 +22,7 @@ var prefixForm = regexp.MustCompile(`^[\w.:/-]{1,64}$`)
 // CheckPrefix reports what is wrong with a key prefix.
 func CheckPrefix(prefix string) error {
 	if !prefixForm.MatchString(prefix) {
-		return fmt.Errorf("use up to 64 letters, digits and _.:/- as in %q", DefaultPrefix)
+		return fmt.Errorf("use up to 64 letters, digits and _.:/- as in %q", defaultPrefix)
 	}
 	return nil
 }
