@@ -27,7 +27,7 @@ func BenchmarkMillion(b *testing.B) {
 			began := time.Now()
 			s.Start()
 			fmt.Printf("ready %d ms after the process began, with %d accounts\n", time.Since(began).Milliseconds(), accounts)
-			visitors := createSessions(b, s.Gateway, accounts, accounts/10)
+			visitors := createSessions(b, s.Gateway, accounts, min(accounts, setting("BENCH_SESSIONS", 100_000)))
 			compare(b, s.contenders(b, visitors)...)
 			s.profile(b, visitors)
 			printFootprint(b, s.Gateway, "after")

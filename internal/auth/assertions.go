@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -37,6 +38,8 @@ type signedAssertion struct {
 	renewAt  time.Time
 	token    string
 }
+
+type heldAssertions = atomic.Pointer[[]signedAssertion]
 
 type heldSigner struct {
 	keys      assertion.Keys

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
@@ -39,7 +40,7 @@ func (s *Service) Pass(ctx context.Context, ticket Ticket) (*Caller, error) {
 		return nil, ErrUnauthenticated
 	}
 	id, now := secret.Hash(ticket.Token), s.parts.Now()
-	if caller, cached := s.callers.Get(id, now); cached {
+	if caller := s.callers.Get(id, now); caller != nil {
 		s.parts.CacheCounts.Hits.Add(1)
 		return caller.at(ticket)
 	}
@@ -52,7 +53,7 @@ func (s *Service) Pass(ctx context.Context, ticket Ticket) (*Caller, error) {
 	if err != nil {
 		return nil, missingAs(ErrUnauthenticated, err)
 	}
-	s.callers.Put(id, caller.ID, mark, now, earliest(s.recheckAt(caller, now), caller.session.LastSeen.Add(s.touchInterval())), caller)
+	s.keep(id, caller, mark, now, earliest(s.recheckAt(caller, now), caller.session.LastSeen.Add(s.touchInterval())))
 	return caller.at(ticket)
 }
 
@@ -64,7 +65,7 @@ func (s *Service) Recheck(ctx context.Context, ticket Ticket) (*Caller, error) {
 	untouched := id
 	untouched[len(id)-1] ^= 1
 	for _, key := range []secret.Digest{id, untouched} {
-		if caller, cached := s.callers.Get(key, now); cached {
+		if caller := s.callers.Get(key, now); caller != nil {
 			return caller.at(ticket)
 		}
 	}
@@ -73,8 +74,13 @@ func (s *Service) Recheck(ctx context.Context, ticket Ticket) (*Caller, error) {
 	if err != nil {
 		return nil, missingAs(ErrUnauthenticated, err)
 	}
-	s.callers.Put(untouched, caller.ID, mark, now, s.recheckAt(caller, now), caller)
+	s.keep(untouched, caller, mark, now, s.recheckAt(caller, now))
 	return caller.at(ticket)
+}
+
+func (s *Service) keep(key secret.Digest, caller *Caller, readAt session.Mark, now, until time.Time) {
+	s.packer.pack(caller)
+	s.callers.Put(key, caller.ID, readAt, now, until, *caller)
 }
 
 func (s *Service) read(ctx context.Context, token string, now time.Time) (*Caller, error) {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync/atomic"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/session"
@@ -15,26 +14,29 @@ import (
 // A Caller is who stands behind a live session. It is shared between requests,
 // and must not be changed.
 type Caller struct {
-	ID       account.UserID
-	Email    account.Email
-	Verified bool
-	// Roles holds the user's own, and those of their groups at the provider that they came through.
-	Roles      []string
-	Attributes map[string]string
-	// Org is the organisation that they act in; zero for none.
-	Org         account.Membership
-	Memberships []account.Membership
-	// SecondFactor says that this sign-in passed a second factor, and that the user still has one.
-	SecondFactor bool
-
-	session session.Session
+	// Every request reads these, so they are side by side.
+	encoded [fieldCount]string
 	scope   site.Scope
 	// onlyHost, if set, limits an API token.
 	onlyHost string
-	name     string
-	encoded  [fieldCount]string
+	session  session.Session
+
+	ID       account.UserID
+	Email    account.Email
+	Verified bool
+	// SecondFactor says that this sign-in passed a second factor, and that the user still has one.
+	SecondFactor bool
+	// Roles holds the user's own, and those of their groups at the provider that they came through.
+	Roles []string
+	// Org is the organisation that they act in; zero for none.
+	Org         account.Membership
+	Memberships []account.Membership
+
+	name string
+	// attributes holds each name, and after it the encoded value.
+	attributes []string
 	// assertions is a pointer so that the copies that In makes share it.
-	assertions *atomic.Pointer[[]signedAssertion]
+	assertions *heldAssertions
 }
 
 func (c *Caller) usesAPIToken() bool { return c.session.Method == account.TokenMethod }
@@ -78,6 +80,16 @@ const (
 // Encoded returns a field as it goes into a header.
 func (c *Caller) Encoded(field Field) string { return c.encoded[field] }
 
+// EncodedAttribute returns one of the user's attributes as it goes into a header.
+func (c *Caller) EncodedAttribute(name string) string {
+	for i := 0; i < len(c.attributes); i += 2 {
+		if c.attributes[i] == name {
+			return c.attributes[i+1]
+		}
+	}
+	return ""
+}
+
 // Method returns how the caller signed in.
 func (c *Caller) Method() string { return c.session.Method }
 
@@ -89,51 +101,30 @@ func (c *Caller) In(org account.Membership) *Caller {
 }
 
 func (c *Caller) actIn(org account.Membership) {
-	c.Org, c.encoded[FieldOrg], c.encoded[FieldOrgRole] = org, EncodeHeader(string(org.Org)), string(org.Role)
+	c.Org, c.encoded[FieldOrg], c.encoded[FieldOrgRole] = org, encodeHeader(string(org.Org)), string(org.Role)
 }
 
 func (s *Service) newCaller(user *account.User, current session.Session) *Caller {
 	current.UserAgent, current.Address = "", "" // the cache has no use for them
 	caller := &Caller{
-		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: s.rolesOf(user, current.Method), Attributes: user.Attributes,
+		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: s.rolesOf(user, current.Method),
 		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
-		assertions: new(atomic.Pointer[[]signedAssertion]),
+		assertions: new(heldAssertions),
 	}
 	for field, value := range [...]string{
 		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,
 		FieldProvider: current.Method, FieldRoles: strings.Join(caller.Roles, ","),
 	} {
-		caller.encoded[field] = EncodeHeader(value)
+		caller.encoded[field] = encodeHeader(value)
+	}
+	for name, value := range user.Attributes {
+		caller.attributes = append(caller.attributes, name, encodeHeader(value))
 	}
 	if s.config.Organizations.On() && len(user.Memberships) > 0 {
 		caller.Memberships = user.Memberships
 		caller.actIn(*cmp.Or(user.Membership(current.Org), &user.Memberships[0]))
 	}
-	caller.pack()
 	return caller
-}
-
-// pack moves a caller's text into one allocation. With a full cache, the garbage
-// collector's time goes with the number of objects.
-func (c *Caller) pack() {
-	texts := []*string{(*string)(&c.ID), (*string)(&c.Email), &c.name, (*string)(&c.session.User), &c.session.Method}
-	for i := range c.encoded {
-		texts = append(texts, &c.encoded[i])
-	}
-	for i := range c.Roles {
-		texts = append(texts, &c.Roles[i])
-	}
-	var joined string
-	for _, text := range texts {
-		if !strings.Contains(joined, *text) {
-			joined += *text
-		}
-	}
-	for _, text := range texts {
-		if at := strings.Index(joined, *text); *text != "" {
-			*text = joined[at : at+len(*text)]
-		}
-	}
 }
 
 // rolesOf counts groups only for the provider that has just vouched for them:
@@ -150,8 +141,8 @@ func (s *Service) rolesOf(user *account.User, method string) []string {
 	return slices.Compact(roles)
 }
 
-// EncodeHeader percent-encodes % and every byte outside printable ASCII.
-func EncodeHeader(value string) string {
+// encodeHeader percent-encodes % and every byte outside printable ASCII.
+func encodeHeader(value string) string {
 	needsEncoding := func(r rune) bool { return r < ' ' || r > '~' || r == '%' }
 	if !strings.ContainsFunc(value, needsEncoding) {
 		return value

@@ -65,8 +65,8 @@ func TestSetUser(t *testing.T) {
 	set := func(edit UserEdit) error { return errOf(r.SetUser(r.ctx, Client{}, id, edit)) }
 	r.ok(set(UserEdit{AddRoles: []string{"editor"}, RemoveRoles: []string{"reader"}, Attributes: map[string]string{"plan": "pro", "seats": "3"}}))
 	r.ok(set(UserEdit{Attributes: map[string]string{"seats": ""}}))
-	if caller := b.caller(); !slices.Equal(caller.Roles, []string{"editor"}) || len(caller.Attributes) != 1 || caller.Attributes["plan"] != "pro" {
-		t.Fatalf("the session has roles %v and attributes %v", caller.Roles, caller.Attributes)
+	if caller := b.caller(); !slices.Equal(caller.Roles, []string{"editor"}) || !slices.Equal(caller.attributes, []string{"plan", "pro"}) {
+		t.Fatalf("the session has roles %v and attributes %v", caller.Roles, caller.attributes)
 	}
 
 	before := r.everyRecord()

@@ -62,7 +62,8 @@ type Service struct {
 
 // memory is what changes while a service runs. Its copies share it.
 type memory struct {
-	callers *session.Cache[*Caller]
+	callers *session.Cache[Caller]
+	packer  packer
 	// mailRequests counts the calls of mailAbout that are under way.
 	mailRequests atomic.Int32
 	signer       atomic.Pointer[heldSigner]
@@ -75,7 +76,7 @@ func New(config Config, parts Parts) (*Service, error) {
 		return nil, err
 	}
 	parts.CacheCounts = cmp.Or(parts.CacheCounts, new(CacheCounts))
-	callers := session.NewCache[*Caller](parts.Revocations, parts.Leases...)
+	callers := session.NewCache[Caller](parts.Revocations, parts.Leases...)
 	return &Service{config: config, parts: parts, passkeys: passkeys, memory: &memory{callers: callers}}, nil
 }
 

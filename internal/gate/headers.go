@@ -45,7 +45,7 @@ func (s Source) Of(caller *auth.Caller) string {
 	case caller == nil:
 		return ""
 	case s.attribute != "":
-		return auth.EncodeHeader(caller.Attributes[s.attribute])
+		return caller.EncodedAttribute(s.attribute)
 	}
 	return caller.Encoded(s.field)
 }

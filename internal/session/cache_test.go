@@ -2,8 +2,10 @@ package session
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -41,8 +43,8 @@ func TestWhatEndsACachedValue(t *testing.T) {
 			if test.after != nil {
 				test.after(revocations)
 			}
-			if value, ok := cache.Get(token, test.at); ok != test.kept || ok != (value == "value") {
-				t.Fatalf("got %q, %t", value, ok)
+			if value := read(cache, token, test.at); (value == "value") != test.kept {
+				t.Fatalf("got %q", value)
 			}
 		})
 	}
@@ -54,22 +56,99 @@ func revokeAnother(r *Revocations) {
 	}
 }
 
-func TestACrowdedSetNeverAnswersForAnotherToken(t *testing.T) {
-	cache := NewCache[string](NewRevocations())
-	id := func(n int) secret.Digest { return secret.Digest{31: byte(n)} }
-	for n := range 3 * cacheWays {
-		cache.Put(id(n), "ada", 0, noon, evening, fmt.Sprint(n))
+func read(cache *Cache[string], id secret.Digest, at time.Time) string {
+	if value := cache.Get(id, at); value != nil {
+		return *value
 	}
-	hits := 0
-	for n := range 4 * cacheWays {
-		if value, ok := cache.Get(id(n), noon); ok && value != fmt.Sprint(n) {
-			t.Fatalf("token %d got the value of %s", n, value)
-		} else if ok {
-			hits++
+	return ""
+}
+
+func TestACrowdedSetNeverAnswersForAnotherToken(t *testing.T) {
+	for name, c := range map[string]struct{ differingByte, kept int }{"tags differ": {31, indexWays}, "tags are alike": {16, 1}} {
+		cache := NewCache[string](NewRevocations())
+		id := func(n int) (id secret.Digest) {
+			id[c.differingByte] = byte(n)
+			return id
+		}
+		const put = 3 * indexWays
+		for n := range put {
+			cache.Put(id(n), "ada", 0, noon, evening, fmt.Sprint(n))
+		}
+		for n := range put + indexWays {
+			want := ""
+			if put-c.kept <= n && n < put {
+				want = fmt.Sprint(n)
+			}
+			if got := read(cache, id(n), noon); got != want {
+				t.Errorf("%s: token %d got %q, want %q", name, n, got, want)
+			}
 		}
 	}
-	if hits != cacheWays {
-		t.Fatalf("a set of %d holds %d", cacheWays, hits)
+}
+
+// spread gives each number a slot of its own.
+func spread(n int) (id secret.Digest) {
+	binary.LittleEndian.PutUint32(id[:], uint32(n))
+	id[31] = byte(n / indexSets)
+	return id
+}
+
+func pagesHeld[V any](cache *Cache[V]) (held int) {
+	for i := range cache.pages {
+		if cache.pages[i].Load() != nil {
+			held++
+		}
+	}
+	return held
+}
+
+func TestAFullCacheDropsTheOldestWhileItIsRead(t *testing.T) {
+	const extra = 40 * pageSize
+	cache := NewCache[int](NewRevocations())
+	put := func(from, to int) {
+		for n := from; n < to; n++ {
+			cache.Put(spread(n), "ada", 0, noon, evening, n)
+		}
+	}
+	put(0, cacheSize)
+	var writer sync.WaitGroup
+	writer.Go(func() { put(cacheSize, cacheSize+extra) })
+	for n := range 20 * extra {
+		if got := cache.Get(spread(n%extra), noon); got != nil && *got != n%extra {
+			t.Errorf("token %d got the value of %d", n%extra, *got)
+		}
+	}
+	writer.Wait()
+	for n := range cacheSize + extra {
+		if got := cache.Get(spread(n), noon); (got != nil) != (n >= extra) || got != nil && *got != n {
+			t.Fatalf("token %d got %v", n, got)
+		}
+	}
+}
+
+func TestPagesAreFreedOnceAllInThemHasExpired(t *testing.T) {
+	cache := NewCache[string](NewRevocations())
+	const lasting = 8*pageSize + 3
+	for n := range 10 * pageSize {
+		until := noon.Add(time.Minute)
+		if n == lasting {
+			until = evening
+		}
+		cache.Put(spread(n), "ada", 0, noon, until, fmt.Sprint(n))
+	}
+	later := noon.Add(time.Minute)
+	cache.Put(token, "ada", 0, later, evening, "value")
+	if held := pagesHeld(cache); held != 3 || read(cache, spread(lasting), later) != fmt.Sprint(lasting) || read(cache, token, later) != "value" {
+		t.Fatalf("%d pages are held, or a live value is lost", held)
+	}
+}
+
+func TestALaterValueReplacesAnEarlier(t *testing.T) {
+	cache := NewCache[string](NewRevocations())
+	cache.Put(token, "ada", 0, noon, evening, "earlier")
+	cache.Put(token, "ada", 0, noon, noon.Add(time.Minute), "later")
+	if first, then := read(cache, token, noon), read(cache, token, noon.Add(time.Minute)); first != "later" || then != "" {
+		t.Fatalf("got %q, then %q", first, then)
 	}
 }
 
@@ -80,7 +159,7 @@ func TestACacheAnswersOnlyWhileEveryLeaseHolds(t *testing.T) {
 	works := func(context.Context) error { return nil }
 	expect := func(why string, at time.Time, want bool) {
 		t.Helper()
-		if _, ok := cache.Get(token, at); ok != want {
+		if ok := cache.Get(token, at) != nil; ok != want {
 			t.Fatalf("%s: the cache answers: %t", why, ok)
 		}
 	}
