@@ -9,6 +9,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/brand"
@@ -39,8 +40,16 @@ const logoPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:
 
 // A Look is the pages' templates and assets. Change it only before it is in use.
 type Look struct {
-	pages  map[string]*template.Template
+	pages  map[string]lazyPage
 	assets map[string]asset
+}
+
+// A lazyPage is parsed when it is first shown. Together the pages are 80,000 small
+// objects, which every garbage collection would visit at the cost of all traffic.
+type lazyPage func() (*template.Template, error)
+
+func parseOnUse(file string, overrides map[string]override) lazyPage {
+	return sync.OnceValues(func() (*template.Template, error) { return parsePage(file, overrides) })
 }
 
 type asset struct {
@@ -52,7 +61,7 @@ type asset struct {
 
 // LoadLook returns the built-in look.
 func LoadLook() (*Look, error) {
-	look := &Look{pages: map[string]*template.Template{}, assets: map[string]asset{}}
+	look := &Look{pages: map[string]lazyPage{}, assets: map[string]asset{}}
 	files, err := fs.Glob(builtIn, "*/*")
 	if err != nil {
 		return nil, err
@@ -65,7 +74,7 @@ func LoadLook() (*Look, error) {
 			content, err = builtIn.ReadFile(file)
 			look.addAsset(name, "", content)
 		case !slices.Contains(sharedTemplates, name):
-			look.pages[strings.TrimSuffix(name, ".html")], err = parsePage(name, nil)
+			look.pages[strings.TrimSuffix(name, ".html")] = parseOnUse(name, nil)
 		}
 		if err != nil {
 			return nil, err

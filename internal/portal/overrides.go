@@ -116,7 +116,7 @@ func (l *Look) Override(paths []string, words *text.Catalogue) error {
 			// An open tag in one file is noticed in the next, so all are named.
 			return fmt.Errorf("the page %s, made with %s: %w", name, pathsFor(name+".html", overrides), err)
 		}
-		l.pages[name] = page
+		l.pages[name] = parseOnUse(name+".html", overrides)
 	}
 	return nil
 }

@@ -23,8 +23,12 @@ func render[Page any](x *exchange, status int, name string, page Page) error {
 	} else if x.isRead() {
 		v.Problem, v.Notice = x.bannersFromQuery()
 	}
+	parsed, err := x.Look.pages[name]()
+	if err != nil {
+		return err
+	}
 	var body bytes.Buffer
-	if err := x.Look.pages[name].Execute(&body, v); err != nil {
+	if err := parsed.Execute(&body, v); err != nil {
 		return err
 	}
 	x.write(status, "text/html; charset=utf-8", body.Bytes())
