@@ -29,7 +29,6 @@ func BenchmarkMillion(b *testing.B) {
 			fmt.Printf("ready %d ms after the process began, with %d accounts\n", time.Since(began).Milliseconds(), accounts)
 			visitors := createSessions(b, s.Gateway, accounts, min(accounts, setting("BENCH_SESSIONS", 100_000)))
 			compare(b, s.contenders(b, visitors)...)
-			s.profile(b, visitors)
 			printFootprint(b, s.Gateway, "after")
 		})
 	}
@@ -47,6 +46,10 @@ func importUsers(b *testing.B, g *harness.Gateway, count int) {
 		b.Fatalf("%v\n%s", err, output)
 	}
 	fmt.Printf("imported in %.0f s\n", time.Since(began).Seconds())
+	if g.Postgres != nil { // or the server would do this during the rounds
+		g.Postgres.SQL(b, g.Postgres.URL(), "vacuum analyze")
+		g.Postgres.SQL(b, g.Postgres.URL(), "checkpoint")
+	}
 }
 
 // createSessions writes them to the store, because so many sign-ins would take an hour of hashing.

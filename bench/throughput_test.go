@@ -2,11 +2,9 @@ package bench_test
 
 import (
 	"fmt"
-	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
@@ -30,8 +28,8 @@ func proxying(b *testing.B) string {
 	return fmt.Sprintf("reverse_proxy 127.0.0.1:%d", port)
 }
 
-// caddy runs a Caddy that has no Gatehouse app, and returns its port.
-func caddy(b *testing.B, binary, globals, site string) int {
+// caddy runs a Caddy that has no Gatehouse app.
+func caddy(b *testing.B, binary, globals, site string) *harness.Gateway {
 	g := harness.New(b, harness.Config{Binary: binary, Ready: "/ready"})
 	file := filepath.Join(g.Dir, "Caddyfile.plain")
 	ready := fmt.Sprintf("http://127.0.0.1:%d {\nrespond 200\n}", g.Port)
@@ -39,7 +37,7 @@ func caddy(b *testing.B, binary, globals, site string) int {
 	check(b, os.WriteFile(file, fmt.Appendf(nil, "{\ndefault_bind 127.0.0.1\n%s\n}\n{$URL} {\n%s\n}\n%s\n", globals, site, ready), 0o600))
 	g.Config.Args = []string{"run", "--config", file}
 	g.Start()
-	return g.Port
+	return g
 }
 
 // A subject is a gateway, with a second site that lacks the directive.
@@ -64,9 +62,10 @@ func (s subject) signIn(b *testing.B) []visitor {
 
 // contenders has the second site too, because a larger heap makes any Go server collect garbage less often.
 func (s subject) contenders(b *testing.B, visitors []visitor) []contender {
+	plain := caddy(b, "", "", s.app)
 	return []contender{
-		{name: "Caddy with no auth", port: caddy(b, "", "", s.app), visitors: visitors, anonymous: true},
-		{name: "Gatehouse", port: s.Port, visitors: visitors},
+		{name: "Caddy with no auth", port: plain.Port, admin: plain.AdminAddr, visitors: visitors, anonymous: true},
+		{name: "Gatehouse", port: s.Port, admin: s.AdminAddr, visitors: visitors},
 		{name: "Gatehouse's process, no directive", port: s.openPort, visitors: visitors, anonymous: true},
 	}
 }
@@ -74,31 +73,11 @@ func (s subject) contenders(b *testing.B, visitors []visitor) []contender {
 func BenchmarkProxying(b *testing.B) {
 	s := newSubject(b, harness.Config{Store: harness.Redis}, proxying(b))
 	s.Start()
-	visitors := s.signIn(b)
-	compare(b, slices.Concat(s.contenders(b, visitors), caddySecurity(b, s.app), oauth2Proxy(b, s.app))...)
-	s.profile(b, visitors)
+	compare(b, slices.Concat(s.contenders(b, s.signIn(b)), caddySecurity(b, s.app), oauth2Proxy(b, s.app))...)
 }
 
 func BenchmarkResponding(b *testing.B) {
 	s := newSubject(b, harness.Config{Store: harness.Redis}, respond)
 	s.Start()
 	compare(b, append(s.contenders(b, s.signIn(b)), caddySecurity(b, s.app)...)...)
-}
-
-// profile saves the gateway's CPU profile under load into bin, for go tool pprof.
-func (s subject) profile(b *testing.B, visitors []visitor) {
-	const seconds = 5
-	admin := harness.NewClient(b, "http://"+s.AdminAddr)
-	request, saved := admin.Request(http.MethodGet, fmt.Sprintf("/debug/pprof/profile?seconds=%d", seconds), nil), make(chan error)
-	file := filepath.Join(harness.Root(b), "bin", strings.ReplaceAll(b.Name(), "/", "-")+".pprof")
-	loaded := contender{name: "Gatehouse", port: s.Port, visitors: visitors}.runner(b)
-	go func() {
-		response, err := admin.Try(request)
-		if err == nil {
-			err = os.WriteFile(file, []byte(response.Body), 0o600)
-		}
-		saved <- err
-	}()
-	loaded.run(b, seconds)
-	check(b, <-saved)
 }

@@ -10,11 +10,9 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
-	"text/tabwriter"
 
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
@@ -32,8 +30,10 @@ type visitor struct {
 
 // A contender is one server under test.
 type contender struct {
-	name     string
-	port     int
+	name string
+	port int
+	// admin, if set, is where its CPU profile can be had.
+	admin    string
 	visitors []visitor
 	// anonymous says that it has no auth, and so tells the app nothing.
 	anonymous bool
@@ -133,44 +133,6 @@ func (r *runner) run(b *testing.B, seconds int) float64 {
 	}
 	r.sent += int(requests)
 	return requests / microseconds * 1e6
-}
-
-// compare prints each contender's throughput, and its share of the first one's in the same round.
-// Many short rounds cancel a machine's drift better than a few long ones.
-func compare(b *testing.B, contenders ...contender) {
-	compareOver(b, setting("BENCH_ROUNDS", 21), 1, contenders)
-}
-
-func compareOver(b *testing.B, rounds, seconds int, contenders []contender) {
-	runners, rates := make([]*runner, len(contenders)), make([][]float64, len(contenders))
-	for i, c := range contenders {
-		runners[i] = c.runner(b)
-		for runners[i].sent < len(c.visitors) { // every session is seen once before it counts
-			runners[i].run(b, 1)
-		}
-	}
-	for round := range rounds {
-		for turn := range runners {
-			i := (round + turn) % len(runners)
-			rates[i] = append(rates[i], runners[i].run(b, seconds))
-		}
-	}
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%s\trequests/s\trange\tshare\trange\n", b.Name())
-	for i, c := range contenders {
-		shares := make([]float64, rounds)
-		for round := range shares {
-			shares[round] = rates[i][round] / rates[0][round]
-		}
-		fmt.Fprintf(table, "%s\t%s\t%s\n", c.name, spread("%.0f", rates[i]), spread("%.2f", shares))
-	}
-	check(b, table.Flush())
-}
-
-// spread returns the median and the range.
-func spread(format string, values []float64) string {
-	sorted := slices.Sorted(slices.Values(values))
-	return fmt.Sprintf(format+"\t"+format+"-"+format, sorted[len(sorted)/2], sorted[0], sorted[len(sorted)-1])
 }
 
 func check(b *testing.B, err error) {
