@@ -24,14 +24,23 @@ func BenchmarkMillion(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			s := newSubject(b, harness.Config{Store: store}, proxying(b))
 			importUsers(b, s.Gateway, accounts)
-			began := time.Now()
+			fmt.Printf("from the start of the process to ready, with %d accounts, in ms: %s\n", accounts, spread("%.0f", startUpTimes(s.Gateway)))
 			s.Start()
-			fmt.Printf("ready %d ms after the process began, with %d accounts\n", time.Since(began).Milliseconds(), accounts)
 			visitors := createSessions(b, s.Gateway, accounts, min(accounts, setting("BENCH_SESSIONS", 100_000)))
 			compare(b, s.contenders(b, visitors)...)
 			printFootprint(b, s.Gateway, "after")
 		})
 	}
+}
+
+func startUpTimes(g *harness.Gateway) (milliseconds []float64) {
+	for range 5 {
+		began := time.Now()
+		g.Start()
+		milliseconds = append(milliseconds, time.Since(began).Seconds()*1000)
+		g.Stop()
+	}
+	return milliseconds
 }
 
 func importUsers(b *testing.B, g *harness.Gateway, count int) {

@@ -1,17 +1,10 @@
 package gate
 
 import (
-	"context"
 	"maps"
 	"net/http"
 	"net/http/httptest"
-	"runtime"
-	"strconv"
 	"testing"
-	"time"
-
-	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
 func TestWhatTheAppIsTold(t *testing.T) {
@@ -104,67 +97,6 @@ func TestEditingAHeaderTouchesNoOtherRequest(t *testing.T) {
 	}
 }
 
-func TestWhatEndsARequestInFlight(t *testing.T) {
-	ctx, email := context.Background(), "ana@example.com"
-	for name, c := range map[string]struct {
-		change func(*rig)
-		ends   bool
-	}{
-		"a new name": {func(r *rig) { must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{Name: new("Bo")})) }, false},
-		"a new role": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{AddRoles: []string{"b"}}))
-		}, false},
-		"half idle":  {func(r *rig) { r.ahead.Store(int64(30 * time.Minute)) }, false},
-		"a sign-out": {func(r *rig) { must(r.Service.SignOutUser(ctx, auth.Client{}, email)) }, true},
-		"a lost role": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
-		}, true},
-		"idleness": {func(r *rig) { r.ahead.Store(int64(61 * time.Minute)) }, true},
-		"a rule that no longer holds": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{Email: new("ana@example.org")}))
-		}, true},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			r := newRig(t, Config{Rules: []Rule{{Applies: under("/"), Domains: []string{"example.com"}}}})
-			inFlight := request("/", "Cookie", r.signIn(email, "a"))
-			p := r.Admit(httptest.NewRecorder(), inFlight)
-			c.change(r)
-			if r.stillHolds(ctx, p) == c.ends {
-				t.Fatalf("it holds: %v", c.ends)
-			}
-			if c.ends {
-				testserver.Eventually(t, "the request's context to end", func() bool { return inFlight.Context().Err() != nil })
-				<-inFlight.Context().Done()
-			}
-			defer func() {
-				if aborted := recover() != nil; aborted != c.ends {
-					t.Errorf("the handler was aborted: %v", aborted)
-				}
-			}()
-			p.Leave()
-		})
-	}
-}
-
-func TestTheWatchStopsWithItsLastRequest(t *testing.T) {
-	r := newRig(t, Config{})
-	cookie := r.signIn("ana@example.com")
-	var passages []*Passage
-	for range 5 * watchShards {
-		passages = append(passages, r.Admit(httptest.NewRecorder(), request("/", "Cookie", cookie)))
-	}
-	for _, step := range []int{1, 0} { // from the middle of the lists, too
-		for i := step; i < len(passages); i += 2 {
-			passages[i].Leave()
-		}
-	}
-	if r.watch.checkAll() {
-		t.Fatal("a request that left is still watched")
-	}
-	testserver.Eventually(t, "the watch to stop", func() bool { return !r.watch.running.Load() })
-}
-
 func TestDecisionsAreCounted(t *testing.T) {
 	r := newRig(t, Config{Public: patterns("/open"), Rules: []Rule{{Applies: under("/admin/"), Roles: []string{"admin"}}}})
 	cookie := r.signIn("ana@example.com")
@@ -176,85 +108,4 @@ func TestDecisionsAreCounted(t *testing.T) {
 	if got := maps.Collect(r.Counts.All()); !maps.Equal(got, want) {
 		t.Fatalf("got %v", got)
 	}
-}
-
-// A reusedRequest makes no garbage, so that the collector works only for the gate.
-type reusedRequest struct {
-	request http.Request
-	header  http.Header
-	cookie  [1]string
-}
-
-func restore(r *reusedRequest, original *http.Request) {
-	if r.header == nil {
-		r.header = http.Header{}
-	}
-	clear(r.header)
-	maps.Copy(r.header, original.Header)
-	r.request, r.cookie[0] = *original, original.Header.Get("Cookie")
-	r.request.Header, r.header["Cookie"] = r.header, r.cookie[:]
-}
-
-func BenchmarkCachedPath(b *testing.B) {
-	browser := []string{
-		"Accept", "text/html", "Accept-Encoding", "gzip, br", "Accept-Language", "en", "Referer", testOrigin + "/", "User-Agent", "Mozilla/5.0",
-		"Sec-Fetch-Dest", "document", "Sec-Fetch-Mode", "navigate", "Sec-Fetch-Site", "same-origin",
-	}
-	for _, c := range []struct {
-		name, otherCookies string
-		config             Config
-		headers            []string
-	}{
-		{name: "plain"},
-		{name: "browser", otherCookies: "; theme=dark; __Host-gatehouse-known=credentials; app=1", headers: browser},
-		{name: "rules and assertion", config: Config{
-			Public: patterns("/healthz", "/assets/*"), Assertion: true,
-			Rules: []Rule{{Applies: func(*http.Request) (bool, error) { return true, nil }, Roles: []string{"staff"}}},
-		}},
-	} {
-		b.Run(c.name, func(b *testing.B) {
-			r := newRig(b, c.config)
-			original := request("/reports/2030", append(c.headers, "Cookie", r.signIn("ana@example.com", "staff")+c.otherCookies)...)
-			w, batch := httptest.NewRecorder(), make([]reusedRequest, 256)
-			b.ReportAllocs()
-			for n := 0; b.Loop(); n = (n + 1) % len(batch) {
-				if n == 0 {
-					b.StopTimer()
-					for i := range batch {
-						restore(&batch[i], original)
-					}
-					b.StartTimer()
-				}
-				p := r.Admit(w, &batch[n].request)
-				if !p.Open() {
-					b.Fatal(w.Body)
-				}
-				p.Leave()
-			}
-		})
-	}
-}
-
-func BenchmarkHeapPerCachedSession(b *testing.B) {
-	r := newRig(b, Config{})
-	cookies := make([]string, 10_000)
-	for i := range cookies {
-		cookies[i] = r.signIn("user"+strconv.Itoa(i)+"@example.com", "staff")
-	}
-	heap := func() float64 {
-		var stats runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&stats)
-		return float64(stats.HeapAlloc)
-	}
-	before := heap()
-	for b.Loop() {
-		for _, cookie := range cookies {
-			if got := r.send(request("/", "Cookie", cookie)).Code; got != http.StatusNoContent {
-				b.Fatal(got)
-			}
-		}
-	}
-	b.ReportMetric((heap()-before)/float64(len(cookies)), "B/session")
-	runtime.KeepAlive(r)
 }

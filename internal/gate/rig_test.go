@@ -67,7 +67,7 @@ func newRig(t testing.TB, config Config) *rig {
 			Name: "Acme", Origin: must(site.ParseOrigin(testOrigin)), Prefix: "/auth",
 			Hosts: []site.HostPattern{must(site.ParseHostPattern("wiki.example.org"))},
 		},
-		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 24 * time.Hour, SessionIdle: time.Hour,
+		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 24 * time.Hour, SessionIdle: time.Hour, Organizations: auth.OrgsOptional,
 	}, auth.Parts{
 		Accounts: must(boltaccounts.New(db)), Sessions: must(embedded.New(db, now)), Revocations: session.NewRevocations(),
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),

@@ -3,6 +3,7 @@ package password
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -43,4 +44,27 @@ func TestASaturatedPoolRefusesAtOnceAndRecovers(t *testing.T) {
 			t.Errorf("got %v, and %d jobs ran", err, begun.Load())
 		}
 	})
+}
+
+func TestAWorkerRestsOnlyDuringAFlood(t *testing.T) {
+	const work = 10 * time.Millisecond
+	for jobs, wantGap := range map[int]time.Duration{waitingPerWorker / 2: work, waitingPerWorker: 2 * work} {
+		synctest.Test(t, func(t *testing.T) {
+			pool, begun := NewPool(cheap, 1), make(chan time.Time, jobs)
+			var clients sync.WaitGroup
+			for range jobs {
+				clients.Go(func() {
+					_ = pool.Do(t.Context(), func(Hasher) error {
+						begun <- time.Now()
+						time.Sleep(work)
+						return nil
+					})
+				})
+			}
+			clients.Wait()
+			if first, second := <-begun, <-begun; second.Sub(first) != wantGap || len(begun) != jobs-2 {
+				t.Errorf("of %d jobs %d ran, the second %v after the first", jobs, len(begun)+2, second.Sub(first))
+			}
+		})
+	}
 }

@@ -69,10 +69,8 @@ func NewCache[V any](revocations *Revocations, leases ...*Lease) *Cache[V] {
 // Get returns a value that is still current, or nil. It must not be changed.
 func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
 	// Leases come first: each vouches for the revocations recorded before it was renewed.
-	for _, lease := range c.leases {
-		if !lease.holds(now) {
-			return nil
-		}
+	if !c.trusted(now) {
+		return nil
 	}
 	slots, tag := c.placeOf(id)
 	for way := range slots {
@@ -88,6 +86,9 @@ func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
 // Put keeps a value that was read after readAt, until the given time or its user's
 // next revocation. In a full cache it takes the place of the oldest.
 func (c *Cache[V]) Put(id secret.Digest, user account.UserID, readAt Mark, now, until time.Time, value V) {
+	if !c.trusted(now) { // every request misses, and would push out a value that is good again later
+		return
+	}
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	at := c.next
@@ -144,6 +145,15 @@ func (c *Cache[V]) entryAt(at position) *entry[V] {
 		return &found.entries[at%pageSize]
 	}
 	return nil
+}
+
+func (c *Cache[V]) trusted(now time.Time) bool {
+	for _, lease := range c.leases {
+		if !lease.holds(now) {
+			return false
+		}
+	}
+	return true
 }
 
 func (c *Cache[V]) current(e *entry[V], now time.Time) bool {

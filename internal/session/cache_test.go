@@ -155,7 +155,6 @@ func TestALaterValueReplacesAnEarlier(t *testing.T) {
 func TestACacheAnswersOnlyWhileEveryLeaseHolds(t *testing.T) {
 	var first, second Lease
 	cache := NewCache[string](NewRevocations(), &first, &second)
-	cache.Put(token, "ada", 0, noon, evening, "value")
 	works := func(context.Context) error { return nil }
 	expect := func(why string, at time.Time, want bool) {
 		t.Helper()
@@ -164,8 +163,10 @@ func TestACacheAnswersOnlyWhileEveryLeaseHolds(t *testing.T) {
 		}
 	}
 	_ = first.Renew(t.Context(), noon.Add(time.Minute), works)
-	expect("one lease never held", noon, false)
+	cache.Put(token, "ada", 0, noon, evening, "value")
 	_ = second.Renew(t.Context(), noon, works)
+	expect("one lease did not hold when it was put", noon, false)
+	cache.Put(token, "ada", 0, noon, evening, "value")
 	expect("both hold", noon.Add(LeaseTime-1), true)
 	expect("one ran out", noon.Add(LeaseTime), false)
 	_ = second.Renew(t.Context(), noon.Add(LeaseTime), func(context.Context) error { return errors.New("no answer") })
