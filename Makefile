@@ -53,6 +53,11 @@ dist:
 xcaddy: tools
 	scripts/check-xcaddy
 
+# Installs the last commit from a local git URL, with go install and with xcaddy.
+.PHONY: check-install
+check-install: tools
+	scripts/check-install
+
 # The tests of failing nodes, stores and disks, at full size. TESTFLAGS='-seed 2' varies them.
 chaos: tools
 	go test -v -count=1 -timeout=90m ./e2e/cluster -full $(TESTFLAGS)

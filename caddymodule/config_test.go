@@ -63,6 +63,8 @@ func TestMistakesStopStartUpWithTheLineAndTheRemedy(t *testing.T) {
 		{"signup domains {env.UNSET}", "", "3", "empty"},
 		{"signup open example.com", "", "3", "signup domains example.com"},
 		{"secret short", "", "3", "32 characters"},
+		{"postgres postgres://127.0.0.1/db", "", "3", "share sessions too"},
+		{"postgres postgres://127.0.0.1/db\nredis redis://127.0.0.1", "", "3", "same secret"},
 		{"secret {SECRET}", "", "3", "{env.NAME}"},
 		{"secret {file./no/such/file}", "", "3", "no such file"},
 		{"redis localhost:6379", "", "3", "redis://"},

@@ -124,6 +124,12 @@ func TestAFullCacheDropsTheOldestWhileItIsRead(t *testing.T) {
 			t.Fatalf("token %d got %v", n, got)
 		}
 	}
+	if cache.entryAt(pageSize) != nil {
+		t.Error("the first position names an entry of the page that took its place, which may be half written")
+	}
+	if cache.Put(token, "ada", 0, evening, evening.Add(time.Minute), 0); pagesHeld(cache) != 1 {
+		t.Errorf("%d pages are held once all have expired", pagesHeld(cache))
+	}
 }
 
 func TestPagesAreFreedOnceAllInThemHasExpired(t *testing.T) {
