@@ -214,6 +214,21 @@ func TestAnAdminManagesOrganisations(t *testing.T) {
 	ana.Get("/auth/admin/orgs", askJSON).Expect(http.StatusOK, `{"organizations":[]}`)
 }
 
+func TestARefusedFormPresetsTheRoleOfNoOther(t *testing.T) {
+	t.Parallel()
+	s := newStage(t)
+	ana := s.admin("ana@example.com")
+	path := "/auth/admin/orgs/" + string(sure(s.Service.OrgAdmin().Create(t.Context(), auth.Client{}, "Atlas", "")).ID)
+	for route, field := range map[string]string{"/members": "user", "/invitations": "email"} {
+		page := ana.PostForm(path+route, url.Values{field: {"nobody"}, "role": {"owner"}}).Expect(http.StatusBadRequest).Body
+		_, form, _ := strings.Cut(page, `action="`+path+route+`"`)
+		form, _, _ = strings.Cut(form, "</form>")
+		if preset := `value="owner" selected`; !strings.Contains(form, preset) || strings.Count(page, preset) != 1 {
+			t.Errorf("%s: got %s", route, page)
+		}
+	}
+}
+
 func TestARoleLostDuringARequestStopsIt(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
