@@ -2,8 +2,10 @@ package auth
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
-	"sync/atomic"
+	"strconv"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -12,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/assertion"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
@@ -20,8 +23,6 @@ const (
 	signingKeysSetting = "signing-keys"
 	// signerRefresh is how long a node may go on with a key that another has rotated out.
 	signerRefresh = 5 * time.Second
-	// assertionsPerCaller is how many apps and organisations one session keeps an assertion for.
-	assertionsPerCaller = 16
 )
 
 // An Audience is the app that an assertion is for.
@@ -31,37 +32,22 @@ type Audience struct {
 	Host string
 }
 
-type signedAssertion struct {
-	audience Audience
-	org      account.OrgID
-	keyID    string
-	renewAt  time.Time
-	token    string
-}
-
-type heldAssertions = atomic.Pointer[[]signedAssertion]
-
 type heldSigner struct {
 	keys      assertion.Keys
 	refreshAt time.Time
 }
 
-// Assertion returns a JWT about the caller. It is kept with the cached caller, so
-// a change to the user drops it too.
+// Assertion returns a JWT about the caller. It is reused only for this reading
+// of them, so a change to the user ends that too.
 func (s *Service) Assertion(ctx context.Context, caller *Caller, audience Audience) (string, error) {
 	now := s.parts.Now()
 	signer, err := s.currentSigner(ctx, now)
 	if err != nil {
 		return "", err
 	}
-	var held []signedAssertion
-	if list := caller.assertions.Load(); list != nil {
-		held = *list
-	}
-	for i := range held {
-		if h := &held[i]; h.audience == audience && h.org == caller.Org.Org && h.keyID == signer.keys.Current.KeyID && now.Before(h.renewAt) {
-			return h.token, nil
-		}
+	key := assertionKey(caller, audience, signer.keys.Current.KeyID)
+	if token := s.assertions().Get(key, now); token != nil {
+		return *token, nil
 	}
 	token, err := signer.keys.Sign(assertion.Claims{
 		Issuer: s.config.Site.Origin.String(), Audience: site.OriginOf(audience.Secure, audience.Host), Subject: string(caller.ID),
@@ -71,14 +57,20 @@ func (s *Service) Assertion(ctx context.Context, caller *Caller, audience Audien
 	if err != nil {
 		return "", err
 	}
-	kept := []signedAssertion{{audience: audience, org: caller.Org.Org, keyID: signer.keys.Current.KeyID, renewAt: now.Add(assertion.Lifetime / 2), token: token}}
-	for _, older := range held {
-		if len(kept) < assertionsPerCaller && now.Before(older.renewAt) {
-			kept = append(kept, older)
-		}
-	}
-	caller.assertions.Store(&kept)
+	s.assertions().Put(key, token, now, session.Terms{
+		User: caller.ID, ReadAt: s.parts.Revocations.Mark(), Until: now.Add(assertion.Lifetime / 2), Bytes: len(token),
+	})
 	return token, nil
+}
+
+// assertionKey covers all that an assertion says, apart from its times.
+func assertionKey(caller *Caller, audience Audience, keyID string) secret.Digest {
+	var room [192]byte // keeps the per-request path off the heap
+	text := strconv.AppendBool(binary.BigEndian.AppendUint64(room[:0], caller.serial), audience.Secure)
+	for _, part := range [...]string{audience.Host, string(caller.Org.Org), keyID} {
+		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
+	}
+	return sha256.Sum256(text)
 }
 
 func (s *Service) currentSigner(ctx context.Context, now time.Time) (*heldSigner, error) {

@@ -30,6 +30,13 @@ func TestAnAssertionIsReusedUntilItIsOldOrWrong(t *testing.T) {
 	if must(claimsOf(moved, keys)).Org != "blue" {
 		t.Fatal("an assertion for one organisation was used for another")
 	}
+	if plain := sign(Audience{Host: app.Host}); must(claimsOf(plain, keys)).Audience != "http://app.example.com:443" {
+		t.Fatal("an assertion for HTTPS was used for HTTP")
+	}
+	bo := r.addUser("bo@example.com")
+	if his := must(r.Assertion(r.ctx, r.signedIn("bo@example.com").caller(), app)); must(claimsOf(his, keys)).Subject != string(bo.ID) {
+		t.Fatal("one user got another's assertion")
+	}
 	r.advance(assertion.Lifetime / 2)
 	if must(claimsOf(sign(app), keys)).Expiry != r.time().Add(assertion.Lifetime).Unix() {
 		t.Fatal("an old assertion was not renewed")

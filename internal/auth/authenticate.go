@@ -79,8 +79,8 @@ func (s *Service) Recheck(ctx context.Context, ticket Ticket) (*Caller, error) {
 }
 
 func (s *Service) keep(key secret.Digest, caller *Caller, readAt session.Mark, now, until time.Time) {
-	s.packer.pack(caller)
-	s.callers.Put(key, caller.ID, readAt, now, until, *caller)
+	bytes := s.packer.pack(caller)
+	s.callers.Put(key, *caller, now, session.Terms{User: caller.ID, ReadAt: readAt, Until: until, Bytes: bytes})
 }
 
 func (s *Service) read(ctx context.Context, token string, now time.Time) (*Caller, error) {

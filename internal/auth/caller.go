@@ -35,8 +35,8 @@ type Caller struct {
 	name string
 	// attributes holds each name, and after it the encoded value.
 	attributes []string
-	// assertions is a pointer so that the copies that In makes share it.
-	assertions *heldAssertions
+	// serial differs for each reading of the stores. The copies that In makes keep it.
+	serial uint64
 }
 
 func (c *Caller) usesAPIToken() bool { return c.session.Method == account.TokenMethod }
@@ -109,7 +109,7 @@ func (s *Service) newCaller(user *account.User, current session.Session) *Caller
 	caller := &Caller{
 		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: s.rolesOf(user, current.Method),
 		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
-		assertions: new(heldAssertions),
+		serial: s.serials.Add(1),
 	}
 	for field, value := range [...]string{
 		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,

@@ -13,6 +13,8 @@ const (
 	listBlock = 32
 )
 
+const stringBytes, membershipBytes = 16, 56
+
 // A packer moves all that callers point to into blocks that they share, for the
 // reason that session.Cache has pages. A block goes with its last caller.
 type packer struct {
@@ -20,15 +22,14 @@ type packer struct {
 	text        strings.Builder
 	lists       blocks[string]
 	memberships blocks[account.Membership]
-	assertions  blocks[heldAssertions]
 }
 
-// pack takes a caller that no request has seen yet.
-func (p *packer) pack(c *Caller) {
+// pack takes a caller that no request has seen yet, and returns about how much it points to.
+func (p *packer) pack(c *Caller) (bytes int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	c.Roles, c.attributes = p.lists.copyOf(c.Roles), p.lists.copyOf(c.attributes)
-	c.Memberships, c.assertions = p.memberships.copyOf(c.Memberships), &p.assertions.take(1)[0]
+	c.Memberships = p.memberships.copyOf(c.Memberships)
 
 	// The header values go first, so that a request finds them side by side.
 	var texts []*string
@@ -45,10 +46,11 @@ func (p *packer) pack(c *Caller) {
 	kept := make(map[string]string, len(texts))
 	for _, text := range texts {
 		if kept[*text] == "" && *text != "" {
-			kept[*text] = p.copyOf(*text)
+			kept[*text], bytes = p.copyOf(*text), bytes+len(*text)
 		}
 		*text = kept[*text]
 	}
+	return bytes + (len(c.Roles)+len(c.attributes))*stringBytes + len(c.Memberships)*membershipBytes
 }
 
 func (p *packer) copyOf(text string) string {
@@ -65,18 +67,15 @@ type blocks[T any] struct {
 	free []T
 }
 
-func (b *blocks[T]) take(n int) []T {
+func (b *blocks[T]) copyOf(list []T) []T {
+	n := len(list)
+	if n == 0 {
+		return nil
+	}
 	if len(b.free) < n {
 		b.free = make([]T, max(listBlock, n))
 	}
-	taken := b.free[:n:n]
+	copied := append(b.free[:0:n], list...)
 	b.free = b.free[n:]
-	return taken
-}
-
-func (b *blocks[T]) copyOf(list []T) []T {
-	if len(list) == 0 {
-		return nil
-	}
-	return append(b.take(len(list))[:0], list...)
+	return copied
 }

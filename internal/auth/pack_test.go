@@ -17,7 +17,7 @@ func callerNumber(n int) Caller {
 	c := Caller{
 		ID: account.UserID(text("id")), Email: account.Email(text("email")), name: text("name"), onlyHost: text("host"), Org: org,
 		scope: site.Scope(text("host")), session: session.Session{User: account.UserID(text("id")), Org: org.Org, Method: text("method")},
-		encoded: [fieldCount]string{FieldID: text("id"), FieldName: text("encoded name")}, assertions: new(heldAssertions),
+		encoded: [fieldCount]string{FieldID: text("id"), FieldName: text("encoded name")},
 	}
 	for i := range n % (listBlock + 5) {
 		c.Roles, c.Memberships = append(c.Roles, text("role"+strconv.Itoa(i))), append(c.Memberships, org)
@@ -31,7 +31,10 @@ func TestPackedCallersKeepTheirOwnValues(t *testing.T) {
 	packed := make([]Caller, 200)
 	for n := range packed {
 		packed[n] = callerNumber(n)
-		p.pack(&packed[n])
+		c := &packed[n]
+		if bytes, least := p.pack(c), len(c.name)+len(strings.Join(c.Roles, "")); bytes < least {
+			t.Errorf("caller %d counts as %d bytes, and has more than %d", n, bytes, least)
+		}
 	}
 	for n, c := range packed {
 		if !reflect.DeepEqual(c, callerNumber(n)) {
@@ -40,6 +43,5 @@ func TestPackedCallersKeepTheirOwnValues(t *testing.T) {
 		// None of this may reach the next caller.
 		_, _ = append(c.Roles, "admin"), append(c.attributes, "admin")
 		_ = append(c.Memberships, account.Membership{Role: account.OrgOwner})
-		c.assertions.Store(&[]signedAssertion{{token: "signed"}})
 	}
 }

@@ -8,6 +8,7 @@ package auth
 import (
 	"cmp"
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -64,6 +65,9 @@ type Service struct {
 type memory struct {
 	callers *session.Cache[Caller]
 	packer  packer
+	serials atomic.Uint64
+	// assertions is made on first use.
+	assertions func() *session.Cache[string]
 	// mailRequests counts the calls of mailAbout that are under way.
 	mailRequests atomic.Int32
 	signer       atomic.Pointer[heldSigner]
@@ -76,8 +80,10 @@ func New(config Config, parts Parts) (*Service, error) {
 		return nil, err
 	}
 	parts.CacheCounts = cmp.Or(parts.CacheCounts, new(CacheCounts))
-	callers := session.NewCache[Caller](parts.Revocations, parts.Leases...)
-	return &Service{config: config, parts: parts, passkeys: passkeys, memory: &memory{callers: callers}}, nil
+	return &Service{config: config, parts: parts, passkeys: passkeys, memory: &memory{
+		callers:    session.NewCache[Caller](parts.Revocations, parts.Leases...),
+		assertions: sync.OnceValue(func() *session.Cache[string] { return session.NewCache[string](parts.Revocations) }),
+	}}, nil
 }
 
 // HasMail reports whether mail can be sent.
@@ -96,6 +102,10 @@ func (s *Service) Ready(ctx context.Context) error {
 
 // Sweep deletes the records that have expired.
 func (s *Service) Sweep(ctx context.Context) error {
+	s.callers.Sweep(s.parts.Now())
+	if s.signer.Load() != nil {
+		s.assertions().Sweep(s.parts.Now())
+	}
 	err := account.Drain(ctx, s.parts.Accounts, func(tx account.Tx, limit int) (int, error) { return tx.SweepLinks(s.now(), limit) })
 	if err != nil {
 		return err

@@ -13,6 +13,8 @@ import (
 const (
 	// cacheSize is the most values that a cache holds.
 	cacheSize = 1 << 18
+	// cacheBytes bounds what they point to, which their users can make large.
+	cacheBytes = 128 << 20
 	// A page is small, because a request under way keeps its whole page in memory.
 	pageSize = 32
 	// The index has twice as many slots as there are values, so that a set is seldom full.
@@ -34,6 +36,7 @@ type Cache[V any] struct {
 	writing sync.Mutex
 	// next is the position that is written next. No page before the one at oldest is left.
 	oldest, next position
+	bytes        int
 }
 
 // A position counts the values that have been put, and is never used again.
@@ -41,8 +44,9 @@ type position uint64
 
 type page[V any] struct {
 	first position
-	// until is the latest of its entries'. Only writers use it.
+	// until is the latest of its entries', and bytes their sum. Only writers use them.
 	until   int64
+	bytes   int
 	entries [pageSize]entry[V]
 }
 
@@ -83,9 +87,17 @@ func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
 	return nil
 }
 
-// Put keeps a value that was read after readAt, until the given time or its user's
-// next revocation. In a full cache it takes the place of the oldest.
-func (c *Cache[V]) Put(id secret.Digest, user account.UserID, readAt Mark, now, until time.Time, value V) {
+// Terms say how long a value is kept: until a time, or its user's first revocation after ReadAt.
+type Terms struct {
+	User   account.UserID
+	ReadAt Mark
+	Until  time.Time
+	// Bytes is the size of what the value points to.
+	Bytes int
+}
+
+// Put keeps a value. In a full cache it takes the place of the oldest.
+func (c *Cache[V]) Put(id secret.Digest, value V, now time.Time, terms Terms) {
 	if !c.trusted(now) { // every request misses, and would push out a value that is good again later
 		return
 	}
@@ -96,23 +108,31 @@ func (c *Cache[V]) Put(id secret.Digest, user account.UserID, readAt Mark, now, 
 		c.dropOldPages(now)
 		c.pageOf(at).Store(&page[V]{first: at})
 	}
-	last := c.pageOf(at).Load()
-	last.entries[at%pageSize] = entry[V]{id: id, readAt: readAt, revoked: c.revocations.markOf(user), until: until.UnixNano(), value: value}
-	last.until = max(last.until, until.UnixNano())
-	c.next++
+	last, until := c.pageOf(at).Load(), terms.Until.UnixNano()
+	last.entries[at%pageSize] = entry[V]{id: id, readAt: terms.ReadAt, revoked: c.revocations.markOf(terms.User), until: until, value: value}
+	last.until, last.bytes = max(last.until, until), last.bytes+terms.Bytes
+	c.next, c.bytes = c.next+1, c.bytes+terms.Bytes
 
 	slots, tag := c.placeOf(id)
 	slots.slotFor(tag).Store(uint64(at)<<tagBits | tag)
 }
 
-// dropOldPages makes room for a page, and frees those whose values have all expired.
+// Sweep frees what has expired in a cache that nothing is being put into.
+func (c *Cache[V]) Sweep(now time.Time) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	c.dropOldPages(now)
+}
+
+// dropOldPages makes room for a page, and frees the full ones whose values have all expired.
 func (c *Cache[V]) dropOldPages(now time.Time) {
-	for ; c.oldest < c.next; c.oldest += pageSize {
-		oldest := c.pageOf(c.oldest)
-		if c.next-c.oldest < cacheSize && now.UnixNano() < oldest.Load().until {
+	for ; c.oldest+pageSize <= c.next; c.oldest += pageSize {
+		oldest := c.pageOf(c.oldest).Load()
+		if c.next-c.oldest < cacheSize && c.bytes <= cacheBytes && now.UnixNano() < oldest.until {
 			return
 		}
-		oldest.Store(nil)
+		c.bytes -= oldest.bytes
+		c.pageOf(c.oldest).Store(nil)
 	}
 }
 
