@@ -48,6 +48,9 @@ func (g *Gate) verify(p *Passage, r *http.Request, route string) {
 		})
 		return
 	}
+	if !asked.knowsPath || g.mayBeScriptAskingForAnotherApp(r, asked) {
+		p.assertion = ""
+	}
 	g.approve(p, asked)
 }
 
@@ -93,6 +96,12 @@ func (g *Gate) originFor(asked question) string {
 	return site.OriginOf(g.isSecure(asked.request), asked.request.Host)
 }
 
+// mayBeScriptAskingForAnotherApp is true of what a page on one of our hosts could send through a trusted load balancer.
+func (g *Gate) mayBeScriptAskingForAnotherApp(r *http.Request, asked question) bool {
+	_, listed := g.site.ScopeOf(site.Hostname(r.Host))
+	return listed && r.Header[proxyMark] == nil && asked.request.Host != r.Host
+}
+
 // approve answers with the headers that the app is to get.
 func (g *Gate) approve(p *Passage, asked question) {
 	header := p.writer.Header()
@@ -102,9 +111,6 @@ func (g *Gate) approve(p *Passage, asked question) {
 			header.Set("Cookie", strings.Join(cookies, "; ")) // nginx reads one line
 		}
 		replace(header, "Authorization", withoutOwnTokens(slices.Clone(asked.request.Header["Authorization"])))
-	}
-	if !asked.knowsPath {
-		p.assertion = ""
 	}
 	if p.assertion != "" {
 		g.Server.SkipLog(asked.request) // the log has the answer's headers

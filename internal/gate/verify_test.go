@@ -98,3 +98,25 @@ func TestOnlyAProxyThatMarksItselfGetsTheAppsCookies(t *testing.T) {
 		t.Fatalf("got %v, and with the mark %v", unmarked.Header(), marked.Header())
 	}
 }
+
+func TestNoPageCanAskForAnotherAppsAssertion(t *testing.T) {
+	r := newRig(t, Config{Assertion: true})
+	cookie := r.signIn("ana@example.com")
+	for _, c := range []struct {
+		askedAt, about string
+		marked, signed bool
+	}{
+		{"app.example.com", "app.example.com:8443", false, false},
+		{"app.example.com", "app.example.com:8443", true, true},
+		{"app.example.com", "app.example.com", false, true},
+		{"gatehouse:8080", "app.example.com:8443", false, true},
+	} {
+		question := request("/auth/verify", "Cookie", cookie, "X-Forwarded-Uri", "/", "X-Forwarded-Host", c.about)
+		if question.Host = c.askedAt; c.marked {
+			question.Header.Set(proxyMark, "1")
+		}
+		if got := r.send(question); got.Code != http.StatusOK || (got.Header().Get(assertionHeader) != "") != c.signed {
+			t.Errorf("%+v: got %d and %v", c, got.Code, got.Header())
+		}
+	}
+}
