@@ -3,13 +3,14 @@ package caddymodule
 import (
 	"context"
 	"maps"
-	"net"
 	"net/http"
 	"net/netip"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
 // caddyServer is a gate.Server.
@@ -30,23 +31,10 @@ func (caddyServer) SkipLog(r *http.Request) {
 	caddyhttp.SetVar(r.Context(), caddyhttp.LogSkipVar, true)
 }
 
-type connectionKey struct{}
-
-// rememberConnections lets the gate close the connection of a request that it ends.
 func rememberConnections(ctx caddy.Context) {
 	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); ok {
-		server.RegisterConnContext(func(ctx context.Context, connection net.Conn) context.Context {
-			if ctx.Value(connectionKey{}) != nil { // another handler of this server came first
-				return ctx
-			}
-			return context.WithValue(ctx, connectionKey{}, connection)
-		})
+		server.RegisterConnContext(gate.ConnContext)
 	}
-}
-
-func (caddyServer) Connection(ctx context.Context) net.Conn {
-	connection, _ := ctx.Value(connectionKey{}).(net.Conn)
-	return connection
 }
 
 // Adopt gives a changed request placeholders of its own. Without them, a matcher

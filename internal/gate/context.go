@@ -9,8 +9,8 @@ import (
 type passageKey struct{}
 
 // A lazyContext is context.WithCancel, paid for only once something waits on it.
-// The server cancels its parent after the request, which frees it, and when the
-// connection closes, so a request with its own connection never pays.
+// The server cancels its parent after the request, which frees it. A request with
+// its own connection is cancelled through that, and never pays.
 type lazyContext struct {
 	context.Context
 	passage *Passage
@@ -25,11 +25,20 @@ type cancellable struct {
 
 func (c *lazyContext) prepare() {
 	c.making.Do(func() {
-		if c.passage.ownConnection() == nil {
+		if own := c.passage.ownConnection(); own == nil || own.cancel == nil {
 			ctx, cancel := context.WithCancel(c.Context)
 			c.made.Store(&cancellable{Context: ctx, cancel: cancel})
 		}
 	})
+}
+
+func (c *lazyContext) cancel() {
+	c.prepare()
+	if made := c.made.Load(); made != nil {
+		made.cancel()
+	} else {
+		c.passage.ownConnection().cancel()
+	}
 }
 
 func (c *lazyContext) current() context.Context {

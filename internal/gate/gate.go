@@ -5,7 +5,6 @@ package gate
 import (
 	"context"
 	"errors"
-	"net"
 	"net/http"
 	"sync"
 
@@ -30,8 +29,6 @@ type Config struct {
 // Server is what only the surrounding server can do.
 type Server interface {
 	portal.Server
-	// Connection returns the one that a request's context came from, or nil.
-	Connection(ctx context.Context) net.Conn
 	// Adopt prepares a changed copy of a request for rules to be matched against.
 	Adopt(changed *http.Request) *http.Request
 }
@@ -48,11 +45,12 @@ type Parts struct {
 // A Gate stands in front of one site. It is safe for concurrent use.
 type Gate struct {
 	Parts
-	config   Config
-	site     *site.Site
-	headers  []Header
-	identity *nameSet
-	watch    watch
+	config        Config
+	site          *site.Site
+	pagesHostname string
+	headers       []Header
+	identity      *nameSet
+	watch         watch
 
 	untrustedWarning sync.Once
 }
@@ -60,7 +58,7 @@ type Gate struct {
 // New returns a gate.
 func New(config Config, parts Parts) *Gate {
 	g := &Gate{Parts: parts, config: config, site: parts.Service.Config().Site, headers: withStandardHeaders(config.Headers)}
-	g.identity = identityNames(g.headers)
+	g.pagesHostname, g.identity = g.site.Origin.Hostname(), identityNames(g.headers)
 	g.watch.stillHolds = g.stillHolds
 	return g
 }
@@ -117,8 +115,11 @@ type credential struct {
 }
 
 func (g *Gate) credentialOf(p *Passage, r *http.Request) (c credential) {
-	c.Host = site.Hostname(r.Host)
-	c.Scope, c.listed = g.site.ScopeOf(c.Host)
+	c.Host, c.Scope, c.listed = g.pagesHostname, site.MainScope, true
+	if r.Host != g.site.Origin.Host {
+		c.Host = site.Hostname(r.Host)
+		c.Scope, c.listed = g.site.ScopeOf(c.Host)
+	}
 	if c.Token, c.fromCookie = g.site.Token(r.Header, c.Scope); c.Token != "" {
 		return c
 	}

@@ -1,8 +1,6 @@
 package gate
 
 import (
-	"crypto/tls"
-	"net"
 	"net/http"
 	"sync"
 	"sync/atomic"
@@ -102,26 +100,23 @@ func (p *Passage) end() {
 	if p.left || p.cut.Swap(true) {
 		return
 	}
-	if connection := p.ownConnection(); connection != nil {
-		if secure, ok := connection.(*tls.Conn); ok {
-			connection = secure.NetConn() // saying goodbye in TLS could block
-		}
-		_ = connection.Close()
+	// Closing is not enough: once a client has sent a byte too many, the server no longer notices it.
+	defer p.context.cancel()
+	if own := p.ownConnection(); own != nil {
+		_ = own.Close()
 		return
 	}
-	p.context.prepare()
-	p.context.made.Load().cancel()
 	controller, past := http.NewResponseController(p.writer), time.Unix(1, 0)
 	_ = controller.SetWriteDeadline(past)
 	_ = controller.SetReadDeadline(past)
 }
 
 // ownConnection returns the request's connection, or nil if closing it could end other requests.
-func (p *Passage) ownConnection() net.Conn {
+func (p *Passage) ownConnection() *connection {
 	if p.sharesConnection {
 		return nil
 	}
-	return p.gate.Server.Connection(p.context.Context)
+	return connectionOf(p.context.Context)
 }
 
 // A stoppingWriter is for HTTP/3, where the server's next write would lift the deadline that end set.

@@ -2,7 +2,6 @@ package gate
 
 import (
 	"context"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -45,7 +44,6 @@ type plainServer struct{}
 func (plainServer) ClientAddress(*http.Request) netip.Addr { return netip.MustParseAddr("192.0.2.9") }
 func (plainServer) FromTrustedProxy(r *http.Request) bool  { return r.RemoteAddr == trustedPeer }
 func (plainServer) SkipLog(*http.Request)                  {}
-func (plainServer) Connection(context.Context) net.Conn    { return nil }
 func (plainServer) Adopt(r *http.Request) *http.Request    { return r }
 
 // A rig is a gate on real stores, with a clock that can be put forward.
