@@ -20,8 +20,8 @@ const (
 	verifyRoute = "/verify"
 	// refusalRoute gives the refusal in full, for nginx, which drops all but the status of the first answer.
 	refusalRoute = "/verify/refusal"
-	// proxyMark asks for the app's cookies in the answer. Browsers let no script set a Sec- header,
-	// so a page that reaches this route through a trusted load balancer cannot read the HttpOnly ones.
+	// proxyMark asks for the app's cookies and the assertion. Browsers let no script set a Sec- header, so a page
+	// that reaches this route through a trusted load balancer gets no HttpOnly cookie, nor another app's assertion.
 	proxyMark = "Sec-Forward-Auth"
 )
 
@@ -47,9 +47,6 @@ func (g *Gate) verify(p *Passage, r *http.Request, route string) {
 			Caller: p.caller, Err: err, Origin: g.originFor(asked), NoRedirect: !asked.relaysRedirects && route == verifyRoute,
 		})
 		return
-	}
-	if !asked.knowsPath || g.mayBeScriptAskingForAnotherApp(r, asked) {
-		p.assertion = ""
 	}
 	g.approve(p, asked)
 }
@@ -96,12 +93,6 @@ func (g *Gate) originFor(asked question) string {
 	return site.OriginOf(g.isSecure(asked.request), asked.request.Host)
 }
 
-// mayBeScriptAskingForAnotherApp is true of what a page on one of our hosts could send through a trusted load balancer.
-func (g *Gate) mayBeScriptAskingForAnotherApp(r *http.Request, asked question) bool {
-	_, listed := g.site.ScopeOf(site.Hostname(r.Host))
-	return listed && r.Header[proxyMark] == nil && asked.request.Host != r.Host
-}
-
 // approve answers with the headers that the app is to get.
 func (g *Gate) approve(p *Passage, asked question) {
 	header := p.writer.Header()
@@ -111,6 +102,8 @@ func (g *Gate) approve(p *Passage, asked question) {
 			header.Set("Cookie", strings.Join(cookies, "; ")) // nginx reads one line
 		}
 		replace(header, "Authorization", withoutOwnTokens(slices.Clone(asked.request.Header["Authorization"])))
+	} else {
+		p.assertion = ""
 	}
 	if p.assertion != "" {
 		g.Server.SkipLog(asked.request) // the log has the answer's headers

@@ -90,33 +90,12 @@ func TestAnApprovalHoldsNoTokenOfOursAndIsNeitherCachedNorLogged(t *testing.T) {
 	}
 }
 
-func TestOnlyAProxyThatMarksItselfGetsTheAppsCookies(t *testing.T) {
-	r := newRig(t, Config{})
+func TestOnlyAProxyThatMarksItselfGetsTheAppsCookiesAndTheAssertion(t *testing.T) {
+	r := newRig(t, Config{Assertion: true})
 	question := []string{"X-Original-Uri", "/", "Cookie", r.signIn("ana@example.com") + "; app=secret"}
 	unmarked, marked := r.send(request("/auth/verify", question...)), r.send(request("/auth/verify", append(question, proxyMark, "1")...))
-	if unmarked.Code != http.StatusOK || unmarked.Header().Get("Cookie") != "" || marked.Header().Get("Cookie") != "app=secret" {
+	if unmarked.Code != http.StatusOK || unmarked.Header().Get("Cookie") != "" || marked.Header().Get("Cookie") != "app=secret" ||
+		unmarked.Header().Get(assertionHeader) != "" || marked.Header().Get(assertionHeader) == "" {
 		t.Fatalf("got %v, and with the mark %v", unmarked.Header(), marked.Header())
-	}
-}
-
-func TestNoPageCanAskForAnotherAppsAssertion(t *testing.T) {
-	r := newRig(t, Config{Assertion: true})
-	cookie := r.signIn("ana@example.com")
-	for _, c := range []struct {
-		askedAt, about string
-		marked, signed bool
-	}{
-		{"app.example.com", "app.example.com:8443", false, false},
-		{"app.example.com", "app.example.com:8443", true, true},
-		{"app.example.com", "app.example.com", false, true},
-		{"gatehouse:8080", "app.example.com:8443", false, true},
-	} {
-		question := request("/auth/verify", "Cookie", cookie, "X-Forwarded-Uri", "/", "X-Forwarded-Host", c.about)
-		if question.Host = c.askedAt; c.marked {
-			question.Header.Set(proxyMark, "1")
-		}
-		if got := r.send(question); got.Code != http.StatusOK || (got.Header().Get(assertionHeader) != "") != c.signed {
-			t.Errorf("%+v: got %d and %v", c, got.Code, got.Header())
-		}
 	}
 }
