@@ -70,10 +70,23 @@ func (s subject) contenders(b *testing.B, visitors []visitor) []contender {
 	}
 }
 
+// constantHeaders shows what it costs to tell the app who is calling, without finding out.
+func constantHeaders(b *testing.B, app string, v visitor) []contender {
+	site := fmt.Sprintf(`request_header -Cookie
+		request_header X-User %s
+		request_header X-User-Email ana@example.com
+		request_header X-User-Name "Ana Lima"
+		request_header X-User-Provider credentials
+		request_header X-User-Roles staff
+		%s`, v.id, app)
+	return []contender{{name: "Caddy with no auth, same headers", port: caddy(b, "", "", site).Port, visitors: []visitor{v}}}
+}
+
 func BenchmarkProxying(b *testing.B) {
 	s := newSubject(b, harness.Config{Store: harness.Redis}, proxying(b))
 	s.Start()
-	compare(b, slices.Concat(s.contenders(b, s.signIn(b)), caddySecurity(b, s.app), oauth2Proxy(b, s.app))...)
+	visitors := s.signIn(b)
+	compare(b, slices.Concat(s.contenders(b, visitors), constantHeaders(b, s.app, visitors[0]), caddySecurity(b, s.app), oauth2Proxy(b, s.app))...)
 }
 
 func BenchmarkResponding(b *testing.B) {
