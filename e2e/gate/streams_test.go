@@ -2,8 +2,10 @@ package gate_test
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -11,6 +13,8 @@ import (
 	"time"
 
 	"github.com/coder/websocket"
+	"github.com/quic-go/quic-go"
+	"github.com/quic-go/quic-go/http3"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
 	"github.com/gatehouse/gatehouse/internal/testserver"
@@ -39,20 +43,33 @@ type streams struct {
 	bodies []io.Reader
 }
 
+// eachProtocol returns transports for HTTP/1, 2 and 3, which each end a request in their own way.
+func eachProtocol(t *testing.T, first *http.Transport) []http.RoundTripper {
+	second := first.Clone()
+	second.ForceAttemptHTTP2 = true
+	third := &http3.Transport{
+		TLSClientConfig: first.TLSClientConfig.Clone(),
+		Dial: func(ctx context.Context, address string, secure *tls.Config, config *quic.Config) (*quic.Conn, error) {
+			_, port, _ := net.SplitHostPort(address)
+			return quic.DialAddr(ctx, "127.0.0.1:"+port, secure, config)
+		},
+	}
+	t.Cleanup(func() { _ = third.Close() })
+	return []http.RoundTripper{first, second, third}
+}
+
 func openStreams(t *testing.T, client *harness.Client, folder string, paths ...string) streams {
 	t.Helper()
 	s := streams{socket: client.WebSocket(folder + "/socket")}
 	s.echo(t)
-	// The same again over HTTP/2, which ends a request in another way.
-	transport := client.HTTP.Transport.(*http.Transport).Clone()
-	transport.ForceAttemptHTTP2 = true
-	for _, over := range []*http.Client{client.HTTP, {Transport: transport, Jar: client.HTTP.Jar, Timeout: client.HTTP.Timeout}} {
+	for i, transport := range eachProtocol(t, client.HTTP.Transport.(*http.Transport)) {
+		over := http.Client{Transport: transport, Jar: client.HTTP.Jar, Timeout: client.HTTP.Timeout}
 		for _, path := range append(paths, folder+"/events") {
 			response, err := over.Do(client.Request(http.MethodGet, path, nil))
 			check(t, err)
 			t.Cleanup(func() { _ = response.Body.Close() })
 			harness.Equal(t, response.StatusCode, http.StatusOK)
-			harness.Equal(t, response.ProtoMajor == 2, over != client.HTTP)
+			harness.Equal(t, response.ProtoMajor, i+1)
 			s.bodies = append(s.bodies, response.Body)
 		}
 	}

@@ -106,9 +106,20 @@ func (p *Passage) end() {
 		_ = own.Close()
 		return
 	}
-	controller, past := http.NewResponseController(p.writer), time.Unix(1, 0)
+	controller, past := http.NewResponseController(innermost(p.writer)), time.Unix(1, 0)
 	_ = controller.SetWriteDeadline(past)
 	_ = controller.SetReadDeadline(past)
+}
+
+// innermost returns the protocol's own writer. Unlike those that Caddy wraps around it, it takes a deadline from another goroutine.
+func innermost(w http.ResponseWriter) http.ResponseWriter {
+	for {
+		wrapper, wraps := w.(interface{ Unwrap() http.ResponseWriter })
+		if !wraps {
+			return w
+		}
+		w = wrapper.Unwrap()
+	}
 }
 
 // ownConnection returns the request's connection, or nil if closing it could end other requests.

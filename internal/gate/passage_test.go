@@ -22,6 +22,19 @@ func (l *line) Header() http.Header              { return http.Header{} }
 func (l *line) Write(data []byte) (int, error)   { return len(data), nil }
 func (l *line) WriteHeader(int)                  {}
 
+// An unsharedWrapper is like Caddy's, which only the request's own goroutine may use.
+type unsharedWrapper struct {
+	http.ResponseWriter
+	t *testing.T
+}
+
+func (w unsharedWrapper) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+
+func (w unsharedWrapper) SetWriteDeadline(time.Time) error {
+	w.t.Error("a cut went through the server's wrapper")
+	return nil
+}
+
 func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 	r := newRig(t, Config{})
 	cookie := r.signIn("ana@example.com")
@@ -32,7 +45,7 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 			connection = ConnContext(base, l)
 			sent := request("/", "Cookie", cookie).WithContext(connection)
 			sent.ProtoMajor = version
-			p = r.Admit(l, sent)
+			p = r.Admit(unsharedWrapper{l, t}, sent)
 			return p, l, sent.Context(), connection
 		}
 		for version := 1; version <= 3; version++ {
