@@ -65,8 +65,7 @@ func (r *resolver) stores() storeSettings {
 }
 
 func (s storeSettings) secretFile() string { return filepath.Join(s.DataDir, secretFileName) }
-
-func (s storeSettings) boltFile() string { return filepath.Join(s.DataDir, boltdb.FileName) }
+func (s storeSettings) boltFile() string   { return filepath.Join(s.DataDir, boltdb.FileName) }
 
 func (s storeSettings) hasBoltFile() bool {
 	_, err := os.Stat(s.boltFile())

@@ -29,9 +29,7 @@ func TestASignOutEndsAQuietRequestAtTheAppToo(t *testing.T) {
 	client := signedIn(t, g, ana)
 
 	conn, err := net.Dial("tcp", "127.0.0.1:"+strconv.Itoa(g.Port))
-	if err != nil {
-		t.Fatal(err)
-	}
+	check(t, err)
 	defer conn.Close()
 	fmt.Fprintf(conn, "GET / HTTP/1.1\r\nHost: localhost:%d\r\nCookie: gatehouse=%s\r\n\r\n", g.Port, client.Cookie("gatehouse"))
 	testserver.Eventually(t, "the request to reach the app", func() bool { return waiting.Load() == 1 })

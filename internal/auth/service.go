@@ -103,7 +103,7 @@ func (s *Service) Ready(ctx context.Context) error {
 // Sweep deletes the records that have expired.
 func (s *Service) Sweep(ctx context.Context) error {
 	s.callers.Sweep(s.parts.Now())
-	if s.signer.Load() != nil {
+	if s.signer.Load() != nil { // or nothing has been signed, and asking for the cache would make it
 		s.assertions().Sweep(s.parts.Now())
 	}
 	err := account.Drain(ctx, s.parts.Accounts, func(tx account.Tx, limit int) (int, error) { return tx.SweepLinks(s.now(), limit) })

@@ -24,11 +24,9 @@ func (h helpers) T(key string, namesAndValues ...string) string {
 	return h.x.words.Get(key, append(namesAndValues, "site", h.x.site.Name)...)
 }
 
-func (h helpers) Language() string { return h.x.words.Language }
-
+func (h helpers) Language() string  { return h.x.words.Language }
 func (h helpers) Direction() string { return h.x.words.Direction }
-
-func (h helpers) SiteName() string { return h.x.site.Name }
+func (h helpers) SiteName() string  { return h.x.site.Name }
 
 // Path returns a route's address with a query of names and values.
 func (h helpers) Path(route string, namesAndValues ...string) string {
@@ -85,26 +83,16 @@ func (h helpers) ReturnTo() string { return h.x.returnTo() }
 // Refused reports whether the page is shown because of that error code.
 func (h helpers) Refused(code auth.Code) bool { return errors.Is(h.x.problem, code) }
 
-func (h helpers) Passwords() bool { return h.x.config.Passwords }
-
-func (h helpers) Passkeys() bool { return h.x.Service.HasPasskeys() }
-
-func (h helpers) Mail() bool { return h.x.Service.HasMail() }
-
-func (h helpers) Orgs() bool { return h.x.config.Organizations.On() }
-
-func (h helpers) OrgRequired() bool { return h.x.config.Organizations == auth.OrgsRequired }
-
-func (h helpers) CanRegister() bool { return h.x.Service.CanRegister() == nil }
-
-func (h helpers) CanReset() bool { return h.x.Service.CanMailPasswordLinks() == nil }
-
-func (h helpers) MinPasswordLength() int { return h.x.config.MinPasswordLength }
-
-func (h helpers) LastUsed(m string) bool { return h.x.client.LastMethod() == m }
-
+func (h helpers) Passwords() bool          { return h.x.config.Passwords }
+func (h helpers) Passkeys() bool           { return h.x.Service.HasPasskeys() }
+func (h helpers) Mail() bool               { return h.x.Service.HasMail() }
+func (h helpers) Orgs() bool               { return h.x.config.Organizations.On() }
+func (h helpers) OrgRequired() bool        { return h.x.config.Organizations == auth.OrgsRequired }
+func (h helpers) CanRegister() bool        { return h.x.Service.CanRegister() == nil }
+func (h helpers) CanReset() bool           { return h.x.Service.CanMailPasswordLinks() == nil }
+func (h helpers) MinPasswordLength() int   { return h.x.config.MinPasswordLength }
+func (h helpers) LastUsed(m string) bool   { return h.x.client.LastMethod() == m }
 func (h helpers) Date(at time.Time) string { return at.UTC().Format(h.T("format.date")) }
-
 func (h helpers) Time(at time.Time) string { return at.UTC().Format(h.T("format.time")) }
 
 // Method returns what people call a sign-in method.
