@@ -69,7 +69,7 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (rt *runtime) gateway() *operator.Gateway {
-	return &operator.Gateway{Service: rt.service, SpoolDir: rt.settings.stores.DataDir}
+	return &operator.Gateway{Service: rt.service, SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings}
 }
 
 // An installation holds digests of the settings that tell one gateway from

@@ -80,17 +80,11 @@ func (a *App) Start() (err error) {
 	if len(a.onStart) == 0 {
 		a.logger.Warn("nothing is protected, and the pages are not served: add the gatehouse directive to each site, as well as the global option")
 	}
+	for _, warning := range a.settings.warnings {
+		a.logger.Warn(warning.Detail, zap.String("check", warning.Name))
+	}
 	a.offerFirstAdmin(ctx)
 	return nil
-}
-
-func (a *App) offerFirstAdmin(ctx context.Context) {
-	switch link, err := a.runtime.service.FirstAdminLink(ctx); {
-	case err != nil:
-		a.logger.Warn("cannot tell whether there is an admin yet", zap.Error(err))
-	case link != "":
-		a.logger.Warn("there is no admin yet: open this link within an hour to create one", zap.String("url", link))
-	}
 }
 
 func (a *App) sweep(ctx context.Context) {

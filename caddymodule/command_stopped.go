@@ -24,7 +24,9 @@ func openStopped(ctx context.Context, config *Config, needs command.Needs) (link
 	if err != nil {
 		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell (--envfile loads variables): %w", err)
 	}
-	unopened := func(err error) error { return command.Unopened{Err: err, Config: &s.auth, Sender: s.sender} }
+	unopened := func(err error) error {
+		return command.Unopened{Err: err, Config: &s.auth, Sender: s.sender, Warnings: s.warnings}
+	}
 	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}
 	removeScratch := func() error { return nil }
 	if _, err := os.Stat(s.stores.boltFile()); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {

@@ -30,6 +30,12 @@ type settings struct {
 	look    look
 	// sender is nil without mail.
 	sender mail.Sender
+	// warnings are about the config. Start-up logs them, and doctor lists them.
+	warnings []auth.Check
+}
+
+func (s *settings) warn(topic, detail string) {
+	s.warnings = append(s.warnings, auth.Check{Name: topic, Health: auth.Warning, Detail: detail})
 }
 
 // resolve reads files that settings name, but opens no store and makes no connection.

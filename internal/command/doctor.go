@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +21,8 @@ type Unopened struct {
 	Err    error
 	Config *auth.Config
 	Sender mail.Sender
+	// Warnings are about the config.
+	Warnings []auth.Check
 }
 
 func (u Unopened) Error() string { return u.Err.Error() }
@@ -37,7 +40,7 @@ func (t *Tree) doctorCommand() *cobra.Command {
 			if errors.Is(err, ErrNoDatabase) {
 				stores.Health, stores.Detail = auth.Warning, "not checked: "+stores.Detail
 			}
-			checks = append([]auth.Check{stores}, unopened.Config.DiagnoseServices(ctx, unopened.Sender)...)
+			checks = slices.Concat([]auth.Check{stores}, unopened.Config.DiagnoseServices(ctx, unopened.Sender), unopened.Warnings)
 		} else if err != nil {
 			return err
 		}

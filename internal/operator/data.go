@@ -48,7 +48,7 @@ var (
 		return None{}, g.Service.FinishRestore(ctx, shell, ticket)
 	})
 	Diagnose = define("doctor", func(ctx context.Context, g *Gateway, _ None) ([]auth.Check, error) {
-		return g.Service.Diagnose(ctx), nil
+		return append(g.Service.Diagnose(ctx), g.Warnings...), nil
 	})
 	RotateKey = define("keys-rotate", func(ctx context.Context, g *Gateway, in KeyRotation) (SigningKey, error) {
 		id, err := g.Service.RotateSigningKey(ctx, shell, in.Discard)

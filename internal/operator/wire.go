@@ -25,6 +25,8 @@ type Gateway struct {
 	Service *auth.Service
 	// SpoolDir is where a backup waits to be fetched.
 	SpoolDir string
+	// Warnings are about the config, for doctor.
+	Warnings []auth.Check
 }
 
 // A Conn carries requests to a gateway.

@@ -1,0 +1,31 @@
+package caddymodule
+
+import (
+	"fmt"
+	"reflect"
+	"unsafe"
+
+	"github.com/caddyserver/caddy/v2"
+)
+
+// Caddy lets a module neither read the config that it is part of, nor run before every
+// route of a server. This file reaches the unexported fields that hold those. With a
+// Caddy that has renamed one, Gatehouse does not start.
+
+// unexported returns the address of a struct's field.
+func unexported[Field, Struct any](owner *Struct, name string) (*Field, error) {
+	field := reflect.ValueOf(owner).Elem().FieldByName(name)
+	if !field.IsValid() || field.Type() != reflect.TypeFor[Field]() {
+		return nil, fmt.Errorf("this release of Caddy has no %T.%s, which Gatehouse needs; build with the release that Gatehouse's go.mod names", owner, name)
+	}
+	return (*Field)(unsafe.Pointer(field.UnsafeAddr())), nil //nolint:gosec // the type is checked above
+}
+
+// configOf returns the config that is being provisioned.
+func configOf(ctx caddy.Context) (*caddy.Config, error) {
+	config, err := unexported[*caddy.Config](&ctx, "cfg")
+	if err != nil {
+		return nil, err
+	}
+	return *config, nil
+}
