@@ -29,6 +29,8 @@ type App struct {
 	settings *settings
 	// reserved is set only in a reload.
 	reserved *stores
+	// notes name the routes without a gate that only redirect or refuse.
+	notes []string
 	// onStart holds what the handlers must do once the stores are open.
 	onStart []func(*runtime)
 
@@ -50,6 +52,9 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	a.logger, a.settled = ctx.Logger(), make(chan struct{})
 	a.settle = sync.OnceFunc(func() { close(a.settled) })
 	if a.settings, err = a.resolve(); err != nil {
+		return err
+	}
+	if err := a.provisionGates(ctx); err != nil {
 		return err
 	}
 	if a.reserved, err = reserveStores(ctx, a.settings.stores); err != nil {
@@ -82,6 +87,9 @@ func (a *App) Start() (err error) {
 	}
 	for _, warning := range a.settings.warnings {
 		a.logger.Warn(warning.Detail, zap.String("check", warning.Name))
+	}
+	for _, note := range a.notes {
+		a.logger.Info(note)
 	}
 	a.offerFirstAdmin(ctx)
 	return nil

@@ -24,6 +24,7 @@ func parseGlobalOption(d *caddyfile.Dispenser, earlier any) (any, error) {
 	if err := c.block().read(d, c.Lines, ""); err != nil {
 		return nil, err
 	}
+	c.Unset = sourceFiles{}.unsetIn(c.Lines)
 	encoded, err := json.Marshal(c) //nolint:gosec // secrets are placeholders here, unless the operator wrote them out
 	return httpcaddyfile.App{Name: appName, Value: encoded}, err
 }
@@ -93,7 +94,7 @@ func (c *Config) readProvider(d *caddyfile.Dispenser) error {
 	}
 	setting := "provider " + cmp.Or(p.Name, p.Type)
 	noteLine(d, c.Lines, setting)
-	settings := block{"group": p.readGroup}
+	settings := block{"group": func(d *caddyfile.Dispenser) error { return p.readGroup(d, c.Lines, setting) }}
 	for name, target := range p.texts() {
 		settings[name] = oneValue(target)
 	}
@@ -105,11 +106,12 @@ func (c *Config) readProvider(d *caddyfile.Dispenser) error {
 	return err
 }
 
-func (p *Provider) readGroup(d *caddyfile.Dispenser) error {
+func (p *Provider) readGroup(d *caddyfile.Dispenser, lines map[string]string, setting string) error {
 	values := d.RemainingArgs()
 	if len(values) < 2 {
 		return d.Err("group takes the provider's name for a group, and then the roles of its members")
 	}
+	noteLine(d, lines, setting+" group "+values[0])
 	if p.Groups == nil {
 		p.Groups = map[string][]string{}
 	}

@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
 // Caddy lets a module neither read the config that it is part of, nor run before every
@@ -28,4 +29,19 @@ func configOf(ctx caddy.Context) (*caddy.Config, error) {
 		return nil, err
 	}
 	return *config, nil
+}
+
+// chainsOf returns the compiled routes and error routes of a server that is provisioned.
+func chainsOf(server *caddyhttp.Server) (routes, errorRoutes *caddyhttp.Handler, err error) {
+	if routes, err = unexported[caddyhttp.Handler](server, "primaryHandlerChain"); err != nil {
+		return nil, nil, err
+	}
+	errorRoutes, err = unexported[caddyhttp.Handler](server, "errorHandlerChain")
+	return routes, errorRoutes, err
+}
+
+// trustsProxies reports whether a server has trusted_proxies. In doubt, it has.
+func trustsProxies(server *caddyhttp.Server) bool {
+	source, err := unexported[caddyhttp.IPRangeSource](server, "trustedProxies")
+	return err != nil || *source != nil
 }

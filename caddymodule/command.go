@@ -27,6 +27,7 @@ func init() {
 		CobraFunc: func(root *cobra.Command) {
 			tree := command.Mount(root, command.Host{Connect: connect, Exit: os.Exit})
 			root.AddCommand(storeCommands(tree)...)
+			root.AddCommand(routesCommand(tree), explainCommand(tree))
 		},
 	})
 }
@@ -40,12 +41,17 @@ type loadedTarget struct {
 	admin string
 }
 
-func loadTarget(target command.Target) (loaded loadedTarget, err error) {
+func withAdjacentCaddyfile(target command.Target) command.Target {
 	if target.Config == "" && target.Address == "" && target.DataDir == "" {
 		if _, err := os.Stat(adjacentCaddyfile); err == nil {
 			target.Config = adjacentCaddyfile
 		}
 	}
+	return target
+}
+
+func loadTarget(target command.Target) (loaded loadedTarget, err error) {
+	target = withAdjacentCaddyfile(target)
 	loaded.admin = caddy.DefaultAdminListen
 	switch {
 	case target.Config != "" && (target.DataDir != "" || target.URL != ""):
@@ -88,19 +94,30 @@ func loadConfigFile(path, adapterName string) (loadedTarget, error) {
 	return parseConfig(path, content, adapterName)
 }
 
+// adapterFor returns "" for JSON.
+func adapterFor(path string, content []byte, named string) string {
+	if named == "" && !strings.EqualFold(filepath.Ext(path), ".json") && !json.Valid(content) {
+		return "caddyfile"
+	}
+	return named
+}
+
+func adaptConfig(path string, content []byte, adapterName string) ([]byte, error) {
+	if adapterName == "" {
+		return content, nil
+	}
+	adapter := caddyconfig.GetAdapter(adapterName)
+	if adapter == nil {
+		return nil, fmt.Errorf("there is no config adapter %q", adapterName)
+	}
+	adapted, _, err := adapter.Adapt(content, map[string]any{"filename": path})
+	return adapted, err
+}
+
 // parseConfig reads a config as Caddy does, but for the lines that Caddy logs about it.
 func parseConfig(path string, content []byte, adapterName string) (loaded loadedTarget, err error) {
-	if adapterName == "" && !strings.EqualFold(filepath.Ext(path), ".json") && !json.Valid(content) {
-		adapterName = "caddyfile"
-	}
-	if adapterName != "" {
-		adapter := caddyconfig.GetAdapter(adapterName)
-		if adapter == nil {
-			return loaded, fmt.Errorf("there is no config adapter %q", adapterName)
-		}
-		if content, _, err = adapter.Adapt(content, map[string]any{"filename": path}); err != nil {
-			return loaded, err
-		}
+	if content, err = adaptConfig(path, content, adapterFor(path, content, adapterName)); err != nil {
+		return loaded, err
 	}
 	var parsed struct {
 		Admin caddy.AdminConfig `json:"admin"`

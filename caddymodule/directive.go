@@ -1,11 +1,16 @@
 package caddymodule
 
 import (
+	"maps"
 	"strconv"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
 func init() {
@@ -17,20 +22,74 @@ func parseDirective(helper httpcaddyfile.Helper) ([]httpcaddyfile.ConfigValue, e
 	d := helper.Dispenser
 	d.Next()
 	if d.NextArg() {
-		return nil, d.Err("gatehouse takes no matcher or value here, because it must clean the identity headers of every request; " +
+		return nil, d.Err("gatehouse takes no matcher or value here, because it must also see the requests for its own pages; " +
 			"to protect only some paths, write: gatehouse { optional * } with a require for each of them")
 	}
-	h := &Handler{Lines: map[string]string{}}
+	h := &Handler{Lines: map[string]string{}, Unset: map[string]string{}}
+	noteLine(d, h.Lines, appName)
 	err := block{
-		"public":    manyValues(&h.Public),
-		"optional":  manyValues(&h.Optional),
+		"public":    func(*caddyfile.Dispenser) error { return h.readExemptions(helper, &h.Public, &h.PublicMatchRaw) },
+		"optional":  func(*caddyfile.Dispenser) error { return h.readExemptions(helper, &h.Optional, &h.OptionalMatchRaw) },
 		"require":   func(*caddyfile.Dispenser) error { return h.readRequire(helper) },
 		"header":    h.readHeader,
 		"headers":   manyValues(&h.Presets),
 		"assertion": noValue(&h.Assertion),
 		"cors":      manyValues(&h.CORS),
 	}.read(d, h.Lines, "")
-	return helper.NewRoute(nil, h), err
+	maps.Copy(h.Unset, sourcesOf(helper).unsetIn(h.Lines))
+	var always caddy.ModuleMap
+	if helper.IsNamedRoute() { // of several directives there with no matcher, Caddy keeps only the first
+		always = caddy.ModuleMap{}
+	}
+	return helper.NewRoute(always, h), err
+}
+
+// sourcesOf reads each file once for all of its directives.
+func sourcesOf(helper httpcaddyfile.Helper) sourceFiles {
+	const key = appName + " sources"
+	if helper.State[key] == nil {
+		helper.State[key] = sourceFiles{}
+	}
+	files, _ := helper.State[key].(sourceFiles)
+	return files
+}
+
+// readExemptions reads a public or optional line: paths, and named matchers.
+func (h *Handler) readExemptions(helper httpcaddyfile.Helper, paths *[]string, matchers *caddyhttp.RawMatcherSets) error {
+	d := helper.Dispenser
+	name := d.Val()
+	if d.CountRemainingArgs() == 0 {
+		return d.Errf("%s needs one value or more", name)
+	}
+	for d.NextArg() {
+		if !strings.HasPrefix(d.Val(), "@") {
+			*paths = append(*paths, d.Val())
+			noteLine(d, h.Lines, name+" "+d.Val())
+			continue
+		}
+		d.Prev()
+		setting := exemptionSetting(name, len(*matchers))
+		matcher, _, err := h.readMatcher(helper, setting)
+		if err != nil {
+			return err
+		}
+		noteLine(d, h.Lines, setting)
+		*matchers = append(*matchers, matcher)
+	}
+	return nil
+}
+
+func (h *Handler) readMatcher(helper httpcaddyfile.Helper, setting string) (_ caddy.ModuleMap, isMatcher bool, _ error) {
+	matcher, isMatcher, err := helper.MatcherToken()
+	if err != nil {
+		return nil, false, helper.WrapErr(err)
+	}
+	if name := helper.Val(); strings.HasPrefix(name, "@") {
+		if word := sourcesOf(helper).unsetInMatcher(name, append([]string{helper.File()}, helper.Caddyfiles()...), helper.Line()); word != "" {
+			h.Unset[setting] = word
+		}
+	}
+	return matcher, isMatcher, nil
 }
 
 func (h *Handler) readHeader(d *caddyfile.Dispenser) error {
@@ -56,9 +115,9 @@ func (h *Handler) readRequire(helper httpcaddyfile.Helper) error {
 	d, setting := helper.Dispenser, requireSetting(len(h.Require))
 	noteLine(d, h.Lines, setting)
 	if d.CountRemainingArgs() > 0 {
-		matchers, isMatcher, err := helper.MatcherToken()
+		matchers, isMatcher, err := h.readMatcher(helper, setting)
 		if err != nil {
-			return d.WrapErr(err)
+			return err
 		}
 		if !isMatcher || d.NextArg() {
 			return d.Err("require takes one matcher or none, and its conditions in a block, like: require /admin/* { role admin } on three lines")
@@ -68,14 +127,11 @@ func (h *Handler) readRequire(helper httpcaddyfile.Helper) error {
 		}
 	}
 	// Two lines of one name could mean both or either, so they are refused.
-	err := block{
-		"role":     once(manyValues(&rule.Roles)),
-		"email":    once(manyValues(&rule.Emails)),
-		"domain":   once(manyValues(&rule.Domains)),
-		"org":      once(manyValues(&rule.Orgs)),
-		"org_role": once(manyValues(&rule.OrgRoles)),
-		"mfa":      noValue(&rule.MFA),
-	}.read(d, h.Lines, setting+" ")
+	conditions := block{string(gate.MFACondition): noValue(&rule.MFA)}
+	for _, list := range rule.lists() {
+		conditions[string(list.name)] = once(manyValues(list.values))
+	}
+	err := conditions.read(d, h.Lines, setting+" ")
 	h.Require = append(h.Require, rule)
 	return err
 }

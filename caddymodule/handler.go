@@ -1,31 +1,33 @@
 package caddymodule
 
 import (
+	"context"
 	"errors"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
 	"github.com/gatehouse/gatehouse/internal/gate"
-	"github.com/gatehouse/gatehouse/internal/site"
 )
-
-const userPlaceholders = "http.auth.user."
 
 func init() { caddy.RegisterModule(new(Handler)) }
 
-// Handler serves the pages, and lets other requests on only with a session. Give
-// its route no matcher: it must clean the identity headers of every request.
+// Handler serves the pages, and lets other requests on only with a session.
 type Handler struct {
 	// Public paths need no session, and get no identity.
 	Public []string `json:"public,omitempty"`
+	// PublicMatchRaw selects more requests that are public.
+	PublicMatchRaw caddyhttp.RawMatcherSets `json:"public_match,omitempty" caddy:"namespace=http.matchers"`
 	// Optional paths need no session, and get the identity if there is one.
 	Optional []string `json:"optional,omitempty"`
+	// OptionalMatchRaw selects more requests for which a session is optional.
+	OptionalMatchRaw caddyhttp.RawMatcherSets `json:"optional_match,omitempty" caddy:"namespace=http.matchers"`
 	// Require holds rules. All that match must hold, on public and optional paths too.
 	Require []Require `json:"require,omitempty"`
 	// Headers maps the names of more identity headers to fields.
@@ -39,9 +41,15 @@ type Handler struct {
 
 	// Lines is filled in from a Caddyfile, so that an error at start can say where its setting is.
 	Lines map[string]string `json:"lines,omitempty"`
+	// Unset is filled in from a Caddyfile, with the settings that lost a part to an unset {$NAME}.
+	Unset map[string]string `json:"unset,omitempty"`
 
-	app  *App
-	gate atomic.Pointer[gate.Gate]
+	ctx    caddy.Context
+	app    *App
+	policy *gate.Policy
+	gate   atomic.Pointer[gate.Gate]
+	// hasErrorRoutes says that a guard needs the request's passage after an error.
+	hasErrorRoutes bool
 }
 
 // CaddyModule implements caddy.Module.
@@ -49,74 +57,80 @@ func (*Handler) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers." + appName, New: func() caddy.Module { return new(Handler) }}
 }
 
-// Provision checks the settings. The gate is built when the app starts.
+// provisioned holds the handlers of each config, until it is cleaned up.
+var provisioned = struct {
+	sync.Mutex
+	byConfig map[*caddy.Config][]*Handler
+}{byConfig: map[*caddy.Config][]*Handler{}}
+
+// Provision leaves the settings to the app, which checks them once all routes are
+// loaded. Asking Caddy for the app here would provision it in the midst of them.
 func (h *Handler) Provision(ctx caddy.Context) error {
-	module, err := ctx.AppIfConfigured(appName)
-	if errors.Is(err, caddy.ErrNotConfigured) {
+	config, err := configOf(ctx)
+	if err != nil {
+		return err
+	}
+	if _, configured := config.AppsRaw[appName]; !configured {
 		return errors.New("gatehouse needs the address of its pages; add to the global options at the top: gatehouse https://app.example.com")
 	}
-	if err != nil {
-		return err
-	}
-	h.app, _ = module.(*App)
-	config, err := h.resolve(ctx)
-	if err != nil {
-		return err
-	}
+	h.ctx = ctx
 	rememberConnections(ctx)
-	h.app.onStart = append(h.app.onStart, func(rt *runtime) {
-		h.gate.Store(gate.New(config, gate.Parts{Service: rt.service, Portal: rt.portal, Server: caddyServer{}, Counts: &gateCounts, Logger: rt.logger}))
-	})
+	provisioned.Lock()
+	defer provisioned.Unlock()
+	if provisioned.byConfig[config] == nil {
+		context.AfterFunc(ctx, func() {
+			provisioned.Lock()
+			defer provisioned.Unlock()
+			delete(provisioned.byConfig, config)
+		})
+	}
+	provisioned.byConfig[config] = append(provisioned.byConfig[config], h)
 	return nil
 }
 
-func (h *Handler) resolve(ctx caddy.Context) (gate.Config, error) {
-	r := &resolver{config: &h.app.Config, lines: h.Lines}
-	config := gate.Config{
-		Public: parsed(r, "public", h.Public, gate.ParsePattern), Optional: parsed(r, "optional", h.Optional, gate.ParsePattern),
-		Headers: slices.Concat(parsed(r, "headers", h.Presets, gate.Preset)...), Assertion: h.Assertion,
-		CORS: parsed(r, "cors", r.list("cors", h.CORS), parseCORSOrigin),
-	}
-	for _, name := range slices.Sorted(maps.Keys(h.Headers)) {
-		header, err := gate.ParseHeader(name, h.Headers[name])
-		r.check("header "+name, err)
-		config.Headers = append(config.Headers, header)
-	}
-	for i := range h.Require {
-		config.Rules = append(config.Rules, r.rule(ctx, requireSetting(i), &h.Require[i], h.app.settings.auth.Organizations))
-	}
-	return config, r.err
+func handlersOf(config *caddy.Config) []*Handler {
+	provisioned.Lock()
+	defer provisioned.Unlock()
+	return slices.Clone(provisioned.byConfig[config])
 }
 
-func parseCORSOrigin(typed string) (string, error) {
-	origin, err := site.ParseOrigin(typed)
-	if err != nil {
-		return "", quoting(typed, err, "an origin like https://spa.example.com; wildcards cannot be used with cookies")
+// running waits for the app to start.
+func (h *Handler) running(ctx context.Context) (*gate.Gate, error) {
+	if g := h.gate.Load(); g != nil {
+		return g, nil
 	}
-	return origin.String(), nil
+	if h.app == nil {
+		return nil, errNotStarted
+	}
+	_, err := h.app.running(ctx)
+	return h.gate.Load(), err
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	g := h.gate.Load()
-	if g == nil {
-		if _, err := h.app.running(r.Context()); err != nil {
-			return caddyhttp.Error(http.StatusServiceUnavailable, err)
-		}
-		g = h.gate.Load()
+	g, err := h.running(r.Context())
+	if err != nil {
+		return caddyhttp.Error(http.StatusServiceUnavailable, err)
 	}
-	replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 	passage := g.Admit(w, r)
-	replacer.Map(func(key string) (any, bool) { return placeholder(passage, key) })
+	providePlaceholders(r, passage)
 	if !passage.Open() {
 		return nil
 	}
 	defer passage.Leave()
+	if h.hasErrorRoutes {
+		stateOf(r).passage = passage
+	}
 	return next.ServeHTTP(passage.Writer(), r)
+}
+
+func providePlaceholders(r *http.Request, passage *gate.Passage) {
+	replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+	replacer.Map(func(key string) (any, bool) { return placeholder(passage, key) })
 }
 
 // placeholder is empty without a caller. An unknown one would reach the app as its own name.
 func placeholder(passage *gate.Passage, key string) (value string, known bool) {
-	name, ours := strings.CutPrefix(key, userPlaceholders)
+	name, ours := strings.CutPrefix(key, routing.UserPlaceholders)
 	if !ours {
 		return "", false
 	}

@@ -1,9 +1,6 @@
 package caddymodule
 
 import (
-	"errors"
-	"fmt"
-	"net"
 	"net/http"
 	"path"
 	"slices"
@@ -13,43 +10,15 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-// prepareMatchers readies those of a require. Caddy takes values that can never
-// match without a word, and here they would leave a door open.
-func prepareMatchers(sets caddyhttp.MatcherSets) (err error) {
+// widen makes the paths of a require cover all that an app may take them for.
+func widen(sets caddyhttp.MatcherSets) {
 	for _, set := range sets {
 		for i, matcher := range set {
-			switch values := matcher.(type) {
-			case *caddyhttp.MatchPath:
-				err = errors.Join(err, canMatch(*values, isPathPattern, "a path like /admin/*"))
-				set[i] = widened(*values)
-			case *caddyhttp.MatchMethod:
-				err = errors.Join(err, canMatch(*values, isMethod, "a method like POST"))
-			case *caddyhttp.MatchHost:
-				err = errors.Join(err, canMatch(*values, isHostPattern, "a host like wiki.example.org, without scheme or port"))
+			if paths, is := matcher.(*caddyhttp.MatchPath); is {
+				set[i] = widened(*paths)
 			}
 		}
 	}
-	return err
-}
-
-func canMatch(values []string, valid func(string) bool, wanted string) error {
-	for _, value := range values {
-		if !valid(value) {
-			return fmt.Errorf("%q would never match; write %s, and put only spaces between several", value, wanted)
-		}
-	}
-	return nil
-}
-
-func isPathPattern(value string) bool {
-	return strings.IndexAny(value, "/*{") == 0 && !strings.HasSuffix(value, ",") && !strings.Contains(value, ",/")
-}
-
-func isMethod(value string) bool { return !strings.ContainsAny(value, ",| ") }
-
-func isHostPattern(value string) bool {
-	_, _, err := net.SplitHostPort(value)
-	return strings.Contains(value, "{") || err != nil && !strings.ContainsAny(value, ",/ ")
 }
 
 // widePaths is Caddy's path matcher, with a final * that always covers all that is below it.

@@ -11,9 +11,7 @@ import (
 
 func TestWhatAPathInARequireCovers(t *testing.T) {
 	sets := caddyhttp.MatcherSets{{&caddyhttp.MatchPath{"/admin/*", "/vault", "/orgs/*/settings/*", "/users/*/edit", "/v*/internal*"}}}
-	if err := prepareMatchers(sets); err != nil {
-		t.Fatal(err)
-	}
+	widen(sets)
 	for want, targets := range map[bool][]string{
 		true: {
 			"/admin", "/admin/a/b", "/vault/", "/orgs/1/settings", "/orgs/1/settings/", "/orgs/1/settings/users/", "/orgs/1/settings/users/5",
@@ -32,6 +30,8 @@ func TestWhatAPathInARequireCovers(t *testing.T) {
 }
 
 func TestARequireThatCouldNeverMatchIsRefused(t *testing.T) {
+	t.Setenv("FOLDER", "/admin")
+	t.Setenv("WIKI", "wiki.example.org")
 	for matcher, refused := range map[string]bool{
 		"path admin/*": true, "path /admin/*, /api/*": true, "path /admin/*,/api/*": true, "method POST, PUT": true,
 		"host https://wiki.example.org": true, "host wiki.example.org:8443": true, "host a.example, b.example": true,

@@ -41,9 +41,9 @@ func (r *resolver) observe() observeSettings {
 		return s
 	}
 	r.check("sentry_dsn", errorreport.CheckDSN(s.sentry.DSN))
+	s.sentry.Providers = c.providerNames()
 	secrets := append([]string{c.Secret, c.Mail.APIKey}, c.PreviousSecrets...)
 	for _, provider := range c.Providers {
-		s.sentry.Providers = append(s.sentry.Providers, cmp.Or(provider.Name, provider.Type))
 		secrets = append(secrets, provider.ClientSecret)
 	}
 	s.sentry.Secrets = r.list("sentry_dsn", secrets)

@@ -144,13 +144,29 @@ func (r *providerResolver) resolve(config *auth.Config, siteMode linking.Mode) a
 		Name: r.name, Kind: r.block.Type, Label: cmp.Or(r.value("label"), kind.label, r.name), GroupRoles: map[string][]string{},
 		Linking: choice(r.resolver, r.at("linking"), r.block.Linking, cmp.Or(siteMode, kind.linking), linking.Auto, linking.Confirm, linking.Manual),
 	}
-	for group, roles := range r.block.Groups {
-		p.GroupRoles[r.text(r.at("group"), group)] = parsed(r.resolver, r.at("group"), roles, parseRole)
+	for _, written := range slices.Sorted(maps.Keys(r.block.Groups)) {
+		setting := r.at("group " + written)
+		r.checkVariables(setting, written, false)
+		group := r.text(setting, written)
+		if group == "" {
+			r.fail(setting, "the group has no name, and some providers give everyone a group without one; name it, or remove the line")
+		}
+		p.GroupRoles[group] = append(p.GroupRoles[group], parsed(r.resolver, setting, r.block.Groups[written], parseRole)...)
 	}
+	r.checkUnset(r.at("group"))
+	r.warnOfOpenDefaults()
 	redirect := cmp.Or(r.value("redirect_url"), config.Site.URL("/"+r.name+"/callback"))
 	p.CallbackPath = r.callbackPath(config, redirect)
 	p.Provider = kind.build(r, provider.Client{ID: r.value("client_id"), Secret: r.value("client_secret"), RedirectURL: redirect, Now: time.Now})
 	return p
+}
+
+func (r *providerResolver) warnOfOpenDefaults() {
+	r.warnIfEmpty(r.at("linking"), r.block.Linking, "the default holds, which may link to existing accounts without asking")
+	r.warnIfEmpty(r.at("verified_email"), r.block.VerifiedEmail, "the email_verified claim is believed")
+	r.warnIfEmpty(r.at("groups_claim"), r.block.GroupsClaim, "roles come from the claim named groups")
+	r.warnIfEmpty(r.at("base_url"), r.block.BaseURL, "people sign in at the public service")
+	r.warnIfEmpty(r.at("issuer"), r.block.Issuer, "people sign in at the public service")
 }
 
 func parseRole(role string) (string, error) {

@@ -2,10 +2,13 @@ package caddymodule
 
 import (
 	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
 
-	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/gate"
@@ -27,32 +30,77 @@ type Require struct {
 	Orgs []string `json:"orgs,omitempty"`
 	// OrgRoles are roles in one of Orgs or, without those, in the caller's current organisation.
 	OrgRoles []string `json:"org_roles,omitempty"`
+	// Networks hold the client's IP address: ranges like 10.0.0.0/8, single addresses, or private_ranges.
+	Networks []string `json:"networks,omitempty"`
+	// Providers are sign-in methods, as X-User-Provider names them.
+	Providers []string `json:"providers,omitempty"`
 	// MFA needs a sign-in that passed a second factor.
 	MFA bool `json:"mfa,omitempty"`
 }
 
-func (r *resolver) rule(ctx caddy.Context, setting string, require *Require, orgs auth.OrgMode) gate.Rule {
-	var matchers caddyhttp.MatcherSets
-	if len(require.MatchRaw) > 0 {
-		loaded, err := ctx.LoadModule(require, "MatchRaw")
-		if err == nil {
-			err = matchers.FromInterface(loaded)
-		}
-		r.check(setting, err)
+type conditionList struct {
+	name   gate.Condition
+	values *[]string
+}
+
+// lists gives the conditions that take values, by their Caddyfile names.
+func (require *Require) lists() []conditionList {
+	return []conditionList{
+		{gate.RoleCondition, &require.Roles}, {gate.EmailCondition, &require.Emails}, {gate.DomainCondition, &require.Domains},
+		{gate.OrgCondition, &require.Orgs}, {gate.OrgRoleCondition, &require.OrgRoles},
+		{gate.NetworkCondition, &require.Networks}, {gate.ProviderCondition, &require.Providers},
 	}
-	r.check(setting, prepareMatchers(matchers))
-	if len(require.Orgs)+len(require.OrgRoles) > 0 && !orgs.On() {
+}
+
+func (r *policyResolver) rule(setting string, require *Require) gate.Rule {
+	r.checkUnset(setting)
+	matchers := r.loadMatchers(setting, require.MatchRaw)
+	r.checkMatchers(setting, matchers, matcherUse{})
+	r.warnOfPathsUnderPrefix(setting, matchers, true)
+	if len(require.Orgs)+len(require.OrgRoles) > 0 && !r.organizations().On() {
 		r.fail(setting, "nobody can be in an organisation while they are off; set organizations to optional or required")
 	}
-	return gate.Rule{
-		Applies:      matchers.AnyMatchWithError,
-		Roles:        parsed(r, setting+" role", require.Roles, parseRole),
-		Emails:       parsed(r, setting+" email", require.Emails, parseEmail),
-		Domains:      parsed(r, setting+" domain", require.Domains, parseDomain),
-		Orgs:         parsed(r, setting+" org", require.Orgs, asIs[account.OrgID]),
-		OrgRoles:     parsed(r, setting+" org_role", require.OrgRoles, parseOrgRole),
-		SecondFactor: require.MFA,
+	rule := gate.Rule{
+		ExcludesPaths: excludesPaths(matchers),
+		NamesPages:    len(r.pathsUnderPrefix(matchers)) > 0,
+		Roles:         parsed(r.resolver, setting+" role", require.Roles, parseRole),
+		Emails:        parsed(r.resolver, setting+" email", require.Emails, parseEmail),
+		Domains:       parsed(r.resolver, setting+" domain", require.Domains, parseDomain),
+		Orgs:          parsed(r.resolver, setting+" org", require.Orgs, asIs[account.OrgID]),
+		OrgRoles:      parsed(r.resolver, setting+" org_role", require.OrgRoles, parseOrgRole),
+		Networks:      slices.Concat(parsed(r.resolver, setting+" network", require.Networks, parseNetworks)...),
+		Providers:     parsed(r.resolver, setting+" provider", require.Providers, r.parseSignInMethod),
+		SecondFactor:  require.MFA,
 	}
+	rule.Setting, rule.Conditions = r.describeRule(setting, require, routing.Describe(matchers))
+	widen(matchers)
+	rule.Applies = matchers.AnyMatchWithError
+	return rule
+}
+
+func (r *policyResolver) describeRule(setting string, require *Require, matchers string) (gate.Setting, map[gate.Condition]gate.Setting) {
+	conditions, texts := map[gate.Condition]gate.Setting{}, []string(nil)
+	add := func(name gate.Condition, values ...string) {
+		text := strings.Join(append([]string{string(name)}, values...), " ")
+		conditions[name], texts = r.setting(setting+" "+string(name), text), append(texts, text)
+	}
+	for _, list := range require.lists() {
+		if len(*list.values) > 0 {
+			add(list.name, *list.values...)
+		}
+	}
+	if require.MFA {
+		add(gate.MFACondition)
+	}
+	text := "require " + matchers
+	if len(texts) > 0 {
+		text += " { " + strings.Join(texts, "; ") + " }"
+	}
+	return r.setting(setting, text), conditions
+}
+
+func (r *resolver) organizations() auth.OrgMode {
+	return choice(r, "organizations", r.config.Organizations, auth.OrgsOff, auth.OrgsOptional, auth.OrgsRequired)
 }
 
 func parseEmail(typed string) (account.Email, error) {
@@ -65,4 +113,24 @@ func parseOrgRole(typed string) (account.OrgRole, error) {
 		return role, nil
 	}
 	return "", fmt.Errorf("%q is not one of owner, admin, member", typed)
+}
+
+// parseNetworks takes several in one value, as a variable may hold them.
+func parseNetworks(typed string) (networks []netip.Prefix, _ error) {
+	for value := range strings.FieldsSeq(strings.ReplaceAll(typed, "private_ranges", strings.Join(caddyhttp.PrivateRangesCIDR(), " "))) {
+		network, err := caddyhttp.CIDRExpressionToPrefix(value)
+		if err != nil || network.Addr().Is4In6() {
+			return nil, fmt.Errorf("%q is not an IP address, a range like 10.0.0.0/8, or private_ranges", value)
+		}
+		networks = append(networks, network)
+	}
+	return networks, nil
+}
+
+func (r *resolver) parseSignInMethod(typed string) (string, error) {
+	methods := append(r.config.providerNames(), account.PasswordMethod, account.PasskeyMethod, account.LinkMethod, account.TokenMethod)
+	if !slices.Contains(methods, typed) {
+		return "", fmt.Errorf("%q is no way to sign in here; choose from %s (credentials is a password)", typed, strings.Join(methods, ", "))
+	}
+	return typed, nil
 }

@@ -17,23 +17,39 @@ import (
 // A resolver turns a Config into settings. It keeps the first error, with the
 // setting's name and line; what it returns after that is not used.
 type resolver struct {
-	config *Config
-	lines  map[string]string
-	err    error
+	config       *Config
+	lines, unset map[string]string
+	err          error
+	warnings     []string
 }
 
+func (c *Config) newResolver() *resolver { return &resolver{config: c, lines: c.Lines, unset: c.Unset} }
+
 func (r *resolver) check(setting string, err error) {
-	if err == nil || r.err != nil {
-		return
+	if err != nil && r.err == nil {
+		r.err = fmt.Errorf("%s: %w%s", setting, err, r.where(setting))
 	}
-	r.err = fmt.Errorf("%s: %w", setting, err)
-	// "provider google client_id" falls back to the line of "provider google".
+}
+
+func (r *resolver) warn(setting, format string, values ...any) {
+	r.warnings = append(r.warnings, setting+": "+fmt.Sprintf(format, values...)+r.where(setting))
+}
+
+// lineOf falls back from "provider google client_id" to the line of "provider google".
+func (r *resolver) lineOf(setting string) string {
 	for words := strings.Fields(setting); len(words) > 0; words = words[:len(words)-1] {
 		if line := r.lines[strings.Join(words, " ")]; line != "" {
-			r.err = fmt.Errorf("%w, at %s", r.err, line)
-			return
+			return line
 		}
 	}
+	return ""
+}
+
+func (r *resolver) where(setting string) string {
+	if line := r.lineOf(setting); line != "" {
+		return ", at " + line
+	}
+	return ""
 }
 
 func (r *resolver) fail(setting, format string, values ...any) {
@@ -69,14 +85,25 @@ func (r *resolver) list(setting string, values []string) (resolved []string) {
 	return resolved
 }
 
+const emptyList = "it is empty once its placeholders are resolved; set them, or remove the line"
+
 // parsed resolves a list and parses it. A list that loses all its values is an
 // error, since an empty one usually means no restriction.
-func parsed[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) (results []T) {
-	resolved := r.list(setting, values)
-	if len(values) > 0 && len(resolved) == 0 {
-		r.fail(setting, "it is empty once its placeholders are resolved; set them, or remove the line")
+func parsed[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) []T {
+	results := optionalList(r, setting, values, parse)
+	if len(values) > 0 && len(results) == 0 {
+		r.fail(setting, emptyList)
 	}
-	for _, value := range resolved {
+	return results
+}
+
+// optionalList is parsed, for a list that allows nothing while it is empty.
+func optionalList[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) (results []T) {
+	r.checkUnset(setting)
+	for _, value := range values {
+		if value = r.whole(setting, value); value == "" {
+			continue
+		}
 		result, err := parse(value)
 		r.check(setting, err)
 		results = append(results, result)

@@ -1,15 +1,13 @@
 package caddymodule
 
 import (
-	"context"
-	"maps"
 	"net/http"
 	"net/netip"
-	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
@@ -37,25 +35,16 @@ func rememberConnections(ctx caddy.Context) {
 	}
 }
 
-// Adopt gives a changed request placeholders of its own. Without them, a matcher
-// that reads {path} or {host} would judge the request that it was copied from.
-func (caddyServer) Adopt(changed *http.Request) *http.Request {
-	ctx, replacer := changed.Context(), caddy.NewReplacer()
-	server, _ := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
-	adopted := caddyhttp.PrepareRequest(changed, replacer, nil, server)
-	maps.Copy(variablesOf(adopted.Context()), variablesOf(ctx))
-	if original, ok := ctx.Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
-		replacer.Map(func(key string) (any, bool) {
-			if strings.HasPrefix(key, "http.request.") {
-				return nil, false
-			}
-			return original.Get(key)
-		})
+func (caddyServer) Adopt(changed *http.Request) *http.Request { return routing.Adopt(changed) }
+
+func (caddyServer) Original(r *http.Request) *http.Request {
+	sent, known := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request)
+	if !known || sent.Method == r.Method && sent.URL.Path == r.URL.Path && sent.URL.RawQuery == r.URL.RawQuery {
+		return nil
 	}
-	return adopted
+	original := *r
+	original.Method, original.URL, original.RequestURI = sent.Method, sent.URL, sent.RequestURI
+	return routing.Adopt(&original)
 }
 
-func variablesOf(ctx context.Context) map[string]any {
-	variables, _ := ctx.Value(caddyhttp.VarsCtxKey).(map[string]any)
-	return variables
-}
+func (caddyServer) Removed(r *http.Request) http.Header { return stateOf(r).removed }

@@ -40,7 +40,7 @@ func (s *settings) warn(topic, detail string) {
 
 // resolve reads files that settings name, but opens no store and makes no connection.
 func (c *Config) resolve() (*settings, error) {
-	r := &resolver{config: c, lines: c.Lines}
+	r := c.newResolver()
 	s := &settings{auth: auth.Config{Site: r.site()}}
 	if r.err != nil {
 		return nil, r.err
@@ -51,7 +51,7 @@ func (c *Config) resolve() (*settings, error) {
 	if length := s.auth.MinPasswordLength; length < password.LowestMinLength || length > password.HighestMinLength {
 		r.fail("min_password_length", "choose from %d to %d", password.LowestMinLength, password.HighestMinLength)
 	}
-	s.auth.Organizations = choice(r, "organizations", c.Organizations, auth.OrgsOff, auth.OrgsOptional, auth.OrgsRequired)
+	s.auth.Organizations = r.organizations()
 	s.auth.SessionLifetime = cmp.Or(r.sessionTime("session_lifetime", c.SessionLifetime), defaultLifetime)
 	s.auth.SessionIdle = r.sessionTime("session_idle", c.SessionIdle)
 	r.providers(&s.auth)
@@ -60,7 +60,24 @@ func (c *Config) resolve() (*settings, error) {
 	}
 	s.stores, s.observe, s.sender = r.stores(), r.observe(), r.sender()
 	s.look = r.look(s.auth.Site.Name, r.mailFrom(s.sender != nil))
+	r.warnOfOpenDefaults()
+	for _, warning := range r.warnings {
+		s.warn("config", warning)
+	}
 	return s, r.err
+}
+
+func (r *resolver) warnOfOpenDefaults() {
+	c := r.config
+	r.warnIfEmpty("passwords", c.Passwords, "passwords are on")
+	r.warnIfEmpty("signup", c.Signup, "invited people can sign up")
+	r.warnIfEmpty("linking", c.Linking, "Google, GitHub and Apple link to existing accounts without asking")
+	r.warnIfEmpty("organizations", c.Organizations, "nobody has to be in an organisation")
+	r.warnIfEmpty("path_prefix", c.PathPrefix, "the pages are under "+defaultPrefix)
+	if r.text("postgres", c.Postgres) == "" {
+		r.warnIfEmpty("postgres", c.Postgres, "this node keeps accounts of its own in data_dir, and misses every change on other nodes")
+		r.warnIfEmpty("data_dir", c.DataDir, "the accounts are those in the default folder, which may be none or outdated")
+	}
 }
 
 func (r *resolver) site() *site.Site {
@@ -75,7 +92,7 @@ func (r *resolver) site() *site.Site {
 	}
 	s.Prefix, err = site.ParsePrefix(cmp.Or(r.text("path_prefix", c.PathPrefix), defaultPrefix))
 	r.check("path_prefix", err)
-	s.Hosts = parsed(r, "hosts", r.list("hosts", c.Hosts), site.ParseHostPattern)
+	s.Hosts = optionalList(r, "hosts", c.Hosts, site.ParseHostPattern)
 	if domain := r.text("cookie_domain", c.CookieDomain); domain != "" {
 		s.CookieDomain, err = site.ParseCookieDomain(domain, origin)
 		r.check("cookie_domain", err)

@@ -111,20 +111,25 @@ func (s *Service) newCaller(user *account.User, current session.Session) *Caller
 		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
 		serial: s.serials.Add(1),
 	}
-	for field, value := range [...]string{
-		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,
-		FieldProvider: current.Method, FieldRoles: strings.Join(caller.Roles, ","),
-	} {
-		caller.encoded[field] = encodeHeader(value)
-	}
-	for name, value := range user.Attributes {
-		caller.attributes = append(caller.attributes, name, encodeHeader(value))
-	}
+	caller.encode(user)
 	if s.config.Organizations.On() && len(user.Memberships) > 0 {
 		caller.Memberships = user.Memberships
 		caller.actIn(*cmp.Or(user.Membership(current.Org), &user.Memberships[0]))
 	}
 	return caller
+}
+
+// encode builds the values of the headers.
+func (c *Caller) encode(user *account.User) {
+	for field, value := range [...]string{
+		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,
+		FieldProvider: c.session.Method, FieldRoles: strings.Join(c.Roles, ","),
+	} {
+		c.encoded[field] = encodeHeader(value)
+	}
+	for name, value := range user.Attributes {
+		c.attributes = append(c.attributes, name, encodeHeader(value))
+	}
 }
 
 // rolesOf counts groups only for the provider that has just vouched for them:

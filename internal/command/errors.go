@@ -23,6 +23,9 @@ const (
 
 type usageError struct{ error }
 
+// UsageError marks an error as one of wrong usage.
+func UsageError(err error) error { return usageError{err} }
+
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 // A partlyError ends a command that ran to its end, and has reported problems.

@@ -44,7 +44,7 @@ func (t *Tree) exportCommand() *cobra.Command {
 			return err
 		}
 		if report.WithFactor+report.InOrgs > 0 {
-			r.warn("The export leaves out the second factors of %d users and the organisations of %d; auth backup keeps them.", report.WithFactor, report.InOrgs)
+			r.Warn("The export leaves out the second factors of %d users and the organisations of %d; auth backup keeps them.", report.WithFactor, report.InOrgs)
 		}
 		if report.File == standardStream {
 			return nil

@@ -33,7 +33,7 @@ func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.
 		r.catchSignal()
 		r.link, err = r.host.Connect(ctx, r.Target, r.needs)
 		for _, notice := range r.link.Notices {
-			r.warn("%s", notice)
+			r.Warn("%s", notice)
 		}
 		if err != nil {
 			return nil, err
@@ -74,6 +74,16 @@ func (r *Run) Say(format string, args ...any) {
 	fmt.Fprintln(r.stdout, plain(fmt.Sprintf(format, args...)))
 }
 
-func (r *Run) warn(format string, args ...any) {
+// Table prints rows with their columns lined up.
+func (r *Run) Table(rows [][]string) {
+	out := newTable(r.stdout)
+	for _, cells := range rows {
+		out.row(cells...)
+	}
+	out.flush()
+}
+
+// Warn prints a line to standard error.
+func (r *Run) Warn(format string, args ...any) {
 	fmt.Fprintln(r.stderr, plain(fmt.Sprintf(format, args...)))
 }

@@ -19,12 +19,42 @@ const (
 )
 
 // accessTo returns what a request needs, and adds the rules that apply to the passage.
-func (g *Gate) accessTo(p *Passage, r *http.Request) access {
-	if len(g.config.Public)+len(g.config.Optional)+len(g.config.Rules) == 0 {
+func (g *Policy) accessTo(p *Passage, r *http.Request) (need access) {
+	if len(g.config.Public)+len(g.config.Optional)+len(g.config.Rules) == 0 && !g.hasMatchers() {
 		return private
 	}
+	if original := g.server.Original(r); original != nil {
+		need = g.accessToRewritten(p, r, original)
+	} else {
+		need = g.accessByAnyMethod(p, r)
+	}
+	if len(p.rules) > 0 {
+		return private
+	}
+	return need
+}
+
+func (g *Policy) hasMatchers() bool {
+	return len(g.config.PublicMatchers)+len(g.config.OptionalMatchers) > 0
+}
+
+// accessToRewritten is for a gate that runs after a rewrite, as inside handle_path.
+// The operator may have named a path as the client sent it, or as it is now.
+func (g *Policy) accessToRewritten(p *Passage, rewritten, original *http.Request) access {
+	after, before := &Passage{ipUnknown: p.ipUnknown}, &Passage{ipUnknown: p.ipUnknown}
+	need := min(g.accessByAnyMethod(after, rewritten), g.accessByAnyMethod(before, original))
+	for _, rule := range slices.Concat(after.rules, before.rules) {
+		if !rule.ExcludesPaths || slices.Contains(after.rules, rule) && slices.Contains(before.rules, rule) {
+			p.addRule(rule)
+		}
+	}
+	return need
+}
+
+// accessByAnyMethod takes the method and the host in every way that an app could.
+func (g *Policy) accessByAnyMethod(p *Passage, r *http.Request) access {
 	need := g.accessAsAddressed(p, r)
-	if len(g.config.Rules) == 0 || hasOneMethodAndHost(r) {
+	if len(g.config.Rules) == 0 && !g.hasMatchers() || hasOneMethodAndHost(r) {
 		return need
 	}
 	methods := methodsOf(r)
@@ -35,76 +65,111 @@ func (g *Gate) accessTo(p *Passage, r *http.Request) access {
 		for _, method := range methods {
 			reread := *r
 			reread.Host, reread.Method = host, method
-			need = max(need, g.accessAsAddressed(p, g.Server.Adopt(&reread)))
+			need = max(need, g.accessAsAddressed(p, g.server.Adopt(&reread)))
 		}
 	}
 	return need
 }
 
 // accessAsAddressed takes the method and the host as they are, and the path in every reading.
-func (g *Gate) accessAsAddressed(p *Passage, r *http.Request) access {
+func (g *Policy) accessAsAddressed(p *Passage, r *http.Request) access {
 	if hasOneReading(r) {
 		g.addRules(p, r)
 		if lower := strings.ToLower(r.URL.Path); lower != r.URL.Path {
 			g.addRulesFor(p, r, lower)
 		}
-		return g.accessToPath(p, r.URL.Path)
+		need, _ := g.exemption(p, r, r.URL.Path)
+		return need
 	}
 	readings := readingsOf(r)
 	if readings == nil {
 		return g.accessToUnknown(p)
 	}
 	g.addRules(p, r)
+	need := public
 	for _, reading := range readings {
 		g.addRulesFor(p, r, withLiteralDots(reading))
 		g.addRulesFor(p, r, withLiteralDots(strings.ToLower(reading)))
-	}
-	need := public
-	for _, reading := range readings {
-		need = max(need, g.accessToPath(p, reading))
+		reread := r
+		if g.hasMatchers() && need != private {
+			reread = g.withPath(r, withLiteralDots(reading))
+		}
+		needed, _ := g.exemption(p, reread, reading)
+		need = max(need, needed)
 	}
 	return need
 }
 
-func (g *Gate) accessToPath(p *Passage, reading string) access {
-	switch {
-	case len(p.rules) > 0:
-		return private
-	case matchesAny(g.config.Public, reading):
-		return public
-	case matchesAny(g.config.Optional, reading):
-		return optional
+// exemption returns what one reading of a request needs if no rule applies, and the setting that says so.
+func (g *Policy) exemption(p *Passage, r *http.Request, reading string) (access, *Setting) {
+	if setting := g.firstMatch(p, r, reading, g.config.Public, g.config.PublicMatchers); setting != nil {
+		return public, setting
 	}
-	return private
+	if setting := g.firstMatch(p, r, reading, g.config.Optional, g.config.OptionalMatchers); setting != nil {
+		return optional, setting
+	}
+	return private, &g.config.Setting
+}
+
+func (g *Policy) firstMatch(p *Passage, r *http.Request, reading string, patterns []Pattern, matchers []Matcher) *Setting {
+	for i := range patterns {
+		if patterns[i].Matches(reading) {
+			return &patterns[i].Setting
+		}
+	}
+	for i := range matchers {
+		if matchers[i].ReadsIP && p.ipUnknown {
+			continue
+		}
+		matches, err := matchers[i].Matches(r)
+		if err != nil {
+			g.logger.Warn("the matcher of a public or optional failed, so the request needs a session", zap.Error(err))
+		} else if matches {
+			return &matchers[i].Setting
+		}
+	}
+	return nil
 }
 
 // accessToUnknown is for a request that could be for any path.
-func (g *Gate) accessToUnknown(p *Passage) access {
+func (g *Policy) accessToUnknown(p *Passage) access {
 	for i := range g.config.Rules {
 		p.addRule(&g.config.Rules[i])
 	}
 	return private
 }
 
-func (g *Gate) addRulesFor(p *Passage, r *http.Request, reading string) {
-	if len(p.rules) == len(g.config.Rules) {
-		return
-	}
+func (g *Policy) withPath(r *http.Request, path string) *http.Request {
 	reread := *r
-	reread.URL = &url.URL{Path: reading, RawQuery: r.URL.RawQuery}
-	g.addRules(p, g.Server.Adopt(&reread))
+	reread.URL = &url.URL{Path: path, RawQuery: r.URL.RawQuery}
+	return g.server.Adopt(&reread)
 }
 
-func (g *Gate) addRules(p *Passage, r *http.Request) {
+func (g *Policy) addRulesFor(p *Passage, r *http.Request, reading string) {
+	for i := range g.config.Rules {
+		if !slices.Contains(p.rules, &g.config.Rules[i]) {
+			g.addRules(p, g.withPath(r, reading))
+			return
+		}
+	}
+}
+
+func (g *Policy) addRules(p *Passage, r *http.Request) {
 	for i := range g.config.Rules {
 		rule := &g.config.Rules[i]
 		applies, err := rule.Applies(r)
 		if err != nil {
-			g.Logger.Warn("the matcher of a require failed, so the rule applies", zap.Error(err))
+			g.logger.Warn("the matcher of a require failed, so the rule applies", zap.Error(err))
 		}
 		if applies || err != nil {
 			p.addRule(rule)
 		}
+	}
+}
+
+func (p *Passage) addRulesOf(other *Passage) {
+	for _, rule := range other.rules {
+		p.addRule(rule)
 	}
 }
 

@@ -9,12 +9,12 @@ import (
 	"testing"
 )
 
-func pathGate() *Gate {
-	return &Gate{Parts: Parts{Server: plainServer{}}, config: Config{
+func pathGate() *Policy {
+	return policyOf(Config{
 		Public:   patterns("/healthz", "/assets/*", "*.css", "/café/*", "/users/*/avatar", "/.well-known/*"),
 		Optional: patterns("/blog/*", "/assets/*"),
 		Rules:    []Rule{{Applies: under("/admin/")}, {Applies: under("/assets/internal/")}, {Applies: under("/Reports/")}},
-	}}
+	})
 }
 
 func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
@@ -74,7 +74,7 @@ func TestARuleAppliesToEveryReadingOfTheMethodAndTheHost(t *testing.T) {
 	deletesAtWiki := func(r *http.Request) (bool, error) {
 		return r.Method == http.MethodDelete && (r.Host == "wiki.example.org" || r.Host == "[::1]:80"), nil
 	}
-	g := &Gate{Parts: Parts{Server: plainServer{}}, config: Config{Optional: patterns("*"), Rules: []Rule{{Applies: deletesAtWiki}}}}
+	g := policyOf(Config{Optional: patterns("*"), Rules: []Rule{{Applies: deletesAtWiki}}})
 	for _, c := range []struct {
 		method, host string
 		headers      []string
@@ -102,7 +102,7 @@ func TestARuleAppliesToEveryReadingOfTheMethodAndTheHost(t *testing.T) {
 }
 
 func TestAnOrdinaryRequestIsJudgedWithoutAllocating(t *testing.T) {
-	g, p, r := &Gate{config: Config{Rules: []Rule{{Applies: func(*http.Request) (bool, error) { return true, nil }}}}}, new(Passage), request("/a/b.js")
+	g, p, r := policyOf(Config{Rules: []Rule{{Applies: func(*http.Request) (bool, error) { return true, nil }}}}), new(Passage), request("/a/b.js")
 	r.Host = "app.example.com:8443"
 	if got := testing.AllocsPerRun(10, func() { g.accessTo(p, r) }); got != 0 {
 		t.Fatalf("%v allocations", got)
@@ -151,7 +151,7 @@ func FuzzPublicPaths(f *testing.F) {
 	for _, seed := range []string{"/assets/a", "/assets/%2e%2e/admin", "/assets/..;/admin/", `/assets/..\admin`, "/assets/a/./../b", "//admin"} {
 		f.Add(seed)
 	}
-	g := &Gate{Parts: Parts{Server: plainServer{}}, config: Config{Public: patterns("/assets/*"), Rules: []Rule{{Applies: under("/admin/")}}}}
+	g := policyOf(Config{Public: patterns("/assets/*"), Rules: []Rule{{Applies: under("/admin/")}}})
 	f.Fuzz(func(t *testing.T, target string) {
 		parsed, err := url.ParseRequestURI(target)
 		if err != nil {

@@ -9,24 +9,23 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// clean removes what the app must not get from a client: identity headers, and
-// the gateway's own cookies and tokens.
+// clean removes what the app must not get from a client: all that a Sanitizer
+// does, and the gateway's own cookies and tokens.
 func (g *Gate) clean(r *http.Request) {
+	sanitizer := Sanitizer{g.identity}
 	for name, lines := range r.Header {
-		switch {
-		case name == "Cookie":
-			replace(r.Header, name, withoutItems(lines, ";", isOwnCookie))
-		case name == "Authorization":
-			replace(r.Header, name, withoutOwnTokens(lines))
-		case name == "Connection": // a proxy drops the headers that this names
-			replace(r.Header, name, withoutItems(lines, ",", g.identity.has))
-		case g.identity.has(name):
-			delete(r.Header, name)
-		}
+		sanitizer.cleanHeader(r.Header, name, lines)
 	}
-	if r.Trailer != nil {
-		g.identity.removeFrom(r.Trailer)
-		r.Body = &trailedBody{ReadCloser: r.Body, trailer: r.Trailer, identity: g.identity}
+	sanitizer.cleanTrailer(r)
+	removeOwnCredentials(r.Header)
+}
+
+func removeOwnCredentials(header http.Header) {
+	if lines := header["Cookie"]; lines != nil {
+		replace(header, "Cookie", withoutItems(lines, ";", isOwnCookie))
+	}
+	if lines := header["Authorization"]; lines != nil {
+		replace(header, "Authorization", withoutOwnTokens(lines))
 	}
 }
 

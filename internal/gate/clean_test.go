@@ -13,7 +13,7 @@ import (
 )
 
 func TestIdentityHeadersAreRemovedInEverySpelling(t *testing.T) {
-	g := &Gate{identity: identityNames(withStandardHeaders([]Header{must(ParseHeader("X-Plan", "plan")), must(ParseHeader("U", "id"))}))}
+	g := &Gate{Policy: &Policy{identity: identityNames(withStandardHeaders([]Header{must(ParseHeader("X-Plan", "plan")), must(ParseHeader("U", "id"))}))}}
 	r := request("/", "Connection", "keep-alive, X-User,x_plan", "Connection", "Remote-User", "X-User-Agent", "kept", "X-Auth-Token", "kept", "Referer", "kept")
 	r.Trailer = http.Header{"X-User": nil, "Checksum": nil}
 	for _, name := range []string{
@@ -30,7 +30,7 @@ func TestIdentityHeadersAreRemovedInEverySpelling(t *testing.T) {
 }
 
 func TestATrailerThatArrivesAfterTheGateIsCleaned(t *testing.T) {
-	g := &Gate{identity: identityNames(standardHeaders)}
+	g := &Gate{Policy: &Policy{identity: identityNames(standardHeaders)}}
 	for _, announced := range []string{"Checksum", "X-User"} {
 		r := must(http.ReadRequest(bufio.NewReader(strings.NewReader("POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\nTrailer: " + announced +
 			"\r\n\r\n4\r\nbody\r\n0\r\nChecksum: 1\r\nX-User: forged\r\nX_User_Roles: admin\r\n\r\n"))))
@@ -42,7 +42,7 @@ func TestATrailerThatArrivesAfterTheGateIsCleaned(t *testing.T) {
 }
 
 func TestOnlyOurCookiesAndTokensAreRemoved(t *testing.T) {
-	g := &Gate{identity: identityNames(standardHeaders)}
+	g := &Gate{Policy: &Policy{identity: identityNames(standardHeaders)}}
 	for _, c := range []struct {
 		name       string
 		sent, want []string
@@ -64,7 +64,7 @@ func FuzzCookieCleaning(f *testing.F) {
 	for _, seed := range []string{"a=1; gatehouse=gth_x; b=2", "gatehouse =x", ";;__Host-gatehouse=x;", "a=\"x; gatehouse=y\""} {
 		f.Add(seed)
 	}
-	g := &Gate{identity: identityNames(standardHeaders)}
+	g := &Gate{Policy: &Policy{identity: identityNames(standardHeaders)}}
 	f.Fuzz(func(t *testing.T, line string) {
 		r := &http.Request{Header: http.Header{"Cookie": {line}}}
 		want := slices.DeleteFunc(r.Cookies(), func(cookie *http.Cookie) bool { return site.IsOwnCookie(cookie.Name) })

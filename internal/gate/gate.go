@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"slices"
 	"sync"
 
 	"go.uber.org/zap"
@@ -15,22 +16,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// Config is what the operator decides for one site.
-type Config struct {
-	Public, Optional []Pattern
-	Rules            []Rule
-	// Headers are sent as well as the X-User ones.
-	Headers   []Header
-	Assertion bool
-	// CORS holds origins, as browsers spell them.
-	CORS []string
-}
-
 // Server is what only the surrounding server can do.
 type Server interface {
 	portal.Server
 	// Adopt prepares a changed copy of a request for rules to be matched against.
 	Adopt(changed *http.Request) *http.Request
+	// Original returns the request as the client sent it, prepared likewise, or nil if no handler has rewritten it.
+	Original(r *http.Request) *http.Request
+	// Removed returns the headers that a Sanitizer took from the request.
+	Removed(r *http.Request) http.Header
 }
 
 // Parts is what a gate works with.
@@ -38,6 +32,7 @@ type Parts struct {
 	Service *auth.Service
 	Portal  *portal.Portal
 	Server  Server
+	Layout  Layout
 	Counts  *Counts
 	Logger  *zap.Logger
 }
@@ -45,20 +40,20 @@ type Parts struct {
 // A Gate stands in front of one site. It is safe for concurrent use.
 type Gate struct {
 	Parts
-	config        Config
+	*Policy
+	// alone is the list of just its own policy.
+	alone         []*Policy
 	site          *site.Site
 	pagesHostname string
-	headers       []Header
-	identity      *nameSet
 	watch         watch
 
-	untrustedWarning sync.Once
+	untrustedWarning, upgradeWarning sync.Once
 }
 
 // New returns a gate.
-func New(config Config, parts Parts) *Gate {
-	g := &Gate{Parts: parts, config: config, site: parts.Service.Config().Site, headers: withStandardHeaders(config.Headers)}
-	g.pagesHostname, g.identity = g.site.Origin.Hostname(), identityNames(g.headers)
+func New(policy *Policy, parts Parts) *Gate {
+	g := &Gate{Parts: parts, Policy: policy, alone: []*Policy{policy}, site: parts.Service.Config().Site}
+	g.pagesHostname = g.site.Origin.Hostname()
 	g.watch.stillHolds = g.stillHolds
 	return g
 }
@@ -75,8 +70,17 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request) *Passage {
 	if answerPreflight(w, r, corsOrigin) {
 		return p
 	}
-	p.credential = g.credentialOf(p, r)
-	err := g.decide(p, r, g.accessTo(p, r))
+	earlier, _ := r.Context().Value(passageKey{}).(*Passage)
+	g.findCredential(p, r, earlier)
+	need := g.accessTo(p, r)
+	p.policies = g.alone
+	if earlier != nil {
+		// Rules are judged together, or org in one gate and org_role in the next could mean two organisations.
+		if p.policies = append(slices.Clip(earlier.policies), g.Policy); need != public {
+			p.addRulesOf(earlier)
+		}
+	}
+	err := g.decide(p, r, need, p.policies)
 	g.Counts.add(p.caller, err)
 	if err != nil {
 		allowOrigin(w.Header(), corsOrigin)
@@ -84,7 +88,7 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request) *Passage {
 		return p
 	}
 	g.clean(r)
-	g.describe(p, r.Header)
+	describe(p, r.Header, p.policies)
 	p.open(r, corsOrigin)
 	return p
 }
@@ -94,6 +98,9 @@ func (g *Gate) serveOwn(p *Passage, r *http.Request) {
 	route := g.site.Route(r.URL.Path)
 	if route == verifyRoute || route == refusalRoute {
 		g.verify(p, r, route)
+		return
+	}
+	if portal.IsAdminRoute(route) && !g.admitToAdminPages(p, r) {
 		return
 	}
 	if origin := g.corsOrigin(p.writer, r); origin != "" && !portal.IsAdminRoute(route) {
@@ -114,45 +121,54 @@ type credential struct {
 	listed bool
 }
 
-func (g *Gate) credentialOf(p *Passage, r *http.Request) (c credential) {
+// findCredential takes the token from an earlier passage of the request, if its gate has removed it.
+func (g *Gate) findCredential(p *Passage, r *http.Request, earlier *Passage) {
+	c := &p.credential
 	c.Host, c.Scope, c.listed = g.pagesHostname, site.MainScope, true
 	if r.Host != g.site.Origin.Host {
 		c.Host = site.Hostname(r.Host)
 		c.Scope, c.listed = g.site.ScopeOf(c.Host)
 	}
-	if c.Token, c.fromCookie = g.site.Token(r.Header, c.Scope); c.Token != "" {
-		return c
+	c.Token, c.fromCookie = g.site.Token(r.Header, c.Scope)
+	if earlier == nil {
+		return
 	}
-	// A site can pass two gates, and the first has taken the token out.
-	if earlier, ok := r.Context().Value(passageKey{}).(*Passage); ok {
+	if earlier.later = p; c.Token == "" {
 		c.Token, c.fromCookie = earlier.credential.Token, earlier.credential.fromCookie
-		earlier.later = p
 	}
-	return c
 }
 
-// decide sets the passage's caller, and returns why the request may not go on.
-func (g *Gate) decide(p *Passage, r *http.Request, need access) (err error) {
+// decide sets the passage's caller and assertion, and returns why the request may not go on.
+func (g *Gate) decide(p *Passage, r *http.Request, need access, policies []*Policy) error {
+	err := p.decide(g.Server, r, need, func() (*auth.Caller, error) {
+		if p.credential.fromCookie && g.isForeignWebSocket(r) {
+			return nil, portal.ErrForeignOrigin
+		}
+		return g.Service.Pass(r.Context(), p.credential.Ticket)
+	})
+	if err == nil && p.caller != nil && slices.ContainsFunc(policies, func(policy *Policy) bool { return policy.config.Assertion }) {
+		p.assertion, err = g.Service.Assertion(r.Context(), p.caller, auth.Audience{Secure: g.isSecure(r), Host: r.Host})
+	}
+	return err
+}
+
+func (p *Passage) decide(server Server, r *http.Request, need access, authenticate func() (*auth.Caller, error)) (err error) {
 	switch {
 	case need == public, need == optional && !p.credential.listed:
 		return nil
 	case !p.credential.listed:
 		return auth.ErrHostNotListed
-	case p.credential.fromCookie && g.isForeignWebSocket(r):
-		return portal.ErrForeignOrigin
 	}
-	if p.caller, err = g.Service.Pass(r.Context(), p.credential.Ticket); err != nil {
+	if p.caller, err = authenticate(); err != nil {
 		if need == optional && errors.Is(err, auth.ErrUnauthenticated) {
 			return nil
 		}
 		return err
 	}
-	if p.caller, err = judge(p.rules, p.caller); err != nil {
-		return err
+	if !p.ipUnknown && slices.ContainsFunc(p.rules, func(rule *Rule) bool { return len(rule.Networks) > 0 }) {
+		p.ip = server.ClientAddress(r)
 	}
-	if g.config.Assertion {
-		p.assertion, err = g.Service.Assertion(r.Context(), p.caller, auth.Audience{Secure: g.isSecure(r), Host: r.Host})
-	}
+	p.caller, err = judge(p.rules, p.caller, p.ip)
 	return err
 }
 
@@ -171,6 +187,6 @@ func (g *Gate) stillHolds(ctx context.Context, p *Passage) bool {
 	if p.caller.Org.Org != "" {
 		caller = caller.In(p.caller.Org)
 	}
-	_, err = judge(p.rules, caller)
+	_, err = judge(p.rules, caller, p.ip)
 	return err == nil
 }

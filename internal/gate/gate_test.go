@@ -70,7 +70,7 @@ func TestAWebSocketFromAnotherOriginCannotUseTheCookie(t *testing.T) {
 
 func TestASecondGateSeesTheSessionThatTheFirstRemoved(t *testing.T) {
 	first := newRig(t, Config{Public: patterns("*")})
-	second := New(Config{}, first.Parts)
+	second := New(policyOf(Config{}), first.Parts)
 	r := request("/", "Cookie", first.signIn("ana@example.com"))
 	outer := first.Admit(httptest.NewRecorder(), r)
 	defer outer.Leave()

@@ -131,7 +131,7 @@ func namesOf(headers []Header) []string {
 
 // describe sets the identity headers. Their values lie in the passage, so that a
 // later handler that edits one in place touches no other request.
-func (g *Gate) describe(p *Passage, header http.Header) {
+func describe(p *Passage, header http.Header, policies []*Policy) {
 	if p.caller == nil {
 		return
 	}
@@ -142,8 +142,10 @@ func (g *Gate) describe(p *Passage, header http.Header) {
 			header[name] = values[len(values)-1 : len(values) : len(values)]
 		}
 	}
-	for i := range g.headers {
-		set(g.headers[i].name, g.headers[i].source.Of(p.caller))
+	for _, policy := range policies {
+		for i := range policy.headers {
+			set(policy.headers[i].name, policy.headers[i].source.Of(p.caller))
+		}
 	}
 	set(assertionHeader, p.assertion)
 }

@@ -2,6 +2,7 @@ package gate
 
 import (
 	"net/http"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,6 +19,12 @@ type Passage struct {
 	caller     *auth.Caller
 	assertion  string
 	rules      []*Rule
+	// policies are those of this gate and of the ones before it.
+	policies []*Policy
+	// ip is the client's. It is set only where a rule asks for it.
+	ip netip.Addr
+	// ipUnknown is set for a forward-auth request that does not name its client.
+	ipUnknown bool
 	// later is the same request's passage through another gate.
 	later  *Passage
 	isOpen bool

@@ -3,7 +3,6 @@ package gate
 import (
 	"fmt"
 	"path"
-	"slices"
 	"strings"
 )
 
@@ -14,6 +13,8 @@ type Pattern struct {
 	openStart, openEnd bool
 	// glob is set where a * stands for part of one segment.
 	glob bool
+
+	Setting Setting
 }
 
 // ParsePattern reads one value of public or optional.
@@ -33,7 +34,8 @@ func ParsePattern(text string) (Pattern, error) {
 	return p, nil
 }
 
-func (p Pattern) matches(reading string) bool {
+// Matches takes one reading of a path.
+func (p Pattern) Matches(reading string) bool {
 	switch {
 	case p.glob:
 		matched, _ := path.Match(p.text, reading) // ParsePattern lets no bad syntax in
@@ -48,6 +50,7 @@ func (p Pattern) matches(reading string) bool {
 	return reading == p.text
 }
 
-func matchesAny(patterns []Pattern, reading string) bool {
-	return slices.ContainsFunc(patterns, func(p Pattern) bool { return p.matches(reading) })
+// MatchesAll reports whether the pattern covers every path.
+func (p Pattern) MatchesAll() bool {
+	return !p.glob && (p.text == "" || p.text == "/" && p.openEnd)
 }

@@ -3,7 +3,9 @@ package gate
 import (
 	"cmp"
 	"crypto/tls"
+	"maps"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -19,6 +21,8 @@ import (
 type question struct {
 	request                *http.Request
 	knowsPath, knowsMethod bool
+	// knowsIP says that the proxy names its client. Otherwise the only IP address is the proxy's own.
+	knowsIP bool
 	// relaysRedirects is true of Traefik and Caddy. To nginx a redirect is a fault.
 	relaysRedirects bool
 }
@@ -30,6 +34,10 @@ func (g *Gate) questionOf(r *http.Request) (question, error) {
 	asked := *r
 	asked.URL, asked.RequestURI = &url.URL{Path: "/"}, "/"
 	q := question{request: &asked}
+	if removed := g.Server.Removed(r); len(removed) > 0 { // the proxy's own request still has them
+		asked.Header = r.Header.Clone()
+		maps.Copy(asked.Header, removed)
+	}
 
 	hosts, uris := r.Header["X-Forwarded-Host"], slices.Concat(r.Header["X-Forwarded-Uri"], r.Header["X-Original-Uri"])
 	methods := slices.Concat(r.Header["X-Forwarded-Method"], r.Header["X-Original-Method"])
@@ -67,6 +75,9 @@ func (g *Gate) questionOf(r *http.Request) (question, error) {
 		return q, portal.ErrForwardedHeaders
 	}
 	q.knowsMethod = method != ""
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
+	client := g.Server.ClientAddress(r)
+	q.knowsIP = client.IsValid() && (client != peer.Addr() || strings.HasSuffix(r.Header.Get("X-Forwarded-For"), client.String()))
 	q.relaysRedirects = r.Header["X-Forwarded-Uri"] != nil && r.Header["X-Forwarded-Method"] != nil && len(uris) == 1
 	return q, nil
 }

@@ -2,6 +2,7 @@ package gate
 
 import (
 	"context"
+	"iter"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -45,6 +46,27 @@ func (plainServer) ClientAddress(*http.Request) netip.Addr { return netip.MustPa
 func (plainServer) FromTrustedProxy(r *http.Request) bool  { return r.RemoteAddr == trustedPeer }
 func (plainServer) SkipLog(*http.Request)                  {}
 func (plainServer) Adopt(r *http.Request) *http.Request    { return r }
+func (plainServer) Original(*http.Request) *http.Request   { return nil }
+func (plainServer) Removed(*http.Request) http.Header      { return nil }
+
+func policyOf(config Config) *Policy { return NewPolicy(config, plainServer{}, zap.NewNop()) }
+
+// inARow is the layout of one site, on which every request meets each gate.
+type inARow []*Policy
+
+func (l inARow) SiteOf(*http.Request) Site { return l }
+func (l inARow) PagesSites() []Site        { return []Site{l} }
+func (l inARow) Policies() []*Policy       { return l }
+
+func (l inARow) Route(r *http.Request) iter.Seq2[*Policy, *http.Request] {
+	return func(yield func(*Policy, *http.Request) bool) {
+		for _, policy := range l {
+			if !yield(policy, r) {
+				return
+			}
+		}
+	}
+}
 
 // A rig is a gate on real stores, with a clock that can be put forward.
 type rig struct {
@@ -72,7 +94,8 @@ func newRig(t testing.TB, config Config) *rig {
 		Audit: audit.Log{Logger: zap.NewNop()}, Logger: zap.NewNop(), Now: now,
 	}))
 	pages := must(portal.New(portal.Parts{Service: service, Server: plainServer{}, Library: must(text.Load()), Look: must(portal.LoadLook()), Logger: zap.NewNop()}))
-	r.Gate = New(config, Parts{Service: service, Portal: pages, Server: plainServer{}, Counts: new(Counts), Logger: zap.NewNop()})
+	policy := policyOf(config)
+	r.Gate = New(policy, Parts{Service: service, Portal: pages, Server: plainServer{}, Layout: inARow{policy}, Counts: new(Counts), Logger: zap.NewNop()})
 	return r
 }
 

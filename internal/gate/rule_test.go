@@ -2,6 +2,7 @@ package gate
 
 import (
 	"errors"
+	"net/netip"
 	"testing"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -37,7 +38,7 @@ func TestRules(t *testing.T) {
 		"no second factor":               {ana, []*Rule{{SecondFactor: true}}, portal.ErrNeedsSecondFactor, ""},
 		"a second factor would not help": {ana, []*Rule{{SecondFactor: true}, {Roles: []string{"admin"}}}, auth.ErrForbidden, ""},
 	} {
-		judged, err := judge(c.rules, &c.caller)
+		judged, err := judge(c.rules, &c.caller, netip.Addr{})
 		if !errors.Is(err, c.want) || (err == nil && judged.Org.Org != c.actsIn) {
 			t.Errorf("%s: got %v in %q, want %v in %q", name, err, judged.Org.Org, c.want, c.actsIn)
 		}

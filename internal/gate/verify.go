@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -33,8 +34,7 @@ var anyMethod = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.
 func (g *Gate) verify(p *Passage, r *http.Request, route string) {
 	asked, err := g.questionOf(r)
 	if err == nil {
-		p.credential = g.credentialOf(p, asked.request)
-		err = cmp.Or(g.refuseBorrowedHeaders(asked), g.decideForwarded(p, asked))
+		err = g.decideForwarded(p, r, asked)
 	}
 	if route == refusalRoute {
 		err = cmp.Or[error](err, errAdmittedMeanwhile)
@@ -51,37 +51,101 @@ func (g *Gate) verify(p *Passage, r *http.Request, route string) {
 	g.approve(p, asked)
 }
 
-func (g *Gate) decideForwarded(p *Passage, asked question) error {
-	need := public
-	switch {
-	case !asked.knowsPath:
-		need = g.accessToUnknown(p)
-	case asked.knowsMethod:
-		need = g.accessTo(p, g.Server.Adopt(asked.request))
-	default:
-		for _, method := range anyMethod {
-			guess := *asked.request
-			guess.Method = method
-			need = max(need, g.accessTo(p, g.Server.Adopt(&guess)))
-		}
+func (g *Gate) decideForwarded(p *Passage, r *http.Request, asked question) error {
+	g.findCredential(p, asked.request, nil)
+	p.ipUnknown = !asked.knowsIP
+	need := g.accessToForwarded(p, g.Layout.SiteOf(r), asked)
+	if err := cmp.Or(refuseBorrowedHeaders(asked, p.policies), g.refuseTunnel(asked)); err != nil {
+		return err
 	}
-	err := g.decide(p, asked.request, need)
+	err := g.decide(p, asked.request, need, p.policies)
 	if errors.Is(err, auth.ErrHostNotListed) && asked.knowsPath {
 		g.Logger.Warn("a proxy asked about a host that is not under hosts", zap.String("host", p.credential.Host))
 	}
 	return err
 }
 
+// accessToForwarded asks this gate, and each other one of its site that the request would meet.
+func (g *Gate) accessToForwarded(p *Passage, s Site, asked question) (need access) {
+	p.policies = g.alone
+	addPolicy := func(policy *Policy) {
+		if !slices.Contains(p.policies, policy) {
+			p.policies = append(slices.Clip(p.policies), policy)
+		}
+	}
+	hasOthers := s != nil && len(s.Policies()) > 1
+	if !asked.knowsPath {
+		if hasOthers {
+			for _, policy := range s.Policies() {
+				addPolicy(policy)
+			}
+		}
+		for _, policy := range p.policies {
+			need = policy.accessToUnknown(p)
+		}
+		return need
+	}
+	for _, request := range g.possibleRequests(asked) {
+		need = max(need, g.accessTo(p, request))
+		if !hasOthers {
+			continue
+		}
+		for policy, arriving := range s.Route(request) {
+			addPolicy(policy)
+			need = max(need, policy.accessTo(p, arriving))
+		}
+	}
+	return need
+}
+
+// possibleRequests returns the client's request, once for each method that it could have.
+func (g *Gate) possibleRequests(asked question) (requests []*http.Request) {
+	methods := anyMethod
+	if asked.knowsMethod {
+		methods = []string{asked.request.Method}
+	}
+	for _, method := range methods {
+		request := *asked.request
+		request.Method = method
+		if asked.knowsIP { // or a remote_ip matcher would judge the proxy
+			request.RemoteAddr = netip.AddrPortFrom(g.Server.ClientAddress(asked.request), 0).String()
+		}
+		requests = append(requests, g.Server.Adopt(&request))
+	}
+	return requests
+}
+
 // refuseBorrowedHeaders stands in for cleaning: the proxy replaces the headers that
 // we answer with, but would pass any other identity header on to the app.
-func (g *Gate) refuseBorrowedHeaders(asked question) error {
+func refuseBorrowedHeaders(asked question, policies []*Policy) error {
 	if !asked.knowsPath {
 		return nil
 	}
 	for name := range asked.request.Header {
-		if g.identity.has(name) && !slices.Contains(namesOf(g.headers), name) {
+		isIdentity := func(policy *Policy) bool { return policy.identity.has(name) }
+		isReplaced := func(policy *Policy) bool { return name == assertionHeader || policy.Sends(name) }
+		if slices.ContainsFunc(policies, isIdentity) && !slices.ContainsFunc(policies, isReplaced) {
 			return portal.ErrIdentityHeader
 		}
+	}
+	return nil
+}
+
+// refuseTunnel stands in for cleaning too. Some proxies leave Upgrade out of their
+// question, and then only HTTP2-Settings can show an upgrade to HTTP/2.
+func (g *Gate) refuseTunnel(asked question) error {
+	header := asked.request.Header
+	isWebSocket := header["Sec-Websocket-Version"] != nil
+	if isWebSocket && asked.knowsPath && !asked.relaysRedirects && header["Upgrade"] == nil {
+		g.upgradeWarning.Do(func() {
+			g.Logger.Warn("the proxy leaves Upgrade out of its forward-auth requests, so an upgrade to h2c could tunnel past the gate; " +
+				"for nginx, add to the location of the verify route: proxy_set_header Upgrade $http_upgrade;")
+		})
+	}
+	// Over HTTP/2, a WebSocket is a CONNECT.
+	isConnect := asked.request.Method == http.MethodConnect && !isWebSocket
+	if isConnect || header[h2cSettings] != nil || slices.ContainsFunc(header["Upgrade"], carriesHTTP) {
+		return portal.ErrTunnel
 	}
 	return nil
 }
@@ -108,6 +172,6 @@ func (g *Gate) approve(p *Passage, asked question) {
 	if p.assertion != "" {
 		g.Server.SkipLog(asked.request) // the log has the answer's headers
 	}
-	g.describe(p, header)
+	describe(p, header, p.policies)
 	p.writer.WriteHeader(http.StatusOK)
 }

@@ -37,6 +37,12 @@ type UserQuery struct {
 	Limit  int           `json:"limit,omitempty"`
 }
 
+// A SignInQuery names a user, and perhaps how they sign in.
+type SignInQuery struct {
+	UserRef
+	Provider string `json:"provider,omitempty"`
+}
+
 // Purged is what is left of a user.
 type Purged struct {
 	ID account.UserID `json:"id"`
@@ -50,6 +56,9 @@ var (
 	ListUsers = defineList("user-list", listUsers)
 	ShowUser  = define("user-show", func(ctx context.Context, g *Gateway, in UserRef) (auth.UserDetails, error) {
 		return g.Service.ShowUser(ctx, in.User)
+	})
+	PreviewSignIn = define("user-preview", func(ctx context.Context, g *Gateway, in SignInQuery) (auth.Preview, error) {
+		return g.Service.PreviewSignIn(ctx, in.User, in.Provider)
 	})
 	SetUser = define("user-set", func(ctx context.Context, g *Gateway, in UserChange) (auth.UserSummary, error) {
 		user, err := g.Service.SetUser(ctx, shell, in.User, in.UserEdit)

@@ -74,8 +74,7 @@ func contentPolicy(config *auth.Config) string {
 
 // Owns reports whether a path is the portal's and not the app's.
 func (p *Portal) Owns(path string) bool {
-	rest, underPrefix := strings.CutPrefix(path, p.site.Prefix)
-	return (underPrefix && (rest == "" || rest[0] == '/')) || p.callbacks[path] != nil
+	return p.site.IsUnderPrefix(path) || p.callbacks[path] != nil
 }
 
 func (p *Portal) ServeHTTP(w http.ResponseWriter, r *http.Request) {

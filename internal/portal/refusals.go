@@ -33,14 +33,14 @@ type fieldError struct {
 func (f fieldError) Error() string { return f.name + " must be a string" }
 func (fieldError) Unwrap() error   { return errField }
 
-// statusOf is 400 for every code that it does not list.
-func statusOf(code auth.Code) int {
+// StatusOf is 400 for every code that it does not list.
+func StatusOf(code auth.Code) int {
 	switch code {
 	case auth.ErrUnauthenticated, auth.ErrInvalidCredentials, auth.ErrPasswordRequired, auth.ErrInvalidCode, auth.ErrPasskey, errSecondFactor:
 		return http.StatusUnauthorized
 	case auth.ErrForbidden, auth.ErrEmailNotVerified, auth.ErrSignInAgain, auth.ErrSignupClosed, auth.ErrWrongPassword,
 		auth.ErrWrongAccount, auth.ErrInvitationMismatch, auth.ErrEmailNotAllowed, errCrossOrigin, ErrNeedsSecondFactor,
-		ErrForwardedHeaders, ErrIdentityHeader:
+		ErrForwardedHeaders, ErrIdentityHeader, ErrTunnel:
 		return http.StatusForbidden
 	case auth.ErrNotFound:
 		return http.StatusNotFound
@@ -86,7 +86,7 @@ func (x *exchange) explain(err error) string {
 
 // statusFor sets the headers that go with an error, and returns its status.
 func (x *exchange) statusFor(err error) int {
-	status := statusOf(auth.CodeOf(err))
+	status := StatusOf(auth.CodeOf(err))
 	if throttled, ok := errors.AsType[auth.Throttled](err); ok {
 		x.w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Seconds())))))
 	}

@@ -33,6 +33,8 @@ const (
 	ErrForwardedHeaders auth.Code = "ForwardedHeadersInvalid"
 	// ErrIdentityHeader refuses a request that a proxy would not clean.
 	ErrIdentityHeader auth.Code = "IdentityHeaderSent"
+	// ErrTunnel refuses a request that would carry further HTTP requests past the gate.
+	ErrTunnel auth.Code = "TunnelRefused"
 )
 
 // A Refusal is why the gate does not let a request through.

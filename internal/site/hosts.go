@@ -59,7 +59,16 @@ func within(hostname, domain string) bool {
 	return ok && domain != "" && (rest == "" || strings.HasSuffix(rest, "."))
 }
 
-func (p HostPattern) matches(hostname string) bool {
+// String returns the host name, or *. and the domain.
+func (p HostPattern) String() string {
+	if p.wildcard {
+		return "*." + p.name
+	}
+	return p.name
+}
+
+// Matches takes a host name in lower case.
+func (p HostPattern) Matches(hostname string) bool {
 	if !p.wildcard {
 		return hostname == p.name
 	}
@@ -84,7 +93,7 @@ func (s *Site) ScopeOf(hostname string) (Scope, bool) {
 	if hostname == s.Origin.Hostname() || within(hostname, s.CookieDomain) {
 		return MainScope, true
 	}
-	listed := slices.ContainsFunc(s.Hosts, func(p HostPattern) bool { return p.matches(hostname) })
+	listed := slices.ContainsFunc(s.Hosts, func(p HostPattern) bool { return p.Matches(hostname) })
 	return Scope(hostname), listed
 }
 
@@ -95,5 +104,5 @@ func (s *Site) trusts(origin *url.URL) bool {
 	}
 	hostname, port := origin.Hostname(), cmp.Or(origin.Port(), defaultPort(origin.Scheme))
 	return (origin.Scheme == s.Origin.Scheme && origin.Host == s.Origin.Host) || within(hostname, s.CookieDomain) ||
-		slices.ContainsFunc(s.Hosts, func(p HostPattern) bool { return p.matches(hostname) && (p.port == "" || p.port == port) })
+		slices.ContainsFunc(s.Hosts, func(p HostPattern) bool { return p.Matches(hostname) && (p.port == "" || p.port == port) })
 }

@@ -63,3 +63,9 @@ func (s *Site) Route(path string) string {
 	}
 	return ""
 }
+
+// IsUnderPrefix reports whether a path is the prefix, or below it.
+func (s *Site) IsUnderPrefix(path string) bool {
+	rest, starts := strings.CutPrefix(path, s.Prefix)
+	return starts && (rest == "" || rest[0] == '/')
+}

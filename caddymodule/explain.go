@@ -1,0 +1,166 @@
+package caddymodule
+
+import (
+	"cmp"
+	"crypto/tls"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// explain takes a request whose URL is absolute, or is a path on the pages' host.
+func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
+	if r.URL.Host == "" {
+		r.URL.Scheme, r.URL.Host, r.Host = i.pages.Origin.Scheme, i.pages.Origin.Host, i.pages.Origin.Host
+	}
+	result := explanation{Request: r.Method + " " + r.URL.String(), User: user, DecidedBy: []gate.Setting{}}
+	server := i.serverFor(r.URL)
+	if server == nil {
+		result.Answer = "none: no site of this config listens there"
+		return result
+	}
+	if r.URL.Scheme == "https" {
+		r.TLS = &tls.ConnectionState{HandshakeComplete: true}
+	}
+	r.URL.Scheme, r.URL.Host, r.RequestURI = "", "", r.URL.RequestURI()
+	r = caddyhttp.PrepareRequest(r, caddy.NewReplacer(), nil, server.Server)
+	s := server.SiteFor(r.Host)
+	if s.Sanitizer() != nil && gate.IsTunnel(r) {
+		result.Status, result.Answer = http.StatusMethodNotAllowed, "405: CONNECT is only for WebSockets on a gated host"
+		return result
+	}
+	if s.Sanitizer() != nil {
+		s.Sanitizer().Clean(r)
+	}
+	run := &dryRun{inspection: i, explanation: result, DryRun: gate.DryRun{Site: i.pages, Layout: i.layout}}
+	if user != nil {
+		run.Caller = user.Caller()
+	}
+	if end := s.Trace(r, run.atGate); end != nil {
+		run.endAt(end)
+	}
+	return run.explanation
+}
+
+// serverFor falls back on the one server that has a gate for the host, as behind another proxy.
+func (i *inspection) serverFor(target *url.URL) *routing.Server {
+	port, _ := strconv.ParseUint(cmp.Or(target.Port(), map[string]string{"http": "80", "https": "443"}[target.Scheme]), 10, 16)
+	var listening, gated []*routing.Server
+	for _, server := range i.layout.Servers {
+		if server.ListensOn(uint(port)) && server.SiteFor(target.Host).HasRoutes() {
+			listening = append(listening, server)
+		}
+		if server.SiteFor(target.Host).IsGated() {
+			gated = append(gated, server)
+		}
+	}
+	switch {
+	case len(listening) > 0:
+		return listening[0]
+	case len(gated) == 1:
+		return gated[0]
+	}
+	return nil
+}
+
+// A dryRun fills an explanation in, as its request meets the gates.
+type dryRun struct {
+	*inspection
+	gate.DryRun
+	explanation
+	gated bool
+	// told is who the app is told of.
+	told *auth.Caller
+}
+
+func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
+	if d.pages.IsUnderPrefix(r.URL.Path) || d.config.isRedirectPath(r.URL.Path) {
+		d.atOwnPage(policy, r)
+		return false
+	}
+	verdict := d.Pass(policy, r)
+	if d.DecidedBy = verdict.DecidedBy; verdict.Err != nil {
+		d.refuse(verdict.Err)
+		return false
+	}
+	if !d.gated {
+		replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+		replacer.Map(func(key string) (any, bool) {
+			name, ours := strings.CutPrefix(key, routing.UserPlaceholders)
+			source, known := gate.ParseSource(name)
+			return source.Of(d.told), ours && known
+		})
+	}
+	d.gated, d.told = true, cmp.Or(verdict.Caller, d.told)
+	return true
+}
+
+func (d *dryRun) atOwnPage(policy *gate.Policy, r *http.Request) {
+	d.DecidedBy = []gate.Setting{policy.Config().Setting}
+	if !portal.IsAdminRoute(d.pages.Route(r.URL.Path)) || site.Hostname(r.Host) != d.pages.Origin.Hostname() {
+		d.Allowed, d.Answer = true, "Gatehouse's own pages answer it, with their own checks; the app never sees it"
+		return
+	}
+	verdict := d.PassToAdminPages(policy, r)
+	switch d.DecidedBy = verdict.DecidedBy; {
+	case verdict.Err != nil:
+		d.refuse(verdict.Err)
+	case d.Caller.Method() == account.TokenMethod:
+		d.refuse(auth.ErrUnauthenticated)
+		d.DecidedBy = []gate.Setting{{Text: "the admin pages take no API token", Line: policy.Config().Setting.Line}}
+	case !slices.Contains(d.Caller.Roles, account.AdminRole):
+		d.refuse(auth.ErrForbidden)
+		d.DecidedBy = []gate.Setting{{Text: "the admin pages need the role admin", Line: policy.Config().Setting.Line}}
+	default:
+		d.Allowed, d.Answer = true, "allowed: the admin pages answer it"
+	}
+}
+
+func (d *dryRun) refuse(err error) {
+	d.Error = auth.CodeOf(err)
+	d.Status = portal.StatusOf(d.Error)
+	d.Answer = fmt.Sprintf("%d %s", d.Status, d.Error) + map[auth.Code]string{
+		auth.ErrUnauthenticated:     "; a browser gets 302 to the sign-in page",
+		portal.ErrNeedsSecondFactor: "; a browser gets 302 to the page that asks for a second factor (mfa)",
+		auth.ErrHostNotListed:       "; add the host to hosts",
+	}[d.Error]
+}
+
+func (d *dryRun) endAt(end *routing.Ending) {
+	if end.Err != nil {
+		d.Answer = fmt.Sprintf("an error, from the matcher of the route %s: %v", end.Route, end.Err)
+		return
+	}
+	answers := cmp.Or(end.Handler, "no handler") + " answers it"
+	switch d.Allowed = true; {
+	case !d.gated:
+		d.Answer = "open: " + answers + ", with no gate in front"
+	case d.told == nil:
+		d.Answer = "allowed without a session: " + answers + ", and gets no identity"
+	default:
+		d.Answer = "allowed: " + answers + ", and gets X-User: " + string(d.told.ID)
+	}
+	if end.Handler != "" {
+		d.DecidedBy = append(d.DecidedBy, gate.Setting{Text: end.Handler + " (route " + end.Route + ")", Line: end.Line})
+	}
+}
+
+func (c *Config) isRedirectPath(path string) bool {
+	return slices.ContainsFunc(c.Providers, func(p Provider) bool {
+		redirect, err := url.Parse(c.newResolver().text("redirect_url", p.RedirectURL))
+		return err == nil && redirect.Path == path
+	})
+}

@@ -1,0 +1,154 @@
+package caddymodule
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
+	"github.com/gatehouse/gatehouse/internal/gate"
+)
+
+// A guard does for a server what no handler can, wherever it is written: it
+// runs before all routes, and before the error routes.
+type guard struct {
+	server *routing.Server
+	// sanitizer knows the headers of all gates, and so tells quickly that a request needs nothing.
+	sanitizer gate.Sanitizer
+	// handler is any one gate of the config.
+	handler *Handler
+
+	providesSegments bool
+}
+
+func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Layout, handlers []*Handler) error {
+	if !slices.ContainsFunc(server.Sites, func(s *routing.Site) bool { return s.Sanitizer() != nil }) {
+		return nil
+	}
+	routes, errorRoutes, err := chainsOf(server.Server)
+	if err != nil {
+		return err
+	}
+	nested := server.SubrouteErrors()
+	g := &guard{
+		server: server, sanitizer: gate.NewSanitizer(layout.Policies()...), handler: handlers[0],
+		providesSegments: server.GuardPaths(),
+	}
+	for _, h := range handlers {
+		h.hasErrorRoutes = h.hasErrorRoutes || (server.Errors != nil || len(nested) > 0) && h.ctx.Value(caddyhttp.ServerCtxKey) == server.Server
+	}
+	*routes = g.beforeRoutes(*routes)
+	if server.Errors != nil {
+		guarded, err := g.beforeErrorRoutes(ctx, server.Errors)
+		if err != nil {
+			return err
+		}
+		next := *errorRoutes
+		*errorRoutes = caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error { return guarded(w, r, next) })
+	}
+	for _, config := range nested {
+		guarded, err := g.beforeErrorRoutes(ctx, config)
+		if err != nil {
+			return err
+		}
+		first := caddyhttp.Route{Handlers: []caddyhttp.MiddlewareHandler{guarded}}
+		if err := first.ProvisionHandlers(ctx, nil); err != nil {
+			return err
+		}
+		config.Routes = slices.Insert(slices.Clip(config.Routes), 0, first)
+	}
+	return nil
+}
+
+func (g *guard) beforeRoutes(routes caddyhttp.Handler) caddyhttp.Handler {
+	return caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
+		isOrdinary := strings.HasPrefix(r.URL.Path, "/") && !gate.IsTunnel(r) && !g.sanitizer.Concerns(r)
+		if !isOrdinary && !screen(w, r, g.server.SiteFor(r.Host).Sanitizer()) {
+			return nil
+		}
+		if g.providesSegments {
+			routing.ProvideSegments(r)
+		}
+		return routes.ServeHTTP(w, r)
+	})
+}
+
+// screen cleans a request for a gated host, and reports whether it goes on. It
+// answers a refusal itself, since an error would lead to the error routes.
+func screen(w http.ResponseWriter, r *http.Request, sanitizer *gate.Sanitizer) bool {
+	switch {
+	case sanitizer == nil:
+		return true
+	case gate.IsTunnel(r):
+		w.Header().Set("Connection", "close")
+		http.Error(w, "CONNECT is only for WebSockets here.", http.StatusMethodNotAllowed)
+		return false
+	case r.URL.Path == "" && r.URL.Opaque == "": // or it would miss a route for /*
+		r.URL.Path = "/"
+	case !strings.HasPrefix(r.URL.Path, "/"):
+		http.Error(w, "The path must start with a slash.", http.StatusBadRequest)
+		return false
+	}
+	if removed := sanitizer.Clean(r); len(removed) > 0 {
+		stateOf(r).removed = removed
+	}
+	return true
+}
+
+// beforeErrorRoutes lets a request on to the error routes if the gates would admit it. Any other gets only fixed pages.
+func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPErrorConfig) (routing.Middleware, error) {
+	fixedPages, err := g.server.FixedPages(ctx, config.Routes)
+	return func(w http.ResponseWriter, r *http.Request, errorRoutes caddyhttp.Handler) error {
+		own, earlier := g.server.SiteFor(r.Host), stateOf(r).passage
+		// Caddy raises some errors before any route. Once a gate has run, the identity headers are its own.
+		if earlier == nil && !screen(w, r, own.ErrorSanitizer()) {
+			return nil
+		}
+		var sites []gate.Site
+		for _, gated := range own.ErrorSites() {
+			sites = append(sites, gated)
+		}
+		if g.providesSegments {
+			routing.ProvideSegments(r)
+		}
+		if len(sites) == 0 {
+			return errorRoutes.ServeHTTP(w, r)
+		}
+		anyGate, err := g.handler.running(r.Context())
+		if err != nil {
+			return fixedPages.ServeHTTP(w, r)
+		}
+		passage := anyGate.AdmitToErrorRoutes(w, r, earlier, sites)
+		if providePlaceholders(r, passage); !passage.Open() {
+			return fixedPages.ServeHTTP(w, r)
+		}
+		defer passage.Leave()
+		stateOf(r).passage = passage
+		return errorRoutes.ServeHTTP(passage.Writer(), r)
+	}, err
+}
+
+const stateVariable = "gatehouse.request"
+
+// A requestState lies in Caddy's variables, which all copies of a request share.
+type requestState struct {
+	// removed holds the headers that were cleaned away, for the verify route.
+	removed http.Header
+	// passage is through the last gate. It is set only on a server with error routes.
+	passage *gate.Passage
+}
+
+// String keeps the token out of any placeholder for the variable.
+func (*requestState) String() string { return "" }
+
+func stateOf(r *http.Request) *requestState {
+	state, exists := caddyhttp.GetVar(r.Context(), stateVariable).(*requestState)
+	if !exists {
+		state = new(requestState)
+		caddyhttp.SetVar(r.Context(), stateVariable, state)
+	}
+	return state
+}

@@ -1,0 +1,176 @@
+package routing
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+)
+
+// A condition is what can be told of a route's matchers without a request.
+type condition struct {
+	// text describes the matchers. Two conditions with the same text take the same requests.
+	text string
+	// opposite is set if the matchers are a single not, and is what that negates.
+	opposite *condition
+	// paths, if set, holds patterns of which every matching request fits one.
+	paths []string
+	// onlyPaths says that fitting one is enough.
+	onlyPaths bool
+	// never says that no request matches, as when a host is an unset variable.
+	never bool
+	// volatile says that it reads headers, variables or files, and not just the request's target and client.
+	volatile bool
+	// readsClient says that it tells clients apart, as an allow-list does.
+	readsClient bool
+}
+
+var (
+	stableMatchers = []string{"client_ip", "host", "method", "path", "path_regexp", "protocol", "query", "remote_ip", "tls"}
+	// clientWords occur in the matchers and expressions that tell clients apart.
+	clientWords = []string{"client_ip", "remote_ip", "http.request.remote", "header", "tls", "maxmind"}
+)
+
+func conditionOf(sets caddyhttp.MatcherSets) *condition {
+	if len(sets) == 0 || slices.ContainsFunc(sets, func(set caddyhttp.MatcherSet) bool { return len(set) == 0 }) {
+		return nil
+	}
+	c := &condition{text: Describe(sets), onlyPaths: true, never: true}
+	c.readsClient = slices.ContainsFunc(clientWords, func(word string) bool { return strings.Contains(c.text, word) })
+	c.volatile = len(runtimePlaceholders(c.text)) > 0 || !isStable(sets)
+	if not, is := sets[0][0].(*caddyhttp.MatchNot); is && len(sets) == 1 && len(sets[0]) == 1 {
+		c.opposite = conditionOf(not.MatcherSets)
+	}
+	everySetHasPaths := true
+	for _, set := range sets {
+		paths := pathsOf(set)
+		c.paths = append(c.paths, paths...)
+		everySetHasPaths = everySetHasPaths && len(paths) > 0
+		c.onlyPaths = c.onlyPaths && len(set) == 1
+		c.never = c.never && slices.ContainsFunc(set, neverMatches)
+	}
+	if !everySetHasPaths {
+		c.paths, c.onlyPaths = nil, false
+	}
+	return c
+}
+
+func isStable(sets caddyhttp.MatcherSets) bool {
+	return !slices.ContainsFunc(slices.Concat(sets...), func(matcher any) bool {
+		if not, is := matcher.(*caddyhttp.MatchNot); is {
+			return !isStable(not.MatcherSets)
+		}
+		return !slices.Contains(stableMatchers, caddy.GetModuleName(matcher))
+	})
+}
+
+// pathsOf returns the patterns of a set's path matcher, or nil if it has none that is the same for all requests.
+func pathsOf(set caddyhttp.MatcherSet) (patterns []string) {
+	for _, matcher := range set {
+		if paths, is := matcher.(*caddyhttp.MatchPath); is {
+			for _, pattern := range *paths {
+				patterns = append(patterns, strings.ToLower(resolve(pattern)))
+			}
+		}
+	}
+	if strings.Contains(strings.Join(patterns, ""), "{") {
+		return nil
+	}
+	return patterns
+}
+
+func neverMatches(matcher any) bool {
+	var values []string
+	switch m := matcher.(type) {
+	case *caddyhttp.MatchPath:
+		values = *m
+	case *caddyhttp.MatchHost:
+		values = *m
+	default:
+		return false
+	}
+	return !slices.ContainsFunc(values, func(value string) bool { return resolve(value) != "" })
+}
+
+// resolve fills in the placeholders that are known at start.
+func resolve(value string) string { return caddy.NewReplacer().ReplaceKnown(value, "") }
+
+// Describe writes matchers much as a Caddyfile does. No matcher at all is *.
+func Describe(sets caddyhttp.MatcherSets) string {
+	var alternatives []string
+	for _, set := range sets {
+		var parts []string
+		for _, matcher := range set {
+			parts = append(parts, describeMatcher(matcher))
+		}
+		if len(parts) == 0 {
+			return "*"
+		}
+		alternatives = append(alternatives, strings.Join(slices.Sorted(slices.Values(parts)), " and "))
+	}
+	if len(alternatives) == 0 {
+		return "*"
+	}
+	return strings.Join(alternatives, " or ")
+}
+
+func describeMatcher(matcher any) string {
+	name := caddy.GetModuleName(matcher) + " "
+	switch m := matcher.(type) {
+	case *caddyhttp.MatchNot:
+		return "not (" + Describe(m.MatcherSets) + ")"
+	case *caddyhttp.MatchPath:
+		return strings.Join(*m, " ")
+	case *caddyhttp.MatchHost:
+		return name + strings.Join(*m, " ")
+	case *caddyhttp.MatchMethod:
+		return name + strings.Join(*m, " ")
+	case *caddyhttp.MatchRemoteIP:
+		return name + strings.Join(m.Ranges, " ")
+	case *caddyhttp.MatchClientIP:
+		return name + strings.Join(m.Ranges, " ")
+	case *caddyhttp.MatchPathRE:
+		return name + m.Pattern
+	case *caddyhttp.MatchExpression:
+		return name + "`" + m.Expr + "`"
+	}
+	return name + jsonOf(matcher)
+}
+
+// literalStart returns what every path that fits a pattern starts with, and whether that is the whole pattern.
+func literalStart(pattern string) (start string, exact bool) {
+	if strings.Contains(pattern, "%") || strings.Contains(pattern, "//") { // these are compared with another form of the path
+		return "/", false
+	}
+	if end := strings.IndexAny(pattern, `*?[\`); end >= 0 {
+		return pattern[:end], false
+	}
+	return pattern, true
+}
+
+// covers reports whether every path that fits inner is sure to fit outer.
+func covers(outer, inner string) bool {
+	outerStart, _ := literalStart(outer)
+	innerStart, _ := literalStart(inner)
+	return outer == inner || outer == "*" || outer == "/*" || outer == outerStart+"*" && strings.HasPrefix(innerStart, outerStart)
+}
+
+// mayOverlap reports whether a path could fit both patterns.
+func mayOverlap(a, b string) bool {
+	aStart, aExact := literalStart(a)
+	bStart, bExact := literalStart(b)
+	return a == b || !bExact && strings.HasPrefix(aStart, bStart) || !aExact && strings.HasPrefix(bStart, aStart)
+}
+
+func coversAll(outers, inners []string) bool {
+	return !slices.ContainsFunc(inners, func(inner string) bool {
+		return !slices.ContainsFunc(outers, func(outer string) bool { return covers(outer, inner) })
+	})
+}
+
+func anyOverlap(some, others []string) bool {
+	return slices.ContainsFunc(some, func(a string) bool {
+		return slices.ContainsFunc(others, func(b string) bool { return mayOverlap(a, b) })
+	})
+}

@@ -1,0 +1,181 @@
+package routing
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
+)
+
+// foundFile is where try_files puts its choice.
+const foundFile = "{http.matchers.file.relative}"
+
+// writeErrorStatus answers with the status of the error that is being handled, and no more.
+var writeErrorStatus = caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
+	status := http.StatusInternalServerError
+	if failure, is := r.Context().Value(caddyhttp.ErrorCtxKey).(caddyhttp.HandlerError); is && failure.StatusCode != 0 {
+		status = failure.StatusCode
+	}
+	w.WriteHeader(status)
+	return nil
+})
+
+// A Middleware is a function as a handler.
+type Middleware func(http.ResponseWriter, *http.Request, caddyhttp.Handler) error
+
+func (m Middleware) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	return m(w, r, next)
+}
+
+// A fixedPage is the path that the config, and not the client, has chosen for a request.
+type fixedPage struct{ path string }
+
+type fixedPageKey struct{}
+
+func fixedPageOf(r *http.Request) *fixedPage {
+	page, _ := r.Context().Value(fixedPageKey{}).(*fixedPage)
+	return page
+}
+
+// FixedPages returns error routes as they are for a request that the gates refuse: only
+// what the config itself spells out is served, and all else answers with the bare status.
+func (s *Server) FixedPages(ctx caddy.Context, errors caddyhttp.RouteList) (caddyhttp.Handler, error) {
+	r := &restriction{ctx: ctx}
+	chain := r.list(s.builder.routes(errors), hasFixedRoots(s.routes)).Compile(writeErrorStatus)
+	return caddyhttp.HandlerFunc(func(w http.ResponseWriter, request *http.Request) error {
+		return chain.ServeHTTP(w, request.WithContext(context.WithValue(request.Context(), fixedPageKey{}, new(fixedPage))))
+	}), r.err
+}
+
+// SubrouteErrors returns the subroutes that have error routes of their own, which only JSON can give them.
+func (s *Server) SubrouteErrors() (found []*caddyhttp.HTTPErrorConfig) {
+	for _, h := range allHandlers(s.routes) {
+		if m, is := h.module.(*caddyhttp.Subroute); is && len(h.errors) > 0 {
+			found = union(found, m.Errors)
+		}
+	}
+	return found
+}
+
+type restriction struct {
+	ctx caddy.Context
+	err error
+}
+
+func (r *restriction) list(routes []*route, fixedRoot bool) (restricted caddyhttp.RouteList) {
+	open := false
+	for _, original := range routes {
+		copied := caddyhttp.Route{Group: original.group, Terminal: original.terminal, MatcherSets: original.matchers}
+		if !open {
+			copied.MatcherSets = withFixedFiles(original.matchers)
+		}
+		for _, h := range original.handlers {
+			// A root that is set for only some requests cannot make up for an earlier one.
+			if roots := h.roots(); len(roots) > 0 {
+				fixedRoot = isFixed(roots[0]) && (fixedRoot || original.condition == nil)
+			}
+			if open {
+				copied.Handlers = append(copied.Handlers, h.module)
+				continue
+			}
+			copied.Handlers = append(copied.Handlers, r.handler(h, original, fixedRoot))
+			fixedRoot = fixedRoot && hasFixedRoots(h.routes)
+			open = original.opensErrorRoutes(h)
+		}
+		if err := copied.ProvisionHandlers(r.ctx, nil); err != nil {
+			r.err = err
+		}
+		restricted = append(restricted, copied)
+	}
+	return restricted
+}
+
+func (r *restriction) handler(h *handler, in *route, fixedRoot bool) caddyhttp.MiddlewareHandler {
+	files, servesFiles := h.module.(*fileserver.FileServer)
+	rewriter, rewrites := h.module.(*rewrite.Rewrite)
+	switch {
+	case h.kind == subroute:
+		return &caddyhttp.Subroute{Routes: r.list(h.routes, fixedRoot)}
+	case rewrites && rewritesToFixedPath(rewriter, in):
+		return Middleware(func(w http.ResponseWriter, request *http.Request, next caddyhttp.Handler) error {
+			return rewriter.ServeHTTP(w, request, caddyhttp.HandlerFunc(func(w http.ResponseWriter, request *http.Request) error {
+				fixedPageOf(request).path = request.URL.Path
+				return next.ServeHTTP(w, request)
+			}))
+		})
+	case servesFiles && fixedRoot:
+		withoutListings := *files
+		withoutListings.Browse = nil
+		return Middleware(func(w http.ResponseWriter, request *http.Request, next caddyhttp.Handler) error {
+			if path := fixedPageOf(request).path; path == "" || path != request.URL.Path {
+				return writeErrorStatus(w, request)
+			}
+			return withoutListings.ServeHTTP(w, request, next)
+		})
+	case h.kind == content, h.kind == plugin, len(h.onResponse) > 0:
+		return Middleware(func(w http.ResponseWriter, request *http.Request, _ caddyhttp.Handler) error {
+			return writeErrorStatus(w, request)
+		})
+	}
+	return h.module
+}
+
+// fixedPlaceholders have few values, none of which a client can spell.
+var fixedPlaceholders = []string{"http.error.status_code", "http.error.status_text"}
+
+func isFixed(setting string) bool {
+	return !slices.ContainsFunc(runtimePlaceholders(setting), func(name string) bool { return !slices.Contains(fixedPlaceholders, name) })
+}
+
+func hasFixedRoots(routes []*route) bool {
+	return !slices.ContainsFunc(allHandlers(routes), func(h *handler) bool { return !isFixed(strings.Join(h.roots(), "")) })
+}
+
+func rewritesToFixedPath(rewriter *rewrite.Rewrite, in *route) bool {
+	path, _, _ := strings.Cut(rewriter.URI, "?")
+	if path != foundFile {
+		return path != "" && isFixed(path)
+	}
+	// The placeholder must be from this route's own matcher, which has only fixed files left.
+	return len(in.matchers) > 0 && !slices.ContainsFunc(in.matchers, func(set caddyhttp.MatcherSet) bool {
+		return !slices.ContainsFunc(set, func(matcher any) bool {
+			_, isFile := matcher.(*fileserver.MatchFile)
+			return isFile
+		})
+	})
+}
+
+// withFixedFiles makes try_files {path} /404.html act as try_files /404.html, so that the answer does not even tell which files exist.
+func withFixedFiles(sets caddyhttp.MatcherSets) (restricted caddyhttp.MatcherSets) {
+	for _, set := range sets {
+		set = slices.Clone(set)
+		for i, matcher := range set {
+			switch m := matcher.(type) {
+			case *fileserver.MatchFile:
+				copied := *m
+				copied.TryFiles = slices.DeleteFunc(slices.Clone(m.TryFiles), func(file string) bool { return !isFixed(file) })
+				set[i] = &copied
+			case *caddyhttp.MatchNot:
+				set[i] = &caddyhttp.MatchNot{MatcherSets: withFixedFiles(m.MatcherSets)}
+			}
+		}
+		restricted = append(restricted, set)
+	}
+	return restricted
+}
+
+// opensErrorRoutes reports whether a handler of the route is a gate with public *, by which the operator opens what follows it.
+func (r *route) opensErrorRoutes(h *handler) bool {
+	return h.policy != nil && r.condition == nil && exemptsAll(h.policy) && len(h.policy.Config().Rules) == 0
+}
+
+func exemptsAll(policy *gate.Policy) bool {
+	return slices.ContainsFunc(slices.Concat(policy.Config().Public, policy.Config().Optional), gate.Pattern.MatchesAll)
+}

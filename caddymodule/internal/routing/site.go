@@ -1,0 +1,188 @@
+package routing
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
+)
+
+// A Server is one of Caddy's, divided into sites.
+type Server struct {
+	*caddyhttp.Server
+	Sites []*Site
+
+	byPattern map[string]*Site
+	wildcards []string
+	// routes holds all but the error routes, including named routes that nothing invokes.
+	routes  []*route
+	builder *treeBuilder
+}
+
+// A Site is the hosts of a server that take the same routes.
+type Site struct {
+	server *Server
+	// hosts holds names, wildcards or anyHost.
+	hosts          []string
+	routes, errors []*route
+	policies       []*gate.Policy
+	maps           []*maphandler.Handler
+	// errorOwners are the sites that its error routes were written for. Caddy also
+	// gives a site the error routes of a wildcard that covers it.
+	errorOwners []*Site
+	// twins are the gated sites that answer for the same host on another server.
+	twins     []*Site
+	sanitizer *gate.Sanitizer
+	visits    []visit
+}
+
+func newServer(server *caddyhttp.Server, policyOf PolicyOf) *Server {
+	b := &treeBuilder{server: server, policyOf: policyOf, named: map[string][]*route{}, listsByGroup: map[string]int{}}
+	s := &Server{Server: server, byPattern: map[string]*Site{}, routes: b.routes(server.Routes), builder: b}
+	primary, errors := hostRoutesOf(s.routes), []hostRoute(nil)
+	if server.Errors != nil {
+		errors = hostRoutesOf(b.routes(server.Errors.Routes))
+	}
+	for _, name := range slices.Sorted(maps.Keys(server.NamedRoutes)) {
+		s.routes = append(s.routes, b.namedRoute(name)...)
+	}
+	errorsOf := s.divide(primary, errors)
+	for site, selected := range errorsOf {
+		for _, one := range selected {
+			site.errorOwners = union(site.errorOwners, s.ownersOf(errors[one.index])...)
+		}
+	}
+	return s
+}
+
+// divide makes the sites, and returns the error routes that each one takes.
+func (s *Server) divide(primary, errors []hostRoute) map[*Site][]selection {
+	var patterns []string
+	for _, r := range slices.Concat(primary, errors) {
+		patterns = append(patterns, r.patterns...)
+	}
+	errorsOf, byRoutes := map[*Site][]selection{}, map[string]*Site{}
+	for _, pattern := range append(patterns, anyHost) {
+		if s.byPattern[pattern] != nil || strings.Contains(pattern, "{") {
+			continue
+		}
+		routes, errorRoutes := selectRoutes(primary, pattern), selectRoutes(errors, pattern)
+		key := keyOf(routes) + "|" + keyOf(errorRoutes)
+		site := byRoutes[key]
+		if site == nil {
+			site = &Site{server: s, routes: selectedRoutes(primary, routes), errors: selectedRoutes(errors, errorRoutes)}
+			site.policies, site.maps = policiesIn(site.routes), mapsIn(site.routes)
+			byRoutes[key], errorsOf[site], s.Sites = site, errorRoutes, append(s.Sites, site)
+		}
+		site.hosts, s.byPattern[pattern] = append(site.hosts, pattern), site
+		if strings.Contains(pattern, "*") {
+			s.wildcards = append(s.wildcards, pattern)
+		}
+	}
+	return errorsOf
+}
+
+func keyOf(selected []selection) (key string) {
+	for _, one := range selected {
+		key += fmt.Sprintf("%d %q ", one.index, Describe(one.sets))
+	}
+	return key
+}
+
+// ownersOf returns the sites that an error route was written for. One whose hosts serve nothing themselves is for all that it covers.
+func (s *Server) ownersOf(errors hostRoute) (owners []*Site) {
+	for _, pattern := range errors.patterns {
+		if site := s.byPattern[pattern]; site != nil && (site.IsGated() || site.serves()) {
+			owners = union(owners, site)
+			continue
+		}
+		for _, site := range s.Sites {
+			if len(errors.setsFor(site.hosts[0])) > 0 {
+				owners = union(owners, site)
+			}
+		}
+	}
+	return owners
+}
+
+// SiteFor returns the site that answers a Host header.
+func (s *Server) SiteFor(header string) *Site {
+	host := hostOf(header)
+	if site := s.byPattern[host]; site != nil {
+		return site
+	}
+	for _, pattern := range s.wildcards {
+		if fits, _ := hostFit(host, pattern); fits {
+			return s.byPattern[pattern]
+		}
+	}
+	return s.byPattern[anyHost]
+}
+
+// ListensOn reports whether the server has a TCP port.
+func (s *Server) ListensOn(port uint) bool {
+	return slices.ContainsFunc(s.Listen, func(listen string) bool {
+		address, err := caddy.ParseNetworkAddress(resolve(listen))
+		return err == nil && !address.IsUnixNetwork() && address.StartPort <= port && port <= address.EndPort
+	})
+}
+
+// IsGated reports whether any of the site's routes has a gate.
+func (s *Site) IsGated() bool { return len(s.policies) > 0 }
+
+// Policies implements gate.Site.
+func (s *Site) Policies() []*gate.Policy { return s.policies }
+
+// Sanitizer returns what must clean the site's requests, or nil.
+func (s *Site) Sanitizer() *gate.Sanitizer { return s.sanitizer }
+
+// ErrorSanitizer returns what must clean the requests for the site's error routes, or nil.
+func (s *Site) ErrorSanitizer() *gate.Sanitizer {
+	if owners := s.ErrorSites(); s.sanitizer == nil && len(owners) > 0 {
+		return owners[0].sanitizer
+	}
+	return s.sanitizer
+}
+
+// HasRoutes reports whether anything is configured for the site's hosts.
+func (s *Site) HasRoutes() bool { return len(s.routes) > 0 }
+
+// ErrorSites returns the sites whose gates guard this one's error routes.
+func (s *Site) ErrorSites() []*Site {
+	return slices.DeleteFunc(slices.Clone(union([]*Site{s}, s.errorOwners...)), func(site *Site) bool { return !site.IsGated() })
+}
+
+func (s *Site) serves() bool { return slices.ContainsFunc(allHandlers(s.routes), (*handler).serves) }
+
+// names reports whether the site is for a host by its name or a wildcard, and not as any host.
+func (s *Site) names(host string) bool {
+	return s.server.SiteFor(host) == s && slices.ContainsFunc(s.hosts, func(pattern string) bool {
+		fits, _ := hostFit(host, pattern)
+		return fits
+	})
+}
+
+// maxHostsShown keeps the name of a site with hundreds of hosts short.
+const maxHostsShown = 5
+
+// Hosts describes the hosts. Any host is *.
+func (s *Site) Hosts() string {
+	shown := slices.Clone(s.hosts[:min(len(s.hosts), maxHostsShown)])
+	if i := slices.Index(shown, anyHost); i >= 0 {
+		shown[i] = "*"
+	}
+	if more := len(s.hosts) - len(shown); more > 0 {
+		shown = append(shown, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(shown, " ")
+}
+
+func (s *Site) String() string {
+	return fmt.Sprintf("%s (%s)", s.Hosts(), strings.Join(s.server.Listen, " "))
+}

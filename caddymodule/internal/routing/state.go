@@ -1,0 +1,114 @@
+package routing
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/gate"
+)
+
+// maxStates bounds the work on a site whose groups can be combined in many ways.
+// Past it, the flow is less exact, and errs towards calling a route open.
+const maxStates = 256
+
+// A state stands for some of the requests that reach a place in the routes.
+// Its slices are shared, and never changed in place.
+type state struct {
+	// gated says that all of them have passed a gate, and gates holds those that any has passed.
+	gated bool
+	gates []*gate.Policy
+	// taken holds the groups in which all have taken a route, and perhapsTaken those in which some may have.
+	taken, perhapsTaken []string
+	// facts hold for all of them.
+	facts []fact
+	// provided holds the placeholders that other handlers may have set.
+	provided []string
+}
+
+type fact struct {
+	*condition
+	holds bool
+}
+
+func (f fact) equals(other fact) bool { return f.text == other.text && f.holds == other.holds }
+
+// outcomes reports whether some of the requests could match a condition, and whether some could fail to.
+func (s state) outcomes(c *condition) (mayMatch, mayMiss bool) {
+	switch {
+	case c == nil, c.onlyPaths && coversAll(c.paths, []string{"/*"}):
+		return true, false
+	case c.never:
+		return false, true
+	case c.opposite != nil:
+		mayMiss, mayMatch = s.outcomes(c.opposite)
+		return mayMatch, mayMiss
+	}
+	var excluded []string
+	for _, f := range s.facts {
+		switch {
+		case f.text == c.text:
+			return f.holds, !f.holds
+		case f.paths == nil || c.paths == nil:
+		case f.holds && !anyOverlap(f.paths, c.paths):
+			return false, true
+		case f.holds && c.onlyPaths && coversAll(c.paths, f.paths):
+			return true, false
+		case !f.holds && f.onlyPaths:
+			excluded = append(excluded, f.paths...)
+		}
+	}
+	return c.paths == nil || !coversAll(excluded, c.paths), true
+}
+
+func (s state) given(c *condition, holds bool) state {
+	switch {
+	case c == nil:
+	case c.opposite != nil:
+		return s.given(c.opposite, !holds)
+	default:
+		s.facts = append(slices.Clip(s.facts), fact{c, holds})
+	}
+	return s
+}
+
+func (s state) forgetting(stale func(fact) bool) state {
+	s.facts = slices.DeleteFunc(slices.Clone(s.facts), stale)
+	return s
+}
+
+func isVolatile(f fact) bool { return f.volatile }
+func isAnyFact(fact) bool    { return true }
+
+// merged joins the states that take the same groups' routes and agree on being gated.
+func merged(states []state) (joined []state) {
+	places := map[string]int{}
+	for _, s := range states {
+		if len(states) > maxStates {
+			s.taken, s.perhapsTaken = nil, union(s.perhapsTaken, s.taken...)
+		}
+		key := strings.Join(slices.Sorted(slices.Values(s.taken)), "\x00")
+		if s.gated {
+			key += "\x01"
+		}
+		if i, seen := places[key]; seen {
+			joined[i] = joined[i].join(s)
+		} else {
+			places[key], joined = len(joined), append(joined, s)
+		}
+	}
+	return joined
+}
+
+func (s state) join(other state) state {
+	s = s.forgetting(func(f fact) bool { return !slices.ContainsFunc(other.facts, f.equals) })
+	s.gates, s.perhapsTaken, s.provided = union(s.gates, other.gates...), union(s.perhapsTaken, other.perhapsTaken...), union(s.provided, other.provided...)
+	return s
+}
+
+func mapStates(states []state, change func(state) state) []state {
+	changed := make([]state, len(states))
+	for i, s := range states {
+		changed[i] = change(s)
+	}
+	return changed
+}

@@ -1,0 +1,154 @@
+package caddymodule
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
+	"github.com/gatehouse/gatehouse/internal/gate"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// A policyResolver turns one directive into a gate's config.
+type policyResolver struct {
+	*resolver
+	ctx   caddy.Context
+	pages *site.Site
+	// customPlaceholders gives, for each one that a map must define, the setting that uses it.
+	customPlaceholders map[string]string
+}
+
+func (h *Handler) newResolver(config *Config, pages *site.Site) *policyResolver {
+	return &policyResolver{
+		resolver: &resolver{config: config, lines: h.Lines, unset: h.Unset}, ctx: h.ctx, pages: pages, customPlaceholders: map[string]string{},
+	}
+}
+
+func (r *policyResolver) gateConfig(h *Handler) gate.Config {
+	config := gate.Config{
+		Public: r.patterns("public", h.Public), PublicMatchers: r.exemptions("public", h.PublicMatchRaw),
+		Optional: r.patterns("optional", h.Optional), OptionalMatchers: r.exemptions("optional", h.OptionalMatchRaw),
+		Headers: slices.Concat(parsed(r.resolver, "headers", h.Presets, gate.Preset)...), Assertion: h.Assertion,
+		CORS:    optionalList(r.resolver, "cors", h.CORS, parseCORSOrigin),
+		Setting: r.setting(appName, appName),
+	}
+	for _, name := range slices.Sorted(maps.Keys(h.Headers)) {
+		header, err := gate.ParseHeader(name, h.Headers[name])
+		r.check("header "+name, err)
+		config.Headers = append(config.Headers, header)
+	}
+	for i := range h.Require {
+		config.Rules = append(config.Rules, r.rule(requireSetting(i), &h.Require[i]))
+	}
+	return config
+}
+
+func (r *policyResolver) setting(name, text string) gate.Setting {
+	return gate.Setting{Text: text, Line: r.lineOf(name)}
+}
+
+func parseCORSOrigin(typed string) (string, error) {
+	origin, err := site.ParseOrigin(typed)
+	if err != nil {
+		return "", quoting(typed, err, "an origin like https://spa.example.com; wildcards cannot be used with cookies")
+	}
+	return origin.String(), nil
+}
+
+func (r *policyResolver) patterns(name string, values []string) (patterns []gate.Pattern) {
+	r.checkUnset(name)
+	for _, value := range values {
+		setting := name + " " + value
+		resolved := r.whole(setting, value)
+		if resolved == "" {
+			r.warn(setting, "it is empty, so it opens nothing")
+			continue
+		}
+		pattern, err := gate.ParsePattern(resolved)
+		if r.check(setting, err); r.pages.IsUnderPrefix(strings.TrimSuffix(resolved, "*")) {
+			r.warn(setting, "it does nothing: the app gets no request under %s, where Gatehouse's own pages are; path_prefix moves them", r.pages.Prefix)
+		}
+		pattern.Setting = r.setting(setting, name+" "+resolved)
+		patterns = append(patterns, pattern)
+	}
+	if len(values) > 0 && len(patterns) == 0 {
+		r.fail(name, emptyList)
+	}
+	return patterns
+}
+
+func exemptionSetting(name string, index int) string {
+	return name + " matcher " + strconv.Itoa(index+1)
+}
+
+// exemptions resolves the matchers of public or optional.
+func (r *policyResolver) exemptions(name string, raw caddyhttp.RawMatcherSets) (matchers []gate.Matcher) {
+	for i, rawSet := range raw {
+		setting := exemptionSetting(name, i)
+		sets := r.loadMatchers(setting, caddyhttp.RawMatcherSets{rawSet})
+		r.checkMatchers(setting, sets, matcherUse{exempts: true})
+		if len(rawSet) == 0 {
+			r.fail(setting, "the matcher is empty, so it would take every request; if that is meant, write: %s *", name)
+		}
+		text, inSameCase := routing.Describe(sets), r.inSameCase(rawSet["path"])
+		matchers = append(matchers, gate.Matcher{
+			Matches: func(request *http.Request) (bool, error) {
+				if !inSameCase(request.URL.Path) {
+					return false, nil
+				}
+				return sets.AnyMatchWithError(request)
+			},
+			ReadsIP: strings.Contains(text, "client_ip") || strings.Contains(text, "remote"), Setting: r.setting(setting, name+" "+text),
+		})
+		r.warnOfPathsUnderPrefix(setting, sets, false)
+	}
+	return matchers
+}
+
+// inSameCase makes case count in a path matcher, as it does in the paths of public. Caddy's own ignores it.
+func (r *policyResolver) inSameCase(rawPaths json.RawMessage) func(path string) bool {
+	var values []string
+	var patterns []gate.Pattern
+	_ = json.Unmarshal(rawPaths, &values) // there may be none
+	for _, value := range values {
+		pattern, err := gate.ParsePattern(caddy.NewReplacer().ReplaceKnown(value, ""))
+		if err != nil { // only Caddy can read it
+			return func(string) bool { return true }
+		}
+		patterns = append(patterns, pattern)
+	}
+	return func(path string) bool {
+		return len(patterns) == 0 || slices.ContainsFunc(patterns, func(pattern gate.Pattern) bool { return pattern.Matches(path) })
+	}
+}
+
+func (r *policyResolver) loadMatchers(setting string, raw caddyhttp.RawMatcherSets) caddyhttp.MatcherSets {
+	route := caddyhttp.Route{MatcherSetsRaw: raw}
+	r.check(setting, route.ProvisionMatchers(r.ctx))
+	return route.MatcherSets
+}
+
+// checkCustomPlaceholders follows once the routes are known.
+func (r *policyResolver) checkCustomPlaceholders(defined []string) {
+	for _, name := range slices.Sorted(maps.Keys(r.customPlaceholders)) {
+		if !slices.Contains(defined, name) {
+			r.fail(r.customPlaceholders[name], "{%s} is no placeholder, so it would always be empty and never match; "+
+				"for any one segment of a path write *, like /orgs/*/billing", name)
+		}
+	}
+}
+
+func (c *Config) providerNames() (names []string) {
+	for _, provider := range c.Providers {
+		names = append(names, cmp.Or(provider.Name, provider.Type))
+	}
+	return names
+}

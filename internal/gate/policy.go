@@ -1,0 +1,65 @@
+package gate
+
+import (
+	"net/http"
+
+	"go.uber.org/zap"
+)
+
+// Config is what the operator writes in one directive.
+type Config struct {
+	Public, Optional                 []Pattern
+	PublicMatchers, OptionalMatchers []Matcher
+	Rules                            []Rule
+	// Headers are sent as well as the X-User ones.
+	Headers   []Header
+	Assertion bool
+	// CORS holds origins, as browsers spell them.
+	CORS []string
+	// Setting is the directive itself.
+	Setting Setting
+}
+
+// A Setting is a line of the config, as it is shown to the operator.
+type Setting struct {
+	Text string `json:"text"`
+	// Line is like Caddyfile:12, and is empty for a JSON config.
+	Line string `json:"line,omitempty"`
+}
+
+// A Matcher selects requests that need no session.
+type Matcher struct {
+	Matches func(*http.Request) (bool, error)
+	// ReadsIP keeps it from matching while the client's IP address is unknown.
+	ReadsIP bool
+	Setting Setting
+}
+
+// A Policy works out what a request needs. It uses no store.
+type Policy struct {
+	config   Config
+	headers  []Header
+	identity *nameSet
+	server   Server
+	logger   *zap.Logger
+}
+
+// NewPolicy returns the policy of one directive.
+func NewPolicy(config Config, server Server, logger *zap.Logger) *Policy {
+	headers := withStandardHeaders(config.Headers)
+	return &Policy{config: config, headers: headers, identity: identityNames(headers), server: server, logger: logger}
+}
+
+// Config returns what the policy was made from. It must not be changed.
+func (g *Policy) Config() *Config { return &g.config }
+
+// Sends reports whether the app gets a header of this name from the gate.
+func (g *Policy) Sends(name string) bool {
+	name = http.CanonicalHeaderKey(name)
+	for _, sent := range g.headers {
+		if sent.name == name {
+			return true
+		}
+	}
+	return name == assertionHeader && g.config.Assertion
+}
