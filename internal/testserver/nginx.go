@@ -2,7 +2,6 @@ package testserver
 
 import (
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"testing"
@@ -31,15 +30,5 @@ func Nginx(t testing.TB, port int, http string) {
 	if err := os.WriteFile(config, fmt.Appendf(nil, nginxConfig, http), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	var output Output
-	cmd := Command(Tool(t, "nginx"), "-p", dir, "-c", config, "-e", "stderr")
-	cmd.Stdout, cmd.Stderr = &output, &output
-	process := Start(t, cmd)
-	Eventually(t, "nginx to listen", func() bool {
-		if process.Exited() {
-			t.Fatalf("nginx ended:\n%s", &output)
-		}
-		connection, err := net.Dial("tcp", loopback(port))
-		return err == nil && connection.Close() == nil
-	})
+	startListener(t, "nginx", Command(Tool(t, "nginx"), "-p", dir, "-c", config, "-e", "stderr"), port)
 }

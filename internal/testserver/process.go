@@ -2,6 +2,7 @@ package testserver
 
 import (
 	"bytes"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -117,4 +118,19 @@ func (p *Process) Kill() {
 		p.Signal(syscall.SIGKILL)
 	}
 	<-p.exited
+}
+
+// startListener starts a server, and waits until it listens on a loopback port.
+func startListener(t testing.TB, name string, cmd *exec.Cmd, port int) {
+	t.Helper()
+	var output Output
+	cmd.Stdout, cmd.Stderr = &output, &output
+	process := Start(t, cmd)
+	Eventually(t, name+" to listen", func() bool {
+		if process.Exited() {
+			t.Fatalf("%s ended:\n%s", name, &output)
+		}
+		connection, err := net.Dial("tcp", loopback(port))
+		return err == nil && connection.Close() == nil
+	})
 }

@@ -1,0 +1,131 @@
+package gate_test
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/gatehouse/gatehouse/e2e/harness"
+	"github.com/gatehouse/gatehouse/internal/testserver"
+)
+
+const toApp = "reverse_proxy {$APP}\n"
+
+func TestAGateThatCanNeverRunStopsTheStart(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		for _, config := range []harness.Config{
+			{Site: "route {\ngatehouse\n}\nhandle {\n" + toApp + "}"},
+			{Site: "route {\n" + toApp + "gatehouse\n}"},
+			{Site: "handle {\n" + toApp + "}\nhandle {\ngatehouse\n}"},
+			{Site: "route /admin/users/* {\ngatehouse\n}\nhandle /admin/* {\n" + toApp + "}"},
+			{Site: "@unset host {env.UNSET}\nroute @unset {\ngatehouse\n}\n" + toApp},
+			{Site: "gatehouse\n" + toApp, Globals: "order gatehouse last"},
+		} {
+			f.refuses(t, config, "can never run")
+		}
+	})
+}
+
+func TestAnIdentityPlaceholderThatIsAlwaysEmptyStopsTheStart(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		for _, lines := range []string{
+			"root * /srv/{header.X-User}", "root * /srv/{http.auth.user.id}", "root * /srv/{header.remote-user}",
+			"vars folder {http.auth.user.email}", "redir /me /users/{http.auth.user.id}", "header X-Who {http.auth.user.id}",
+			"map {http.auth.user.id} {folder} {\ndefault all\n}\nroot * /srv/{folder}",
+			"@staff expression {http.auth.user.roles} == 'staff'\nroot @staff /srv",
+			"handle {\nroot * /srv/{http.auth.user.sub}\n}", "handle {\nroot * /srv/{header.X-User-Id}\n}",
+		} {
+			f.refuses(t, harness.Config{Site: lines + "\ngatehouse\nfile_server"}, "would always be empty")
+		}
+		f.refuses(t, harness.Config{Site: "@staff vars {http.auth.user.roles} staff\ngatehouse {\nrequire @staff {\nmfa\n}\n}"}, "would always be empty")
+	})
+}
+
+func TestAFolderForEachUser(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		root := writeFiles(t, "bo/secret.txt", secret)
+		g := f.start(t, harness.Config{
+			Site: "header >X-Who {http.auth.user.email}\nlog_append user {http.auth.user.id}\ngatehouse {\noptional *\n}\nfile_server\n" +
+				"handle_path /id/* {\nroot * " + root + "/{http.auth.user.id}\n}\nhandle_path /header/* {\nroot * " + root + "/{header.X-User}\n}\n" +
+				"handle_path /name/* {\nroot * " + root + "/bo/{http.auth.user.name}\n}\nhandle_path /rewrite/* {\nroot * " + root + "\nrewrite * /{http.auth.user.id}{path}\n}",
+		})
+		g.AddUser(ana, password, "--name", "..")
+		member := signedIn(t, g, ana)
+		check(t, os.CopyFS(filepath.Join(root, member.Me().ID), os.DirFS(writeFiles(t, "own.txt", "her own"))))
+		for _, by := range []string{"/id", "/header", "/rewrite"} {
+			harness.Equal(t, member.Get(by+"/own.txt").Expect(http.StatusOK, "her own").Header.Get("X-Who"), ana)
+			for _, client := range []*harness.Client{member, g.Client(t)} {
+				client.Get(by + "/bo/secret.txt").Expect(http.StatusNotFound)
+				client.Get(by+"/secret.txt", harness.Header("X-User", "bo")).Expect(http.StatusNotFound)
+			}
+		}
+		member.Get("/name/bo/secret.txt").Expect(http.StatusNotFound)
+	})
+}
+
+func TestARouteLeftOpenServesIsNamedAndGetsNoIdentityFromAClient(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		twin, inner := testserver.FreePort(t), testserver.FreePort(t)
+		g := f.start(t, harness.Config{
+			Options: "hosts wiki.localhost gone.localhost",
+			Site: "@claims header X-User *\nredir @claims /claimed\nhandle /hooks/* {\n" + toApp + "}\n" +
+				fmt.Sprintf("handle /inner {\ngatehouse\nreverse_proxy localhost:%d\n}\n", inner) + "handle {\ngatehouse {\nheader X-Plan plan\n}\n" + toApp + "}",
+			Sites: fmt.Sprintf("http://wiki.localhost:{$PORT} {\n%[1]s}\nhttp://localhost:%[2]d {\n%[1]s}\nhttp://localhost:%[3]d {\nrespond {header.X-User-Email}\n}", toApp, twin, inner),
+		})
+		g.AddUser(ana, password)
+		forged := append([]string{"X-Plan: forged", "Remote-User: forged"}, forgeries...)
+		harness.Equal(t, identityIn(g.Client(t).Raw("GET", "/hooks/a", forged...).Echo().Header), map[string]string{})
+		harness.Equal(t, identityIn(harness.NewClient(t, fmt.Sprint("http://localhost:", twin)).Raw("GET", "/", forged...).Echo().Header), map[string]string{})
+		expectWarning(t, g, "/hooks/* is open", g.AppAddr)
+		expectWarning(t, g, fmt.Sprint(":", twin), "is open")
+		expectWarning(t, g, "wiki.localhost is under hosts", "no gate")
+		expectWarning(t, g, "gone.localhost is under hosts", "no gate")
+		expectWarning(t, g, "wiki.localhost", "same app")
+		expectWarning(t, g, "never sees X-User")
+
+		// Other hosts, and an app that the same Caddy serves, keep their headers.
+		harness.Equal(t, clientAt(t, g, "wiki.localhost").Raw("GET", "/", "X-User: theirs").Echo().Header.Get("X-User"), "theirs")
+		signedIn(t, g, ana).Get("/inner").Expect(http.StatusOK, ana)
+		if doctor := g.Run("auth", "doctor", "--address", g.AdminAddr).Stdout; !strings.Contains(doctor, "/hooks/* is open") {
+			t.Error(doctor)
+		}
+	})
+}
+
+func TestEveryPathMeetsAGateForAllPaths(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		g := f.start(t, harness.Config{Site: "route /* {\ngatehouse\n}\n" + toApp})
+		g.Client(t).Raw("GET", g.URL).Expect(http.StatusUnauthorized)
+		for _, target := range []string{"*", "http:admin"} {
+			g.Client(t).Raw("GET", target).Expect(http.StatusBadRequest)
+		}
+		harness.Equal(t, g.App.Requests(), 0)
+		harness.Equal(t, len(g.Log.Find(`"check":"routes"`)), 0)
+	})
+}
+
+func TestAGateInANamedRouteRuns(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		g := f.start(t, harness.Config{Site: "invoke guarded\n" + toApp, Sites: "&(guarded) {\nheader X-Frame-Options DENY\ngatehouse\n}"})
+		g.Client(t).Get("/").Expect(http.StatusUnauthorized)
+	})
+}
+
+func TestAnAllowListThatOurPagesEscapeIsNamed(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		const outside = "@outside not remote_ip 10.0.0.0/8\n"
+		site := func(host, body string) string {
+			return "http://" + host + ".localhost:{$PORT} {\n" + body + toApp + "}\n"
+		}
+		g := f.start(t, harness.Config{Sites: site("respond", outside+"respond @outside 403\ngatehouse\n") + site("abort", outside+"abort @outside\ngatehouse\n") +
+			site("handle", "gatehouse\n@lan client_ip 10.0.0.0/8\nhandle @lan {\n"+toApp+"}\nhandle {\nerror 403\n}\n") + site("path", "gatehouse\nrespond /auth/admin/* 404\n") +
+			site("right", outside+"route {\nabort @outside\ngatehouse\n}\n") + site("unrelated", "gatehouse\nrespond /.git/* 404\n")})
+		for _, host := range []string{"respond", "abort", "handle", "path"} {
+			expectWarning(t, g, host+".localhost", "does not apply to the sign-in and admin pages")
+		}
+		harness.Equal(t, len(g.Log.Find("does not apply to the sign-in")), 4)
+	})
+}
