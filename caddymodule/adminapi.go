@@ -116,6 +116,11 @@ func installationOf(c *Config) installation {
 	return meant
 }
 
+// installationIn is whichever one has this data folder.
+func installationIn(dataDir string) installation {
+	return installation{Resolved: map[string]secret.Digest{"data_dir": secret.Hash(realPath(dataDir))}}
+}
+
 // differsFrom names a setting in which a running gateway is not the one meant.
 func (meant installation) differsFrom(running *Config, s *settings) string {
 	for _, setting := range running.identifyingSettings() {

@@ -27,6 +27,7 @@ type App struct {
 
 	logger   *zap.Logger
 	settings *settings
+	admin    adminAddress
 	// reserved is set only in a reload.
 	reserved *stores
 	// notes name the routes without a gate that only redirect or refuse.
@@ -54,6 +55,9 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	if a.settings, err = a.resolve(); err != nil {
 		return err
 	}
+	if err := a.checkAdmin(ctx); err != nil {
+		return err
+	}
 	if err := a.provisionGates(ctx); err != nil {
 		return err
 	}
@@ -72,6 +76,7 @@ func (a *App) Start() (err error) {
 	if a.runtime, err = openRuntime(ctx, a.settings, a.logger); err != nil {
 		return err
 	}
+	a.publishRelativeSocket()
 	for _, start := range a.onStart {
 		start(a.runtime)
 	}

@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,7 +15,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gatehouse/gatehouse/internal/command"
-	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 const adjacentCaddyfile = "Caddyfile"
@@ -28,6 +26,7 @@ func init() {
 			tree := command.Mount(root, command.Host{Connect: connect, Exit: os.Exit})
 			root.AddCommand(storeCommands(tree)...)
 			root.AddCommand(routesCommand(tree), explainCommand(tree))
+			steerCaddyCommands(root)
 		},
 	})
 }
@@ -37,8 +36,10 @@ type loadedTarget struct {
 	// config is nil if the flags name only an admin endpoint.
 	config *Config
 	meant  installation
-	// admin is empty if no running gateway is to be looked for.
-	admin string
+	// admin is the address that the config names, if any.
+	admin adminAddress
+	// file is the config's path, if it came from one.
+	file string
 }
 
 func withAdjacentCaddyfile(target command.Target) command.Target {
@@ -52,7 +53,6 @@ func withAdjacentCaddyfile(target command.Target) command.Target {
 
 func loadTarget(target command.Target) (loaded loadedTarget, err error) {
 	target = withAdjacentCaddyfile(target)
-	loaded.admin = caddy.DefaultAdminListen
 	switch {
 	case target.Config != "" && (target.DataDir != "" || target.URL != ""):
 		return loaded, errors.New("--data-dir and --url are for a gateway without a config file")
@@ -64,10 +64,7 @@ func loadTarget(target command.Target) (loaded loadedTarget, err error) {
 		if loaded.config, err = protectConfig(target); err != nil {
 			return loaded, err
 		}
-		loaded.meant.Resolved = map[string]secret.Digest{"data_dir": secret.Hash(realPath(target.DataDir))}
-	}
-	if loaded.admin = cmp.Or(target.Address, loaded.admin); target.Offline {
-		loaded.admin = ""
+		loaded.meant = installationIn(target.DataDir)
 	}
 	return loaded, nil
 }
@@ -135,20 +132,18 @@ func parseConfig(path string, content []byte, adapterName string) (loaded loaded
 	if err := caddy.StrictUnmarshalJSON(parsed.Apps.Gatehouse, loaded.config); err != nil {
 		return loaded, err
 	}
-	if loaded.meant = installationOf(loaded.config); !parsed.Admin.Disabled {
-		loaded.admin = cmp.Or(caddy.NewReplacer().ReplaceKnown(parsed.Admin.Listen, ""), caddy.DefaultAdminListen)
-	}
+	loaded.meant, loaded.admin, loaded.file = installationOf(loaded.config), configuredAdmin(&parsed.Admin), path
 	return loaded, nil
 }
 
-// connect prefers the running gateway, and opens the stores only if nothing listens at its address.
+// connect prefers the running gateway, and opens the stores only if it finds none.
 func connect(ctx context.Context, target command.Target, needs command.Needs) (command.Link, error) {
 	loaded, err := loadTarget(target)
 	if err != nil {
 		return command.Link{}, err
 	}
-	if loaded.admin != "" {
-		link, err := dialAdmin(ctx, loaded.admin, loaded.meant)
+	if !target.Offline {
+		link, err := searchFor(target, loaded).dial(ctx)
 		if !errors.Is(err, errNobodyListens) {
 			return link, err
 		}
@@ -162,5 +157,8 @@ func connect(ctx context.Context, target command.Target, needs command.Needs) (c
 	if target.DataDir != "" && target.URL == "" && needs.URL {
 		return command.Link{}, errors.New("the gateway is stopped, so give its address with --url, for the link")
 	}
-	return openStopped(ctx, loaded.config, needs)
+	if target.DataDir != "" && os.Getenv(adminEnv) == "" {
+		loaded.admin = socketAddress(filepath.Join(target.DataDir, socketName)) // as protect would have it
+	}
+	return openStopped(ctx, loaded.config, loaded.admin, needs)
 }

@@ -24,48 +24,105 @@ const greetingTimeout = 30 * time.Second
 
 var errNobodyListens = errors.New("nothing listens")
 
+// A refusalError is the answer of a server that is not the gateway meant.
+type refusalError struct {
+	address adminAddress
+	reason  string
+}
+
+func (e refusalError) summary() string {
+	return fmt.Sprintf("the server at %s was not used: %s", e.address, e.reason)
+}
+
+func (e refusalError) Error() string {
+	return e.summary() + "; if the config needs variables, give --envfile; " +
+		"else give --address alone to use that server anyway, or --offline to open the stores"
+}
+
 // An adminClient speaks to adminAPI. Caddy's own client hides why a request
 // failed, and only a failure to connect may lead to opening the stores.
 type adminClient struct {
 	client  http.Client
-	address string
+	address adminAddress
+	dial    func(context.Context) (net.Conn, error)
 	origin  string
 	overTCP bool
 	meant   []byte
 }
 
-func dialAdmin(ctx context.Context, address string, meant installation) (link command.Link, _ error) {
-	parsed, err := caddy.ParseNetworkAddress(address)
+func newAdminClient(address adminAddress) (*adminClient, error) {
+	parsed, err := caddy.ParseNetworkAddress(string(address))
 	if err != nil || parsed.PortRangeSize() > 1 {
-		return link, fmt.Errorf("%q is not an admin address such as localhost:2019 or unix//run/caddy/admin.sock", address)
+		return nil, fmt.Errorf("%q is not an admin address such as localhost:2019 or unix//run/caddy/admin.sock", address)
 	}
 	c := &adminClient{address: address, overTCP: !parsed.IsUnixNetwork(), origin: "http://" + parsed.JoinHostPort(0)}
 	if parsed.IsUnixNetwork() {
 		parsed.Host, _, _ = strings.Cut(parsed.Host, "|") // the socket's mode
 		c.origin = "http://127.0.0.1"
 	}
-	c.client.Transport = &http.Transport{DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+	c.dial = func(ctx context.Context) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, parsed.Network, parsed.JoinHostPort(0))
-	}}
+	}
+	c.client.Transport = &http.Transport{DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) { return c.dial(ctx) }}
 	c.client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return c, nil
+}
+
+// dialAdmin connects, and asks whether the gateway there is the one meant.
+func dialAdmin(ctx context.Context, address adminAddress, meant installation) (link command.Link, _ error) {
+	c, err := newAdminClient(address)
+	if err != nil {
+		return link, err
+	}
 	if c.meant, err = json.Marshal(meant); err != nil {
 		return link, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
 	defer cancel()
 	greeting, err := c.Post(ctx, "", nil)
-	if failure, is := errors.AsType[*net.OpError](err); is && failure.Op == "dial" && ctx.Err() == nil && !errors.Is(err, fs.ErrPermission) {
-		return link, fmt.Errorf("%w at %s", errNobodyListens, address)
-	}
 	if err != nil {
-		return link, err
+		return link, c.explain(ctx, err)
 	}
 	return command.Link{Conn: c}, greeting.Close()
 }
 
+// probe connects, and sends nothing.
+func probe(ctx context.Context, address adminAddress) error {
+	c, err := newAdminClient(address)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+	defer cancel()
+	conn, err := c.dial(ctx)
+	if err != nil {
+		return c.explain(ctx, err)
+	}
+	return conn.Close()
+}
+
+func answers(ctx context.Context, address adminAddress) bool { return probe(ctx, address) == nil }
+
+func runs(ctx context.Context, address adminAddress, meant installation) bool {
+	_, err := dialAdmin(ctx, address, meant)
+	return err == nil
+}
+
+// explain turns a failure to connect into errNobodyListens, unless something may be there all the same.
+func (c *adminClient) explain(ctx context.Context, err error) error {
+	if failure, is := errors.AsType[*net.OpError](err); is && failure.Op == "dial" && ctx.Err() == nil && !errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("%w at %s", errNobodyListens, c.address)
+	}
+	return err
+}
+
 // Post implements operator.Conn.
 func (c *adminClient) Post(ctx context.Context, operation string, body []byte) (io.ReadCloser, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.origin+adminPrefix+operation, bytes.NewReader(slices.Concat(c.meant, body)))
+	return c.send(ctx, http.MethodPost, adminPrefix+operation, slices.Concat(c.meant, body))
+}
+
+func (c *adminClient) send(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.origin+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +142,5 @@ func (c *adminClient) Post(ctx context.Context, operation string, body []byte) (
 	if json.NewDecoder(io.LimitReader(response.Body, maxInstallation)).Decode(&refusal) != nil || refusal.Message == "" {
 		refusal.Message = "it does not run Gatehouse, and answers " + response.Status
 	}
-	return nil, fmt.Errorf("the server at %s was not used: %s; if the config needs variables, give --envfile; "+
-		"else give --address alone to use that server anyway, or --offline to open the stores",
-		c.address, refusal.Message)
+	return nil, refusalError{c.address, refusal.Message}
 }

@@ -19,11 +19,12 @@ import (
 )
 
 // openStopped opens the stores of a gateway that does not run.
-func openStopped(ctx context.Context, config *Config, needs command.Needs) (link command.Link, _ error) {
+func openStopped(ctx context.Context, config *Config, admin adminAddress, needs command.Needs) (link command.Link, _ error) {
 	s, err := config.resolve()
 	if err != nil {
 		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell (--envfile loads variables): %w", err)
 	}
+	s.warnOfExposedAdmin(admin)
 	unopened := func(err error) error {
 		return command.Unopened{Err: err, Config: &s.auth, Sender: s.sender, Warnings: s.warnings}
 	}

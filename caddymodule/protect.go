@@ -1,6 +1,8 @@
 package caddymodule
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -25,7 +27,8 @@ func init() {
 		Usage: "--from <address> --to <address>",
 		Short: "Puts sign-in in front of an app, with no config file",
 		Long: `Runs Gatehouse at one address and passes signed-in requests on to an app.
-The log shows a link that creates the first admin.
+The log shows a link that creates the first admin. Caddy's admin API, which the
+auth and stop commands use, is on a socket that only this user can open.
 
 A provider is offered when its environment variables are set:
 
@@ -44,6 +47,7 @@ name other servers in the same way.`,
 			flags.StringVar(&options.bind, "bind", "", "The IP address to listen on (default: loopback if --from is, and otherwise all)")
 			flags.StringVar(&options.dataDir, "data-dir", "", "Where accounts are kept (default: under Caddy's data folder)")
 			flags.StringVar(&options.signup, "signup", "invite", `Who may get an account: invite, open, closed, or "domains a.com b.com"`)
+			flags.StringVar(&options.admin, "admin", "", "The address of Caddy's admin API, or off (default: $CADDY_ADMIN, or else a socket in the data folder)")
 			flags.BoolVar(&options.insecureHTTP, "insecure-http", false, "Allow http:// on an address that is not loopback")
 			command.Args = cobra.NoArgs
 			command.RunE = caddycmd.WrapCommandFuncForCobra(func(caddycmd.Flags) (int, error) {
@@ -54,8 +58,8 @@ name other servers in the same way.`,
 }
 
 type protectOptions struct {
-	from, to, bind, dataDir, signup string
-	insecureHTTP                    bool
+	from, to, bind, dataDir, signup, admin string
+	insecureHTTP                           bool
 }
 
 // run returns only if the gateway cannot start.
@@ -70,11 +74,44 @@ func (o *protectOptions) run() error {
 	if err != nil {
 		return err
 	}
+	admin, remove, err := o.placeAdmin()
+	if err != nil {
+		return err
+	}
+	defer remove()
+	caddy.OnExit(func(context.Context) { remove() })
+	// As the default, it also outlasts a reload with a config that names no address.
+	caddy.DefaultAdminListen = string(admin)
 	if err := caddy.Load(config, true); err != nil {
 		return err
 	}
+	if path, isSocket := admin.socketFile(); isSocket && string(admin) != os.Getenv(adminEnv) {
+		publishSocket(path, caddy.Log())
+	}
 	caddy.Log().Sugar().Infof("protecting %s at %s", o.to, o.from)
 	select {}
+}
+
+// namedAdmin is the address that the operator chose, if any.
+func (o *protectOptions) namedAdmin() adminAddress {
+	return adminAddress(cmp.Or(o.admin, os.Getenv(adminEnv)))
+}
+
+func (o *protectOptions) placeAdmin() (_ adminAddress, remove func(), _ error) {
+	if named := o.namedAdmin(); named != "" {
+		return named, func() {}, checkAdminFlag(named)
+	}
+	path, remove, err := placeSocket(dataDirOf(&Config{DataDir: o.dataDir}))
+	return socketAddress(path + "|0600"), remove, err
+}
+
+// checkAdminFlag refuses what Caddy would take for a host name with a random port.
+func checkAdminFlag(address adminAddress) error {
+	parsed, err := caddy.ParseNetworkAddress(string(address))
+	if address == adminOff || address == defaultAdmin() || (err == nil && (parsed.StartPort != 0 || parsed.IsUnixNetwork() || parsed.IsFdNetwork())) {
+		return nil
+	}
+	return fmt.Errorf("--admin takes off, or an address such as localhost:2019 or unix//run/caddy/admin.sock, not %q", address)
 }
 
 var protectLine = regexp.MustCompile(`,? at protect:\d+`)
@@ -85,6 +122,7 @@ func withoutLine(err error) error { return errors.New(protectLine.ReplaceAllStri
 const protectCaddyfile = `{
 	persist_config off
 	%[8]s
+	%[9]s
 	gatehouse %[1]s {
 		%[3]s
 		data_dir "%[4]s"
@@ -92,19 +130,19 @@ const protectCaddyfile = `{
 		provider google {
 			client_id {env.%[6]s}
 			client_secret {env.%[7]s}
-			issuer {env.GOOGLE_ISSUER}
+			%[10]s
 		}
 		provider github {
 			client_id {env.GITHUB_CLIENT_ID}
 			client_secret {env.GITHUB_CLIENT_SECRET}
-			base_url {env.GITHUB_BASE_URL}
+			%[11]s
 		}
 		provider apple {
 			client_id {env.APPLE_CLIENT_ID}
 			team_id {env.APPLE_TEAM_ID}
 			key_id {env.APPLE_KEY_ID}
 			private_key {env.APPLE_PRIVATE_KEY}
-			base_url {env.APPLE_BASE_URL}
+			%[12]s
 		}
 	}
 }
@@ -132,12 +170,24 @@ func (o *protectOptions) caddyfile() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	var insecure string
+	var insecure, admin string
 	if o.insecureHTTP {
 		insecure = "insecure_http"
 	}
+	if o.namedAdmin() == adminOff {
+		admin = "admin off"
+	}
 	return fmt.Sprintf(protectCaddyfile, origin, upstreamOf(o.to), insecure, o.dataDir, o.signup,
-		firstSet("GOOGLE_CLIENT_ID", "AUTH_GOOGLE_ID"), firstSet("GOOGLE_CLIENT_SECRET", "AUTH_GOOGLE_SECRET"), bind), nil
+		firstSet("GOOGLE_CLIENT_ID", "AUTH_GOOGLE_ID"), firstSet("GOOGLE_CLIENT_SECRET", "AUTH_GOOGLE_SECRET"), bind, admin,
+		lineIfSet("issuer", "GOOGLE_ISSUER"), lineIfSet("base_url", "GITHUB_BASE_URL"), lineIfSet("base_url", "APPLE_BASE_URL")), nil
+}
+
+// lineIfSet leaves out a setting whose variable is empty, which the operator never wrote and so cannot be warned of.
+func lineIfSet(setting, variable string) string {
+	if os.Getenv(variable) == "" {
+		return ""
+	}
+	return setting + " {env." + variable + "}"
 }
 
 // upstreamOf mends two spellings that reverse_proxy refuses or, for a bare port, takes as a host name.

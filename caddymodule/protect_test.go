@@ -31,3 +31,15 @@ func TestProtectListensWhereItIsTold(t *testing.T) {
 		}
 	}
 }
+
+func TestProtectNamesAnotherServerOnlyIfItsVariableIsSet(t *testing.T) {
+	for _, variable := range []string{"GOOGLE_ISSUER", "GITHUB_BASE_URL", "APPLE_BASE_URL"} {
+		for _, value := range []string{"", "https://example.com"} {
+			t.Setenv(variable, value)
+			text, err := (&protectOptions{from: "app.example.com", to: "3000"}).caddyfile()
+			if err != nil || strings.Contains(text, "{env."+variable+"}") != (value != "") {
+				t.Errorf("with %s=%s (%v):\n%s", variable, value, err, text)
+			}
+		}
+	}
+}

@@ -128,9 +128,9 @@ func TestDoctor(t *testing.T) {
 		}
 		return strings.Join(found, ", ")
 	}
-	harness.Equal(t, health(0), "accounts ok, sessions ok, admin warning, mail ok, provider google ok, provider corp ok")
+	harness.Equal(t, health(0), "accounts ok, sessions ok, admin warning, mail ok, provider google ok, provider corp ok, admin API warning")
 	g.Redis.Kill()
 	mailbox.SMTP.Stop()
 	corp.Close()
-	harness.Equal(t, health(5), "accounts ok, sessions failed, admin warning, mail failed, provider google ok, provider corp failed")
+	harness.Equal(t, health(5), "accounts ok, sessions failed, admin warning, mail failed, provider google ok, provider corp failed, admin API warning")
 }

@@ -60,13 +60,17 @@ type Config struct {
 	// PublicURL is a load balancer's address, for a gateway that is one node of several.
 	PublicURL string
 
+	// Admin is the admin option's line, or "#" for none. With it, CADDY_ADMIN is
+	// not set, so commands look in the machine's usual places: the test must Isolate itself.
+	Admin string
+
 	Ready  string   // the path that shows the gateway is up; "/auth/readyz" by default
 	Args   []string // in place of "run --config FILE"; they must keep to loopback themselves
 	Binary string   // in place of the built one
 }
 
 const caddyfileTemplate = `{
-	admin {$CADDY_ADMIN}
+	%s
 	default_bind 127.0.0.1
 	http_port {$HTTP_PORT}
 	https_port {$HTTPS_PORT}
@@ -96,5 +100,6 @@ func (g *Gateway) caddyfile() string {
 		stores += "\n\t\tpostgres " + g.Postgres.URL() + "\n\t\tsecret " + Secret
 	}
 	site := cmp.Or(g.Config.Site, "gatehouse\n\treverse_proxy {$APP}")
-	return fmt.Sprintf(caddyfileTemplate, g.Config.Globals, cmp.Or(g.Config.PublicURL, "{$URL}"), stores, g.providerBlocks()+g.Config.Options, site, g.Config.Sites)
+	return fmt.Sprintf(caddyfileTemplate, cmp.Or(g.Config.Admin, "admin {$CADDY_ADMIN}"), g.Config.Globals,
+		cmp.Or(g.Config.PublicURL, "{$URL}"), stores, g.providerBlocks()+g.Config.Options, site, g.Config.Sites)
 }

@@ -18,6 +18,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
+// isolatedEnv holds the name of the test that a process runs in namespaces of its own.
+const isolatedEnv = "GATEHOUSE_ISOLATED"
+
 // A Gateway is one gatehouse process with its own ports, folders and sample app.
 type Gateway struct {
 	// Config's Caddyfile pieces and Env are read again by Start and Reload.
@@ -75,12 +78,16 @@ func New(t testing.TB, config Config) *Gateway {
 		"XDG_CONFIG_HOME=" + filepath.Join(g.Dir, "config"),
 		"XDG_DATA_HOME=" + filepath.Join(g.Dir, "data"),
 		"GORACE=atexit_sleep_ms=0",
-		// Caddy's default, so a command given no address finds this gateway and no other.
-		"CADDY_ADMIN=" + g.AdminAddr,
 		"HTTP_PORT=" + strconv.Itoa(testserver.FreePort(t)),
 		"HTTPS_PORT=" + strconv.Itoa(testserver.FreePort(t)),
 		"PORT=" + strconv.Itoa(g.Port),
 		"URL=" + g.URL, "APP=" + g.AppAddr, "DIR=" + g.Dir, "DATA_DIR=" + g.DataDir,
+	}
+	if config.Admin == "" {
+		// Caddy's default, so a command given no address finds this gateway and no other.
+		g.env = append(g.env, "CADDY_ADMIN="+g.AdminAddr)
+	} else if os.Getenv(isolatedEnv) == "" {
+		t.Fatal("without CADDY_ADMIN, a command could reach a gateway that is not the test's: call Isolate first")
 	}
 	g.writeConfig()
 	t.Cleanup(g.finish)

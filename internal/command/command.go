@@ -51,8 +51,8 @@ type Host struct {
 const Help = `Manages users, organisations and data.
 
 A command reaches the running gateway through Caddy's admin API, at --address or
-at the address in --config. If nothing listens there, it opens the stores that
---config or --data-dir names.
+at the address in --config, or else on the socket of a gateway that this user or
+systemd runs. If it finds none, it opens the stores that --config or --data-dir names.
 
 Exit status: 0 done; 1 failed; 2 wrong usage; 3 no such user or organisation;
 4 refused; 5 done, but rows were rejected or checks failed.`
