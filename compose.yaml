@@ -8,6 +8,8 @@ services:
     env_file: .env
     environment:
       APP_ADDRESS: ${APP_ADDRESS:-app:80}
+      # The admin API, for: docker compose exec gatehouse gatehouse auth ...
+      CADDY_ADMIN: "${CADDY_ADMIN:-unix//tmp/gatehouse.sock|0600}"
       REDIS_URL: redis://redis:6379
     ports:
       - "127.0.0.1:8080:8080"

@@ -16,6 +16,9 @@ COPY Caddyfile.example /etc/caddy/Caddyfile
 
 # Accounts, the generated secret, certificates and the saved config.
 ENV XDG_DATA_HOME=/data XDG_CONFIG_HOME=/data/config
+# The admin API. Each container has its own /dev/shm, which is writable even with a
+# read-only root, whereas a volume may be shared or unable to hold a socket.
+ENV CADDY_ADMIN="unix//dev/shm/gatehouse.sock|0600"
 VOLUME /data
 USER 10001:10001
 WORKDIR /etc/caddy
