@@ -44,6 +44,9 @@ func steer(cmd *cobra.Command, _ []string) error {
 	if refusal, is := errors.AsType[refusalError](err); is {
 		return fmt.Errorf("%s; to %s it anyway, give --address %s", refusal.summary(), cmd.Name(), refusal.address)
 	}
+	if reloads && errors.Is(err, errNobodyListens) {
+		return fmt.Errorf("%w; if the config moves the admin API, give its present address with --address", err)
+	}
 	if err != nil {
 		return err
 	}
@@ -78,7 +81,7 @@ func inheritAdminEnv(ctx context.Context, address adminAddress) error {
 	defer cancel()
 	answer, err := client.send(ctx, http.MethodGet, "/config/admin/listen", nil)
 	if err != nil {
-		return nil //nolint:nilerr // the running config names no address, or the reload will meet the same error
+		return nil // the running config names no address, or the reload will meet the same error
 	}
 	defer answer.Close()
 	var running adminAddress

@@ -259,7 +259,7 @@ func TestTheExamplesSocketIsFoundFromAnyFolder(t *testing.T) {
 		inOther := user{Gateway: other, t: t}
 		inOther.stops(g, "--config", file)
 		expect(t, other.Run("stop", "--config", file), 1, "nothing listens")
-		expect(t, other.Run("reload", "--config", file), 1, "nothing listens")
+		expect(t, other.Run("reload", "--config", file), 1, "nothing listens", "--address")
 		u.reaches(other)
 	})
 }
