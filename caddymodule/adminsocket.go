@@ -24,7 +24,7 @@ const (
 	maxSocketPath = 103
 )
 
-func dataDirOf(c *Config) string { return (&resolver{config: c, lines: c.Lines}).stores().DataDir }
+func dataDirOf(c *Config) string { return c.newResolver().stores().DataDir }
 
 func errRunning(dataDir string, address adminAddress) error {
 	return fmt.Errorf("a gateway already runs on the data folder %s; stop it with: gatehouse stop --address %s", dataDir, address)

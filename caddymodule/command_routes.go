@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
+	"net/http"
 	"os"
 	"strings"
 
@@ -72,7 +74,11 @@ func inspectTarget(ctx context.Context, target command.Target) (*inspection, err
 		if err != nil {
 			return nil, err
 		}
-		return inspectJSON(adapted)
+		found, err := inspectJSON(adapted)
+		if err != nil {
+			return nil, fmt.Errorf("the running config does not hold in this shell (--envfile loads variables): %w", err)
+		}
+		return found, nil
 	}
 	content, err := os.ReadFile(target.Config)
 	if err != nil {
@@ -92,6 +98,32 @@ func inspectTarget(ctx context.Context, target command.Target) (*inspection, err
 		return nil, fmt.Errorf("%s would not start in this shell (--envfile loads variables): %w", target.Config, err)
 	}
 	return found, nil
+}
+
+func runningConfig(ctx context.Context, target command.Target) ([]byte, error) {
+	loaded, err := loadTarget(target)
+	if err != nil {
+		return nil, err
+	}
+	if target.Offline {
+		return nil, errors.New("--offline needs --config")
+	}
+	address, err := searchFor(target, loaded).find(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("%w; for a gateway that is stopped, give --config", err)
+	}
+	client, err := newAdminClient(address)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+	defer cancel()
+	answer, err := client.send(ctx, http.MethodGet, "/config/", nil)
+	if err != nil {
+		return nil, client.explain(ctx, err)
+	}
+	defer answer.Close()
+	return io.ReadAll(answer)
 }
 
 // wouldNotStart is the error that follows the output about a config that has a way round its gates.
@@ -137,8 +169,4 @@ func routeRows(entries []routing.Entry) [][]string {
 		rows = append(rows, []string{entry.Host, strings.Join(entry.Listen, " "), entry.Route, access, entry.Guard, entry.Handler, entry.Line})
 	}
 	return rows
-}
-
-func runningConfig(context.Context, command.Target) ([]byte, error) {
-	return nil, errors.New("give --config")
 }

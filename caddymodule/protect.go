@@ -125,7 +125,7 @@ const protectCaddyfile = `{
 	%[9]s
 	gatehouse %[1]s {
 		%[3]s
-		data_dir "%[4]s"
+		%[4]s
 		signup %[5]s
 		provider google {
 			client_id {env.%[6]s}
@@ -170,14 +170,17 @@ func (o *protectOptions) caddyfile() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	var insecure, admin string
+	var insecure, admin, dataDir string
+	if o.dataDir != "" {
+		dataDir = `data_dir "` + o.dataDir + `"`
+	}
 	if o.insecureHTTP {
 		insecure = "insecure_http"
 	}
 	if o.namedAdmin() == adminOff {
 		admin = "admin off"
 	}
-	return fmt.Sprintf(protectCaddyfile, origin, upstreamOf(o.to), insecure, o.dataDir, o.signup,
+	return fmt.Sprintf(protectCaddyfile, origin, upstreamOf(o.to), insecure, dataDir, o.signup,
 		firstSet("GOOGLE_CLIENT_ID", "AUTH_GOOGLE_ID"), firstSet("GOOGLE_CLIENT_SECRET", "AUTH_GOOGLE_SECRET"), bind, admin,
 		lineIfSet("issuer", "GOOGLE_ISSUER"), lineIfSet("base_url", "GITHUB_BASE_URL"), lineIfSet("base_url", "APPLE_BASE_URL")), nil
 }
