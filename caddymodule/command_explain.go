@@ -29,6 +29,8 @@ type explainOptions struct {
 type explanation struct {
 	Request string        `json:"request"`
 	User    *auth.Preview `json:"user,omitempty"`
+	// Site is the hosts and listeners that the request was taken to.
+	Site string `json:"site,omitempty"`
 	// Allowed says that no gate refuses it. Status and Error are those of a refusal, to a client that is no browser.
 	Allowed bool      `json:"allowed"`
 	Status  int       `json:"status,omitempty"`
@@ -121,7 +123,7 @@ func (e explanation) say(r *command.Run) {
 			who = fmt.Sprintf("as %s, who cannot sign in (state: %s, verified: %t)", e.User.Email, e.User.State, e.User.Verified)
 		}
 	}
-	rows := [][]string{{"Request:", e.Request + ", " + who}, {"Answer:", e.Answer}}
+	rows := [][]string{{"Request:", e.Request + ", " + who}, {"Site:", e.Site}, {"Answer:", e.Answer}}
 	for i, setting := range e.DecidedBy {
 		label := " "
 		if i == 0 {

@@ -165,8 +165,20 @@ func routeRows(entries []routing.Entry) [][]string {
 		access := "gated"
 		if entry.Open {
 			access = "open"
+		} else if entry.Handler == routing.OwnPages {
+			access = "pages"
 		}
-		rows = append(rows, []string{entry.Host, strings.Join(entry.Listen, " "), entry.Route, access, entry.Guard, entry.Handler, entry.Line})
+		rows = append(rows, []string{entry.Host, strings.Join(entry.Listen, " "), clipped(entry.Route), access, clipped(entry.Guard), clipped(entry.Handler), entry.Line})
 	}
 	return rows
+}
+
+// widestCell keeps the matchers that php_fastcgi writes from stretching every row.
+const widestCell = 72
+
+func clipped(cell string) string {
+	if runes := []rune(cell); len(runes) > widestCell {
+		return string(runes[:widestCell-3]) + "..."
+	}
+	return cell
 }

@@ -29,7 +29,7 @@ func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 	result := explanation{Request: r.Method + " " + r.URL.String(), User: user, DecidedBy: []gate.Setting{}}
 	server := i.serverFor(r.URL)
 	if server == nil {
-		result.Answer = "none: no site of this config listens there"
+		result.Answer = "none: this config has no site for that host and port"
 		return result
 	}
 	if r.URL.Scheme == "https" {
@@ -38,6 +38,7 @@ func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 	r.URL.Scheme, r.URL.Host, r.RequestURI = "", "", r.URL.RequestURI()
 	r = caddyhttp.PrepareRequest(r, caddy.NewReplacer(), nil, server.Server)
 	s := server.SiteFor(r.Host)
+	result.Site = s.String()
 	if s.Sanitizer() != nil && gate.IsTunnel(r) {
 		result.Status, result.Answer = http.StatusMethodNotAllowed, "405: CONNECT is only for WebSockets on a gated host"
 		return result

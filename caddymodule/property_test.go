@@ -162,13 +162,13 @@ func (a *apps) take() (arrived []arrival) {
 	return arrived
 }
 
-// A probe is a stranger's request, with every forgery in it.
-type probe struct {
+// A strangersRequest is a stranger's request, with every forgery in it.
+type strangersRequest struct {
 	method, path string
 	flag         bool
 }
 
-func (p probe) send(t *testing.T, port int) (status int, body string) {
+func (p strangersRequest) send(t *testing.T, port int) (status int, body string) {
 	t.Helper()
 	conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", port))
 	must(t, err)
@@ -218,13 +218,13 @@ func TestNoArrangementOfDirectivesLeadsRoundTheGate(t *testing.T) {
 		}
 		seen["started"]++
 		for range 40 {
-			p := probe{
+			p := strangersRequest{
 				pick(w, "GET", "GET", "POST", strings.Repeat("M", 33)),
 				pick(w, "", "/", "/a", "/a/x", "/A/x", "/a/b/x", "/a/a/x", "/b/x", "/b/y", "/c", "/open/x", "/a/open/x", "/a/../b/y", "/secret.txt", "/a/secret.txt", "/b/secret.txt"),
 				w.IntN(3) == 0,
 			}
 			status, body := p.send(t, port)
-			if problem := checkProbe(t, found, p, port, status, body, backends.take(), seen); problem != "" {
+			if problem := checkOutcome(t, found, p, port, status, body, backends.take(), seen); problem != "" {
 				listed, _ := json.MarshalIndent(found.layout.List(), "", " ")
 				t.Fatalf("%+v got %d, and %s:\n%s\n%s", p, status, problem, text, listed)
 			}
@@ -238,8 +238,8 @@ func TestNoArrangementOfDirectivesLeadsRoundTheGate(t *testing.T) {
 	}
 }
 
-// checkProbe holds what happened to a request against what routes and explain say.
-func checkProbe(t *testing.T, found *inspection, p probe, port, status int, body string, arrived []arrival, seen map[string]int) (problem string) {
+// checkOutcome holds what happened to a request against what routes and explain say.
+func checkOutcome(t *testing.T, found *inspection, p strangersRequest, port, status int, body string, arrived []arrival, seen map[string]int) (problem string) {
 	var reached []string
 	for _, one := range arrived {
 		if text := fmt.Sprint(one.header); strings.Contains(text, "forged") || strings.Contains(text, "h2c") {

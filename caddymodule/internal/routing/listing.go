@@ -7,6 +7,11 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
+// OwnPages is the handler of the routes under the prefix, where anyone may try to sign in.
+const OwnPages = "Gatehouse's pages"
+
+const adminPages = "Gatehouse's admin pages"
+
 // An Entry is a route of a gated host, and what guards it.
 type Entry struct {
 	Host   string   `json:"host"`
@@ -14,7 +19,7 @@ type Entry struct {
 	// Route describes the matchers, outermost first.
 	Route   string `json:"route"`
 	Handler string `json:"handler"`
-	// Open says that a request with no session can get to the handler.
+	// Open says that a request with no session can get to the handler. It is not said of OwnPages.
 	Open  bool   `json:"open"`
 	Guard string `json:"guard"`
 	Line  string `json:"line,omitempty"`
@@ -48,7 +53,7 @@ func (l *Layout) List() (entries []Entry) {
 func (l *Layout) gateEntries(v visit, later []visit) (entries []Entry) {
 	var behind []string
 	for _, next := range later {
-		if next.answers() && next.inErrors == v.inErrors && slices.Contains(next.gates(), v.handler.policy) {
+		if next.answers() && next.handler.serves() && next.inErrors == v.inErrors && slices.Contains(next.gates(), v.handler.policy) {
 			behind = union(behind, next.handler.text)
 		}
 	}
@@ -60,13 +65,13 @@ func (l *Layout) gateEntries(v visit, later []visit) (entries []Entry) {
 	}
 	pages := l.underPrefix()
 	if slices.ContainsFunc(v.states, func(s state) bool { mayMatch, _ := s.outcomes(pages); return mayMatch && !s.gated }) {
-		add(l.pages.Prefix+"/admin/*", "Gatehouse's admin pages", false, gate.Setting{Text: "a session with the role admin", Line: config.Setting.Line})
-		add(l.pages.Prefix+"/*", "Gatehouse's pages", false, gate.Setting{Text: "their own checks; anyone may try to sign in", Line: config.Setting.Line})
+		add(l.pages.Prefix+"/admin/*", adminPages, false, gate.Setting{Text: "a session with the role admin", Line: config.Setting.Line})
+		add(l.pages.Prefix+"/*", OwnPages, false, gate.Setting{Text: "their own checks", Line: config.Setting.Line})
 	}
 	for _, rule := range config.Rules {
 		route, _, _ := strings.Cut(strings.TrimPrefix(rule.Setting.Text, "require "), " { ")
 		if rule.NamesPages {
-			add(route, "Gatehouse's admin pages", false, rule.Setting)
+			add(route, adminPages, false, rule.Setting)
 		} else {
 			add(route, handlers, false, rule.Setting)
 		}
