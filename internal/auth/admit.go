@@ -110,6 +110,9 @@ func (s *Service) beginSession(ctx context.Context, client Client, user account.
 		SecondFactor: p.SecondFactor, Org: p.Org, Address: client.address(), UserAgent: client.userAgent(),
 		SignedInAt: signedInAt, LastSeen: now, ExpiresAt: signedInAt.Add(s.config.SessionLifetime),
 	}
+	if err := s.closeFirstAdminOffer(ctx, &user, p.Method); err != nil {
+		return Outcome{}, err
+	}
 	if err := s.createSession(ctx, &user, begun); err != nil {
 		return Outcome{}, err
 	}

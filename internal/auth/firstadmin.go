@@ -2,22 +2,68 @@ package auth
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
+// ErrSiteInUse means that no user has the admin role, and that it is too late for a first-admin link.
+var ErrSiteInUse = errors.New("somebody has signed in, so there is no first-admin link")
+
 // FirstAdminLink returns a link that creates the first admin, or nothing if there is one.
+// Once somebody has signed in, it voids the earlier links and returns ErrSiteInUse:
+// admins may come from a provider's groups, and whoever reads the log must not join them.
 func (s *Service) FirstAdminLink(ctx context.Context) (address string, err error) {
+	var hasAdmin, inUse bool
+	// This can read every user, so it holds up no writer.
+	err = s.parts.Accounts.View(ctx, func(tx account.Tx) (err error) {
+		if hasAdmin, err = adminExists(tx); hasAdmin || err != nil {
+			return err
+		}
+		inUse, err = anyoneMayHaveSignedIn(tx)
+		return err
+	})
+	if hasAdmin || err != nil {
+		return "", err
+	}
 	err = s.update(ctx, Client{}, func(c *change) error {
 		if exists, err := adminExists(c); exists || err != nil {
 			return err
 		}
-		address, err = c.issueLink(account.Link{Purpose: account.FirstAdmin}, firstAdminLifetime)
-		return err
+		recorded, err := isSignInRecorded(c) // another node may have been quicker
+		if err != nil {
+			return err
+		}
+		if inUse = inUse || recorded; !inUse {
+			address, err = c.issueLink(account.Link{Purpose: account.FirstAdmin}, firstAdminLifetime)
+			return err
+		}
+		if err := recordSignIn(c); err != nil {
+			return err
+		}
+		return c.voidFirstAdminLinks()
 	})
+	if err == nil && inUse {
+		return "", ErrSiteInUse
+	}
 	return address, err
+}
+
+// closeFirstAdminOffer comes before each new session. No later start gives out a
+// link, and an admin by a provider's group ends those already logged, as any other admin does.
+func (s *Service) closeFirstAdminOffer(ctx context.Context, user *account.User, method string) error {
+	s.recordFirstSignIn(ctx)
+	if slices.Contains(user.Roles, account.AdminRole) || !slices.Contains(s.rolesOf(user, method), account.AdminRole) {
+		return nil
+	}
+	outstanding, err := account.Read(ctx, s.parts.Accounts, firstAdminLinks)
+	if len(outstanding) == 0 || err != nil {
+		return err
+	}
+	return s.update(ctx, Client{}, (*change).voidFirstAdminLinks)
 }
 
 // adminExists counts disabled and deleted admins too: losing the last one must
@@ -27,12 +73,17 @@ func adminExists(tx account.Users) (bool, error) {
 	return len(admins) > 0, err
 }
 
+func firstAdminLinks(tx account.Tx) ([]account.Link, error) {
+	unaddressed, err := tx.LinksTo("")
+	return slices.DeleteFunc(unaddressed, func(link account.Link) bool { return link.Purpose != account.FirstAdmin }), err
+}
+
 func (c *change) voidFirstAdminLinks() error {
-	unaddressed, err := c.LinksTo("")
+	links, err := firstAdminLinks(c)
 	if err != nil {
 		return err
 	}
-	return c.deleteLinks(unaddressed, func(link account.Link) bool { return link.Purpose == account.FirstAdmin })
+	return c.deleteLinks(links, everyLink)
 }
 
 func (s *Service) checkFirstAdminLink(tx account.Tx, token string) error {

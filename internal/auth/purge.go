@@ -15,9 +15,16 @@ import (
 // scrubTimeout is how long a purge waits for readers, such as a backup, to let go of the old record.
 const scrubTimeout = time.Minute
 
+const (
+	purgedSettingPrefix = "purged user "
+	purgedMark          = "purged"
+	// purgedUnusedMark is for a user who is known never to have signed in.
+	purgedUnusedMark = "purged, never signed in"
+)
+
 // purgedSetting names the mark that keeps an import from giving an id out again.
 func purgedSetting(id account.UserID) string {
-	return "purged user " + secret.Hash(string(id)).String()
+	return purgedSettingPrefix + secret.Hash(string(id)).String()
 }
 
 func wasPurged(tx account.Settings, id account.UserID) (bool, error) {
@@ -76,6 +83,14 @@ func (c *change) erase(id account.UserID) error {
 	if err != nil {
 		return missingAs(ErrNotFound, err)
 	}
+	used, err := mayHaveSignedIn(c, user)
+	if err != nil {
+		return err
+	}
+	mark := purgedUnusedMark
+	if used {
+		mark = purgedMark
+	}
 	c.revoked = append(c.revoked, id)
 	c.record(audit.Event{Kind: audit.UserPurged, User: id})
 	return errors.Join(
@@ -84,7 +99,7 @@ func (c *change) erase(id account.UserID) error {
 		c.renameOrgsNamedAfter(&user),
 		c.DeleteEventsOf(id),
 		c.DeleteUser(id),
-		c.PutSetting(purgedSetting(id), []byte("purged")),
+		c.PutSetting(purgedSetting(id), []byte(mark)),
 	)
 }
 

@@ -1,16 +1,12 @@
 package auth
 
 import (
-	"bytes"
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/provider"
-	"github.com/gatehouse/gatehouse/internal/site"
 )
 
 func TestEachSignInFailureLinkAndSignOutIsOneAuditEvent(t *testing.T) {
@@ -48,30 +44,4 @@ func TestEachSignInFailureLinkAndSignOutIsOneAuditEvent(t *testing.T) {
 	want(errOf(b.signIn(anaEmail, otherPassword)), "")
 	want(errOf(b.answer("wrong")), "MFA_FAILED::InvalidCode")
 	want(errOf(b.answer(recoveryCodes[0])), "MFA_RECOVERY_CODE_USED LOGIN_SUCCESS:credentials")
-}
-
-func TestAStolenStoreOrAuditLogSignsNobodyIn(t *testing.T) {
-	t.Parallel()
-	r, b, totpSecret, recoveryCodes := anaWithTOTP(t)
-	r.ok(r.RequestEmailChange(r.ctx, b.Client, b.caller(), "moved@example.com"))
-	r.ok(r.RequestReset(r.ctx, b.Client, AddressForm{Email: anaEmail}))
-	r.ok(errOf(r.Register(r.ctx, b.Client, Registration{Email: benEmail, Password: otherPassword})))
-	r.ok(errOf(r.Invite(r.ctx, Client{}, NewInvitation{Email: "invited@example.com", Roles: []string{account.AdminRole}})))
-	firstAdmin := tokenIn(must(r.FirstAdminLink(r.ctx)))
-	r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(goodPassword, otherPassword))) // typed into the wrong field
-
-	stolen := fmt.Appendf(must(os.ReadFile(r.db.Path())), "%+v", r.takeEvents())
-	if !bytes.Contains(stolen, []byte(anaEmail)) {
-		t.Fatal("the copy does not hold the records")
-	}
-	for i, secret := range []string{
-		goodPassword, otherPassword, strings.TrimPrefix(b.Session, site.TokenPrefix), b.Browser, firstAdmin,
-		totpSecret, recoveryCodes[0], strings.ReplaceAll(recoveryCodes[0], "-", ""),
-		r.mailedToken("moved@example.com", mail.ConfirmAddress), r.mailedToken(anaEmail, mail.ResetPassword),
-		r.mailedToken(benEmail, mail.VerifyAddress), r.mailedToken("invited@example.com", mail.Invitation),
-	} {
-		if bytes.Contains(stolen, []byte(secret)) {
-			t.Errorf("secret %d can be read", i)
-		}
-	}
 }

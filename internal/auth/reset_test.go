@@ -206,8 +206,15 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 	}
 	for name, l := range links {
 		r := newRig(t)
-		r.addUser(anaEmail)
-		token := l.issue(r, r.signedIn(anaEmail))
+		var ana *browser
+		if name != "first admin" { // that is given out only before any sign-in
+			r.addUser(anaEmail)
+			ana = r.signedIn(anaEmail)
+		}
+		token := l.issue(r, ana)
+		if ana == nil {
+			r.addUser(anaEmail)
+		}
 		if l.inspect == nil {
 			name, l.inspect = "reset", inspectReset
 		}

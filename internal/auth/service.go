@@ -71,6 +71,8 @@ type memory struct {
 	// mailRequests counts the calls of mailAbout that are under way.
 	mailRequests atomic.Int32
 	signer       atomic.Pointer[heldSigner]
+	// signInRecorded saves later sign-ins from reading signedInSetting.
+	signInRecorded atomic.Bool
 }
 
 // New returns a service with an empty cache.

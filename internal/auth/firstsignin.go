@@ -1,0 +1,145 @@
+package auth
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+)
+
+const (
+	// signedInSetting exists once somebody has signed in. It names nobody, so a purge can leave it.
+	signedInSetting = "somebody has signed in"
+	// importEventLag is how long after its users an import's audit event may be dated.
+	importEventLag = time.Minute
+)
+
+func isSignInRecorded(tx account.Tx) (bool, error) {
+	value, err := account.Optional(tx.Setting(signedInSetting))
+	return value != nil, err
+}
+
+func recordSignIn(tx account.Tx) error { return tx.PutSetting(signedInSetting, []byte("yes")) }
+
+// recordFirstSignIn fails no sign-in: the next one tries again, and the audit log tells meanwhile.
+func (s *Service) recordFirstSignIn(ctx context.Context) {
+	if s.signInRecorded.Load() {
+		return
+	}
+	recorded, err := account.Read(ctx, s.parts.Accounts, isSignInRecorded)
+	if err == nil && !recorded {
+		err = s.parts.Accounts.Update(ctx, recordSignIn)
+	}
+	if err != nil {
+		s.parts.Logger.Warn("cannot record that somebody has signed in; the next sign-in will try again", zap.Error(err))
+		return
+	}
+	s.signInRecorded.Store(true)
+}
+
+// anyoneMayHaveSignedIn is false only if the records show that nobody has.
+// Data from a release without signedInSetting is judged by its audit log.
+func anyoneMayHaveSignedIn(tx account.Tx) (bool, error) {
+	for _, evidence := range []func(account.Tx) (bool, error){isSignInRecorded, anySignInEvent, anyUsedAccountPurged, anyUserPredatesAuditLog} {
+		if found, err := evidence(tx); found || err != nil {
+			return found, err
+		}
+	}
+	return false, nil
+}
+
+// mayHaveSignedIn is anyoneMayHaveSignedIn for one user, by the audit log alone.
+func mayHaveSignedIn(tx account.Tx, user account.User) (bool, error) {
+	if found, err := hasSignInEvent(tx, user.ID); found || err != nil {
+		return found, err
+	}
+	return predateAuditLog(tx, []account.User{user})
+}
+
+func anySignInEvent(tx account.Tx) (bool, error) { return hasSignInEvent(tx, "") }
+
+func hasSignInEvent(tx account.Tx, user account.UserID) (bool, error) {
+	for _, kind := range []audit.Kind{audit.LoginSuccess, audit.OAuthLoginSuccess} {
+		if found, err := hasEvent(tx, account.EventFilter{User: user, Kind: string(kind)}); found || err != nil {
+			return found, err
+		}
+	}
+	return false, nil
+}
+
+func hasEvent(tx account.Tx, filter account.EventFilter) (bool, error) {
+	filter.Limit = 1
+	events, err := tx.Events(filter)
+	return len(events) > 0, err
+}
+
+// anyUsedAccountPurged stands in for the sign-in events that a purge deletes.
+func anyUsedAccountPurged(tx account.Tx) (bool, error) {
+	names, err := tx.SettingNames()
+	if err != nil {
+		return false, err
+	}
+	for _, name := range names {
+		if !strings.HasPrefix(name, purgedSettingPrefix) {
+			continue
+		}
+		mark, err := tx.Setting(name)
+		if err != nil {
+			return false, err
+		}
+		if string(mark) != purgedUnusedMark {
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+func anyUserPredatesAuditLog(tx account.Tx) (bool, error) {
+	for page := (account.UserPage{Limit: MaxBatch}); ; {
+		users, err := tx.Users(page)
+		if len(users) == 0 || err != nil {
+			return false, err
+		}
+		if found, err := predateAuditLog(tx, users); found || err != nil {
+			return found, err
+		}
+		page.After = users[len(users)-1].Email
+	}
+}
+
+// predateAuditLog reports whether the log lacks the event that added or imported
+// any of the users. Trimming takes the oldest first, so while that event is there,
+// so are their sign-ins. Seq cannot tell: a restore or a move numbers events anew.
+func predateAuditLog(tx account.Tx, users []account.User) (bool, error) {
+	var imports []time.Time
+	for _, user := range users {
+		if !user.Imported.IsZero() {
+			imports = append(imports, firstImported(user))
+		} else if found, err := hasEvent(tx, account.EventFilter{User: user.ID, Kind: string(audit.UserCreated)}); !found {
+			return true, err
+		}
+	}
+	if len(imports) == 0 {
+		return false, nil
+	}
+	earliest := slices.MinFunc(imports, time.Time.Compare)
+	found, err := hasEvent(tx, account.EventFilter{Kind: string(audit.UsersImported), Until: earliest.Add(importEventLag)})
+	return !found, err
+}
+
+// firstImported looks at the credentials too, since a restore or another import moves Imported on.
+func firstImported(user account.User) time.Time {
+	times := []time.Time{user.Imported}
+	if user.Password != nil {
+		times = append(times, user.Password.SetAt)
+	}
+	for _, identity := range user.Identities {
+		times = append(times, identity.LinkedAt)
+	}
+	return slices.MinFunc(times, time.Time.Compare)
+}
