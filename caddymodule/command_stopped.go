@@ -45,10 +45,10 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 		}
 	}
 	logger := caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel))
-	rt, err := openRuntime(ctx, s, logger)
+	rt, err := newRuntime(ctx, s, logger)
 	if errors.Is(err, redisstore.ErrSetUp) && needs.Succeeds != "" && succeed(ctx, s.stores, needs.Succeeds, logger) == nil {
 		link.Notices = append(link.Notices, "Redis belongs to the installation that made the backup; this one takes its place.")
-		rt, err = openRuntime(ctx, s, logger)
+		rt, err = newRuntime(ctx, s, logger)
 	}
 	if errors.Is(err, boltdb.ErrLocked) {
 		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)

@@ -36,7 +36,17 @@ type runtime struct {
 	mailQueued chan struct{}
 }
 
+// openRuntime is for a gateway that is about to serve.
 func openRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
+	rt, err := newRuntime(ctx, s, logger)
+	if err != nil {
+		return nil, err
+	}
+	rt.stores.markLeftoverFile(ctx, s.stores, rt.logger)
+	return rt, nil
+}
+
+func newRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
 	watcher, err := newObserver(s.observe, logger)
 	if err != nil {
 		return nil, err

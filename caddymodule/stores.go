@@ -3,7 +3,6 @@ package caddymodule
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -27,6 +26,8 @@ type stores struct {
 	keys        *secret.Keyring
 	revocations *session.Revocations
 	leases      []*session.Lease
+	// installation is the id that is kept with the accounts.
+	installation string
 	// settle is how long a revocation waits for other nodes.
 	settle time.Duration
 	// releases undoes, in reverse, only what was really acquired.
@@ -45,11 +46,11 @@ func (s *stores) open(ctx context.Context, settings storeSettings, logger *zap.L
 	if err := s.openAccounts(ctx, settings, logger); err != nil {
 		return err
 	}
-	id, err := deployment.Join(ctx, s.accounts, s.keys)
+	s.installation, err = deployment.Join(ctx, s.accounts, s.keys)
 	if err != nil || settings.Redis == "" {
 		return settings.adviseOnSecret(err)
 	}
-	store, err := s.holdRedis(settings, id)
+	store, err := s.holdRedis(settings, s.installation)
 	if err != nil {
 		return err
 	}
@@ -76,7 +77,7 @@ func (s *stores) openAccounts(ctx context.Context, settings storeSettings, logge
 func (s *stores) openDataDir(settings storeSettings) error {
 	e, err := s.holdEmbedded(settings)
 	s.accounts, s.sessions = e.accounts, e.sessions
-	return err
+	return adviseOnMoved(err)
 }
 
 func (s *stores) openPostgres(ctx context.Context, settings storeSettings, logger *zap.Logger) error {
@@ -85,8 +86,7 @@ func (s *stores) openPostgres(ctx context.Context, settings storeSettings, logge
 		return err
 	}
 	if _, err := account.Read(ctx, store, deployment.ID); errors.Is(err, account.ErrNotFound) && settings.hasBoltFile() {
-		return fmt.Errorf("PostgreSQL is empty, and %s holds an installation; stop the gateway and run: gatehouse auth move-to-postgres. "+
-			"To begin anew instead, move that file aside", settings.boltFile())
+		return refuseEmptyPostgres(settings)
 	}
 	s.accounts, s.settle = store, session.SettleTime
 	return s.keepLease(ctx, "PostgreSQL", store.Watch(revocations), logger)

@@ -14,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/command"
 	"github.com/gatehouse/gatehouse/internal/deployment"
 	"github.com/gatehouse/gatehouse/internal/operator"
@@ -24,7 +25,8 @@ func storeCommands(tree *command.Tree) []*cobra.Command {
 		tree.Command(command.Spec{
 			Use: "move-to-postgres", Short: "Copy a bbolt installation into PostgreSQL and Redis, and verify it",
 			Long: "Stop the gateway, and add postgres, redis and secret to its config first. Nobody is signed out.\n" +
-				"The database must be empty, and stays so unless every record reads back the same. The bbolt file is left as it is.",
+				"The database must be empty, and stays so unless every record reads back the same.\n" +
+				"The bbolt file is then marked as moved, and no gateway or other command opens it again. If this is cut off, run it again.",
 			Examples: []string{"move-to-postgres --config /etc/caddy/Caddyfile"},
 		}, onStores(moveToPostgres)),
 		tree.Command(command.Spec{
@@ -103,12 +105,43 @@ func moveToPostgres(ctx context.Context, r *command.Run, settings storeSettings,
 		for _, kind := range slices.Sorted(maps.Keys(copied)) {
 			r.Say("%8d %s", copied[kind], kind)
 		}
-		r.Say("Verified: PostgreSQL holds every record of %s. Start the gateway; once it works, delete that file.", settings.boltFile())
+		r.Say("Verified: PostgreSQL holds every record of %s. That file is marked as moved, and will not be served again. Start the gateway.", settings.boltFile())
 	})
 }
 
-func (s *stores) moveToPostgres(ctx context.Context, settings storeSettings) (transfer.Counts, error) {
+// holdSource opens the file to move. One that is marked already is only read.
+func (s *stores) holdSource(settings storeSettings) (embeddedStores, error) {
 	source, err := s.holdEmbedded(settings)
+	if !errors.Is(err, boltdb.ErrMoved) {
+		return source, err
+	}
+	if source, err = openEmbedded(boltdb.OpenReadOnly, settings); err == nil {
+		s.releases = append(s.releases, source.Close)
+	}
+	return source, err
+}
+
+// moveAccounts marks the file only after the commit, so that a move that fails leaves it in service.
+func moveAccounts(ctx context.Context, settings storeSettings, source embeddedStores, target account.Store) (transfer.Counts, error) {
+	if source.db.IsReadOnly() {
+		err := deployment.CheckMoved(ctx, source.accounts, target)
+		if errors.Is(err, deployment.ErrEmpty) {
+			return nil, errMovedElsewhere(settings)
+		}
+		return transfer.Counts{}, err
+	}
+	copied, err := deployment.MoveAccounts(ctx, source.accounts, target)
+	if err != nil {
+		return nil, err
+	}
+	if err := boltdb.MarkMoved(source.db); err != nil {
+		return nil, fmt.Errorf("the accounts are copied, but %s cannot be marked as moved; mend that, and run this again: %w", settings.boltFile(), err)
+	}
+	return copied, nil
+}
+
+func (s *stores) moveToPostgres(ctx context.Context, settings storeSettings) (transfer.Counts, error) {
+	source, err := s.holdSource(settings)
 	if err != nil {
 		return nil, err
 	}
@@ -138,7 +171,7 @@ func (s *stores) moveToPostgres(ctx context.Context, settings storeSettings) (tr
 	if err != nil {
 		return nil, err
 	}
-	copied, err := deployment.MoveAccounts(ctx, source.accounts, target)
+	copied, err := moveAccounts(ctx, settings, source, target)
 	// Any sessions in the file of a gateway that was on Redis are from before that, and must stay dead.
 	if err != nil || wasOnRedis {
 		return copied, err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
+	bolt "go.etcd.io/bbolt"
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
@@ -66,26 +67,35 @@ func (s *stores) release() {
 }
 
 type embeddedStores struct {
-	io.Closer
+	db       *bolt.DB
 	accounts *boltaccounts.Store
 	sessions *embedded.Store
 }
 
+func (e embeddedStores) Close() error { return e.db.Close() }
+
+func openEmbedded(open func(dataDir string) (*bolt.DB, error), settings storeSettings) (e embeddedStores, err error) {
+	if e.db, err = open(settings.DataDir); err != nil {
+		return e, err
+	}
+	if e.accounts, err = boltaccounts.New(e.db); err == nil {
+		e.sessions, err = embedded.New(e.db, time.Now)
+	}
+	if err != nil {
+		return e, errors.Join(err, e.Close())
+	}
+	return e, nil
+}
+
+func embeddedKey(settings storeSettings) string { return "bbolt " + settings.DataDir }
+
 func (s *stores) holdEmbedded(settings storeSettings) (embeddedStores, error) {
-	return share(s, "bbolt "+settings.DataDir, func() (e embeddedStores, err error) {
-		db, err := boltdb.Open(settings.DataDir)
-		if err != nil {
-			return e, err
-		}
-		e.Closer = db
-		if e.accounts, err = boltaccounts.New(db); err == nil {
-			e.sessions, err = embedded.New(db, time.Now)
-		}
-		if err != nil {
-			return e, errors.Join(err, db.Close())
-		}
-		return e, nil
-	})
+	return share(s, embeddedKey(settings), func() (embeddedStores, error) { return openEmbedded(boltdb.Open, settings) })
+}
+
+func isEmbeddedHeld(settings storeSettings) bool {
+	_, held := handles.References(embeddedKey(settings))
+	return held
 }
 
 func (s *stores) holdPostgres(ctx context.Context, settings storeSettings) (*pgaccounts.Store, error) {

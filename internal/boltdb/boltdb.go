@@ -28,16 +28,34 @@ var ErrLocked = errors.New("another process has it open")
 var formatsBucket = []byte("formats")
 
 // Open opens the database in a data folder, and creates both if need be.
+// It returns ErrMoved, and changes nothing, for a file that MarkMoved has marked.
 func Open(dataDir string) (*bolt.DB, error) {
 	if err := os.MkdirAll(dataDir, 0o700); err != nil {
 		return nil, fmt.Errorf("creating data_dir: %w", err)
 	}
 	path := filepath.Join(dataDir, FileName)
+	db, err := openChecked(path, bolt.Options{})
+	if err != nil {
+		return nil, err
+	}
+	err = View(db, func(tx *bolt.Tx) error {
+		if isMoved(tx) {
+			return fmt.Errorf("%s is out of date: %w", path, ErrMoved)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+func openChecked(path string, options bolt.Options) (*bolt.DB, error) {
 	// bbolt would take an emptied file for a new installation, which anyone who reads the log can claim.
 	if info, err := os.Stat(path); err == nil && info.Size() == 0 {
 		return nil, damaged(path, "it is empty")
 	}
-	db, err := open(path)
+	db, err := open(path, options)
 	if err != nil {
 		return nil, explain(path, err)
 	}
@@ -47,15 +65,15 @@ func Open(dataDir string) (*bolt.DB, error) {
 	return db, nil
 }
 
-func open(path string) (db *bolt.DB, err error) {
+func open(path string, options bolt.Options) (db *bolt.DB, err error) {
 	var file *os.File
-	options := &bolt.Options{Timeout: lockWait, FreelistType: bolt.FreelistMapType}
+	options.Timeout, options.FreelistType = lockWait, bolt.FreelistMapType
 	options.OpenFile = func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 		file, err = os.OpenFile(name, flag, mode)
 		return file, err
 	}
 	err = guard(path, func() (err error) {
-		db, err = bolt.Open(path, 0o600, options)
+		db, err = bolt.Open(path, 0o600, &options)
 		return err
 	})
 	if errors.Is(err, errDamaged) {
@@ -87,7 +105,7 @@ func Prepare(db *bolt.DB, store string, format int, buckets ...[]byte) error {
 		if formats == nil || formats.Get([]byte(store)) == nil {
 			return nil
 		}
-		if found := string(formats.Get([]byte(store))); found != want {
+		if found := formatOf(formats, store); found != want {
 			return fmt.Errorf("%s holds %s in format %s, and this release reads format %s; upgrade Gatehouse", db.Path(), store, found, want)
 		}
 		prepared = !slices.ContainsFunc(buckets, func(name []byte) bool { return tx.Bucket(name) == nil })

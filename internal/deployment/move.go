@@ -15,16 +15,16 @@ import (
 // errNotEmpty means that a move would mix two sets of records.
 var errNotEmpty = errors.New("the new store already holds other records; use an empty database")
 
+// ErrEmpty means that a store holds no copy, nor anything else.
+var ErrEmpty = errors.New("the new store is empty")
+
 // MoveAccounts copies every record into an empty store, and commits only if all
 // read back the same. It copies nothing if an earlier run has done that.
 func MoveAccounts(ctx context.Context, from, to account.Store) (copied transfer.Counts, err error) {
 	copied = transfer.Counts{}
 	err = from.View(ctx, func(source account.Tx) error {
 		return to.Update(ctx, func(target account.Tx) (err error) {
-			for _, err := range transfer.All(target) {
-				if err == nil && transfer.Compare(source, target) != nil {
-					return errNotEmpty
-				}
+			if err := checkCopy(source, target); !errors.Is(err, ErrEmpty) {
 				return err
 			}
 			if copied, err = transfer.Copy(source, target); err != nil {
@@ -34,6 +34,23 @@ func MoveAccounts(ctx context.Context, from, to account.Store) (copied transfer.
 		})
 	})
 	return copied, err
+}
+
+// CheckMoved is MoveAccounts for a source that was moved before, and may be out of date. It never copies.
+func CheckMoved(ctx context.Context, from, to account.Store) error {
+	return from.View(ctx, func(source account.Tx) error {
+		return to.View(ctx, func(target account.Tx) error { return checkCopy(source, target) })
+	})
+}
+
+func checkCopy(source, target account.Tx) error {
+	for _, err := range transfer.All(target) {
+		if err == nil && transfer.Compare(source, target) != nil {
+			return errNotEmpty
+		}
+		return err
+	}
+	return ErrEmpty
 }
 
 // MoveSessions copies the sessions that have not expired, reads each back, and counts them.
