@@ -136,9 +136,9 @@ func forgedHeaders(t *testing.T, g *harness.Gateway) {
 func requestAsSent(t *testing.T, g *harness.Gateway) {
 	client := g.Client(t)
 	token := client.SignIn(ana, password)
-	const target = "/a%2Fb//c;d=%7e?x=%zz&y=a+b"
+	const target = "/a%2Fb//c;d=%7e?y=a+b&x=%zz;z=%7e&&token&y=a%20b"
 	echo := client.Raw("GET", target, `Cookie: theirs="a b";second=%`, "Authorization: Basic YTpi", "X-User-Agent: app/1").Echo()
-	harness.Equal(t, strings.Split(echo.URI, "?")[0], strings.Split(target, "?")[0])
+	harness.Equal(t, echo.URI, target)
 	harness.Equal(t, echo.Header["Cookie"], []string{`theirs="a b";second=%`})
 	harness.Equal(t, echo.Header.Get("Authorization")+" "+echo.Header.Get("X-User-Agent"), "Basic YTpi app/1")
 

@@ -1,0 +1,62 @@
+package gate
+
+import (
+	"context"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+func TestARequestInFlightEndsWithinASecond(t *testing.T) {
+	const email = "ana@example.com"
+	// Each prepares the rig, and returns what ends the request.
+	for name, prepare := range map[string]func(*rig) func(){
+		"of a sign-out": func(r *rig) func() {
+			return func() { must(r.Service.SignOutUser(context.Background(), auth.Client{}, email)) }
+		},
+		"of a store going silent": func(r *rig) func() {
+			var silent atomic.Bool
+			r.watch.stillHolds = func(ctx context.Context, p *Passage) bool {
+				if silent.Load() {
+					<-ctx.Done()
+					return false
+				}
+				return r.stillHolds(ctx, p)
+			}
+			return func() { silent.Store(true) }
+		},
+	} {
+		// The longest wait begins just after a check, or just after the watch has started.
+		for _, age := range []time.Duration{0, watchEvery / 2, watchEvery, time.Minute} {
+			t.Run(name+" after "+age.String(), func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					r := newRig(t, Config{})
+					end, inFlight := prepare(r), request("/", "Cookie", r.signIn(email))
+					defer leaveAndAwaitWatch(r.Admit(httptest.NewRecorder(), inFlight))
+					endedAfter := func(wait time.Duration) bool {
+						time.Sleep(wait)
+						synctest.Wait()
+						return inFlight.Context().Err() != nil
+					}
+					if endedAfter(age) {
+						t.Fatal("the request was ended for no reason")
+					}
+					if end(); !endedAfter(time.Second) {
+						t.Fatal("the request goes on a second later")
+					}
+				})
+			})
+		}
+	}
+}
+
+// leaveAndAwaitWatch lets the watch stop, since no goroutine may outlast a synctest bubble.
+func leaveAndAwaitWatch(p *Passage) {
+	defer time.Sleep(watchEvery + checkTimeout)
+	defer func() { _ = recover() }() // Leave aborts the handler of a request that was cut
+	p.Leave()
+}
