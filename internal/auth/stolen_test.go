@@ -203,7 +203,7 @@ func holdsEncoded(stolen, value []byte, layers int) bool {
 
 // encodings returns what a value becomes inside hexadecimal, a JSON array of bytes, or base64.
 func encodings(value []byte) [][]byte {
-	all := [][]byte{hex.AppendEncode(nil, value), []byte(strings.ReplaceAll(strings.Trim(fmt.Sprint(value), "[]"), " ", ","))}
+	all := [][]byte{hex.AppendEncode(nil, value), []byte(strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", value), "[]"), " ", ","))}
 	// Base64 takes three bytes at a time, and the value can begin anywhere among them.
 	for skipped := range 3 {
 		rest := value[skipped:]
