@@ -76,7 +76,7 @@ func canBind(path string) bool {
 		return false
 	}
 	defer listener.Close()
-	return os.Chmod(path, 0o600) == nil
+	return os.Chmod(path, 0o600) == nil //nolint:gosec // the operator names the folder
 }
 
 // adminProvisioned is set from the first config on, after which a socket that answers may be this process's own.

@@ -24,7 +24,6 @@ func parseGlobalOption(d *caddyfile.Dispenser, earlier any) (any, error) {
 	if err := c.block().read(d, c.Lines, ""); err != nil {
 		return nil, err
 	}
-	c.Unset = sourceFiles{}.unsetIn(c.Lines)
 	encoded, err := json.Marshal(c) //nolint:gosec // secrets are placeholders here, unless the operator wrote them out
 	return httpcaddyfile.App{Name: appName, Value: encoded}, err
 }

@@ -37,6 +37,15 @@ func steer(cmd *cobra.Command, _ []string) error {
 	if !ours {
 		return nil
 	}
+	if !reloads && target.Config == "" && target.Address == "" {
+		// As for auth, a Caddyfile in this folder says which gateway is meant, if that one runs.
+		adjacent := withAdjacentCaddyfile(target)
+		if beside, ours := peekAtConfig(adjacent); ours && beside.config != nil {
+			if address, err := searchFor(adjacent, beside).find(cmd.Context()); err == nil && runs(cmd.Context(), address, beside.meant) {
+				return cmd.Flags().Set("address", string(address))
+			}
+		}
+	}
 	if loaded.admin == adminOff {
 		loaded.admin = "" // the running config may be an earlier one
 	}

@@ -17,9 +17,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
-// outsideIP is kept for documentation, and so is in nobody's network.
-const outsideIP = "203.0.113.1"
-
 type explainOptions struct {
 	user, provider, method, ip string
 	headers                    []string
@@ -69,7 +66,7 @@ func explainCommand(tree *command.Tree) *cobra.Command {
 	flags.StringVar(&options.user, "user", "", "the id or email address of the `user` who is signed in")
 	flags.StringVar(&options.provider, "provider", "", "with --user, how they signed in: a provider's `name`, credentials, passkey or token (default: their first way)")
 	flags.StringVar(&options.method, "method", http.MethodGet, "the HTTP `method`")
-	flags.StringVar(&options.ip, "ip", outsideIP, "the client's IP `address`")
+	flags.StringVar(&options.ip, "ip", gate.OutsideIP.String(), "the client's IP `address`")
 	flags.StringArrayVar(&options.headers, "header", nil, "a request header, as `NAME: VALUE`")
 	return explain
 }

@@ -88,6 +88,9 @@ func (s adminSearch) find(ctx context.Context) (adminAddress, error) {
 		return s.named, nil
 	}
 	matches, refusal := s.matches(ctx)
+	if len(matches) > 0 && s.stock != "" && runs(ctx, s.stock, s.meant) {
+		matches = append(matches, s.stock)
+	}
 	switch {
 	case len(matches) == 1:
 		return matches[0], nil

@@ -73,8 +73,6 @@ type Config struct {
 
 	// Lines is filled in from a Caddyfile, so that an error at start can say where its setting is.
 	Lines map[string]string `json:"lines,omitempty"`
-	// Unset is filled in from a Caddyfile, with the settings that lost a part to an unset {$NAME}.
-	Unset map[string]string `json:"unset,omitempty"`
 }
 
 // A Provider is an identity provider. One whose credentials are all empty is off.

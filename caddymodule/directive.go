@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"maps"
 	"strconv"
 	"strings"
 
@@ -25,7 +24,7 @@ func parseDirective(helper httpcaddyfile.Helper) ([]httpcaddyfile.ConfigValue, e
 		return nil, d.Err("gatehouse takes no matcher or value here, because it must also see the requests for its own pages; " +
 			"to protect only some paths, write: gatehouse { optional * } with a require for each of them")
 	}
-	h := &Handler{Lines: map[string]string{}, Unset: map[string]string{}}
+	h := &Handler{Lines: map[string]string{}, EmptyVariables: emptyVariablesOnce(helper)}
 	noteLine(d, h.Lines, appName)
 	err := block{
 		"public":    func(*caddyfile.Dispenser) error { return h.readExemptions(helper, &h.Public, &h.PublicMatchRaw) },
@@ -36,7 +35,6 @@ func parseDirective(helper httpcaddyfile.Helper) ([]httpcaddyfile.ConfigValue, e
 		"assertion": noValue(&h.Assertion),
 		"cors":      manyValues(&h.CORS),
 	}.read(d, h.Lines, "")
-	maps.Copy(h.Unset, sourcesOf(helper).unsetIn(h.Lines))
 	var always caddy.ModuleMap
 	if helper.IsNamedRoute() { // of several directives there with no matcher, Caddy keeps only the first
 		always = caddy.ModuleMap{}
@@ -44,14 +42,18 @@ func parseDirective(helper httpcaddyfile.Helper) ([]httpcaddyfile.ConfigValue, e
 	return helper.NewRoute(always, h), err
 }
 
-// sourcesOf reads each file once for all of its directives.
-func sourcesOf(helper httpcaddyfile.Helper) sourceFiles {
-	const key = appName + " sources"
-	if helper.State[key] == nil {
-		helper.State[key] = sourceFiles{}
+// emptyVariablesOnce gives those of the whole Caddyfile to its first directive, and to each in a named route, which Caddy may drop.
+func emptyVariablesOnce(helper httpcaddyfile.Helper) []EmptyVariable {
+	const key = appName + " variables"
+	found, done := helper.State[key].([]EmptyVariable)
+	if done && !helper.IsNamedRoute() {
+		return nil
 	}
-	files, _ := helper.State[key].(sourceFiles)
-	return files
+	if filename, _ := helper.Option("filename").(string); !done {
+		found = emptyVariablesIn(filename)
+		helper.State[key] = found
+	}
+	return found
 }
 
 // readExemptions reads a public or optional line: paths, and named matchers.
@@ -69,27 +71,14 @@ func (h *Handler) readExemptions(helper httpcaddyfile.Helper, paths *[]string, m
 		}
 		d.Prev()
 		setting := exemptionSetting(name, len(*matchers))
-		matcher, _, err := h.readMatcher(helper, setting)
+		matcher, _, err := helper.MatcherToken()
 		if err != nil {
-			return err
+			return d.WrapErr(err)
 		}
 		noteLine(d, h.Lines, setting)
 		*matchers = append(*matchers, matcher)
 	}
 	return nil
-}
-
-func (h *Handler) readMatcher(helper httpcaddyfile.Helper, setting string) (_ caddy.ModuleMap, isMatcher bool, _ error) {
-	matcher, isMatcher, err := helper.MatcherToken()
-	if err != nil {
-		return nil, false, helper.WrapErr(err)
-	}
-	if name := helper.Val(); strings.HasPrefix(name, "@") {
-		if word := sourcesOf(helper).unsetInMatcher(name, append([]string{helper.File()}, helper.Caddyfiles()...), helper.Line()); word != "" {
-			h.Unset[setting] = word
-		}
-	}
-	return matcher, isMatcher, nil
 }
 
 func (h *Handler) readHeader(d *caddyfile.Dispenser) error {
@@ -115,9 +104,9 @@ func (h *Handler) readRequire(helper httpcaddyfile.Helper) error {
 	d, setting := helper.Dispenser, requireSetting(len(h.Require))
 	noteLine(d, h.Lines, setting)
 	if d.CountRemainingArgs() > 0 {
-		matchers, isMatcher, err := h.readMatcher(helper, setting)
+		matchers, isMatcher, err := helper.MatcherToken()
 		if err != nil {
-			return err
+			return d.WrapErr(err)
 		}
 		if !isMatcher || d.NextArg() {
 			return d.Err("require takes one matcher or none, and its conditions in a block, like: require /admin/* { role admin } on three lines")

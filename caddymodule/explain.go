@@ -27,16 +27,20 @@ func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 		r.URL.Scheme, r.URL.Host, r.Host = i.pages.Origin.Scheme, i.pages.Origin.Host, i.pages.Origin.Host
 	}
 	result := explanation{Request: r.Method + " " + r.URL.String(), User: user, DecidedBy: []gate.Setting{}}
-	server := i.serverFor(r.URL)
+	port, _ := strconv.ParseUint(cmp.Or(r.URL.Port(), map[string]string{"http": "80", "https": "443"}[r.URL.Scheme]), 10, 16)
+	server := i.serverFor(r.URL, uint(port))
 	if server == nil {
 		result.Answer = "none: this config has no site for that host and port"
+		if r.URL.Scheme == "http" && i.pages.Secure() {
+			result.Answer += ", though Caddy may redirect it to HTTPS"
+		}
 		return result
 	}
 	if r.URL.Scheme == "https" {
 		r.TLS = &tls.ConnectionState{HandshakeComplete: true}
 	}
 	r.URL.Scheme, r.URL.Host, r.RequestURI = "", "", r.URL.RequestURI()
-	r = caddyhttp.PrepareRequest(r, caddy.NewReplacer(), nil, server.Server)
+	r = caddyhttp.PrepareRequest(r.WithContext(withLocalPort(r.Context(), uint16(port))), caddy.NewReplacer(), nil, server.Server)
 	s := server.SiteFor(r.Host)
 	result.Site = s.String()
 	if s.Sanitizer() != nil && gate.IsTunnel(r) {
@@ -50,18 +54,21 @@ func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 	if user != nil {
 		run.Caller = user.Caller()
 	}
-	if end := s.Trace(r, run.atGate); end != nil {
+	end := s.Trace(r, run.atGate)
+	if !end.Stopped {
 		run.endAt(end)
+	}
+	if len(end.PerhapsBy) > 0 {
+		run.Answer += "; unless " + strings.Join(end.PerhapsBy, " or ") + " has the file, and answers first"
 	}
 	return run.explanation
 }
 
-// serverFor falls back on the one server that has a gate for the host, as behind another proxy.
-func (i *inspection) serverFor(target *url.URL) *routing.Server {
-	port, _ := strconv.ParseUint(cmp.Or(target.Port(), map[string]string{"http": "80", "https": "443"}[target.Scheme]), 10, 16)
+// serverFor falls back on the one server that has a gate for the host, if the URL could be that of a proxy in front.
+func (i *inspection) serverFor(target *url.URL, port uint) *routing.Server {
 	var listening, gated []*routing.Server
 	for _, server := range i.layout.Servers {
-		if server.ListensOn(uint(port)) && server.SiteFor(target.Host).HasRoutes() {
+		if server.ListensOn(port) && server.SiteFor(target.Host).HasRoutes() {
 			listening = append(listening, server)
 		}
 		if server.SiteFor(target.Host).IsGated() {
@@ -71,7 +78,7 @@ func (i *inspection) serverFor(target *url.URL) *routing.Server {
 	switch {
 	case len(listening) > 0:
 		return listening[0]
-	case len(gated) == 1:
+	case len(gated) == 1 && target.Scheme == i.pages.Origin.Scheme && target.Port() == i.pages.Origin.Port():
 		return gated[0]
 	}
 	return nil
@@ -95,6 +102,10 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 	verdict := d.Pass(policy, r)
 	if d.DecidedBy = verdict.DecidedBy; verdict.Err != nil {
 		d.refuse(verdict.Err)
+		return false
+	}
+	if verdict.Preflight {
+		d.Status, d.Answer = http.StatusNoContent, "204: the gate answers the preflight"
 		return false
 	}
 	if !d.gated {
@@ -140,13 +151,15 @@ func (d *dryRun) refuse(err error) {
 	}[d.Error]
 }
 
-func (d *dryRun) endAt(end *routing.Ending) {
+func (d *dryRun) endAt(end routing.Ending) {
 	if end.Err != nil {
 		d.Answer = fmt.Sprintf("an error, from the matcher of the route %s: %v", end.Route, end.Err)
 		return
 	}
 	answers := cmp.Or(end.Handler, "no handler") + " answers it"
 	switch d.Allowed = true; {
+	case end.AsksGatehouse:
+		d.Allowed, d.Answer = false, end.Handler+" asks the gate there, which decides; explain the same path at that address"
 	case !d.gated:
 		d.Answer = "open: " + answers + ", with no gate in front"
 	case d.told == nil:

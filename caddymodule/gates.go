@@ -85,20 +85,34 @@ func (a *App) provisionGates(ctx caddy.Context) error {
 		if err := installGuard(ctx, server, layout, handlers); err != nil {
 			return err
 		}
-		if takesForgedIPs(server) {
-			a.settings.warn("routes", "rules read the client's IP address, and trusted_proxies is set without trusted_proxies_strict, so a client "+
-				"behind the proxy can choose its address with X-Forwarded-For; add trusted_proxies_strict for "+strings.Join(server.Listen, " "))
+		for _, warning := range warningsOfProxies(server) {
+			a.settings.warn("routes", warning)
 		}
 	}
 	return nil
 }
 
-func takesForgedIPs(server *routing.Server) bool {
-	readsIP := func(policy *gate.Policy) bool {
-		config := policy.Config()
-		return slices.ContainsFunc(config.Rules, func(rule gate.Rule) bool { return len(rule.Networks) > 0 }) ||
-			slices.ContainsFunc(slices.Concat(config.PublicMatchers, config.OptionalMatchers), func(m gate.Matcher) bool { return m.ReadsIP })
+// warningsOfProxies finds the rules that would take the wrong IP address for the client's.
+func warningsOfProxies(server *routing.Server) (warnings []string) {
+	if !trustsProxies(server.Server) {
+		return nil
 	}
-	return server.TrustedProxiesStrict == 0 && trustsProxies(server.Server) &&
-		slices.ContainsFunc(server.Sites, func(s *routing.Site) bool { return slices.ContainsFunc(s.Policies(), readsIP) })
+	readsIP := false
+	for _, s := range server.Sites {
+		for _, policy := range s.Policies() {
+			config := policy.Config()
+			readsIP = readsIP || slices.ContainsFunc(config.Rules, func(rule gate.Rule) bool { return len(rule.Networks) > 0 || rule.ReadsIP })
+			for _, matcher := range slices.Concat(config.PublicMatchers, config.OptionalMatchers) {
+				if readsIP = readsIP || matcher.ReadsIP; strings.Contains(matcher.Setting.Match, "remote_ip") {
+					warnings = append(warnings, strings.TrimSpace(matcher.Setting.Line+" "+matcher.Setting.Text)+
+						": for all that comes through a trusted proxy, remote_ip is that proxy; write client_ip")
+				}
+			}
+		}
+	}
+	if readsIP && server.TrustedProxiesStrict == 0 {
+		warnings = append(warnings, "rules read the client's IP address, and trusted_proxies is set without trusted_proxies_strict, so a client "+
+			"behind the proxy can choose its address with X-Forwarded-For; add trusted_proxies_strict for "+strings.Join(server.Listen, " "))
+	}
+	return slices.Compact(warnings)
 }

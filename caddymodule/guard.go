@@ -25,7 +25,7 @@ type guard struct {
 }
 
 func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Layout, handlers []*Handler) error {
-	if !slices.ContainsFunc(server.Sites, func(s *routing.Site) bool { return s.Sanitizer() != nil }) {
+	if !slices.ContainsFunc(server.Sites, func(s *routing.Site) bool { return s.ErrorSanitizer() != nil }) {
 		return nil
 	}
 	routes, errorRoutes, err := chainsOf(server.Server)
@@ -38,7 +38,9 @@ func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Lay
 		providesSegments: server.GuardPaths(),
 	}
 	for _, h := range handlers {
-		h.hasErrorRoutes = h.hasErrorRoutes || (server.Errors != nil || len(nested) > 0) && h.ctx.Value(caddyhttp.ServerCtxKey) == server.Server
+		if h.ctx.Value(caddyhttp.ServerCtxKey) == server.Server {
+			h.hasErrorRoutes = server.Errors != nil || len(nested) > 0
+		}
 	}
 	*routes = g.beforeRoutes(*routes)
 	if server.Errors != nil {
@@ -79,16 +81,18 @@ func (g *guard) beforeRoutes(routes caddyhttp.Handler) caddyhttp.Handler {
 // screen cleans a request for a gated host, and reports whether it goes on. It
 // answers a refusal itself, since an error would lead to the error routes.
 func screen(w http.ResponseWriter, r *http.Request, sanitizer *gate.Sanitizer) bool {
-	switch {
-	case sanitizer == nil:
+	if sanitizer == nil {
 		return true
-	case gate.IsTunnel(r):
+	}
+	if gate.IsTunnel(r) {
 		w.Header().Set("Connection", "close")
 		http.Error(w, "CONNECT is only for WebSockets here.", http.StatusMethodNotAllowed)
 		return false
-	case r.URL.Path == "" && r.URL.Opaque == "": // or it would miss a route for /*
+	}
+	if r.URL.Path == "" && r.URL.Opaque == "" { // or it would miss a route for /*
 		r.URL.Path = "/"
-	case !strings.HasPrefix(r.URL.Path, "/"):
+	}
+	if !strings.HasPrefix(r.URL.Path, "/") {
 		http.Error(w, "The path must start with a slash.", http.StatusBadRequest)
 		return false
 	}

@@ -41,8 +41,8 @@ type Handler struct {
 
 	// Lines is filled in from a Caddyfile, so that an error at start can say where its setting is.
 	Lines map[string]string `json:"lines,omitempty"`
-	// Unset is filled in from a Caddyfile, with the settings that lost a part to an unset {$NAME}.
-	Unset map[string]string `json:"unset,omitempty"`
+	// EmptyVariables is filled in from a Caddyfile, in its first directive.
+	EmptyVariables []EmptyVariable `json:"empty_variables,omitempty"`
 
 	ctx    caddy.Context
 	app    *App

@@ -10,15 +10,45 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-// widen makes the paths of a require cover all that an app may take them for.
-func widen(sets caddyhttp.MatcherSets) {
+// widen makes the paths and methods that lead to a refusal cover all that an app may take them for.
+func widen(sets caddyhttp.MatcherSets, use matcherUse) {
 	for _, set := range sets {
 		for i, matcher := range set {
-			if paths, is := matcher.(*caddyhttp.MatchPath); is {
-				set[i] = widened(*paths)
+			switch m := matcher.(type) {
+			case *caddyhttp.MatchNot:
+				widen(m.MatcherSets, use.negating())
+			case *caddyhttp.MatchPath:
+				if use.exempts == use.negated {
+					set[i] = widened(*m)
+				}
+			case *caddyhttp.MatchMethod:
+				for i, method := range *m { // only a Caddyfile does this itself
+					(*m)[i] = strings.ToUpper(method)
+				}
 			}
 		}
 	}
+}
+
+// negates reports whether matchers may select requests by what they are not.
+func negates(sets caddyhttp.MatcherSets) bool {
+	return slices.ContainsFunc(slices.Concat(sets...), func(matcher any) bool {
+		name := caddy.GetModuleName(matcher)
+		return name == "not" || name == "expression"
+	})
+}
+
+// excludesPaths reports whether matchers choose paths only by leaving some out.
+func excludesPaths(sets caddyhttp.MatcherSets) (excludes bool) {
+	isForPath := func(matcher any) bool { return strings.HasPrefix(caddy.GetModuleName(matcher), "path") }
+	for _, matcher := range slices.Concat(sets...) {
+		if not, is := matcher.(*caddyhttp.MatchNot); is {
+			excludes = excludes || slices.ContainsFunc(slices.Concat(not.MatcherSets...), isForPath)
+		} else if name := caddy.GetModuleName(matcher); isForPath(matcher) || name == "expression" || name == "url_pattern" {
+			return false
+		}
+	}
+	return excludes
 }
 
 // widePaths is Caddy's path matcher, with a final * that always covers all that is below it.

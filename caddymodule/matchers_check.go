@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"net/http"
@@ -24,15 +25,41 @@ type matcherUse struct {
 	negated bool
 }
 
+func (u matcherUse) negating() matcherUse {
+	u.negated = !u.negated
+	return u
+}
+
+// isException reports whether a match lets a request off a require. One that never matches asks too much, which lets nobody in.
+func (u matcherUse) isException() bool { return u.negated && !u.exempts }
+
+// listMatchers take a list of values, of which one must match.
+var listMatchers = []string{"client_ip", "host", "method", "path", "remote_ip"}
+
+// ofValues returns the use of the values of the matcher with this name.
+func (u matcherUse) ofValues(matcher string) valueUse {
+	switch isList := slices.Contains(listMatchers, matcher); {
+	case u.exempts, u.negated && !isList:
+		return exempting
+	case u.negated:
+		return opened
+	case isList:
+		return covered
+	}
+	return compared
+}
+
 func (r *policyResolver) checkMatchers(setting string, sets caddyhttp.MatcherSets, use matcherUse) {
 	for _, matcher := range slices.Concat(sets...) {
 		if not, is := matcher.(*caddyhttp.MatchNot); is {
-			r.checkMatchers(setting, not.MatcherSets, matcherUse{exempts: use.exempts, negated: !use.negated})
+			r.checkMatchers(setting, not.MatcherSets, use.negating())
 			continue
 		}
-		// A require that excepts nothing asks too much, which lets nobody in.
-		harmless := use.negated && !use.exempts
-		if err := r.checkMatcher(setting, matcher, harmless); err != nil && harmless {
+		for _, value := range valuesOf(matcher) {
+			r.checkVariables(setting, value, use.ofValues(caddy.GetModuleName(matcher)))
+			r.checkPlaceholders(setting, value, caddy.GetModuleName(matcher), use)
+		}
+		if err := whyNeverMatches(matcher); err != nil && use.isException() {
 			r.warn(setting, "%v", err)
 		} else {
 			r.check(setting, err)
@@ -40,77 +67,99 @@ func (r *policyResolver) checkMatchers(setting string, sets caddyhttp.MatcherSet
 	}
 }
 
-func (r *policyResolver) checkMatcher(setting string, matcher any, harmless bool) error {
-	text := routing.Describe(caddyhttp.MatcherSets{{matcher}})
-	switch m := matcher.(type) {
-	case *caddyhttp.MatchMethod:
-		for i, method := range *m { // only a Caddyfile does this itself
-			(*m)[i] = strings.ToUpper(method)
-		}
-		return canMatch(*m, isMethod, "a method like POST")
-	case *caddyhttp.MatchProtocol:
-		return canMatch([]string{string(*m)}, isProtocol, "http, https, grpc or a version like http/2")
-	case *caddyhttp.MatchRemoteIP:
-		return canMatch(m.Ranges, isAny, "a range like 10.0.0.0/8")
-	case *caddyhttp.MatchClientIP:
-		return canMatch(m.Ranges, isAny, "a range like 10.0.0.0/8")
-	case *caddyhttp.MatchPathRE, *caddyhttp.MatchHeaderRE, *caddyhttp.MatchVarsRE:
-		if found := placeholderInRegexp.FindStringSubmatch(text); found != nil {
-			return fmt.Errorf("%s would never match: a regular expression takes no placeholder; write {$NAME} for a variable, or [^/]+ for a segment", found[2])
-		}
-		return nil
-	}
-	for _, name := range routing.Placeholders(text) {
-		if !isKnownPlaceholder(name) && !harmless {
-			r.customPlaceholders[name] = setting
-		}
-	}
+// valuesOf returns the texts of a matcher in which Caddy fills placeholders in.
+func valuesOf(matcher any) []string {
 	switch m := matcher.(type) {
 	case *caddyhttp.MatchPath:
-		return canMatch(r.wholes(setting, *m), isPathPattern, "a path like /admin/* or /orgs/*/billing, with no query")
+		return *m
 	case *caddyhttp.MatchHost:
-		return canMatch(r.wholes(setting, *m), isHostPattern, "a host like wiki.example.org, without scheme or port")
-	case *caddyhttp.MatchExpression, *caddyhttp.VarsMatcher: // these can mean to compare with nothing
-		r.checkVariables(setting, text, true)
-	default:
-		r.checkVariables(setting, text, false)
+		return *m
+	case *caddyhttp.MatchMethod, *caddyhttp.MatchProtocol, *caddyhttp.MatchPathRE, *caddyhttp.MatchHeaderRE, *caddyhttp.MatchVarsRE:
+		return nil
 	}
-	return nil
+	return []string{routing.Describe(caddyhttp.MatcherSets{{matcher}})}
 }
 
-// wholes resolves the values of a matcher, none of which may be lost.
-func (r *policyResolver) wholes(setting string, values []string) (resolved []string) {
-	for _, value := range values {
-		r.checkVariables(setting, value, false)
-		resolved = append(resolved, caddy.NewReplacer().ReplaceKnown(value, ""))
+// checkPlaceholders looks at those that only a request can fill in.
+func (r *policyResolver) checkPlaceholders(setting, value, matcher string, use matcherUse) {
+	for _, name := range routing.Placeholders(startPlaceholder.ReplaceAllString(value, "")) {
+		switch {
+		case matcher == "path" && use.exempts:
+			r.fail(setting, "{%s} could be empty or come from the client, and then open other paths; write the path out", name)
+		case !isKnownPlaceholder(name) && !use.isException():
+			r.customPlaceholders[name] = setting
+		case matcher == "path" && strings.HasPrefix(name, "http.request."):
+			r.warn(setting, "{%s} in %s is filled in from the request; for any one segment of a path, write *", name, value)
+		}
 	}
-	return resolved
+	if matcher == "path" && looksLikeRegexp.MatchString(value) || matcher == "expression" && routeParameter.MatchString(value) {
+		r.warn(setting, "%s may not match what was meant: Caddy's paths have * for a segment or for the rest, and no other syntax", value)
+	}
 }
 
 var (
 	// placeholderInRegexp leaves out \p{Greek}, \x{ff}, \{escaped} and the name of a variable to match.
 	placeholderInRegexp = regexp.MustCompile(`(^|[^\\pPx"]|[^\\][pPx])(\{[A-Za-z_][\w.]*\})`)
-	// routeParameter is how web frameworks write any one segment, or a query.
-	routeParameter = regexp.MustCompile(`/(:[a-z_]\w*|<[\w:]+>|\[(\.\.\.)?[a-z_]*(id|slug|name)\]|\{\w+:[^}]*\})(/|$)|\?\w+=`)
-	protocolForm   = regexp.MustCompile(`^(grpc|https?|http/(1\.[01]|[23])\+?)$`)
+	// routeParameter is how web frameworks write any one segment.
+	routeParameter = regexp.MustCompile(`/([:$][a-z_]\w*|<[\w:]+>|\[(\.\.\.)?[a-z_]*(id|slug|name|org|user|team|tenant)\]|\{\w+:[^}]*\})([/'"]|$)`)
+	// otherSyntax is a query, alternatives, a group of a regular expression, or a {$NAME} outside a Caddyfile.
+	otherSyntax = regexp.MustCompile(`\?\w+=|\|/|\{[\w-]+,[^}]*\}|\(\.[*+]\)|\{\$`)
+	// looksLikeRegexp could also be meant for the dot files of a folder.
+	looksLikeRegexp = regexp.MustCompile(`[^/*]/?\.\*$|\|`)
+	protocolForm    = regexp.MustCompile(`^(grpc|https?|http/(1\.[01]|[23])\+?)$`)
 )
+
+// whyNeverMatches returns an error for a matcher with a value that no request can have.
+func whyNeverMatches(matcher any) error {
+	switch m := matcher.(type) {
+	case *caddyhttp.MatchPath:
+		return canMatch(resolvedAtStart(*m), isPathPattern, "a path like /admin/* or /orgs/*/billing, with no query")
+	case *caddyhttp.MatchHost:
+		return canMatch(resolvedAtStart(*m), isHostPattern, "a host like wiki.example.org, without scheme or port")
+	case *caddyhttp.MatchMethod:
+		return canMatch(*m, isMethod, "a method like POST")
+	case *caddyhttp.MatchProtocol:
+		return canMatch([]string{string(*m)}, protocolForm.MatchString, "http, https, grpc or a version like http/2")
+	case *caddyhttp.MatchRemoteIP:
+		return canMatch(m.Ranges, isAny, "a range like 10.0.0.0/8")
+	case *caddyhttp.MatchClientIP:
+		return canMatch(m.Ranges, isAny, "a range like 10.0.0.0/8")
+	case *caddyhttp.MatchPathRE, *caddyhttp.MatchHeaderRE, *caddyhttp.MatchVarsRE:
+		if found := placeholderInRegexp.FindStringSubmatch(routing.Describe(caddyhttp.MatcherSets{{matcher}})); found != nil {
+			return fmt.Errorf("%s would never match: a regular expression takes no placeholder; write {$NAME} for a variable, or [^/]+ for a segment", found[2])
+		}
+	}
+	return nil
+}
+
+// resolvedAtStart leaves out the values that come to nothing.
+func resolvedAtStart(values []string) (resolved []string) {
+	for _, value := range values {
+		if value = caddy.NewReplacer().ReplaceKnown(value, ""); value != "" {
+			resolved = append(resolved, value)
+		}
+	}
+	return resolved
+}
 
 func isKnownPlaceholder(name string) bool {
 	if strings.HasPrefix(name, "http.") && (!strings.HasPrefix(name, "http.request.") || strings.HasPrefix(name, "http.request.tls.")) {
 		return true // other handlers and matchers set these
 	}
-	replacer := caddy.NewReplacer()
-	caddyhttp.PrepareRequest(&http.Request{URL: new(url.URL), Header: http.Header{}, RemoteAddr: "192.0.2.1:1"}, replacer, nil, nil)
-	if strings.HasPrefix(name, "http.request.duration") {
-		return true // reading it needs a request that has begun
-	}
+	replacer, request := caddy.NewReplacer(), &http.Request{URL: new(url.URL), Header: http.Header{}, RemoteAddr: "192.0.2.1:1"}
+	caddyhttp.PrepareRequest(request.WithContext(withLocalPort(context.Background(), 0)), replacer, nil, nil)
 	_, known := replacer.Get(name)
 	return known
 }
 
+// withLocalPort gives a made-up request what Caddy's placeholders expect of every real one.
+func withLocalPort(ctx context.Context, port uint16) context.Context {
+	return context.WithValue(ctx, http.LocalAddrContextKey, &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: int(port)})
+}
+
 func canMatch(values []string, valid func(string) bool, wanted string) error {
 	if len(values) == 0 {
-		return fmt.Errorf("a matcher with no value would never match; write %s", wanted)
+		return fmt.Errorf("a matcher whose values are empty or unset would never match; write %s", wanted)
 	}
 	for _, value := range values {
 		if !valid(value) {
@@ -123,86 +172,18 @@ func canMatch(values []string, valid func(string) bool, wanted string) error {
 func isAny(string) bool { return true }
 
 func isPathPattern(value string) bool {
-	return strings.IndexAny(value, "/*{") == 0 && !strings.HasSuffix(value, ",") && !strings.Contains(value, ",/") && !routeParameter.MatchString(value)
+	return strings.IndexAny(value, "/*{") == 0 && !strings.HasSuffix(value, ",") && !strings.Contains(value, ",/") &&
+		!routeParameter.MatchString(value) && !otherSyntax.MatchString(value)
 }
 
 func isMethod(value string) bool { return value != "" && !strings.ContainsAny(value, ",| {*") }
 
-func isProtocol(value string) bool { return protocolForm.MatchString(value) }
-
 // isHostPattern knows that Caddy takes * only for a whole label.
 func isHostPattern(value string) bool {
 	if strings.Contains(value, "{") {
-		return true
+		return !strings.Contains(value, "{$")
 	}
 	_, _, err := net.SplitHostPort(value)
 	partlyWild := slices.ContainsFunc(strings.Split(value, "."), func(label string) bool { return label != "*" && strings.Contains(label, "*") })
-	return err != nil && value != "" && !strings.ContainsAny(value, ",/ ") && !partlyWild
-}
-
-// excludesPaths reports whether matchers choose paths only by leaving some out.
-func excludesPaths(sets caddyhttp.MatcherSets) (excludes bool) {
-	for _, matcher := range slices.Concat(sets...) {
-		switch m := matcher.(type) {
-		case *caddyhttp.MatchNot:
-			excludes = true
-			if slices.ContainsFunc(slices.Concat(m.MatcherSets...), func(inner any) bool { return !isPathMatcher(inner) }) {
-				return false
-			}
-		case *caddyhttp.MatchHost, *caddyhttp.MatchMethod:
-		default:
-			return false
-		}
-	}
-	return excludes
-}
-
-func isPathMatcher(matcher any) bool {
-	name := caddy.GetModuleName(matcher)
-	return name == "path" || name == "path_regexp"
-}
-
-// pathsUnderPrefix returns the paths, regular expressions and expressions that name Gatehouse's own pages.
-func (r *policyResolver) pathsUnderPrefix(sets caddyhttp.MatcherSets) (named []string) {
-	prefix := strings.ToLower(r.pages.Prefix)
-	inText := regexp.MustCompile(`(?i)(^|[\^'"(|])(\\?/)?` + regexp.QuoteMeta(prefix[1:]) + `($|[^\w-])`)
-	for _, matcher := range slices.Concat(sets...) {
-		var text string
-		switch m := matcher.(type) {
-		case *caddyhttp.MatchPath:
-			for _, value := range *m {
-				value = strings.ToLower(caddy.NewReplacer().ReplaceKnown(value, ""))
-				if strings.HasPrefix(strings.TrimSuffix(value, "*")+"/", prefix+"/") {
-					named = append(named, value)
-				}
-			}
-		case *caddyhttp.MatchPathRE:
-			text = m.Pattern
-		case *caddyhttp.MatchExpression:
-			text = m.Expr
-		case *caddyhttp.MatchNot:
-		default:
-			if caddy.GetModuleName(matcher) == "url_pattern" {
-				text = routing.Describe(caddyhttp.MatcherSets{{matcher}})
-			}
-		}
-		if inText.MatchString(text) {
-			named = append(named, text)
-		}
-	}
-	return named
-}
-
-func (r *policyResolver) warnOfPathsUnderPrefix(setting string, sets caddyhttp.MatcherSets, isRule bool) {
-	admin := strings.ToLower(r.pages.Prefix) + "/admin"
-	for _, named := range r.pathsUnderPrefix(sets) {
-		switch {
-		case !isRule:
-			r.warn(setting, "%s does nothing: the app gets no request under %s, where Gatehouse's own pages are", named, r.pages.Prefix)
-		case named == admin || named == admin+"/":
-			r.warn(setting, "%s covers only the first of the admin pages; for all, write %s/*", named, admin)
-		case !strings.Contains(named, "admin"):
-			r.warn(setting, "%s is under %s, where rules apply to the admin pages (%s/*) and to no other page", named, r.pages.Prefix, admin)
-		}
-	}
+	return err != nil && !strings.ContainsAny(value, ",/ ") && !partlyWild
 }

@@ -11,7 +11,7 @@ import (
 
 func TestWhatAPathInARequireCovers(t *testing.T) {
 	sets := caddyhttp.MatcherSets{{&caddyhttp.MatchPath{"/admin/*", "/vault", "/orgs/*/settings/*", "/users/*/edit", "/v*/internal*"}}}
-	widen(sets)
+	widen(sets, matcherUse{})
 	for want, targets := range map[bool][]string{
 		true: {
 			"/admin", "/admin/a/b", "/vault/", "/orgs/1/settings", "/orgs/1/settings/", "/orgs/1/settings/users/", "/orgs/1/settings/users/5",

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"maps"
 	"net/http"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,11 +29,12 @@ type policyResolver struct {
 
 func (h *Handler) newResolver(config *Config, pages *site.Site) *policyResolver {
 	return &policyResolver{
-		resolver: &resolver{config: config, lines: h.Lines, unset: h.Unset}, ctx: h.ctx, pages: pages, customPlaceholders: map[string]string{},
+		resolver: &resolver{config: config, lines: h.Lines}, ctx: h.ctx, pages: pages, customPlaceholders: map[string]string{},
 	}
 }
 
 func (r *policyResolver) gateConfig(h *Handler) gate.Config {
+	r.checkEmptyVariables(h.EmptyVariables)
 	config := gate.Config{
 		Public: r.patterns("public", h.Public), PublicMatchers: r.exemptions("public", h.PublicMatchRaw),
 		Optional: r.patterns("optional", h.Optional), OptionalMatchers: r.exemptions("optional", h.OptionalMatchRaw),
@@ -64,19 +66,22 @@ func parseCORSOrigin(typed string) (string, error) {
 }
 
 func (r *policyResolver) patterns(name string, values []string) (patterns []gate.Pattern) {
-	r.checkUnset(name)
 	for _, value := range values {
 		setting := name + " " + value
-		resolved := r.whole(setting, value)
+		r.checkVariables(setting, value, opened)
+		resolved := r.text(setting, value)
 		if resolved == "" {
-			r.warn(setting, "it is empty, so it opens nothing")
 			continue
+		}
+		if !isPathPattern(resolved) {
+			r.warn(setting, "it is taken as it stands; write a path like /assets/* or /users/*/avatar, and put only spaces between several")
 		}
 		pattern, err := gate.ParsePattern(resolved)
 		if r.check(setting, err); r.pages.IsUnderPrefix(strings.TrimSuffix(resolved, "*")) {
 			r.warn(setting, "it does nothing: the app gets no request under %s, where Gatehouse's own pages are; path_prefix moves them", r.pages.Prefix)
 		}
 		pattern.Setting = r.setting(setting, name+" "+resolved)
+		pattern.Setting.Match, pattern.Setting.Paths = resolved, []string{strings.ToLower(resolved)}
 		patterns = append(patterns, pattern)
 	}
 	if len(values) > 0 && len(patterns) == 0 {
@@ -92,25 +97,40 @@ func exemptionSetting(name string, index int) string {
 // exemptions resolves the matchers of public or optional.
 func (r *policyResolver) exemptions(name string, raw caddyhttp.RawMatcherSets) (matchers []gate.Matcher) {
 	for i, rawSet := range raw {
-		setting := exemptionSetting(name, i)
-		sets := r.loadMatchers(setting, caddyhttp.RawMatcherSets{rawSet})
-		r.checkMatchers(setting, sets, matcherUse{exempts: true})
-		if len(rawSet) == 0 {
-			r.fail(setting, "the matcher is empty, so it would take every request; if that is meant, write: %s *", name)
-		}
-		text, inSameCase := routing.Describe(sets), r.inSameCase(rawSet["path"])
-		matchers = append(matchers, gate.Matcher{
-			Matches: func(request *http.Request) (bool, error) {
-				if !inSameCase(request.URL.Path) {
-					return false, nil
-				}
-				return sets.AnyMatchWithError(request)
-			},
-			ReadsIP: strings.Contains(text, "client_ip") || strings.Contains(text, "remote"), Setting: r.setting(setting, name+" "+text),
-		})
-		r.warnOfPathsUnderPrefix(setting, sets, false)
+		matchers = append(matchers, r.exemption(name, exemptionSetting(name, i), rawSet))
 	}
 	return matchers
+}
+
+// emptyMatcher is the JSON of a matcher with nothing to compare, which Caddy matches with every request.
+var emptyMatcher = regexp.MustCompile(`^(\{\}|\[\]|null)$|"pattern":""`)
+
+func (r *policyResolver) exemption(name, setting string, raw caddy.ModuleMap) gate.Matcher {
+	use, sets := matcherUse{exempts: true}, r.loadMatchers(setting, caddyhttp.RawMatcherSets{raw})
+	r.checkMatchers(setting, sets, use)
+	r.warnOfPathsUnderPrefix(setting, sets, use)
+	isEmpty := len(raw) == 0
+	for matcher, settings := range raw {
+		isEmpty = isEmpty || matcher != "file" && emptyMatcher.MatchString(strings.Join(strings.Fields(string(settings)), ""))
+	}
+	if isEmpty {
+		r.fail(setting, "the matcher is empty, so it could take every request; if that is meant, write: %s *", name)
+	}
+	matcher := gate.Matcher{ReadsIP: routing.ReadsIP(sets), Negates: negates(sets), Setting: r.matcherSetting(setting, name, sets)}
+	inSameCase := r.inSameCase(raw["path"])
+	widen(sets, use)
+	matcher.Matches = func(request *http.Request) (bool, error) {
+		if !inSameCase(request.URL.Path) {
+			return false, nil
+		}
+		return sets.AnyMatchWithError(request)
+	}
+	return matcher
+}
+
+func (r *policyResolver) matcherSetting(setting, name string, sets caddyhttp.MatcherSets) gate.Setting {
+	match := routing.Describe(sets)
+	return gate.Setting{Text: name + " " + match, Line: r.lineOf(setting), Match: match, Paths: routing.Paths(sets)}
 }
 
 // inSameCase makes case count in a path matcher, as it does in the paths of public. Caddy's own ignores it.
@@ -151,4 +171,9 @@ func (c *Config) providerNames() (names []string) {
 		names = append(names, cmp.Or(provider.Name, provider.Type))
 	}
 	return names
+}
+
+func (c *Config) hasProviderOn(name string) bool {
+	i := slices.Index(c.providerNames(), name)
+	return i >= 0 && (&providerResolver{resolver: c.newResolver(), block: &c.Providers[i], name: name}).isOn()
 }

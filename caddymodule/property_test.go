@@ -46,12 +46,14 @@ type siteWriter struct {
 func pick[T any](w *siteWriter, choices ...T) T { return choices[w.IntN(len(choices))] }
 
 func (w *siteWriter) matcher() string {
-	return pick(w, "", "", "", "/*", "/a/*", "/a/*", "/b/*", "/a/b/*", "/a", "@post", "@notA", "@flag", "@text", "@regexp", "@both")
+	return pick(w, "", "", "", "/*", "/a/*", "/a/*", "/b/*", "/a/b/*", "/a", "@post", "@notA", "@flag", "@text", "@regexp", "@both", "@own", "@other")
 }
 
 const propertyMatchers = `@post method POST
 @notA not path /a/*
 @flag header X-Flag 1
+@own host app.localhost
+@other host other.localhost
 @text path *.txt
 @regexp path_regexp ^/b
 @both {
@@ -86,7 +88,7 @@ func (w *siteWriter) directive(depth int) string {
 	case choice < 8 || depth == 0 && choice > 12:
 		return w.proxy()
 	case choice < 13:
-		return pick(w, "rewrite "+w.matcher()+" /a/x", "rewrite /b/* /c{path}", "uri strip_prefix /a", "try_files {path} /b/x", "method @flag POST",
+		return pick(w, "rewrite "+w.matcher()+" /a/x", "rewrite /b/* /c{path}", "uri strip_prefix /a", `uri path_regexp ^/a/ ""`, "try_files {path} /b/x", "method @flag POST",
 			"error "+pick(w, "/b/*", "@flag")+" 500", "respond /b/x fixed", "request_header X-Flag 1", "file_server "+w.matcher(), "redir /a /b")
 	case choice < 16:
 		return "handle " + w.matcher() + " {\n" + w.block(depth-1) + "}"

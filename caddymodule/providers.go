@@ -146,14 +146,13 @@ func (r *providerResolver) resolve(config *auth.Config, siteMode linking.Mode) a
 	}
 	for _, written := range slices.Sorted(maps.Keys(r.block.Groups)) {
 		setting := r.at("group " + written)
-		r.checkVariables(setting, written, false)
+		r.checkVariables(setting, written, groupName)
 		group := r.text(setting, written)
 		if group == "" {
 			r.fail(setting, "the group has no name, and some providers give everyone a group without one; name it, or remove the line")
 		}
 		p.GroupRoles[group] = append(p.GroupRoles[group], parsed(r.resolver, setting, r.block.Groups[written], parseRole)...)
 	}
-	r.checkUnset(r.at("group"))
 	r.warnOfOpenDefaults()
 	redirect := cmp.Or(r.value("redirect_url"), config.Site.URL("/"+r.name+"/callback"))
 	p.CallbackPath = r.callbackPath(config, redirect)

@@ -53,15 +53,15 @@ func (require *Require) lists() []conditionList {
 }
 
 func (r *policyResolver) rule(setting string, require *Require) gate.Rule {
-	r.checkUnset(setting)
 	matchers := r.loadMatchers(setting, require.MatchRaw)
 	r.checkMatchers(setting, matchers, matcherUse{})
-	r.warnOfPathsUnderPrefix(setting, matchers, true)
+	r.warnOfPathsUnderPrefix(setting, matchers, matcherUse{})
 	if len(require.Orgs)+len(require.OrgRoles) > 0 && !r.organizations().On() {
 		r.fail(setting, "nobody can be in an organisation while they are off; set organizations to optional or required")
 	}
 	rule := gate.Rule{
 		ExcludesPaths: excludesPaths(matchers),
+		ReadsIP:       routing.ReadsIP(matchers),
 		NamesPages:    len(r.pathsUnderPrefix(matchers)) > 0,
 		Roles:         parsed(r.resolver, setting+" role", require.Roles, parseRole),
 		Emails:        parsed(r.resolver, setting+" email", require.Emails, parseEmail),
@@ -72,13 +72,16 @@ func (r *policyResolver) rule(setting string, require *Require) gate.Rule {
 		Providers:     parsed(r.resolver, setting+" provider", require.Providers, r.parseSignInMethod),
 		SecondFactor:  require.MFA,
 	}
-	rule.Setting, rule.Conditions = r.describeRule(setting, require, routing.Describe(matchers))
-	widen(matchers)
+	rule.Setting, rule.Conditions = r.describeRule(setting, require, matchers)
+	for _, path := range rule.Setting.Paths {
+		rule.Setting.Paths = append(rule.Setting.Paths, widened([]string{path}).paths...)
+	}
+	widen(matchers, matcherUse{})
 	rule.Applies = matchers.AnyMatchWithError
 	return rule
 }
 
-func (r *policyResolver) describeRule(setting string, require *Require, matchers string) (gate.Setting, map[gate.Condition]gate.Setting) {
+func (r *policyResolver) describeRule(setting string, require *Require, matchers caddyhttp.MatcherSets) (gate.Setting, map[gate.Condition]gate.Setting) {
 	conditions, texts := map[gate.Condition]gate.Setting{}, []string(nil)
 	add := func(name gate.Condition, values ...string) {
 		text := strings.Join(append([]string{string(name)}, values...), " ")
@@ -87,16 +90,18 @@ func (r *policyResolver) describeRule(setting string, require *Require, matchers
 	for _, list := range require.lists() {
 		if len(*list.values) > 0 {
 			add(list.name, *list.values...)
+		} else if *list.values != nil {
+			r.fail(setting, "the list for %s is empty, so it would admit everyone; fill it, or remove it", list.name)
 		}
 	}
 	if require.MFA {
 		add(gate.MFACondition)
 	}
-	text := "require " + matchers
+	described := r.matcherSetting(setting, "require", matchers)
 	if len(texts) > 0 {
-		text += " { " + strings.Join(texts, "; ") + " }"
+		described.Text += " { " + strings.Join(texts, "; ") + " }"
 	}
-	return r.setting(setting, text), conditions
+	return described, conditions
 }
 
 func (r *resolver) organizations() auth.OrgMode {

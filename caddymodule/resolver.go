@@ -17,13 +17,13 @@ import (
 // A resolver turns a Config into settings. It keeps the first error, with the
 // setting's name and line; what it returns after that is not used.
 type resolver struct {
-	config       *Config
-	lines, unset map[string]string
-	err          error
-	warnings     []string
+	config   *Config
+	lines    map[string]string
+	err      error
+	warnings []string
 }
 
-func (c *Config) newResolver() *resolver { return &resolver{config: c, lines: c.Lines, unset: c.Unset} }
+func (c *Config) newResolver() *resolver { return &resolver{config: c, lines: c.Lines} }
 
 func (r *resolver) check(setting string, err error) {
 	if err != nil && r.err == nil {
@@ -99,9 +99,9 @@ func parsed[T any](r *resolver, setting string, values []string, parse func(stri
 
 // optionalList is parsed, for a list that allows nothing while it is empty.
 func optionalList[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) (results []T) {
-	r.checkUnset(setting)
 	for _, value := range values {
-		if value = r.whole(setting, value); value == "" {
+		r.checkVariables(setting, value, listed)
+		if value = r.text(setting, value); value == "" {
 			continue
 		}
 		result, err := parse(value)

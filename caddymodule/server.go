@@ -37,6 +37,16 @@ func rememberConnections(ctx caddy.Context) {
 
 func (caddyServer) Adopt(changed *http.Request) *http.Request { return routing.Adopt(changed) }
 
+func (caddyServer) From(changed *http.Request, ip netip.Addr) *http.Request {
+	if !ip.IsValid() {
+		return routing.Adopt(changed)
+	}
+	changed.RemoteAddr = netip.AddrPortFrom(ip, 0).String()
+	adopted := routing.Adopt(changed)
+	caddyhttp.SetVar(adopted.Context(), caddyhttp.ClientIPVarKey, ip.String())
+	return adopted
+}
+
 func (caddyServer) Original(r *http.Request) *http.Request {
 	sent, known := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request)
 	if !known || sent.Method == r.Method && sent.URL.Path == r.URL.Path && sent.URL.RawQuery == r.URL.RawQuery {

@@ -178,7 +178,7 @@ func TestCommandsChooseAmongGateways(t *testing.T) {
 		firstDir, secondDir := shortDir(t), shortDir(t)
 		onTCP := u.start(u.gateway(noAdminLine))
 		first := u.start(u.protect("--data-dir", firstDir))
-		u.reaches(first)
+		expect(t, u.Run("stop"), 1, "several gateways", "--address "+stock)
 		u.reaches(onTCP, "--address", stock)
 		u.reaches(onTCP, "--config", fileOf(t, onTCP))
 
@@ -189,6 +189,9 @@ func TestCommandsChooseAmongGateways(t *testing.T) {
 		u.reaches(first, "--data-dir", firstDir)
 		u.reaches(second, "--data-dir", secondDir)
 		u.stops(onTCP, "--config", fileOf(t, onTCP))
+		onTCP.Start()
+		onTCP.Run("stop").OK() // beside its Caddyfile
+		testserver.Eventually(t, "the gateway to stop", onTCP.Process().Exited)
 		u.stops(second, "--address", "unix/"+secondDir+"/admin.sock")
 		expect(t, u.Run("auth", "user", "list", "--data-dir", secondDir), 0, adminOf(second))
 

@@ -33,6 +33,7 @@ func TestAnIdentityPlaceholderThatIsAlwaysEmptyStopsTheStart(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f format) {
 		for _, lines := range []string{
 			"root * /srv/{header.X-User}", "root * /srv/{http.auth.user.id}", "root * /srv/{header.remote-user}",
+			"map {host} {home} {\ndefault /srv/{http.auth.user.id}\n}\nroot * {home}",
 			"vars folder {http.auth.user.email}", "redir /me /users/{http.auth.user.id}", "header X-Who {http.auth.user.id}",
 			"map {http.auth.user.id} {folder} {\ndefault all\n}\nroot * /srv/{folder}",
 			"@staff expression {http.auth.user.roles} == 'staff'\nroot @staff /srv",
@@ -50,12 +51,14 @@ func TestAFolderForEachUser(t *testing.T) {
 		g := f.start(t, harness.Config{
 			Site: "header >X-Who {http.auth.user.email}\nlog_append user {http.auth.user.id}\ngatehouse {\noptional *\n}\nfile_server\n" +
 				"handle_path /id/* {\nroot * " + root + "/{http.auth.user.id}\n}\nhandle_path /header/* {\nroot * " + root + "/{header.X-User}\n}\n" +
-				"handle_path /name/* {\nroot * " + root + "/bo/{http.auth.user.name}\n}\nhandle_path /rewrite/* {\nroot * " + root + "\nrewrite * /{http.auth.user.id}{path}\n}",
+				"handle_path /name/* {\nroot * " + root + "/bo/{http.auth.user.name}\n}\nhandle_path /rewrite/* {\nroot * " + root + "\nrewrite * /{http.auth.user.id}{path}\n}\n" +
+				"handle_path /try/* {\nroot * " + root + "\ntry_files /{http.auth.user.id}{path} =404\n}\n" +
+				"handle_path /vars/* {\nvars home " + root + "/{http.auth.user.id}\nroot * {vars.home}\n}",
 		})
 		g.AddUser(ana, password, "--name", "..")
 		member := signedIn(t, g, ana)
 		check(t, os.CopyFS(filepath.Join(root, member.Me().ID), os.DirFS(writeFiles(t, "own.txt", "her own"))))
-		for _, by := range []string{"/id", "/header", "/rewrite"} {
+		for _, by := range []string{"/id", "/header", "/rewrite", "/try", "/vars"} {
 			harness.Equal(t, member.Get(by+"/own.txt").Expect(http.StatusOK, "her own").Header.Get("X-Who"), ana)
 			for _, client := range []*harness.Client{member, g.Client(t)} {
 				client.Get(by + "/bo/secret.txt").Expect(http.StatusNotFound)
@@ -95,6 +98,29 @@ func TestARouteLeftOpenServesIsNamedAndGetsNoIdentityFromAClient(t *testing.T) {
 	})
 }
 
+func TestWhatLetsNobodyInKeepsStarting(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		const withMail = " {\nheader_up X-Mail {http.auth.user.email}\n}\n"
+		g := f.start(t, harness.Config{
+			Site: "@direct {\nnot header Cf-Access-Jwt-Assertion *\nnot path /auth/readyz\n}\nroute {\nrespond @direct 403\n" +
+				"reverse_proxy /hooks/* 127.0.0.1:1" + withMail + "gatehouse {\npublic *\n}\nreverse_proxy {$APP}" + withMail + "}",
+			Sites: "http://www.localhost:{$PORT} {\ngatehouse\nredir {$URL}\n}\n" +
+				"http://*.wild.localhost:{$PORT} {\n@app host app.wild.localhost\nhandle @app {\ngatehouse\n}\nhandle {\nrespond {header.Tailscale-User-Login}\n}\n}",
+		})
+		expectWarning(t, g, "this gatehouse never runs")
+		expectWarning(t, g, "would always be empty", "which has no gate")
+		g.Client(t).Get("/").Expect(http.StatusForbidden)
+		harness.Equal(t, identityIn(g.Client(t).Raw("GET", "/", "Cf-Access-Jwt-Assertion: forged").Echo().Header), map[string]string{})
+		clientAt(t, g, "other.wild.localhost").Raw("GET", "/", "Tailscale-User-Login: theirs").Expect(http.StatusOK, "theirs")
+	})
+}
+
+func TestARewriteThatDropsTheFirstSlashIsNamed(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Site: `uri path_regexp ^/v1/ ""` + "\nhandle /* {\ngatehouse\n}\nfile_server"})
+	expectWarning(t, g, "is open: file_server")
+}
+
 func TestEveryPathMeetsAGateForAllPaths(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f format) {
 		g := f.start(t, harness.Config{Site: "route /* {\ngatehouse\n}\n" + toApp})
@@ -122,10 +148,11 @@ func TestAnAllowListThatOurPagesEscapeIsNamed(t *testing.T) {
 		}
 		g := f.start(t, harness.Config{Sites: site("respond", outside+"respond @outside 403\ngatehouse\n") + site("abort", outside+"abort @outside\ngatehouse\n") +
 			site("handle", "gatehouse\n@lan client_ip 10.0.0.0/8\nhandle @lan {\n"+toApp+"}\nhandle {\nerror 403\n}\n") + site("path", "gatehouse\nrespond /auth/admin/* 404\n") +
-			site("right", outside+"route {\nabort @outside\ngatehouse\n}\n") + site("unrelated", "gatehouse\nrespond /.git/* 404\n")})
-		for _, host := range []string{"respond", "abort", "handle", "path"} {
+			site("right", outside+"route {\nabort @outside\ngatehouse\n}\n") + site("text", outside+"respond @outside Sorry\ngatehouse\n") +
+			site("unrelated", "gatehouse\nrespond /.git/* 404\n@socket header Connection *Upgrade*\nhandle @socket {\n"+toApp+"}\nhandle {\nrespond 404\n}\n")})
+		for _, host := range []string{"respond", "abort", "handle", "path", "text"} {
 			expectWarning(t, g, host+".localhost", "does not apply to the sign-in and admin pages")
 		}
-		harness.Equal(t, len(g.Log.Find("does not apply to the sign-in")), 4)
+		harness.Equal(t, len(g.Log.Find("does not apply to the sign-in")), 5)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
+	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
 const (
@@ -39,7 +40,7 @@ func TestErrorRoutesAreGated(t *testing.T) {
 			Sites: site("text", `respond "sorry: {err.status_code}"`) + site("status", root+"rewrite * /{err.status_code}.html\ntemplates\nfile_server") +
 				site("bare", root+"file_server browse") + site("query", root+"rewrite * /{query.page}\nfile_server") +
 				site("folder", "root * "+privateFiles(t)+"{path}\nrewrite * /secret.txt\nfile_server") + site("proxy", "rewrite * /error\nreverse_proxy {$APP}") +
-				site("opened", "gatehouse {\npublic *\n}\nreverse_proxy {$APP}") +
+				site("template", root+"templates\nrespond {path}") + site("opened", "gatehouse {\npublic *\n}\nreverse_proxy {$APP}") +
 				// Caddy gives a site with no error routes those of a wildcard.
 				site("*.wild", root+"file_server") + "http://ungated.wild.localhost:{$PORT} {\nerror 500\n}\n" +
 				"http://own.wild.localhost:{$PORT} {\nerror 500\nhandle_errors {\nreverse_proxy {$APP}\n}\n}",
@@ -58,7 +59,7 @@ func TestErrorRoutesAreGated(t *testing.T) {
 
 		clientAt(t, g, "text.localhost").Raw(longMethod, "/").Expect(http.StatusMethodNotAllowed, "sorry: 405")
 		clientAt(t, g, "status.localhost").Raw(longMethod, "/secret.txt").Expect(http.StatusMethodNotAllowed, errorPage)
-		for _, host := range []string{"bare", "query", "folder", "proxy", "a.wild", "ungated.wild"} {
+		for _, host := range []string{"bare", "query", "folder", "proxy", "template", "a.wild", "ungated.wild"} {
 			for _, target := range []string{"/secret.txt?page=secret.txt", "/admin", "/"} {
 				harness.Equal(t, clientAt(t, g, host+".localhost").Raw(longMethod, target, "X-User: forged").Expect(http.StatusMethodNotAllowed).Body, "")
 			}
@@ -95,6 +96,25 @@ func TestAnErrorRouteTellsTheAppWhoIsCalling(t *testing.T) {
 	})
 }
 
+func TestErrorRoutesThatOtherHostsShareKeepTheirGates(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		root, twin := "root * "+privateFiles(t)+"\n", testserver.FreePort(t)
+		errors := "handle_errors {\n" + root + "try_files {path} /404.html\nfile_server\n}\n"
+		g := f.start(t, harness.Config{
+			Site: root + "handle /open/* {\nerror 404\n}\nhandle {\ngatehouse\nfile_server\n}\nhandle_errors {\nrewrite * /404.html\nfile_server\n}",
+			Sites: fmt.Sprintf("http://localhost:%d, http://www.localhost:{$PORT} {\nredir {$URL}\n%s}\n", twin, errors) +
+				"http://*.wild.localhost:{$PORT} {\n@blog host blog.wild.localhost\nhandle @blog {\ngatehouse {\noptional *\n}\n}\nhandle {\ngatehouse\n}\n" + errors + "}\n" +
+				"http://*.sites.localhost:{$PORT} {\nroot * /srv/{labels.2}\nfile_server\n}",
+		})
+		for _, client := range []*harness.Client{
+			harness.NewClient(t, fmt.Sprint("http://localhost:", twin)), clientAt(t, g, "www.localhost"), clientAt(t, g, "blog.wild.localhost"),
+		} {
+			expectNoSecret(t, client.Raw(longMethod, "/secret.txt")).Expect(http.StatusMethodNotAllowed, errorPage)
+		}
+		g.Client(t).Get("/open/x").Expect(http.StatusNotFound, errorPage)
+	})
+}
+
 // These shapes have no Caddyfile.
 func TestErrorRoutesOfHandWrittenJSON(t *testing.T) {
 	t.Parallel()
@@ -107,7 +127,8 @@ func TestErrorRoutesOfHandWrittenJSON(t *testing.T) {
 					"routes": [{"match": [{"path": ["/fail"]}], "handle": [{"handler": "error", "status_code": 500}]}, {"handle": [{"handler": "gatehouse"}]}],
 					"errors": {"routes": [{"handle": [{"handler": "vars", "failed": "yes"}]}]}},
 				{"handler": "reverse_proxy", "upstreams": [{"dial": %q}]}]},
-			{"match": [{"host": ["ungated.localhost"]}], "handle": [{"handler": "static_response", "body": "open"}]}],
+			{"match": [{"host": ["ungated.localhost"]}], "handle": [{"handler": "static_response", "body": "open"}]},
+			{"handle": [{"handler": "static_response", "body": "nothing here"}]}],
 		"errors": {"routes": [{"handle": [{"handler": "file_server", "root": %q}]}]}}}}}}`, g.URL, g.DataDir, g.Port, g.AppAddr, privateFiles(t)))
 	g.Start()
 	g.RunWithInput(password, "auth", "user", "add", ana, "--password-stdin", "--address", g.AdminAddr).OK()

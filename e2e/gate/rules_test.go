@@ -2,6 +2,7 @@ package gate_test
 
 import (
 	"net/http"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -31,13 +32,93 @@ func TestARuleThatLostAVariableOrCanNeverMatchStopsTheStart(t *testing.T) {
 			required("header X-Tenant {env.X}"): unset, required("method {env.X}"): never, required("path_regexp ^/orgs/{id}/billing"): never,
 			gateWith("require /orgs/{id}/billing"): never, gateWith("require /orgs/:id/billing"): never, required("host admin-*.example.com"): never,
 			opened("header X-Key {env.X}"): unset, opened("not client_ip {$X}"): unset, opened("not path admin/*"): never,
+			gateWith("public {$X:}/*"): unset, gateWith("public {$BLANK}/*"): unset, gateWith("public /healthz \\\n{$X}/*"): unset,
+			"respond /key `{$LINES}`\n" + gateWith("public {$X}/*"): unset, gateWith("require /admin/* {\n{$X}\n}"): unset,
+			opened("expression {header.X-Key} == {env.EMPTY}"): unset, "vars base {env.X}\n" + opened("path {vars.base}/*"): "write the path out",
+			gateWith("require /{admin,staff}/*"): never, gateWith("require /admin/(.*)"): never, gateWith("require /orgs/$id/billing"): never,
 			gateWith("require {\nprovider gogle\n}"): "no way to sign in", gateWith("require {\nnetwork 10.0.0/8\n}"): "not an IP address",
 		} {
-			f.refuses(t, harness.Config{Site: site + toApp, Env: []string{"EMPTY="}}, reason)
+			f.refuses(t, harness.Config{Site: site + toApp, Env: []string{"EMPTY=", "BLANK= ", "LINES=a\nb\nc"}}, reason)
 		}
+		snippet := filepath.Join(writeFiles(t, "gate", gateWith("public {args[0]}/*")), "gate")
+		f.refuses(t, harness.Config{Site: "import " + snippet + ` "{$X}"` + "\n" + toApp}, unset)
 		for _, group := range []string{"{env.X} admin", "{env.X}/admins admin", "{$X} staff admin", `"" admin`} {
 			f.refuses(t, harness.Config{Providers: []*harness.Provider{harness.NewProvider(t, "corp", "group "+group)}}, "provider corp group")
 		}
+	})
+}
+
+func TestAnEmptyListOrMatcherInJSONStopsTheStart(t *testing.T) {
+	t.Parallel()
+	g := harness.New(t, harness.Config{})
+	for _, settings := range []string{
+		`"require": [{"roles": []}]`, `"public_match": [{}]`, `"public_match": [{"not": []}]`, `"optional_match": [{"header": { }}]`,
+		`"public_match": [{"path_regexp": {"pattern": ""}}]`,
+	} {
+		result := g.Run("validate", "--config", useJSON(t, g, `{"apps": {"gatehouse": {"url": "http://localhost"}, "http": {"servers": {"main": {
+			"routes": [{"handle": [{"handler": "gatehouse", `+settings+`}]}]}}}}}`))
+		if result.ExitCode == 0 || !strings.Contains(result.Stderr, "is empty") {
+			t.Errorf("%s: %s", settings, result.Stderr)
+		}
+	}
+}
+
+func TestAVariableThatCanOnlyMakeARuleStricterStopsNothing(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		g := f.start(t, harness.Config{
+			Env: []string{"SUFFIX="}, Options: "hosts app{$SUFFIX}.localhost",
+			Site: "@outside not remote_ip 10.0.0.0/8 {$X}\n@private not path /healthz {env.X}\n@admin path /admin/* {$X}\n" +
+				gateWith("public {$X}/healthz\nrequire @private\nrequire @admin {\nrole {env.SUFFIX}admin\n}") + gateWith("require @outside") + toApp,
+			Sites: "http://other.localhost:{$PORT} {\n@admin path {$X}/*\nrespond @admin 404\n}",
+		})
+		expectWarning(t, g, "{$X}/healthz is not what it says")
+		expectWarning(t, g, "{env.SUFFIX} is empty")
+	})
+}
+
+func TestALineThatDoesNothingWhereItStandsIsNamed(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		g := f.start(t, harness.Config{
+			Site: gateWith("require {\nnetwork 10.0.0.0/8\n}\nrequire /files/{file}/edit") + "handle /app/* {\n" + gateWith("public /app/open\nrequire /admin/*\nrequire /app") + "}\n" + toApp,
+		})
+		expectWarning(t, g, "require /admin/* never applies")
+		expectWarning(t, g, "public /app/open opens nothing")
+		expectWarning(t, g, "the admin pages are open from any network")
+		expectWarning(t, g, "is filled in from the request")
+	})
+}
+
+func TestARewriteOpensNoMoreThanWasNamed(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		inside := func(prefix, matcher, lines string) string {
+			return "handle_path " + prefix + "/* {\n@m " + matcher + "\n" + gateWith(lines) + toApp + "}\n"
+		}
+		g := f.start(t, harness.Config{Site: inside("/a", "not path /admin/*", "public @m") + inside("/b", "not path /b/admin/*", "public @m") +
+			inside("/c", "not path_regexp ^/admin", "public @m") + inside("/api", "not path /api/* /healthz", "optional *\nrequire @m") +
+			"handle_path /outer/* {\n" + inside("/inner", "path /inner/admin/*", "optional *\nrequire @m") + "}\n" +
+			"handle {\nroute {\nrewrite /assets/get /private/{query.f}\n" + gateWith("public /assets/*") + toApp + "}\n}"})
+		for _, path := range []string{"/a/admin/x", "/a/admin", "/b/admin/x", "/c/ADMIN/x", "/api/settings", "/outer/inner/admin/x", "/outer//inner/admin/x", "/assets/get?f=a"} {
+			g.Client(t).Raw("GET", path).Expect(http.StatusUnauthorized)
+		}
+		for _, path := range []string{"/a/x", "/b/x", "/c/X", "/api/healthz", "/outer/inner/x", "/assets/a"} {
+			g.Client(t).Get(path).Echo()
+		}
+	})
+}
+
+func TestForwardAuthJudgesTheClientsRequest(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		g := f.start(t, harness.Config{
+			Globals: trustLocal,
+			Site: "map {path} {level} {\n~^/admin admin\n}\n@admin vars {level} admin\n@outside {\npath /vault\nnot client_ip private_ranges\n}\n" +
+				gateWith("require @admin"+adminsOnly+"require @outside {\nmfa\n}"),
+		})
+		g.AddUser(ana, password)
+		member := signedIn(t, g, ana)
+		askAs(t, g, member, "/").Expect(http.StatusOK)
+		askAs(t, g, member, "/admin/x").Expect(http.StatusForbidden)
+		askAs(t, g, member, "/vault", "X-Forwarded-For: 10.1.2.3").Expect(http.StatusOK)
+		askAs(t, g, member, "/vault").ExpectError(http.StatusForbidden, "StepUpRequired")
 	})
 }
 
@@ -137,7 +218,7 @@ func TestRulesReachTheAdminPages(t *testing.T) {
 			"in a second gate":        {site: "gatehouse\n" + gateWith("require"+mfa), refusal: "StepUpRequired"},
 			"by a regular expression": {site: "@m path_regexp ^/auth/admin\n" + gateWith("require @m {\nnetwork 10.0.0.0/8\n}"), refusal: "Forbidden"},
 			"on another host":         {site: "gatehouse", sites: "http://wiki.localhost:{$PORT} {\n" + gateWith("require /auth/admin/* {\nprovider passkey\n}") + "}", refusal: "Forbidden"},
-			"not the app's own rules": {site: gateWith("require /*/admin/* {\nrole staff\n}\nrequire /vault/*" + mfa + "\nrequire {\nrole staff\n}")},
+			"not the app's own rules": {site: "@m expression !{path}.startsWith('/auth/callback')\n" + gateWith("require @m {\nrole staff\n}\nrequire /*/admin/* {\nrole staff\n}\nrequire /vault/*"+mfa+"\nrequire {\nrole staff\n}")},
 		} {
 			t.Run(name, func(t *testing.T) {
 				g := f.start(t, harness.Config{Site: c.site, Sites: c.sites})
@@ -205,6 +286,7 @@ func TestNetworksProvidersAndPublicMatchers(t *testing.T) {
 
 func TestANetworkThatAClientCouldChooseIsNamed(t *testing.T) {
 	t.Parallel()
-	g := harness.Start(t, harness.Config{Globals: "servers {\ntrusted_proxies static 127.0.0.1\n}", Site: gateWith("require {\nnetwork private_ranges\n}")})
+	g := harness.Start(t, harness.Config{Globals: "servers {\ntrusted_proxies static 127.0.0.1\n}", Site: "@lan remote_ip 10.0.0.0/8\n" + gateWith("public @lan")})
 	expectWarning(t, g, "trusted_proxies_strict")
+	expectWarning(t, g, "remote_ip is that proxy")
 }

@@ -3,6 +3,7 @@ package gate
 import (
 	"net/http"
 	"net/url"
+	"path"
 	"slices"
 	"strings"
 
@@ -41,14 +42,40 @@ func (g *Policy) hasMatchers() bool {
 // accessToRewritten is for a gate that runs after a rewrite, as inside handle_path.
 // The operator may have named a path as the client sent it, or as it is now.
 func (g *Policy) accessToRewritten(p *Passage, rewritten, original *http.Request) access {
-	after, before := &Passage{ipUnknown: p.ipUnknown}, &Passage{ipUnknown: p.ipUnknown}
-	need := min(g.accessByAnyMethod(after, rewritten), g.accessByAnyMethod(before, original))
-	for _, rule := range slices.Concat(after.rules, before.rules) {
-		if !rule.ExcludesPaths || slices.Contains(after.rules, rule) && slices.Contains(before.rules, rule) {
+	earlier := &Passage{ipUnknown: p.ipUnknown}
+	need := max(g.accessByAnyMethod(p, rewritten), g.accessByAnyMethod(earlier, original))
+	prefix, onlyStripped := strippedPrefix(original, rewritten)
+	for cut := strings.LastIndex(prefix, "/"); cut > 0; cut = strings.LastIndex(prefix[:cut], "/") { // as between two handle_path
+		g.accessByAnyMethod(earlier, g.withPath(original, prefix[cut:]+rewritten.URL.Path))
+	}
+	for _, rule := range earlier.rules {
+		if !rule.ExcludesPaths {
 			p.addRule(rule)
 		}
 	}
+	if need == public {
+		return need
+	}
+	// One form is enough where a setting names it. A rewrite that does more than strip a prefix could lead from a public path anywhere.
+	named := &Passage{ipUnknown: p.ipUnknown, withoutNegations: true}
+	if need = min(need, g.accessByAnyMethod(named, rewritten)); onlyStripped {
+		need = min(need, g.accessByAnyMethod(named, original))
+	}
 	return need
+}
+
+// maxStrippedSegments bounds the work on the forms of a path between the first and the last.
+const maxStrippedSegments = 8
+
+// strippedPrefix returns what a rewrite has cut off the start of a path, if that is all that it did.
+func strippedPrefix(original, rewritten *http.Request) (prefix string, onlyStripped bool) {
+	rest := strings.TrimSuffix(path.Clean(rewritten.URL.Path), "/")
+	prefix, onlyStripped = strings.CutSuffix(path.Clean(original.URL.Path), rest)
+	if !onlyStripped || strings.Count(prefix, "/") > maxStrippedSegments {
+		return "", false
+	}
+	// A rewrite to / is no prefix that was stripped, unless the client asked for a folder.
+	return prefix, original.Method == rewritten.Method && (rest != "" || strings.HasSuffix(original.URL.Path, "/"))
 }
 
 // accessByAnyMethod takes the method and the host in every way that an app could.
@@ -118,10 +145,13 @@ func (g *Policy) firstMatch(p *Passage, r *http.Request, reading string, pattern
 		}
 	}
 	for i := range matchers {
-		if matchers[i].ReadsIP && p.ipUnknown {
+		if matchers[i].ReadsIP && p.ipUnknown || matchers[i].Negates && p.withoutNegations {
 			continue
 		}
 		matches, err := matchers[i].Matches(r)
+		if lower := strings.ToLower(r.URL.Path); matches && err == nil && matchers[i].Negates && lower != r.URL.Path {
+			matches, err = matchers[i].Matches(g.withPath(r, lower)) // or /ADMIN would be all that is not /admin
+		}
 		if err != nil {
 			g.logger.Warn("the matcher of a public or optional failed, so the request needs a session", zap.Error(err))
 		} else if matches {
@@ -139,9 +169,9 @@ func (g *Policy) accessToUnknown(p *Passage) access {
 	return private
 }
 
-func (g *Policy) withPath(r *http.Request, path string) *http.Request {
+func (g *Policy) withPath(r *http.Request, other string) *http.Request {
 	reread := *r
-	reread.URL = &url.URL{Path: path, RawQuery: r.URL.RawQuery}
+	reread.URL = &url.URL{Path: other, RawQuery: r.URL.RawQuery}
 	return g.server.Adopt(&reread)
 }
 

@@ -12,7 +12,7 @@ import (
 // clean removes what the app must not get from a client: all that a Sanitizer
 // does, and the gateway's own cookies and tokens.
 func (g *Gate) clean(r *http.Request) {
-	sanitizer := Sanitizer{g.identity}
+	sanitizer := Sanitizer{identity: g.identity}
 	for name, lines := range r.Header {
 		sanitizer.cleanHeader(r.Header, name, lines)
 	}

@@ -23,8 +23,8 @@ func (g *Gate) AdmitToErrorRoutes(w http.ResponseWriter, r *http.Request, earlie
 	return p
 }
 
-// accessToErrorRoutes asks the gates on the request's route or, if it has none, all
-// gates of the site: an error route can serve what any of them guards.
+// accessToErrorRoutes applies the rules of the gates on the request's route or, if it has none, of all gates of the
+// site. It needs a session unless all of them exempt it: an error route can serve what any of them guards.
 func accessToErrorRoutes(p *Passage, r *http.Request, sites []Site, server Server) (policies []*Policy, need access) {
 	if original := server.Original(r); original != nil {
 		r = original
@@ -35,16 +35,19 @@ func accessToErrorRoutes(p *Passage, r *http.Request, sites []Site, server Serve
 		changed.Method = method
 		request := server.Adopt(&changed)
 		for _, s := range sites {
-			before := len(policies)
+			var onRoute []*Policy
 			for policy, arriving := range s.Route(request) {
-				policies, need = append(policies, policy), max(need, policy.accessTo(p, arriving))
-			}
-			if len(policies) > before {
-				continue
+				onRoute, need = append(onRoute, policy), max(need, policy.accessTo(p, arriving))
 			}
 			for _, policy := range s.Policies() {
-				policies, need = append(policies, policy), max(need, policy.accessTo(p, request))
+				switch {
+				case len(onRoute) == 0:
+					policies, need = append(policies, policy), max(need, policy.accessTo(p, request))
+				case !slices.Contains(onRoute, policy):
+					need = max(need, policy.accessTo(new(Passage), request))
+				}
 			}
+			policies = append(policies, onRoute...)
 		}
 	}
 	return policies, need

@@ -3,6 +3,7 @@ package gate
 import (
 	"errors"
 	"net/http"
+	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -22,6 +23,8 @@ type DryRun struct {
 type Verdict struct {
 	// Err is the refusal, or nil.
 	Err error
+	// Preflight says that the gate answers it, as one of CORS.
+	Preflight bool
 	// Caller is who the app is told of, or nil.
 	Caller *auth.Caller
 	// DecidedBy holds the settings that decide, the most telling first.
@@ -30,6 +33,9 @@ type Verdict struct {
 
 // Pass decides as the gate with this policy would, and sets the identity headers.
 func (d *DryRun) Pass(policy *Policy, r *http.Request) Verdict {
+	if isPreflight(r) && slices.Contains(policy.config.CORS, r.Header.Get("Origin")) {
+		return Verdict{Preflight: true, DecidedBy: []Setting{{Text: "cors", Line: policy.config.Setting.Line}}}
+	}
 	p := new(Passage)
 	need := policy.accessTo(p, r)
 	exempted := &policy.config.Setting

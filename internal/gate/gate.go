@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/netip"
 	"slices"
 	"sync"
 
@@ -21,6 +22,8 @@ type Server interface {
 	portal.Server
 	// Adopt prepares a changed copy of a request for rules to be matched against.
 	Adopt(changed *http.Request) *http.Request
+	// From is Adopt, for a client at another IP address.
+	From(changed *http.Request, ip netip.Addr) *http.Request
 	// Original returns the request as the client sent it, prepared likewise, or nil if no handler has rewritten it.
 	Original(r *http.Request) *http.Request
 	// Removed returns the headers that a Sanitizer took from the request.

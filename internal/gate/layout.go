@@ -7,7 +7,7 @@ import (
 
 // A Layout tells a gate about the other gates of its config.
 type Layout interface {
-	// SiteOf returns the site that received a request, or nil.
+	// SiteOf returns the site that received a request.
 	SiteOf(r *http.Request) Site
 	// PagesSites returns the sites that answer for the pages' host.
 	PagesSites() []Site
@@ -19,6 +19,8 @@ type Layout interface {
 type Site interface {
 	// Policies returns those of all its gates.
 	Policies() []*Policy
+	// IsSimple reports whether a request meets at most one gate, and arrives there as it was sent.
+	IsSimple() bool
 	// Route yields the policy of each gate that a request would meet, with the request as it would arrive there.
 	Route(r *http.Request) iter.Seq2[*Policy, *http.Request]
 }

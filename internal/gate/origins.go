@@ -30,9 +30,13 @@ func allowOrigin(header http.Header, origin string) {
 	}
 }
 
+func isPreflight(r *http.Request) bool {
+	return r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != ""
+}
+
 // answerPreflight answers here because a preflight never carries a session, and so cannot go on to the app.
 func answerPreflight(w http.ResponseWriter, r *http.Request, origin string) (answered bool) {
-	if origin == "" || r.Method != http.MethodOptions || r.Header.Get("Access-Control-Request-Method") == "" {
+	if origin == "" || !isPreflight(r) {
 		return false
 	}
 	header := w.Header()

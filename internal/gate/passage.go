@@ -25,6 +25,8 @@ type Passage struct {
 	ip netip.Addr
 	// ipUnknown is set for a forward-auth request that does not name its client.
 	ipUnknown bool
+	// withoutNegations leaves out the matchers of public and optional that negate.
+	withoutNegations bool
 	// later is the same request's passage through another gate.
 	later  *Passage
 	isOpen bool

@@ -25,6 +25,10 @@ type Setting struct {
 	Text string `json:"text"`
 	// Line is like Caddyfile:12, and is empty for a JSON config.
 	Line string `json:"line,omitempty"`
+	// Match describes the requests that it selects.
+	Match string `json:"-"`
+	// Paths, if set, holds patterns in lower case, of which each of those requests fits one.
+	Paths []string `json:"-"`
 }
 
 // A Matcher selects requests that need no session.
@@ -32,6 +36,8 @@ type Matcher struct {
 	Matches func(*http.Request) (bool, error)
 	// ReadsIP keeps it from matching while the client's IP address is unknown.
 	ReadsIP bool
+	// Negates says that it may select requests by what their path is not. After a rewrite, both forms of the path must then match.
+	Negates bool
 	Setting Setting
 }
 

@@ -49,6 +49,8 @@ func (plainServer) Adopt(r *http.Request) *http.Request    { return r }
 func (plainServer) Original(*http.Request) *http.Request   { return nil }
 func (plainServer) Removed(*http.Request) http.Header      { return nil }
 
+func (plainServer) From(r *http.Request, _ netip.Addr) *http.Request { return r }
+
 func policyOf(config Config) *Policy { return NewPolicy(config, plainServer{}, zap.NewNop()) }
 
 // inARow is the layout of one site, on which every request meets each gate.
@@ -57,6 +59,8 @@ type inARow []*Policy
 func (l inARow) SiteOf(*http.Request) Site { return l }
 func (l inARow) PagesSites() []Site        { return []Site{l} }
 func (l inARow) Policies() []*Policy       { return l }
+
+func (l inARow) IsSimple() bool { return len(l) == 1 }
 
 func (l inARow) Route(r *http.Request) iter.Seq2[*Policy, *http.Request] {
 	return func(yield func(*Policy, *http.Request) bool) {

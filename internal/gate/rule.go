@@ -13,8 +13,10 @@ import (
 // A Rule says who may make some requests. A caller must have one value from each list that is not empty.
 type Rule struct {
 	Applies func(*http.Request) (bool, error)
-	// ExcludesPaths marks a rule for all paths but some. After a rewrite, either form of the path can exclude a request.
+	// ExcludesPaths marks a rule for all paths but some. After a rewrite, it takes only the new path: the old one would undo its exceptions.
 	ExcludesPaths bool
+	// ReadsIP says that Applies depends on the client's IP address.
+	ReadsIP bool
 	// NamesPages marks a rule that names a path under the prefix. It applies to the admin pages.
 	NamesPages bool
 

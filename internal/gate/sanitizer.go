@@ -10,6 +10,7 @@ import (
 // whether or not it runs behind a gate: identity headers, and upgrades to HTTP.
 type Sanitizer struct {
 	identity *nameSet
+	kept     []string
 }
 
 // NewSanitizer returns one for the headers of all these gates.
@@ -18,11 +19,19 @@ func NewSanitizer(policies ...*Policy) Sanitizer {
 	for _, policy := range policies {
 		sent = append(sent, policy.headers...)
 	}
-	return Sanitizer{identityNames(withStandardHeaders(sent))}
+	return Sanitizer{identity: identityNames(withStandardHeaders(sent))}
+}
+
+// Keeping returns a sanitizer that leaves some headers, named in their canonical form.
+func (s Sanitizer) Keeping(names ...string) Sanitizer {
+	s.kept = names
+	return s
 }
 
 // Removes reports whether a header is an identity header.
-func (s Sanitizer) Removes(name string) bool { return s.identity.has(name) }
+func (s Sanitizer) Removes(name string) bool {
+	return s.identity.has(name) && !slices.Contains(s.kept, http.CanonicalHeaderKey(name))
+}
 
 // Concerns reports whether Clean could change a request. It is false of nearly all, and allocates nothing.
 func (s Sanitizer) Concerns(r *http.Request) bool {
@@ -40,7 +49,7 @@ var keepAlive = []string{"keep-alive"}
 func (s Sanitizer) Clean(r *http.Request) http.Header {
 	removed := http.Header{}
 	for name, lines := range r.Header {
-		if name == "Upgrade" || name == h2cSettings || s.identity.has(name) {
+		if name == "Upgrade" || name == h2cSettings || s.Removes(name) {
 			removed[name] = slices.Clone(lines)
 		}
 		s.cleanHeader(r.Header, name, lines)
@@ -55,7 +64,7 @@ func (s Sanitizer) cleanHeader(header http.Header, name string, lines []string) 
 		replace(header, name, withoutItems(lines, ",", s.identity.has))
 	case name == "Upgrade":
 		replace(header, name, withoutItems(lines, ",", carriesHTTP))
-	case name == h2cSettings, s.identity.has(name):
+	case name == h2cSettings, s.Removes(name):
 		delete(header, name)
 	}
 }

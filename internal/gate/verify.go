@@ -73,21 +73,15 @@ func (g *Gate) accessToForwarded(p *Passage, s Site, asked question) (need acces
 			p.policies = append(slices.Clip(p.policies), policy)
 		}
 	}
-	hasOthers := s != nil && len(s.Policies()) > 1
 	if !asked.knowsPath {
-		if hasOthers {
-			for _, policy := range s.Policies() {
-				addPolicy(policy)
-			}
+		for _, policy := range append([]*Policy{g.Policy}, s.Policies()...) {
+			addPolicy(policy)
+			policy.accessToUnknown(p)
 		}
-		for _, policy := range p.policies {
-			need = policy.accessToUnknown(p)
-		}
-		return need
+		return private
 	}
 	for _, request := range g.possibleRequests(asked) {
-		need = max(need, g.accessTo(p, request))
-		if !hasOthers {
+		if need = max(need, g.accessTo(p, request)); s.IsSimple() {
 			continue
 		}
 		for policy, arriving := range s.Route(request) {
@@ -98,19 +92,24 @@ func (g *Gate) accessToForwarded(p *Passage, s Site, asked question) (need acces
 	return need
 }
 
-// possibleRequests returns the client's request, once for each method that it could have.
+// OutsideIP is kept for documentation, and so is in nobody's network.
+var OutsideIP = netip.MustParseAddr("203.0.113.1")
+
+// possibleRequests returns the client's request, once for each method and IP address that it could have.
 func (g *Gate) possibleRequests(asked question) (requests []*http.Request) {
-	methods := anyMethod
+	methods, ips := anyMethod, []netip.Addr{g.Server.ClientAddress(asked.request)}
 	if asked.knowsMethod {
 		methods = []string{asked.request.Method}
 	}
+	if !asked.knowsIP {
+		ips = append(ips, OutsideIP)
+	}
 	for _, method := range methods {
-		request := *asked.request
-		request.Method = method
-		if asked.knowsIP { // or a remote_ip matcher would judge the proxy
-			request.RemoteAddr = netip.AddrPortFrom(g.Server.ClientAddress(asked.request), 0).String()
+		for _, ip := range ips {
+			request := *asked.request
+			request.Method = method
+			requests = append(requests, g.Server.From(&request, ip))
 		}
-		requests = append(requests, g.Server.Adopt(&request))
 	}
 	return requests
 }
@@ -142,8 +141,8 @@ func (g *Gate) refuseTunnel(asked question) error {
 				"for nginx, add to the location of the verify route: proxy_set_header Upgrade $http_upgrade;")
 		})
 	}
-	// Over HTTP/2, a WebSocket is a CONNECT.
-	isConnect := asked.request.Method == http.MethodConnect && !isWebSocket
+	// Over HTTP/2 a WebSocket is a CONNECT, to which the proxy adds an Upgrade. A client cannot send one there.
+	isConnect := asked.request.Method == http.MethodConnect && (!isWebSocket || !strings.EqualFold(header.Get("Upgrade"), "websocket"))
 	if isConnect || header[h2cSettings] != nil || slices.ContainsFunc(header["Upgrade"], carriesHTTP) {
 		return portal.ErrTunnel
 	}

@@ -1,6 +1,8 @@
 package routing
 
 import (
+	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -22,23 +24,62 @@ type condition struct {
 	never bool
 	// volatile says that it reads headers, variables or files, and not just the request's target and client.
 	volatile bool
-	// readsClient says that it tells clients apart, as an allow-list does.
-	readsClient bool
+	// readsIP says that it tells clients apart by their IP address.
+	readsIP bool
+	// headers holds the names of those that it reads.
+	headers []string
+	// regexps holds the regular expressions for the path.
+	regexps []string
+	// readsVariables says that it reads what other handlers have set.
+	readsVariables bool
 }
 
-var (
-	stableMatchers = []string{"client_ip", "host", "method", "path", "path_regexp", "protocol", "query", "remote_ip", "tls"}
-	// clientWords occur in the matchers and expressions that tell clients apart.
-	clientWords = []string{"client_ip", "remote_ip", "http.request.remote", "header", "tls", "maxmind"}
-)
+var stableMatchers = []string{"client_ip", "host", "method", "path", "path_regexp", "protocol", "query", "remote_ip", "tls"}
+
+// ipInExpression is how an expression or a placeholder asks for the client's IP address.
+var ipInExpression = regexp.MustCompile(`\b(client_ip|remote_ip)\(|\{http\.vars\.client_ip\}|\{http\.request\.remote`)
+
+// ReadsIP reports whether matchers depend on the client's IP address.
+func ReadsIP(sets caddyhttp.MatcherSets) bool {
+	for matcher := range allMatchers(sets) {
+		if name := caddy.GetModuleName(matcher); name == "client_ip" || name == "remote_ip" || ipInExpression.MatchString(describeMatcher(matcher)) {
+			return true
+		}
+	}
+	return false
+}
+
+// headerInExpression finds the first name in header({'Name': ...}) and header_regexp('Name', ...).
+var headerInExpression = regexp.MustCompile(`header(?:_regexp)?\(\s*\{?\s*(?:['"]\w+['"],\s*)?['"]([\w-]+)['"]`)
+
+func (c *condition) noteInputs(sets caddyhttp.MatcherSets) {
+	c.readsIP, c.volatile = ReadsIP(sets), len(runtimePlaceholders(c.text)) > 0
+	for matcher := range allMatchers(sets) {
+		c.volatile = c.volatile || !slices.Contains(stableMatchers, caddy.GetModuleName(matcher))
+		switch m := matcher.(type) {
+		case *caddyhttp.MatchHeader:
+			c.headers = slices.AppendSeq(c.headers, maps.Keys(*m))
+		case *caddyhttp.MatchHeaderRE:
+			c.headers = slices.AppendSeq(c.headers, maps.Keys(*m))
+		case *caddyhttp.MatchPathRE:
+			c.regexps = append(c.regexps, m.Pattern)
+		case *caddyhttp.VarsMatcher, *caddyhttp.MatchVarsRE:
+			c.readsVariables = true
+		case *caddyhttp.MatchExpression:
+			c.readsVariables = c.readsVariables || strings.Contains(m.Expr, "vars")
+			for _, match := range headerInExpression.FindAllStringSubmatch(m.Expr, -1) {
+				c.headers = append(c.headers, match[1])
+			}
+		}
+	}
+}
 
 func conditionOf(sets caddyhttp.MatcherSets) *condition {
 	if len(sets) == 0 || slices.ContainsFunc(sets, func(set caddyhttp.MatcherSet) bool { return len(set) == 0 }) {
 		return nil
 	}
 	c := &condition{text: Describe(sets), onlyPaths: true, never: true}
-	c.readsClient = slices.ContainsFunc(clientWords, func(word string) bool { return strings.Contains(c.text, word) })
-	c.volatile = len(runtimePlaceholders(c.text)) > 0 || !isStable(sets)
+	c.noteInputs(sets)
 	if not, is := sets[0][0].(*caddyhttp.MatchNot); is && len(sets) == 1 && len(sets[0]) == 1 {
 		c.opposite = conditionOf(not.MatcherSets)
 	}
@@ -56,13 +97,12 @@ func conditionOf(sets caddyhttp.MatcherSets) *condition {
 	return c
 }
 
-func isStable(sets caddyhttp.MatcherSets) bool {
-	return !slices.ContainsFunc(slices.Concat(sets...), func(matcher any) bool {
-		if not, is := matcher.(*caddyhttp.MatchNot); is {
-			return !isStable(not.MatcherSets)
-		}
-		return !slices.Contains(stableMatchers, caddy.GetModuleName(matcher))
-	})
+// Paths returns patterns in lower case, of which every request that the matchers take fits one, or nil.
+func Paths(sets caddyhttp.MatcherSets) []string {
+	if c := conditionOf(sets); c != nil {
+		return c.paths
+	}
+	return nil
 }
 
 // pathsOf returns the patterns of a set's path matcher, or nil if it has none that is the same for all requests.
@@ -141,7 +181,7 @@ func describeMatcher(matcher any) string {
 // literalStart returns what every path that fits a pattern starts with, and whether that is the whole pattern.
 func literalStart(pattern string) (start string, exact bool) {
 	if strings.Contains(pattern, "%") || strings.Contains(pattern, "//") { // these are compared with another form of the path
-		return "/", false
+		pattern = pattern[:1] + "*"
 	}
 	if end := strings.IndexAny(pattern, `*?[\`); end >= 0 {
 		return pattern[:end], false
@@ -153,7 +193,7 @@ func literalStart(pattern string) (start string, exact bool) {
 func covers(outer, inner string) bool {
 	outerStart, _ := literalStart(outer)
 	innerStart, _ := literalStart(inner)
-	return outer == inner || outer == "*" || outer == "/*" || outer == outerStart+"*" && strings.HasPrefix(innerStart, outerStart)
+	return outer == inner || outer == "*" || outer == outerStart+"*" && strings.HasPrefix(innerStart, outerStart)
 }
 
 // mayOverlap reports whether a path could fit both patterns.

@@ -47,9 +47,19 @@ func fixedPageOf(r *http.Request) *fixedPage {
 // FixedPages returns error routes as they are for a request that the gates refuse: only
 // what the config itself spells out is served, and all else answers with the bare status.
 func (s *Server) FixedPages(ctx caddy.Context, errors caddyhttp.RouteList) (caddyhttp.Handler, error) {
+	routes := s.builder.routes(errors)
 	r := &restriction{ctx: ctx}
-	chain := r.list(s.builder.routes(errors), hasFixedRoots(s.routes)).Compile(writeErrorStatus)
+	// The error routes start with the root that the request's own routes have left.
+	afterFixedRoot, afterAnyRoot := r.list(routes, scope{fixedRoot: true}).Compile(writeErrorStatus), r.list(routes, scope{}).Compile(writeErrorStatus)
+	leavesFixedRoot := map[*Site]bool{}
+	for _, site := range s.Sites {
+		leavesFixedRoot[site] = hasFixedRoots(site.routes)
+	}
 	return caddyhttp.HandlerFunc(func(w http.ResponseWriter, request *http.Request) error {
+		chain := afterAnyRoot
+		if leavesFixedRoot[s.SiteFor(request.Host)] {
+			chain = afterFixedRoot
+		}
 		return chain.ServeHTTP(w, request.WithContext(context.WithValue(request.Context(), fixedPageKey{}, new(fixedPage))))
 	}), r.err
 }
@@ -69,7 +79,14 @@ type restriction struct {
 	err error
 }
 
-func (r *restriction) list(routes []*route, fixedRoot bool) (restricted caddyhttp.RouteList) {
+// A scope is what earlier handlers of the error routes have set up.
+type scope struct {
+	fixedRoot bool
+	// templates says that an answer is run as a template.
+	templates bool
+}
+
+func (r *restriction) list(routes []*route, in scope) (restricted caddyhttp.RouteList) {
 	open := false
 	for _, original := range routes {
 		copied := caddyhttp.Route{Group: original.group, Terminal: original.terminal, MatcherSets: original.matchers}
@@ -79,14 +96,15 @@ func (r *restriction) list(routes []*route, fixedRoot bool) (restricted caddyhtt
 		for _, h := range original.handlers {
 			// A root that is set for only some requests cannot make up for an earlier one.
 			if roots := h.roots(); len(roots) > 0 {
-				fixedRoot = isFixed(roots[0]) && (fixedRoot || original.condition == nil)
+				in.fixedRoot = isFixed(roots[0]) && (in.fixedRoot || original.condition == nil)
 			}
 			if open {
 				copied.Handlers = append(copied.Handlers, h.module)
 				continue
 			}
-			copied.Handlers = append(copied.Handlers, r.handler(h, original, fixedRoot))
-			fixedRoot = fixedRoot && hasFixedRoots(h.routes)
+			copied.Handlers = append(copied.Handlers, r.handler(h, original, in))
+			in.fixedRoot = in.fixedRoot && hasFixedRoots(h.routes)
+			in.templates = in.templates || slices.ContainsFunc(append(allHandlers(h.routes), h), func(h *handler) bool { return h.name == "templates" })
 			open = original.opensErrorRoutes(h)
 		}
 		if err := copied.ProvisionHandlers(r.ctx, nil); err != nil {
@@ -97,20 +115,20 @@ func (r *restriction) list(routes []*route, fixedRoot bool) (restricted caddyhtt
 	return restricted
 }
 
-func (r *restriction) handler(h *handler, in *route, fixedRoot bool) caddyhttp.MiddlewareHandler {
+func (r *restriction) handler(h *handler, of *route, in scope) caddyhttp.MiddlewareHandler {
 	files, servesFiles := h.module.(*fileserver.FileServer)
 	rewriter, rewrites := h.module.(*rewrite.Rewrite)
 	switch {
 	case h.kind == subroute:
-		return &caddyhttp.Subroute{Routes: r.list(h.routes, fixedRoot)}
-	case rewrites && rewritesToFixedPath(rewriter, in):
+		return &caddyhttp.Subroute{Routes: r.list(h.routes, in)}
+	case rewrites && len(fixedPathsOf(rewriter, of)) > 0:
 		return Middleware(func(w http.ResponseWriter, request *http.Request, next caddyhttp.Handler) error {
 			return rewriter.ServeHTTP(w, request, caddyhttp.HandlerFunc(func(w http.ResponseWriter, request *http.Request) error {
 				fixedPageOf(request).path = request.URL.Path
 				return next.ServeHTTP(w, request)
 			}))
 		})
-	case servesFiles && fixedRoot:
+	case servesFiles && in.fixedRoot:
 		withoutListings := *files
 		withoutListings.Browse = nil
 		return Middleware(func(w http.ResponseWriter, request *http.Request, next caddyhttp.Handler) error {
@@ -119,7 +137,7 @@ func (r *restriction) handler(h *handler, in *route, fixedRoot bool) caddyhttp.M
 			}
 			return withoutListings.ServeHTTP(w, request, next)
 		})
-	case h.kind == content, h.kind == plugin, len(h.onResponse) > 0:
+	case h.kind == content, h.kind == plugin, len(h.onResponse) > 0, h.kind == fixed && in.templates && !isFixed(jsonOf(h.module)):
 		return Middleware(func(w http.ResponseWriter, request *http.Request, _ caddyhttp.Handler) error {
 			return writeErrorStatus(w, request)
 		})
@@ -138,18 +156,34 @@ func hasFixedRoots(routes []*route) bool {
 	return !slices.ContainsFunc(allHandlers(routes), func(h *handler) bool { return !isFixed(strings.Join(h.roots(), "")) })
 }
 
-func rewritesToFixedPath(rewriter *rewrite.Rewrite, in *route) bool {
+// fixedPathsOf returns the paths that a rewrite can lead to under FixedPages, or none if the client has a say.
+func fixedPathsOf(rewriter *rewrite.Rewrite, of *route) (paths []string) {
 	path, _, _ := strings.Cut(rewriter.URI, "?")
 	if path != foundFile {
-		return path != "" && isFixed(path)
+		return slices.DeleteFunc([]string{path}, func(path string) bool { return path == "" || !isFixed(path) })
 	}
-	// The placeholder must be from this route's own matcher, which has only fixed files left.
-	return len(in.matchers) > 0 && !slices.ContainsFunc(in.matchers, func(set caddyhttp.MatcherSet) bool {
-		return !slices.ContainsFunc(set, func(matcher any) bool {
-			_, isFile := matcher.(*fileserver.MatchFile)
-			return isFile
-		})
-	})
+	// The placeholder must be from this route's own matcher.
+	for _, set := range withFixedFiles(of.matchers) {
+		i := slices.IndexFunc(set, func(matcher any) bool { return caddy.GetModuleName(matcher) == "file" })
+		if i < 0 {
+			return nil
+		}
+		if m, is := set[i].(*fileserver.MatchFile); is {
+			paths = append(paths, m.TryFiles...)
+		}
+	}
+	return paths
+}
+
+func fixedPathsIn(routes []*route) (paths []string) {
+	for r := range allRoutes(routes) {
+		for _, h := range r.handlers {
+			if rewriter, is := h.module.(*rewrite.Rewrite); is {
+				paths = union(paths, fixedPathsOf(rewriter, r)...)
+			}
+		}
+	}
+	return paths
 }
 
 // withFixedFiles makes try_files {path} /404.html act as try_files /404.html, so that the answer does not even tell which files exist.

@@ -31,6 +31,11 @@ func (p place) entering(subroute *handler) place {
 	return p
 }
 
+func (p place) inResponse() place {
+	p.matchers, p.lines = append(slices.Clip(p.matchers), "response"), blockLines{Block: p.lines.Block}
+	return p
+}
+
 func (p place) String() string {
 	text := strings.Join(p.matchers, " > ")
 	if text == "" {
@@ -85,10 +90,11 @@ func (f *flow) errors(routes []*route, states []state, at place) []state {
 	}
 	var gates []*gate.Policy
 	for _, s := range f.site.ErrorSites() {
-		gates = union(gates, s.policies...)
+		gates = union(gates, s.blockGates...)
 	}
 	return f.list(routes, mapStates(states, func(s state) state {
 		s = s.forgetting(isAnyFact)
+		s.rewritten = true
 		s.gated, s.gates, s.provided = len(gates) > 0, gates, provided
 		return s
 	}), at)
@@ -166,7 +172,13 @@ func (f *flow) handler(h *handler, states []state, at place) (onward []state) {
 	case fixed:
 		return nil
 	case content:
-		at.matchers = append(slices.Clip(at.matchers), "response")
+		at = at.inResponse()
+		if h.asksGatehouse {
+			states = mapStates(states, func(s state) state {
+				s.gated = true
+				return s
+			})
+		}
 		for _, routes := range h.onResponse {
 			onward = append(onward, f.list(routes, states, at)...)
 		}
@@ -175,7 +187,8 @@ func (f *flow) handler(h *handler, states []state, at place) (onward []state) {
 		}
 		return onward
 	}
-	at.matchers, at.afterResponse = append(slices.Clip(at.matchers), "response"), true
+	at = at.inResponse()
+	at.afterResponse = true
 	for _, routes := range h.onResponse {
 		f.list(routes, mapStates(states, func(s state) state { return s.forgetting(isAnyFact) }), at)
 	}
@@ -190,9 +203,12 @@ func (h *handler) apply(s state) state {
 	}
 	switch m := h.module.(type) {
 	case *rewrite.Rewrite:
+		path, _, _ := strings.Cut(m.URI, "?")
+		keepsSlash := path == "" || strings.HasPrefix(path, "/") || strings.HasPrefix(path, "{http.request.uri.path}") || strings.HasPrefix(path, "{http.request.uri}")
+		s.rewritten, s.slashless = true, s.slashless || !keepsSlash || len(m.URISubstring)+len(m.PathRegexp) > 0
 		return s.forgetting(isAnyFact)
 	case *headers.Handler:
-		if m.Request != nil && strings.Contains(strings.ToLower(jsonOf(m.Request)), `"host"`) {
+		if h.setsHost() {
 			return s.forgetting(isAnyFact)
 		}
 	}

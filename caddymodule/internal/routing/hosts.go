@@ -1,11 +1,14 @@
 package routing
 
 import (
+	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/headers"
 )
 
 // anyHost is the pattern of the requests that no other pattern of a server takes.
@@ -142,4 +145,50 @@ func selectedRoutes(routes []hostRoute, selected []selection) (narrowed []*route
 		narrowed = append(narrowed, &r)
 	}
 	return narrowed
+}
+
+func (h *handler) setsHost() bool {
+	m, is := h.module.(*headers.Handler)
+	if !is || m.Request == nil {
+		return false
+	}
+	names := slices.Concat(slices.Collect(maps.Keys(m.Request.Set)), slices.Collect(maps.Keys(m.Request.Add)), slices.Collect(maps.Keys(m.Request.Replace)))
+	return slices.ContainsFunc(names, func(name string) bool { return strings.EqualFold(name, "Host") })
+}
+
+// nestedHosts returns the patterns of the host matchers inside some routes, as a wildcard site has them.
+func nestedHosts(routes []*route) (patterns []string) {
+	for _, outer := range routes {
+		for _, h := range outer.handlers {
+			for r := range allRoutes(h.routes) {
+				for _, set := range r.matchers {
+					patterns = append(patterns, hostsIn(set)...)
+				}
+			}
+		}
+	}
+	if slices.ContainsFunc(allHandlers(routes), (*handler).setsHost) {
+		return nil
+	}
+	return slices.DeleteFunc(patterns, func(pattern string) bool { return pattern == anyHost })
+}
+
+// narrowed returns routes as requests for some hosts meet them, and a key that is the same where the result is.
+func narrowed(routes []*route, hosts string) (kept []*route, key string) {
+	for i, r := range hostRoutesOf(routes) {
+		sets := r.setsFor(hosts)
+		if len(sets) == 0 {
+			continue
+		}
+		copied := *r.route
+		copied.matchers, copied.condition, copied.handlers = sets, conditionOf(sets), nil
+		key += fmt.Sprintf("%d %q(", i, Describe(sets))
+		for _, h := range r.handlers {
+			inner, innerKey := *h, ""
+			inner.routes, innerKey = narrowed(h.routes, hosts)
+			copied.handlers, key = append(copied.handlers, &inner), key+innerKey+";"
+		}
+		kept, key = append(kept, &copied), key+")"
+	}
+	return kept, key
 }

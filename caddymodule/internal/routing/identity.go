@@ -7,12 +7,10 @@ import (
 	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/headers"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/logging"
 	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
@@ -21,7 +19,7 @@ const (
 	// UserPlaceholders starts the placeholders that a gate provides.
 	UserPlaceholders   = "http.auth.user."
 	headerPlaceholders = "http.request.header."
-	rootVariable       = "{http.vars.root}"
+	rootPlaceholder    = "http.vars.root"
 )
 
 var placeholderForm = regexp.MustCompile(`\{([A-Za-z_][\w.:/%?-]*)\}`)
@@ -66,13 +64,17 @@ func (h *handler) provides() (names []string) {
 }
 
 // identityOf returns the identity placeholder that a placeholder is, or that a map makes it from, or "".
+// Unlike vars, a map is evaluated where its result is used.
 func (s *Site) identityOf(name string) string {
 	if s.isIdentity(name) {
 		return name
 	}
-	for _, m := range s.maps {
-		if sources := Placeholders(m.Source); len(sources) == 1 && s.isIdentity(sources[0]) && slices.Contains(destinationsOf(m), name) {
-			return sources[0]
+	for _, h := range s.handlers {
+		if m, is := h.module.(*maphandler.Handler); is && slices.Contains(m.Destinations, name) {
+			inputs := Placeholders(m.Source + jsonOf(m.Mappings) + jsonOf(m.Defaults))
+			if i := slices.IndexFunc(inputs, s.isIdentity); i >= 0 {
+				return inputs[i]
+			}
 		}
 	}
 	return ""
@@ -83,42 +85,37 @@ func (s *Site) isIdentity(name string) bool {
 	return s.sanitizer != nil && (strings.HasPrefix(name, UserPlaceholders) || isHeader && s.sanitizer.Removes(header))
 }
 
-func mapsIn(routes []*route) (found []*maphandler.Handler) {
-	for _, h := range allHandlers(routes) {
-		if m, is := h.module.(*maphandler.Handler); is {
-			found = append(found, m)
-		}
-	}
-	return found
-}
-
-func destinationsOf(m *maphandler.Handler) (names []string) {
-	for _, destination := range m.Destinations {
-		names = append(names, strings.Trim(destination, "{}"))
-	}
-	return names
-}
-
 // MapDestinations returns the placeholders that the config's map handlers define.
 func (l *Layout) MapDestinations() (names []string) {
-	for _, s := range l.sites() {
-		for _, m := range s.maps {
-			names = union(names, destinationsOf(m)...)
+	for _, server := range l.Servers {
+		for _, h := range allHandlers(server.routes) {
+			if m, is := h.module.(*maphandler.Handler); is {
+				names = union(names, m.Destinations...)
+			}
 		}
 	}
 	return names
 }
 
-var wordForm = regexp.MustCompile(`[\w-]+`)
-
-// readsIdentity reports whether a condition could depend on who is signed in.
+// readsIdentity reports whether a condition could depend on who is signed in. A variable may have been set from that.
 func (s *Site) readsIdentity(c *condition) bool {
-	if c == nil || !c.volatile || s.sanitizer == nil {
+	if c == nil || !c.volatile {
 		return false
 	}
-	// A variable may have been set from the identity.
-	return strings.Contains(c.text, "vars") || slices.ContainsFunc(wordForm.FindAllString(c.text, -1), s.sanitizer.Removes) ||
-		slices.ContainsFunc(Placeholders(c.text), func(name string) bool { return s.identityOf(name) != "" })
+	names := runtimePlaceholders(c.text)
+	for _, header := range c.headers {
+		names = append(names, headerPlaceholders+header)
+	}
+	return c.readsVariables && s.setsVariablesFromIdentity() || slices.ContainsFunc(names, func(name string) bool { return s.identityOf(name) != "" })
+}
+
+func (s *Site) setsVariablesFromIdentity() bool {
+	return slices.ContainsFunc(s.handlers, func(h *handler) bool {
+		_, setsVariables := h.module.(*caddyhttp.VarsMiddleware)
+		return setsVariables && slices.ContainsFunc(Placeholders(jsonOf(h.module)), func(name string) bool {
+			return s.identityOf(name) != "" || strings.HasPrefix(name, segmentPlaceholders)
+		})
+	})
 }
 
 // evaluated returns the settings whose placeholders are filled in as the request arrives, and not after its answer.
@@ -128,11 +125,7 @@ func (v visit) evaluated() string {
 	}
 	if v.handler.policy != nil {
 		config := v.handler.policy.Config()
-		settings := exemptionsOf(config)
-		for _, rule := range config.Rules {
-			settings = append(settings, rule.Setting)
-		}
-		return jsonOf(settings)
+		return jsonOf(slices.Concat(exemptionsOf(config), rulesOf(config)))
 	}
 	switch m := v.handler.module.(type) {
 	case *headers.Handler:
@@ -154,31 +147,13 @@ func (v visit) evaluated() string {
 	return ""
 }
 
-// roots returns the folders that a handler names.
-func (h *handler) roots() []string {
-	switch m := h.module.(type) {
-	case *caddyhttp.VarsMiddleware:
-		if root, sets := (*m)["root"].(string); sets {
-			return []string{root}
-		}
-	case *fileserver.FileServer:
-		if m.Root != "" && m.Root != rootVariable {
-			return []string{m.Root}
-		}
+// choosesPath reports whether a placeholder is part of a folder or a path.
+func (v visit) choosesPath(name string) bool {
+	editPaths := v.route.editPaths
+	if v.handler != nil {
+		editPaths = v.handler.editPaths
 	}
-	return nil
-}
-
-// paths returns the settings with which a handler chooses a folder or a path.
-func (v visit) paths() string {
-	if v.handler == nil {
-		return ""
-	}
-	if m, is := v.handler.module.(*rewrite.Rewrite); is {
-		path, _, _ := strings.Cut(m.URI, "?")
-		return path
-	}
-	return strings.Join(v.handler.roots(), " ")
+	return slices.Contains(Placeholders(strings.Join(settingsOf(editPaths), " ")), name)
 }
 
 // fills reports whether a placeholder can have a value for some of the requests.
@@ -198,57 +173,66 @@ func (s state) fills(name string) bool {
 	})
 }
 
+// An identityUse is an identity placeholder, where it is evaluated.
+type identityUse struct {
+	visit
+	site *Site
+	name string
+	// filled says that it can have a value there.
+	filled bool
+}
+
+func (s *Site) identityUses() (uses []identityUse) {
+	for _, v := range s.visits {
+		for _, name := range Placeholders(v.evaluated()) {
+			if source := s.identityOf(name); source != "" && !v.afterResponse {
+				uses = append(uses, identityUse{v, s, name, v.fills(source)})
+			}
+		}
+	}
+	return uses
+}
+
+func (v visit) fills(name string) bool {
+	return slices.ContainsFunc(v.states, func(s state) bool { return s.fills(name) })
+}
+
 // checkPlaceholders finds the identity placeholders that would always be empty.
-func (s *Site) checkPlaceholders(report *Report) {
-	type use struct{ settings, name string }
-	filled, empty := map[use]bool{}, []visit(nil)
-	identityIn := func(v visit) []string {
-		return slices.DeleteFunc(Placeholders(v.evaluated()), func(name string) bool { return v.afterResponse || s.identityOf(name) == "" })
+func (l *Layout) checkPlaceholders(report *Report) {
+	var uses []identityUse
+	for _, s := range l.sites {
+		uses = append(uses, s.identityUses()...)
 	}
-	isFilled := func(v visit, name string) bool {
-		return slices.ContainsFunc(v.states, func(st state) bool { return st.fills(s.identityOf(name)) })
-	}
-	for _, v := range s.visits {
-		for _, name := range identityIn(v) {
-			if isFilled(v, name) {
-				filled[use{v.evaluated(), name}] = true
-			} else {
-				empty = append(empty, v)
-			}
+	for _, use := range uses {
+		isSnippet := func(other identityUse) bool {
+			return other.filled && other.name == use.name && other.handler != nil && use.handler != nil && other.handler.name == use.handler.name
 		}
-	}
-	for _, v := range s.visits {
-		s.checkHeaderMatchers(v, report)
-	}
-	for _, v := range empty {
-		for _, name := range slices.DeleteFunc(identityIn(v), func(name string) bool { return isFilled(v, name) }) {
-			where, choosesPath := fmt.Sprintf("%s: {%s} would always be empty in %s", s, name, v.describe()), strings.Contains(v.paths(), name)
-			switch {
-			case len(v.gates()) > 0 && choosesPath:
-				report.fail("%s, because no gate sets it; see the manual's page on headers", where)
-			case len(v.gates()) > 0:
-				report.warn("%s, because no gate sets it", where)
-			case filled[use{v.evaluated(), name}] && !choosesPath: // a snippet that is also used behind the gate
-				report.warn("%s, which has no gate", where)
-			default:
-				report.fail("%s, which runs before any gate; move it into a handle block, which Caddy runs after a gatehouse "+
-					"at the top of the site, or add defer to a header", where)
-			}
+		problem := fmt.Sprintf("%s: {%s} would always be empty in %s", use.site, use.name, use.describe())
+		switch hasGate := len(use.gates()) > 0; {
+		case use.filled:
+		case hasGate && use.choosesPath(use.name):
+			report.fail("%s, because no gate sets it; see the manual's page on headers", problem)
+		case hasGate:
+			report.warn("%s, because no gate sets it", problem)
+		case use.answers() && !use.choosesPath(use.name) && slices.ContainsFunc(uses, isSnippet):
+			report.warn("%s, which has no gate", problem)
+		default:
+			report.fail("%s, which runs before any gate; move it into a handle block, which Caddy runs after a gatehouse "+
+				"at the top of the site, or add defer to a header", problem)
 		}
 	}
 }
 
-// checkHeaderMatchers finds the matchers that wait for an identity header which no longer comes.
-func (s *Site) checkHeaderMatchers(v visit, report *Report) {
-	if v.handler != nil || v.afterResponse || !strings.Contains(v.route.condition.text, "header") {
-		return
-	}
-	for _, match := range headerInMatcher.FindAllStringSubmatch(v.route.condition.text, -1) {
-		name := headerPlaceholders + match[1]
-		if s.isIdentity(name) && !slices.ContainsFunc(v.states, func(st state) bool { return st.fills(name) }) {
-			report.warn("%s: %s never sees %s: a client's copy is removed, and no gate has set it by then", s, v.describe(), match[1])
+// checkHeaderMatchers finds the matchers that wait for an identity header which never comes.
+func (s *Site) checkHeaderMatchers(report *Report) {
+	for _, v := range s.visits {
+		if v.handler != nil || v.afterResponse {
+			continue
+		}
+		for _, header := range v.route.condition.headers {
+			if name := headerPlaceholders + header; s.isIdentity(name) && !v.fills(name) {
+				report.warn("%s: %s never sees %s: a client's copy is removed, and no gate has set it by then", s, v.describe(), header)
+			}
 		}
 	}
 }
-
-var headerInMatcher = regexp.MustCompile(`"([\w-]+)":`)

@@ -7,10 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -20,6 +17,7 @@ import (
 type Layout struct {
 	Servers []*Server
 
+	sites    []*Site
 	pages    *site.Site
 	policies []*gate.Policy
 }
@@ -28,36 +26,75 @@ type Layout struct {
 func NewLayout(app *caddyhttp.App, pages *site.Site, policies []*gate.Policy, policyOf PolicyOf) *Layout {
 	l := &Layout{pages: pages, policies: policies}
 	for _, name := range slices.Sorted(maps.Keys(app.Servers)) {
-		l.Servers = append(l.Servers, newServer(app.Servers[name], policyOf))
+		server := newServer(app.Servers[name], policyOf, pages.Path("/verify"))
+		l.Servers, l.sites = append(l.Servers, server), append(l.sites, server.Sites...)
 	}
-	webPorts := []uint{uint(cmp.Or(app.HTTPPort, caddyhttp.DefaultHTTPPort)), uint(cmp.Or(app.HTTPSPort, caddyhttp.DefaultHTTPSPort))} //nolint:gosec // ports are not negative
-	for _, s := range l.sites() {
-		if !s.IsGated() && s.serves() {
-			s.twins = l.twinsOf(s)
+	webPorts := []uint{uint(cmp.Or(app.HTTPPort, caddyhttp.DefaultHTTPPort)), uint(cmp.Or(app.HTTPSPort, caddyhttp.DefaultHTTPSPort))}
+	for _, s := range l.sites {
+		if !s.IsGated() {
+			l.relateToGatedSites(s)
 		}
-		policies := s.policies
-		for _, twin := range s.twins {
-			// Another port of the host may be an unrelated service, or the app itself.
-			if (s.sharesAnAppWith(twin) || slices.ContainsFunc(webPorts, s.server.ListensOn)) && !twin.proxiesTo(s.server) {
-				policies = union(policies, twin.policies...)
-			}
-		}
-		if len(policies) > 0 {
-			s.sanitizer = new(gate.NewSanitizer(policies...))
-		}
-		if s.IsGated() || len(s.twins) > 0 {
+		s.chooseSanitizer(slices.ContainsFunc(webPorts, s.server.ListensOn))
+	}
+	for _, s := range l.sites {
+		if s.isListed() || len(s.blockGates) > 0 {
 			s.visits = flowOf(s)
 		}
 	}
 	return l
 }
 
-func (l *Layout) sites() (all []*Site) {
-	for _, server := range l.Servers {
-		all = append(all, server.Sites...)
+// relateToGatedSites finds how a site without a gate could lead round one.
+func (l *Layout) relateToGatedSites(s *Site) {
+	if s.serves() || len(s.errors) > 0 {
+		s.twins = l.twinsOf(s)
 	}
-	return all
+	inErrors := appsOf(s.errors)
+	for _, gated := range l.sites {
+		switch {
+		case !gated.IsGated():
+		case s.apps.reach(gated.apps):
+			s.opens = cmp.Or(s.opens, gated)
+		case inErrors.reach(gated.apps): // as where a snippet gives the same error routes to a site that only redirects
+			s.errorOwners = union(s.errorOwners, gated)
+		}
+	}
 }
+
+// signedAssertions are the identity headers of other gateways that a client cannot make up.
+var signedAssertions = []string{"Cf-Access-Jwt-Assertion", "X-Goog-Iap-Jwt-Assertion", "X-Amzn-Oidc-Data", "X-Pomerium-Jwt-Assertion"}
+
+func (s *Site) chooseSanitizer(onWebPort bool) {
+	policies := s.gates
+	for _, twin := range s.twins {
+		// Another port of the host may be an unrelated service, or the app itself.
+		if (onWebPort || s.apps.reach(twin.apps) || slices.Contains(s.errorOwners, twin)) && !twin.proxiesTo(s.server) {
+			policies = union(policies, twin.gates...)
+		}
+	}
+	if len(policies) == 0 {
+		return
+	}
+	// The site may check that a request came through such a gateway. The gate still keeps the header from the app.
+	checked := slices.DeleteFunc(slices.Clone(signedAssertions), func(name string) bool { return !s.checksHeader(name) })
+	s.sanitizer = new(gate.NewSanitizer(policies...).Keeping(checked...))
+}
+
+// checksHeader reports whether a matcher or another module's handler names a header.
+func (s *Site) checksHeader(name string) bool {
+	names := func(text string) bool { return strings.Contains(strings.ToLower(text), strings.ToLower(name)) }
+	for r := range allRoutes(s.routes) {
+		if r.condition != nil && names(r.condition.text) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(s.handlers, func(h *handler) bool {
+		return h.kind == plugin && names(jsonOf(h.module)) || h.name == "authentication"
+	})
+}
+
+// isListed reports whether the site's routes can lead to what a gate guards.
+func (s *Site) isListed() bool { return s.IsGated() || len(s.twins) > 0 || s.opens != nil }
 
 func (l *Layout) twinsOf(s *Site) (twins []*Site) {
 	for _, server := range l.Servers {
@@ -91,46 +128,7 @@ func (l *Layout) PagesSites() (sites []gate.Site) {
 // Policies implements gate.Layout.
 func (l *Layout) Policies() []*gate.Policy { return l.policies }
 
-// underPrefix is the condition that the gate's own routes meet.
-func (l *Layout) underPrefix() *condition {
-	return &condition{paths: []string{strings.ToLower(l.pages.Prefix) + "/*"}}
-}
-
-var loopbackNames = strings.NewReplacer("localhost:", ":", "127.0.0.1:", ":", "[::1]:", ":")
-
-// apps returns the upstreams and the folders that a site serves.
-func (s *Site) apps() (apps []string) {
-	var roots []string
-	servesFiles := false
-	for _, h := range allHandlers(s.routes) {
-		switch m := h.module.(type) {
-		case *reverseproxy.Handler:
-			for _, dial := range upstreamsOf(m) {
-				apps = append(apps, loopbackNames.Replace(resolve(dial)))
-			}
-		case *fileserver.FileServer:
-			servesFiles = true
-		}
-		roots = append(roots, h.roots()...)
-	}
-	if servesFiles {
-		return append(apps, roots...)
-	}
-	return apps
-}
-
-func (s *Site) sharesAnAppWith(other *Site) bool {
-	apps := other.apps()
-	return slices.ContainsFunc(s.apps(), func(app string) bool { return slices.Contains(apps, app) })
-}
-
-// proxiesTo reports whether a server may be one of the site's upstreams.
-func (s *Site) proxiesTo(server *Server) bool {
-	return slices.ContainsFunc(s.apps(), func(app string) bool {
-		address, err := caddy.ParseNetworkAddress(app)
-		isLocal := err == nil && (address.Host == "" || s.names(address.Host) || slices.Contains(server.Listen, app))
-		return isLocal && (server.ListensOn(address.StartPort) || slices.Contains(server.Listen, app))
-	})
-}
+// pagesPattern covers the gate's own routes.
+func (l *Layout) pagesPattern() string { return strings.ToLower(l.pages.Prefix) + "/*" }
 
 var _ gate.Layout = (*Layout)(nil)

@@ -18,10 +18,10 @@ const linesVariable = "gatehouse.lines"
 
 var (
 	blockDirectives = []string{"handle", "handle_path", "handle_errors", "route"}
-	// handlerOf gives how the text of a directive's handler starts.
-	handlerOf = map[string]string{
-		"abort": "abort", "error": "error", "file_server": "file_server", "forward_auth": "reverse_proxy", "metrics": "metrics",
-		"php_fastcgi": "reverse_proxy", "redir": "redir", "respond": "respond", "reverse_proxy": "reverse_proxy",
+	// handlersOf gives how the texts of a directive's handlers start.
+	handlersOf = map[string][]string{
+		"abort": {"abort"}, "error": {"error"}, "file_server": {"file_server"}, "forward_auth": {"forward_auth", "reverse_proxy"}, "metrics": {"metrics"},
+		"php_fastcgi": {"reverse_proxy", "redir"}, "redir": {"redir"}, "respond": {"respond"}, "reverse_proxy": {"reverse_proxy"},
 	}
 )
 
@@ -31,7 +31,7 @@ type blockLines struct {
 }
 
 type directiveLine struct {
-	Handler, FirstArgument, Line string
+	Name, FirstArgument, Line string
 }
 
 // AdaptWithLines adapts a Caddyfile, and lets List and Trace name the lines of its routes.
@@ -58,8 +58,8 @@ func lineOf(token caddyfile.Token) string { return fmt.Sprintf("%s:%d", token.Fi
 func markBlock(start caddyfile.Token, segments []caddyfile.Segment) []caddyfile.Segment {
 	lines, marked := blockLines{Block: lineOf(start)}, []caddyfile.Segment{nil}
 	for _, segment := range segments {
-		if handler, answers := handlerOf[segment.Directive()]; answers {
-			directive := directiveLine{Handler: handler, Line: lineOf(segment[0])}
+		if handlersOf[segment.Directive()] != nil {
+			directive := directiveLine{Name: segment.Directive(), Line: lineOf(segment[0])}
 			if d := caddyfile.NewDispenser(segment); d.Next() && d.NextArg() {
 				directive.FirstArgument = d.Val()
 			}
@@ -95,11 +95,13 @@ func markNested(segment caddyfile.Segment) caddyfile.Segment {
 func (v visit) line() string {
 	lines := v.lines
 	candidates := slices.DeleteFunc(slices.Clone(lines.Directives), func(d directiveLine) bool {
-		return v.handler == nil || !strings.HasPrefix(v.handler.text, d.Handler)
+		return !slices.ContainsFunc(handlersOf[d.Name], func(start string) bool { return strings.HasPrefix(v.handler.text, start) })
 	})
 	if len(candidates) > 1 {
 		candidates = slices.DeleteFunc(candidates, func(d directiveLine) bool {
 			switch {
+			case d.Name == "php_fastcgi": // it writes matchers of its own
+				return v.route.condition == nil
 			case strings.HasPrefix(d.FirstArgument, "/"):
 				return v.route.condition == nil || !strings.EqualFold(v.route.condition.text, d.FirstArgument)
 			case strings.HasPrefix(d.FirstArgument, "@"):

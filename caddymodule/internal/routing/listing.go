@@ -27,13 +27,18 @@ type Entry struct {
 
 // List returns every route of every gated host, in the order in which Caddy tries them.
 func (l *Layout) List() (entries []Entry) {
-	for _, s := range l.sites() {
+	for _, s := range l.sites {
+		if !s.isListed() {
+			continue
+		}
 		var ofSite []Entry
 		for i, v := range s.visits {
 			switch {
 			case v.handler != nil && v.handler.policy != nil:
 				ofSite = append(ofSite, l.gateEntries(v, s.visits[i:])...)
-			case v.answers():
+			case v.answers() && v.inErrors && !v.hasUngated():
+				ofSite = append(ofSite, s.errorEntries(v)...)
+			case v.answers() && !v.handler.asksGatehouse:
 				ofSite = append(ofSite, v.entries()...)
 			}
 		}
@@ -51,36 +56,45 @@ func (l *Layout) List() (entries []Entry) {
 
 // gateEntries lists the paths that a gate treats in a way of their own.
 func (l *Layout) gateEntries(v visit, later []visit) (entries []Entry) {
-	var behind []string
-	for _, next := range later {
-		if next.answers() && next.handler.serves() && next.inErrors == v.inErrors && slices.Contains(next.gates(), v.handler.policy) {
-			behind = union(behind, next.handler.text)
-		}
-	}
-	config, handlers := v.handler.policy.Config(), strings.Join(behind, ", ")
-	add := func(route, handler string, open bool, setting gate.Setting) {
+	config := v.handler.policy.Config()
+	add := func(handler string, open bool, setting gate.Setting) {
 		within := v.place
-		within.matchers = append(slices.Clip(within.matchers), route)
+		within.matchers = append(slices.Clip(within.matchers), setting.Match)
 		entries = append(entries, Entry{Route: within.String(), Handler: handler, Open: open, Guard: setting.Text, Line: setting.Line})
 	}
-	pages := l.underPrefix()
-	if slices.ContainsFunc(v.states, func(s state) bool { mayMatch, _ := s.outcomes(pages); return mayMatch && !s.gated }) {
-		add(l.pages.Prefix+"/admin/*", adminPages, false, gate.Setting{Text: "a session with the role admin", Line: config.Setting.Line})
-		add(l.pages.Prefix+"/*", OwnPages, false, gate.Setting{Text: "their own checks", Line: config.Setting.Line})
+	behind := func(setting gate.Setting) string {
+		var handlers []string
+		for _, next := range later {
+			if next.answers() && next.handler.serves() && next.inErrors == v.inErrors && slices.Contains(next.gates(), v.handler.policy) && next.mayAskFor(setting) {
+				handlers = union(handlers, next.handler.text)
+			}
+		}
+		return strings.Join(handlers, ", ")
+	}
+	if slices.ContainsFunc(v.states, func(s state) bool { return !s.gated && s.mayAskFor([]string{l.pagesPattern()}) }) {
+		add(adminPages, false, gate.Setting{Match: l.pages.Prefix + "/admin/*", Text: "a session with the role admin", Line: config.Setting.Line})
+		add(OwnPages, false, gate.Setting{Match: l.pages.Prefix + "/*", Text: "their own checks", Line: config.Setting.Line})
 	}
 	for _, rule := range config.Rules {
-		route, _, _ := strings.Cut(strings.TrimPrefix(rule.Setting.Text, "require "), " { ")
 		if rule.NamesPages {
-			add(route, adminPages, false, rule.Setting)
+			add(adminPages, false, rule.Setting)
 		} else {
-			add(route, handlers, false, rule.Setting)
+			add(behind(rule.Setting), false, rule.Setting)
 		}
 	}
 	for _, setting := range exemptionsOf(config) {
-		_, route, _ := strings.Cut(setting.Text, " ")
-		add(route, handlers, true, setting)
+		if !v.followsClosedGate() || v.inErrors {
+			add(behind(setting), true, setting)
+		}
 	}
 	return entries
+}
+
+func rulesOf(config *gate.Config) (settings []gate.Setting) {
+	for _, rule := range config.Rules {
+		settings = append(settings, rule.Setting)
+	}
+	return settings
 }
 
 func exemptionsOf(config *gate.Config) (settings []gate.Setting) {
@@ -94,12 +108,13 @@ func exemptionsOf(config *gate.Config) (settings []gate.Setting) {
 }
 
 func (v visit) entries() (entries []Entry) {
-	if v.inErrors && !v.hasUngated() {
-		return []Entry{v.errorEntry()}
+	route, gates := v.String(), v.gates()
+	if slices.ContainsFunc(v.states, func(s state) bool { return s.gated && len(s.gates) == 0 }) {
+		entries = append(entries, Entry{Route: route, Handler: v.handler.text, Guard: "the gate that forward_auth asks", Line: v.line()})
 	}
-	if gates := v.gates(); len(gates) > 0 {
-		entry := Entry{Route: v.place.String(), Handler: v.handler.text, Guard: "a session", Line: gates[len(gates)-1].Config().Setting.Line}
-		if !slices.ContainsFunc(gates, func(policy *gate.Policy) bool { return !exemptsAll(policy) }) {
+	if len(gates) > 0 {
+		entry := Entry{Route: route, Handler: v.handler.text, Guard: "a session", Line: gates[len(gates)-1].Config().Setting.Line}
+		if !slices.ContainsFunc(gates, func(policy *gate.Policy) bool { return !v.isExemptedBy(policy) }) {
 			entry.Open, entry.Guard = true, "only the rules above"
 		} else if v.hasUngated() {
 			entry.Guard += ", where the gate runs"
@@ -107,20 +122,40 @@ func (v visit) entries() (entries []Entry) {
 		entries = append(entries, entry)
 	}
 	if v.hasUngated() {
-		entries = append(entries, Entry{Route: v.place.String(), Handler: v.handler.text, Open: true, Guard: "no gate", Line: v.line()})
+		entries = append(entries, Entry{Route: route, Handler: v.handler.text, Open: true, Guard: "no gate", Line: v.line()})
 	}
 	return entries
 }
 
-func (v visit) errorEntry() Entry {
-	entry := Entry{Route: v.place.String(), Handler: v.handler.text, Guard: "the site's gates", Line: v.line()}
+// isExemptedBy reports whether a gate's public and optional paths cover all of the requests.
+func (v visit) isExemptedBy(policy *gate.Policy) bool {
+	var paths []string
+	for _, pattern := range slices.Concat(policy.Config().Public, policy.Config().Optional) {
+		paths = append(paths, pattern.Setting.Paths...)
+	}
+	return exemptsAll(policy) || len(paths) > 0 && !slices.ContainsFunc(v.states, func(s state) bool {
+		_, mayMiss := s.outcomes(&condition{paths: paths, onlyPaths: true})
+		return mayMiss || s.rewritten
+	})
+}
+
+// errorEntries lists a handler of the error routes, once for each way to it.
+func (s *Site) errorEntries(v visit) []Entry {
+	entry := func(handler string, open bool, guard string) Entry {
+		return Entry{Route: v.String(), Handler: handler, Open: open, Guard: guard, Line: v.line()}
+	}
 	switch {
 	case v.handler.kind == fixed:
-		entry.Open, entry.Guard = true, "none: a fixed error page"
+		return []Entry{entry(v.handler.text, true, "none: a fixed error page")}
 	case v.opened:
-		entry.Open, entry.Guard = true, "public *"
-	case v.handler.name == "file_server":
-		entry.Guard += ", but for a fixed error page"
+		return []Entry{entry(v.handler.text, true, "public *")}
 	}
-	return entry
+	entries := []Entry{entry(v.handler.text, false, "the site's gates")}
+	if !slices.ContainsFunc(v.gates(), func(policy *gate.Policy) bool { return len(exemptionsOf(policy.Config())) == 0 }) {
+		entries = append(entries, entry(v.handler.text, true, "only on public and optional paths"))
+	}
+	if pages := fixedPathsIn(s.errors); v.handler.name == "file_server" && len(pages) > 0 {
+		entries = append(entries, entry("the file "+strings.Join(pages, " or "), true, "none: a fixed error page"))
+	}
+	return entries
 }

@@ -3,10 +3,9 @@ package routing
 import (
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
-
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
@@ -40,11 +39,13 @@ func (r *Report) Err() error {
 func (l *Layout) Check() *Report {
 	report := new(Report)
 	l.checkGatesRun(report)
-	for _, s := range l.sites() {
-		s.checkPlaceholders(report)
-		l.checkOpenRoutes(s, report)
+	l.checkPlaceholders(report)
+	l.checkRulesApply(report)
+	l.checkAdminNetwork(report)
+	for _, s := range l.sites {
+		s.checkHeaderMatchers(report)
+		s.checkOpenRoutes(report)
 		l.checkAllowLists(s, report)
-		l.checkUngatedSite(s, report)
 	}
 	l.checkHosts(report)
 	return report
@@ -70,72 +71,126 @@ func at(setting gate.Setting) string {
 }
 
 func (l *Layout) checkGatesRun(report *Report) {
-	var written, reached []*gate.Policy
-	for _, server := range l.Servers {
-		written = union(written, policiesIn(server.routes)...)
-	}
-	for _, s := range l.sites() {
+	reached := map[*gate.Policy]bool{}
+	for _, s := range l.sites {
 		for _, v := range s.visits {
-			if v.handler != nil && v.handler.policy != nil {
-				reached = append(reached, v.handler.policy)
+			if v.handler != nil {
+				reached[v.handler.policy] = true
 			}
 		}
 	}
-	for _, policy := range written {
-		if !slices.Contains(reached, policy) {
-			report.fail("this gatehouse can never run: %s. Caddy sorts handle before route, and takes only one handle of a block; "+
-				"put gatehouse at the top level of the site%s", l.whatComesFirst(policy), at(policy.Config().Setting))
+	for _, server := range l.Servers {
+		for _, policy := range slices.DeleteFunc(policiesIn(server.routes), func(policy *gate.Policy) bool { return reached[policy] }) {
+			where := at(policy.Config().Setting)
+			if instead := server.whatServesWithout(policy); instead != "" {
+				report.fail("this gatehouse can never run: no request gets to it, and %s answers without it. Caddy sorts handle before route, "+
+					"and takes only one handle of a block; put gatehouse at the top level of the site%s", instead, where)
+			} else {
+				report.warn("this gatehouse never runs, since its site only redirects or refuses%s", where)
+			}
 		}
 	}
 }
 
-func (l *Layout) whatComesFirst(policy *gate.Policy) string {
-	for _, s := range l.sites() {
-		for _, v := range slices.Backward(s.visits) {
-			if slices.Contains(s.policies, policy) && v.answers() && !v.inErrors {
-				return fmt.Sprintf("no request for %s gets to it, and %s answers without it", s, v.describe())
+// whatServesWithout describes a handler that answers in place of a gate, or is empty.
+func (s *Server) whatServesWithout(policy *gate.Policy) string {
+	sites := slices.DeleteFunc(slices.Clone(s.Sites), func(site *Site) bool { return !slices.Contains(site.blockGates, policy) })
+	if len(sites) == 0 && slices.ContainsFunc(s.Sites, (*Site).serves) { // it is in a named route that nothing invokes
+		return "the server at " + strings.Join(s.Listen, " ")
+	}
+	for _, site := range sites {
+		for _, v := range slices.Backward(site.visits) {
+			if v.answers() && v.handler.serves() && !v.inErrors {
+				return fmt.Sprintf("%s of %s", v.describe(), site)
 			}
 		}
 	}
-	return "no request gets to it"
+	return ""
+}
+
+// checkRulesApply finds the lines of a directive that do nothing where it stands.
+func (l *Layout) checkRulesApply(report *Report) {
+	// A snippet's line needs to work in only one of its places.
+	type line struct{ text, at string }
+	applies, problems, order := map[line]bool{}, map[line]string{}, []line(nil)
+	note := func(setting gate.Setting, works bool, problem string) {
+		key := line{setting.Text, setting.Line}
+		applies[key], problems[key], order = applies[key] || works, problem+at(setting), append(order, key)
+	}
+	for _, s := range l.sites {
+		for _, v := range s.visits {
+			if v.handler == nil || v.handler.policy == nil || v.inErrors {
+				continue
+			}
+			for _, rule := range v.handler.policy.Config().Rules {
+				note(rule.Setting, rule.NamesPages || v.mayAskFor(rule.Setting), "never applies: its gate gets only the requests for "+v.String())
+			}
+			for _, setting := range exemptionsOf(v.handler.policy.Config()) {
+				note(setting, !v.followsClosedGate(), "opens nothing: an earlier gatehouse has already asked for a session")
+			}
+		}
+	}
+	for _, key := range order {
+		if !applies[key] {
+			report.warn("%s %s", key.text, problems[key])
+		}
+	}
+}
+
+// mayAskFor reports whether some of the requests could be ones that a setting selects.
+func (v visit) mayAskFor(setting gate.Setting) bool {
+	return setting.Paths == nil || slices.ContainsFunc(v.states, func(s state) bool { return s.mayAskFor(setting.Paths) })
+}
+
+// followsClosedGate reports whether every request here has a session.
+func (v visit) followsClosedGate() bool {
+	gates := v.gates()
+	return !v.hasUngated() && len(gates) > 0 && !slices.ContainsFunc(gates, func(policy *gate.Policy) bool { return len(exemptionsOf(policy.Config())) > 0 })
 }
 
 func (v visit) answers() bool {
 	return v.handler != nil && slices.Contains([]kind{fixed, content, plugin}, v.handler.kind)
 }
 
-func (l *Layout) checkOpenRoutes(s *Site, report *Report) {
+func (s *Site) checkOpenRoutes(report *Report) {
+	if !s.isListed() || slices.ContainsFunc(s.twins, func(twin *Site) bool { return twin.proxiesTo(s.server) }) { // that makes it the app
+		return
+	}
 	for _, v := range s.visits {
-		if !v.answers() || !v.hasUngated() || v.inErrors || l.isBehindGatedProxy(s) {
+		if !v.answers() || !v.hasUngated() || v.handler.asksGatehouse {
 			continue
 		}
 		text := fmt.Sprintf("%s: the route %s is open: %s answers it with no gate in front", s, v.place, v.handler.text)
-		if v.handler.serves() {
+		switch isOtherHost := !s.IsGated() && len(s.twins) == 0; {
+		case isOtherHost && v.handler.kind == content:
+			report.warn("%s has no gate, and is open to the same app or folder that is gated at %s; it also passes a client's identity headers on", s, s.opens)
+		case isOtherHost:
+		case v.handler.serves() && (!v.inErrors || v.handler.kind != fixed):
 			report.warn("%s. If that is not meant, put gatehouse at the top level of the site; gatehouse auth routes lists them all", text)
-		} else {
+		default:
 			report.Notes = union(report.Notes, text)
 		}
 	}
 }
 
-// isBehindGatedProxy reports whether a site is the app of a gated one.
-func (l *Layout) isBehindGatedProxy(s *Site) bool {
-	return slices.ContainsFunc(s.twins, func(twin *Site) bool { return twin.proxiesTo(s.server) })
-}
+// protocolHeaders tell kinds of request apart, and not clients.
+var protocolHeaders = []string{"Accept", "Accept-Encoding", "Accept-Language", "Connection", "Content-Type", "Upgrade"}
 
 // checkAllowLists finds the refusals that come too late for the gate's own routes.
 func (l *Layout) checkAllowLists(s *Site, report *Report) {
-	ours := l.underPrefix()
-	selects := func(f fact) bool {
-		return f.readsClient && !s.readsIdentity(f.condition) || f.holds && slices.ContainsFunc(f.paths, func(path string) bool { return covers(ours.paths[0], path) })
-	}
+	prefix := strings.ToLower(l.pages.Prefix)
 	for _, v := range s.visits {
-		if v.handler == nil || !v.handler.refuses() || v.inErrors {
+		if v.handler == nil || v.inErrors || v.handler.kind != fixed && v.handler.name != "authentication" {
 			continue
 		}
+		selects := func(f fact) bool {
+			namesPages := slices.ContainsFunc(f.paths, func(path string) bool { return l.pages.IsUnderPrefix(strings.TrimSuffix(path, "*")) }) ||
+				slices.ContainsFunc(f.regexps, func(pattern string) bool { return strings.HasPrefix(pattern, "^"+prefix) })
+			readsCredential := slices.ContainsFunc(f.headers, func(name string) bool { return !slices.Contains(protocolHeaders, http.CanonicalHeaderKey(name)) })
+			return f.holds && namesPages || f.readsIP || readsCredential && v.handler.answer == refusal && !s.readsIdentity(f.condition)
+		}
 		if slices.ContainsFunc(v.states, func(st state) bool {
-			couldBeOurs, _ := st.outcomes(ours)
-			return st.gated && couldBeOurs && slices.ContainsFunc(st.facts, selects)
+			return len(st.gates) > 0 && st.gated && st.mayAskFor([]string{l.pagesPattern()}) && slices.ContainsFunc(st.facts, selects)
 		}) {
 			report.warn("%s: %s does not apply to the sign-in and admin pages under %s, which the gate answers first. To keep clients off all pages, "+
 				"put it before gatehouse in one route block; for the admin pages, write: require %[3]s/admin/* { network ... }", s, v.describe(), l.pages.Prefix)
@@ -143,24 +198,27 @@ func (l *Layout) checkAllowLists(s *Site, report *Report) {
 	}
 }
 
-// checkUngatedSite finds a site that reaches a gated site's app without its gate.
-func (l *Layout) checkUngatedSite(s *Site, report *Report) {
-	if s.IsGated() || len(s.twins) > 0 || s.asksForwardAuth() {
-		return
-	}
-	for _, gated := range l.sites() {
-		if gated.IsGated() && s.sharesAnAppWith(gated) {
-			report.warn("%s has no gate, and is open to the same app or folder that is gated at %s; it also passes a client's identity headers on", s, gated)
+// checkAdminNetwork finds a site-wide network, which is an allow-list that the admin pages escape.
+func (l *Layout) checkAdminNetwork(report *Report) {
+	for _, policy := range l.policies {
+		if slices.ContainsFunc(policy.Config().Rules, func(rule gate.Rule) bool { return rule.NamesPages }) {
 			return
+		}
+	}
+	for _, s := range l.PagesSites() {
+		for _, policy := range s.Policies() {
+			for _, rule := range policy.Config().Rules {
+				if len(rule.Networks)+len(rule.Providers) > 0 && (rule.Setting.Match == "*" || rule.Setting.Match == "/*") {
+					report.warn("%s is for the app, and the admin pages are open from any network and by any provider; for them, write the same "+
+						"in a require for %s/admin/*%s", rule.Setting.Text, l.pages.Prefix, at(rule.Setting))
+				}
+			}
 		}
 	}
 }
 
-func (s *Site) asksForwardAuth() bool {
-	return slices.ContainsFunc(allHandlers(s.routes), func(h *handler) bool {
-		proxy, is := h.module.(*reverseproxy.Handler)
-		return is && proxy.Rewrite != nil && strings.Contains(proxy.Rewrite.URI, "/verify")
-	})
+func (s *Site) asksGatehouse() bool {
+	return slices.ContainsFunc(s.handlers, func(h *handler) bool { return h.asksGatehouse })
 }
 
 // checkHosts finds the hosts that share the sign-in, and have no gate.
@@ -172,13 +230,13 @@ func (l *Layout) checkHosts(report *Report) {
 	for _, pattern := range l.pages.Hosts {
 		hasGate := slices.ContainsFunc(l.Servers, func(server *Server) bool { return server.SiteFor(pattern.String()).IsGated() })
 		named := false
-		for _, s := range l.sites() {
+		for _, s := range l.sites {
 			for _, host := range s.hosts {
 				if !pattern.Matches(host) && (host == anyHost || !s.names(pattern.String())) {
 					continue
 				}
 				named = named || s.IsGated() || s.serves()
-				if !s.IsGated() && s.serves() && len(s.twins) == 0 && !s.asksForwardAuth() {
+				if !s.IsGated() && s.serves() && len(s.twins) == 0 && !s.asksGatehouse() {
 					report.warn("%s is under hosts, but %s has no gate, so it is open to everyone; %s", pattern, s, remedy)
 				}
 			}

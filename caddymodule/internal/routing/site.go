@@ -8,7 +8,6 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
-	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
 
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
@@ -29,21 +28,30 @@ type Server struct {
 type Site struct {
 	server *Server
 	// hosts holds names, wildcards or anyHost.
-	hosts          []string
+	hosts []string
+	// routes leaves out those for other hosts, and gates are the ones in it.
 	routes, errors []*route
-	policies       []*gate.Policy
-	maps           []*maphandler.Handler
-	// errorOwners are the sites that its error routes were written for. Caddy also
-	// gives a site the error routes of a wildcard that covers it.
+	gates          []*gate.Policy
+	// block and blockGates also have those for other hosts of the site block, which a forward-auth request can ask about.
+	block      []*route
+	blockGates []*gate.Policy
+
+	// isSimple says that the block has one gate, and nothing that changes a request.
+	isSimple bool
+	apps     apps
+	handlers []*handler
+	// errorOwners are the other sites whose gates guard its error routes.
 	errorOwners []*Site
 	// twins are the gated sites that answer for the same host on another server.
-	twins     []*Site
+	twins []*Site
+	// opens is a gated site whose app it serves without a gate, or nil.
+	opens     *Site
 	sanitizer *gate.Sanitizer
 	visits    []visit
 }
 
-func newServer(server *caddyhttp.Server, policyOf PolicyOf) *Server {
-	b := &treeBuilder{server: server, policyOf: policyOf, named: map[string][]*route{}, listsByGroup: map[string]int{}}
+func newServer(server *caddyhttp.Server, policyOf PolicyOf, verifyPath string) *Server {
+	b := &treeBuilder{server: server, policyOf: policyOf, verifyPath: verifyPath, named: map[string][]*route{}, listsByGroup: map[string]int{}}
 	s := &Server{Server: server, byPattern: map[string]*Site{}, routes: b.routes(server.Routes), builder: b}
 	primary, errors := hostRoutesOf(s.routes), []hostRoute(nil)
 	if server.Errors != nil {
@@ -52,10 +60,13 @@ func newServer(server *caddyhttp.Server, policyOf PolicyOf) *Server {
 	for _, name := range slices.Sorted(maps.Keys(server.NamedRoutes)) {
 		s.routes = append(s.routes, b.namedRoute(name)...)
 	}
-	errorsOf := s.divide(primary, errors)
-	for site, selected := range errorsOf {
-		for _, one := range selected {
-			site.errorOwners = union(site.errorOwners, s.ownersOf(errors[one.index])...)
+	errorsOf, owners := s.divide(primary, errors), map[int][]*Site{}
+	for _, site := range s.Sites {
+		for _, one := range errorsOf[site] {
+			if _, known := owners[one.index]; !known {
+				owners[one.index] = s.ownersOf(errors[one.index])
+			}
+			site.errorOwners = union(site.errorOwners, owners[one.index]...)
 		}
 	}
 	return s
@@ -67,17 +78,27 @@ func (s *Server) divide(primary, errors []hostRoute) map[*Site][]selection {
 	for _, r := range slices.Concat(primary, errors) {
 		patterns = append(patterns, r.patterns...)
 	}
+	nested := nestedHosts(s.routes)
+	patterns = append(patterns, nested...)
 	errorsOf, byRoutes := map[*Site][]selection{}, map[string]*Site{}
 	for _, pattern := range append(patterns, anyHost) {
 		if s.byPattern[pattern] != nil || strings.Contains(pattern, "{") {
 			continue
 		}
 		routes, errorRoutes := selectRoutes(primary, pattern), selectRoutes(errors, pattern)
-		key := keyOf(routes) + "|" + keyOf(errorRoutes)
+		block := selectedRoutes(primary, routes)
+		own, ownKey := block, ""
+		if len(nested) > 0 {
+			own, ownKey = narrowed(block, pattern)
+		}
+		key := keyOf(routes) + "|" + keyOf(errorRoutes) + "|" + ownKey
 		site := byRoutes[key]
 		if site == nil {
-			site = &Site{server: s, routes: selectedRoutes(primary, routes), errors: selectedRoutes(errors, errorRoutes)}
-			site.policies, site.maps = policiesIn(site.routes), mapsIn(site.routes)
+			site = &Site{
+				server: s, routes: own, errors: selectedRoutes(errors, errorRoutes), gates: policiesIn(own), block: block, blockGates: policiesIn(block),
+				apps: appsOf(own), handlers: allHandlers(own),
+			}
+			site.isSimple = len(site.blockGates) <= 1 && !slices.ContainsFunc(allHandlers(block), func(h *handler) bool { return h.kind == mutator })
 			byRoutes[key], errorsOf[site], s.Sites = site, errorRoutes, append(s.Sites, site)
 		}
 		site.hosts, s.byPattern[pattern] = append(site.hosts, pattern), site
@@ -85,6 +106,8 @@ func (s *Server) divide(primary, errors []hostRoute) map[*Site][]selection {
 			s.wildcards = append(s.wildcards, pattern)
 		}
 	}
+	// A host belongs to the narrowest wildcard that covers it.
+	slices.SortStableFunc(s.wildcards, func(a, b string) int { return strings.Count(a, "*") - strings.Count(b, "*") })
 	return errorsOf
 }
 
@@ -95,20 +118,19 @@ func keyOf(selected []selection) (key string) {
 	return key
 }
 
-// ownersOf returns the sites that an error route was written for. One whose hosts serve nothing themselves is for all that it covers.
+// ownersOf returns the sites that an error route was written for. Caddy also gives it to other hosts that have none.
 func (s *Server) ownersOf(errors hostRoute) (owners []*Site) {
 	for _, pattern := range errors.patterns {
-		if site := s.byPattern[pattern]; site != nil && (site.IsGated() || site.serves()) {
-			owners = union(owners, site)
-			continue
-		}
+		own := s.byPattern[pattern]
+		// A Caddyfile makes a site's error routes terminal. Any others are for all hosts that they cover.
+		isShared := own == nil || !errors.terminal || len(own.blockGates) == 0 && !own.serves()
 		for _, site := range s.Sites {
-			if len(errors.setsFor(site.hosts[0])) > 0 {
-				owners = union(owners, site)
+			if isShared && len(errors.setsFor(site.hosts[0])) > 0 || !isShared && len(own.blockGates) > 0 && slices.Equal(site.blockGates, own.blockGates) {
+				owners = append(owners, site)
 			}
 		}
 	}
-	return owners
+	return slices.DeleteFunc(owners, func(site *Site) bool { return !site.IsGated() })
 }
 
 // SiteFor returns the site that answers a Host header.
@@ -134,10 +156,10 @@ func (s *Server) ListensOn(port uint) bool {
 }
 
 // IsGated reports whether any of the site's routes has a gate.
-func (s *Site) IsGated() bool { return len(s.policies) > 0 }
+func (s *Site) IsGated() bool { return len(s.gates) > 0 }
 
 // Policies implements gate.Site.
-func (s *Site) Policies() []*gate.Policy { return s.policies }
+func (s *Site) Policies() []*gate.Policy { return s.blockGates }
 
 // Sanitizer returns what must clean the site's requests, or nil.
 func (s *Site) Sanitizer() *gate.Sanitizer { return s.sanitizer }
@@ -154,11 +176,17 @@ func (s *Site) ErrorSanitizer() *gate.Sanitizer {
 func (s *Site) HasRoutes() bool { return len(s.routes) > 0 }
 
 // ErrorSites returns the sites whose gates guard this one's error routes.
-func (s *Site) ErrorSites() []*Site {
-	return slices.DeleteFunc(slices.Clone(union([]*Site{s}, s.errorOwners...)), func(site *Site) bool { return !site.IsGated() })
+func (s *Site) ErrorSites() (sites []*Site) {
+	for _, site := range append([]*Site{s}, s.errorOwners...) {
+		hasSameGates := func(other *Site) bool { return slices.Equal(other.blockGates, site.blockGates) }
+		if site.IsGated() && !slices.ContainsFunc(sites, hasSameGates) {
+			sites = append(sites, site)
+		}
+	}
+	return sites
 }
 
-func (s *Site) serves() bool { return slices.ContainsFunc(allHandlers(s.routes), (*handler).serves) }
+func (s *Site) serves() bool { return slices.ContainsFunc(s.handlers, (*handler).serves) }
 
 // names reports whether the site is for a host by its name or a wildcard, and not as any host.
 func (s *Site) names(host string) bool {

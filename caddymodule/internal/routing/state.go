@@ -21,6 +21,8 @@ type state struct {
 	taken, perhapsTaken []string
 	// facts hold for all of them.
 	facts []fact
+	// rewritten says that some have another path than they came with, and slashless that it may not start with a slash.
+	rewritten, slashless bool
 	// provided holds the placeholders that other handlers may have set.
 	provided []string
 }
@@ -35,7 +37,7 @@ func (f fact) equals(other fact) bool { return f.text == other.text && f.holds =
 // outcomes reports whether some of the requests could match a condition, and whether some could fail to.
 func (s state) outcomes(c *condition) (mayMatch, mayMiss bool) {
 	switch {
-	case c == nil, c.onlyPaths && coversAll(c.paths, []string{"/*"}):
+	case c == nil, c.onlyPaths && slices.Contains(s.widest(c.paths), "*"):
 		return true, false
 	case c.never:
 		return false, true
@@ -51,13 +53,27 @@ func (s state) outcomes(c *condition) (mayMatch, mayMiss bool) {
 		case f.paths == nil || c.paths == nil:
 		case f.holds && !anyOverlap(f.paths, c.paths):
 			return false, true
-		case f.holds && c.onlyPaths && coversAll(c.paths, f.paths):
+		case f.holds && c.onlyPaths && coversAll(s.widest(c.paths), f.paths):
 			return true, false
 		case !f.holds && f.onlyPaths:
 			excluded = append(excluded, f.paths...)
 		}
 	}
 	return c.paths == nil || !coversAll(excluded, c.paths), true
+}
+
+// widest takes /* for all paths, as it is while each starts with a slash.
+func (s state) widest(patterns []string) []string {
+	if !s.slashless && slices.Contains(patterns, "/*") {
+		return []string{"*"}
+	}
+	return patterns
+}
+
+// mayAskFor reports whether some of the requests could have come with a path that fits a pattern.
+func (s state) mayAskFor(patterns []string) bool {
+	mayMatch, _ := s.outcomes(&condition{paths: patterns})
+	return mayMatch || s.rewritten
 }
 
 func (s state) given(c *condition, holds bool) state {
@@ -101,6 +117,7 @@ func merged(states []state) (joined []state) {
 
 func (s state) join(other state) state {
 	s = s.forgetting(func(f fact) bool { return !slices.ContainsFunc(other.facts, f.equals) })
+	s.rewritten, s.slashless = s.rewritten || other.rewritten, s.slashless || other.slashless
 	s.gates, s.perhapsTaken, s.provided = union(s.gates, other.gates...), union(s.perhapsTaken, other.perhapsTaken...), union(s.provided, other.provided...)
 	return s
 }

@@ -46,8 +46,9 @@ type tracer struct {
 	// atGate reports whether the request goes on.
 	atGate func(*gate.Policy, *http.Request) bool
 	// exact is set if atGate provides the identity. Otherwise a matcher that asks for it could go either way.
-	exact bool
-	end   *Ending
+	exact     bool
+	end       *Ending
+	perhapsBy []string
 }
 
 // An Ending is where a request that passes its gates ends.
@@ -56,6 +57,12 @@ type Ending struct {
 	Route, Handler string
 	// Line is that of the handler or of its block, if the config was loaded with lines.
 	Line string
+	// AsksGatehouse says that the handler is a forward_auth, so that another gate decides.
+	AsksGatehouse bool
+	// Stopped says that a gate has answered.
+	Stopped bool
+	// PerhapsBy holds the handlers on the way that answer if they have the file.
+	PerhapsBy []string
 	// Err is that of a matcher.
 	Err error
 }
@@ -63,23 +70,34 @@ type Ending struct {
 func (s *Site) newTracer(r *http.Request, atGate func(*gate.Policy, *http.Request) bool) *tracer {
 	copied := r.Clone(r.Context())
 	copied.Body = http.NoBody
-	return &tracer{site: s, request: Adopt(copied), atGate: atGate}
+	// It starts with no variables but the client's, since those of r were set for another path.
+	copied = caddyhttp.PrepareRequest(copied, caddy.NewReplacer(), nil, s.server.Server)
+	for _, name := range []string{caddyhttp.ClientIPVarKey, caddyhttp.TrustedProxyVarKey} {
+		caddyhttp.SetVar(copied.Context(), name, caddyhttp.GetVar(r.Context(), name))
+	}
+	return &tracer{site: s, request: copied, atGate: atGate}
 }
 
 // Route implements gate.Site.
 func (s *Site) Route(r *http.Request) iter.Seq2[*gate.Policy, *http.Request] {
 	return func(yield func(*gate.Policy, *http.Request) bool) {
-		s.newTracer(r, yield).list(s.routes, place{})
+		s.newTracer(r, yield).list(s.block, place{})
 	}
 }
 
-// Trace returns where a request ends, or nil if atGate stops it.
-func (s *Site) Trace(r *http.Request, atGate func(*gate.Policy, *http.Request) bool) *Ending {
+// IsSimple implements gate.Site.
+func (s *Site) IsSimple() bool { return s.isSimple }
+
+// Trace returns where a request ends.
+func (s *Site) Trace(r *http.Request, atGate func(*gate.Policy, *http.Request) bool) Ending {
 	t := s.newTracer(r, atGate)
-	if t.exact = true; t.list(s.routes, place{}) {
-		return new(Ending)
+	t.exact = true
+	end := Ending{Stopped: !t.list(s.routes, place{})}
+	if t.end != nil {
+		end = *t.end
 	}
-	return t.end
+	end.PerhapsBy = t.perhapsBy
+	return end
 }
 
 // list reports whether the request goes on.
@@ -138,10 +156,14 @@ func (t *tracer) handler(h *handler, in *route, at place) bool {
 	if !t.exact && (h.passesOn || len(responses) > 0) {
 		return t.everyGateOf(responses)
 	}
-	if len(responses) > 0 && !slices.ContainsFunc(allHandlers(responses), func(h *handler) bool { return h.kind == fixed || h.kind == content }) {
-		return true // forward_auth, taken to approve
+	if h.passesOn {
+		t.perhapsBy = append(t.perhapsBy, h.text)
+		return true
 	}
-	t.end = &Ending{Route: at.String(), Handler: h.text, Line: visit{place: at, route: in, handler: h}.line()}
+	if len(responses) > 0 && !h.asksGatehouse && !slices.ContainsFunc(allHandlers(responses), func(h *handler) bool { return h.kind == fixed || h.kind == content }) {
+		return true // another service's forward_auth, taken to approve
+	}
+	t.end = &Ending{Route: at.String(), Handler: h.text, AsksGatehouse: h.asksGatehouse, Line: visit{place: at, route: in, handler: h}.line()}
 	return false
 }
 

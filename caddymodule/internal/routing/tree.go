@@ -6,7 +6,9 @@ import (
 	"cmp"
 	"encoding/json"
 	"iter"
+	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -54,11 +56,23 @@ var passiveModules = []string{
 	"authentication", "copy_response_headers", "encode", "log_append", "push", "request_body", "templates", "timeouts", "tracing",
 }
 
+type answer int
+
+const (
+	page answer = iota
+	redirect
+	refusal
+)
+
 type handler struct {
 	module caddyhttp.MiddlewareHandler
 	kind   kind
 	// name is the module's, and text is like the directive with its main arguments.
 	name, text string
+	// answer is that of a fixed handler.
+	answer answer
+	// asksGatehouse is set for a forward_auth to the verify route.
+	asksGatehouse bool
 	// passesOn is set for a content handler that may also leave a request to the next one.
 	passesOn bool
 	policy   *gate.Policy
@@ -76,7 +90,9 @@ type PolicyOf func(caddyhttp.MiddlewareHandler) *gate.Policy
 type treeBuilder struct {
 	server   *caddyhttp.Server
 	policyOf PolicyOf
-	named    map[string][]*route
+	// verifyPath is where a forward_auth asks Gatehouse.
+	verifyPath string
+	named      map[string][]*route
 	// listsByGroup counts the lists of routes in which each group occurs.
 	listsByGroup map[string]int
 }
@@ -128,18 +144,22 @@ func (b *treeBuilder) handler(module caddyhttp.MiddlewareHandler) *handler {
 	case *intercept.Intercept:
 		h.kind, h.onResponse = passive, b.responseRoutes(m.HandleResponse)
 	case *caddyhttp.StaticResponse:
-		h.kind, h.text = describeResponse(m)
+		h.setResponse(m)
 	case caddyhttp.StaticResponse: // the redirect to HTTPS
-		h.kind, h.text = describeResponse(&m)
+		h.setResponse(&m)
 	case *caddyhttp.StaticError:
-		h.kind, h.text = fixed, "error "+cmp.Or(m.StatusCode.String(), "500")
+		h.kind, h.answer, h.text = fixed, refusal, "error "+cmp.Or(m.StatusCode.String(), "500")
 	case *reverseproxy.CopyResponseHandler:
 		h.kind = fixed
 	case *fileserver.FileServer:
 		h.kind, h.passesOn = content, m.PassThru
 	case *reverseproxy.Handler:
 		h.kind, h.onResponse = content, b.responseRoutes(m.HandleResponse)
-		h.text = strings.Join(slices.Concat([]string{h.name}, upstreamsOf(m)), " ")
+		directive := h.name
+		if h.asksGatehouse = m.Rewrite != nil && strings.HasPrefix(m.Rewrite.URI, b.verifyPath) && len(h.onResponse) == 1; h.asksGatehouse {
+			directive = "forward_auth"
+		}
+		h.text = strings.Join(slices.Concat([]string{directive}, upstreamsOf(m)), " ")
 	default:
 		h.kind, h.passesOn = kindByName(h)
 	}
@@ -167,17 +187,19 @@ func (b *treeBuilder) responseRoutes(handlers []caddyhttp.ResponseHandler) (list
 	return lists
 }
 
-func describeResponse(response *caddyhttp.StaticResponse) (kind, string) {
-	status := response.StatusCode.String()
-	switch location := response.Headers.Get("Location"); {
+func (h *handler) setResponse(response *caddyhttp.StaticResponse) {
+	status, location := response.StatusCode.String(), response.Headers.Get("Location")
+	h.kind, h.text = fixed, strings.TrimSpace("respond "+status)
+	switch code, _ := strconv.Atoi(status); {
 	case response.Abort:
-		return fixed, "abort"
-	case status == "103": // early hints
-		return passive, "respond " + status
+		h.answer, h.text = refusal, "abort"
+	case code == http.StatusEarlyHints:
+		h.kind = passive
 	case location != "":
-		return fixed, "redir " + location
+		h.answer, h.text = redirect, "redir "+location
+	case code >= http.StatusBadRequest:
+		h.answer = refusal
 	}
-	return fixed, strings.TrimSpace("respond " + status)
 }
 
 func upstreamsOf(proxy *reverseproxy.Handler) (dials []string) {
@@ -187,15 +209,9 @@ func upstreamsOf(proxy *reverseproxy.Handler) (dials []string) {
 	return dials
 }
 
-// refuses reports whether a handler turns every request away.
-func (h *handler) refuses() bool {
-	_, status, _ := strings.Cut(h.text, " ")
-	return h.kind == fixed && (h.text == "abort" || strings.HasPrefix(status, "4") || strings.HasPrefix(status, "5"))
-}
-
 // serves reports whether a handler gives out more than a redirect or a refusal.
 func (h *handler) serves() bool {
-	return h.kind == content || h.kind == plugin || h.kind == fixed && strings.HasPrefix(h.text, "respond") && !h.refuses()
+	return h.kind == content && !h.asksGatehouse || h.kind == plugin || h.kind == fixed && h.answer == page
 }
 
 // allRoutes yields the routes of a list, and all that are nested in them.
@@ -215,6 +231,26 @@ func yieldRoutes(routes []*route, yield func(*route) bool) bool {
 		}
 	}
 	return true
+}
+
+// allMatchers yields the matchers of some sets, and those inside a not.
+func allMatchers(sets caddyhttp.MatcherSets) iter.Seq[any] {
+	return func(yield func(any) bool) {
+		for _, matcher := range slices.Concat(sets...) {
+			not, is := matcher.(*caddyhttp.MatchNot)
+			if !is && !yield(matcher) {
+				return
+			}
+			if !is {
+				continue
+			}
+			for inner := range allMatchers(not.MatcherSets) {
+				if !yield(inner) {
+					return
+				}
+			}
+		}
+	}
 }
 
 func allHandlers(routes []*route) (found []*handler) {
