@@ -30,12 +30,17 @@ func widen(sets caddyhttp.MatcherSets, use matcherUse) {
 	}
 }
 
-// negates reports whether matchers may select requests by what they are not.
-func negates(sets caddyhttp.MatcherSets) bool {
-	return slices.ContainsFunc(slices.Concat(sets...), func(matcher any) bool {
-		name := caddy.GetModuleName(matcher)
-		return name == "not" || name == "expression"
-	})
+// splitNegations sets apart the matchers that may select requests by what they are not.
+func splitNegations(set caddyhttp.MatcherSet) (selecting, negating caddyhttp.MatcherSet) {
+	for _, matcher := range set {
+		expression, isExpression := matcher.(*caddyhttp.MatchExpression)
+		if caddy.GetModuleName(matcher) == "not" || isExpression && (strings.Contains(expression.Expr, "!") || strings.Contains(expression.Expr, "false")) {
+			negating = append(negating, matcher)
+		} else {
+			selecting = append(selecting, matcher)
+		}
+	}
+	return selecting, negating
 }
 
 // excludesPaths reports whether matchers choose paths only by leaving some out.

@@ -101,11 +101,11 @@ var (
 	// placeholderInRegexp leaves out \p{Greek}, \x{ff}, \{escaped} and the name of a variable to match.
 	placeholderInRegexp = regexp.MustCompile(`(^|[^\\pPx"]|[^\\][pPx])(\{[A-Za-z_][\w.]*\})`)
 	// routeParameter is how web frameworks write any one segment.
-	routeParameter = regexp.MustCompile(`/([:$][a-z_]\w*|<[\w:]+>|\[(\.\.\.)?[a-z_]*(id|slug|name|org|user|team|tenant)\]|\{\w+:[^}]*\})([/'"]|$)`)
+	routeParameter = regexp.MustCompile(`/(:[a-z_]\w*|<[\w:]+>|\[(\.\.\.)?[a-z_]*(id|slug|name|org|user|team|tenant)\]|\{\w+:[^}]*\})([/'"]|$)`)
 	// otherSyntax is a query, alternatives, a group of a regular expression, or a {$NAME} outside a Caddyfile.
 	otherSyntax = regexp.MustCompile(`\?\w+=|\|/|\{[\w-]+,[^}]*\}|\(\.[*+]\)|\{\$`)
-	// looksLikeRegexp could also be meant for the dot files of a folder.
-	looksLikeRegexp = regexp.MustCompile(`[^/*]/?\.\*$|\|`)
+	// looksLikeRegexp could also be meant as it stands, as for the dot files of a folder.
+	looksLikeRegexp = regexp.MustCompile(`[^/*]/?\.\*$|\||/\$[a-z_]*(id|slug|name)(/|$)`)
 	protocolForm    = regexp.MustCompile(`^(grpc|https?|http/(1\.[01]|[23])\+?)$`)
 )
 

@@ -116,14 +116,21 @@ func (r *policyResolver) exemption(name, setting string, raw caddy.ModuleMap) ga
 	if isEmpty {
 		r.fail(setting, "the matcher is empty, so it could take every request; if that is meant, write: %s *", name)
 	}
-	matcher := gate.Matcher{ReadsIP: routing.ReadsIP(sets), Negates: negates(sets), Setting: r.matcherSetting(setting, name, sets)}
+	matcher := gate.Matcher{ReadsIP: routing.ReadsIP(sets), Setting: r.matcherSetting(setting, name, sets)}
 	inSameCase := r.inSameCase(raw["path"])
 	widen(sets, use)
+	selecting, negating := splitNegations(slices.Concat(sets...))
+	if len(negating) > 0 {
+		matcher.Excepts = func(request *http.Request) (bool, error) {
+			holds, err := negating.MatchWithError(request)
+			return !holds, err
+		}
+	}
 	matcher.Matches = func(request *http.Request) (bool, error) {
 		if !inSameCase(request.URL.Path) {
 			return false, nil
 		}
-		return sets.AnyMatchWithError(request)
+		return selecting.MatchWithError(request)
 	}
 	return matcher
 }

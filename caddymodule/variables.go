@@ -41,12 +41,15 @@ type lostVariable struct {
 // so only of a variable that is missing, and the rest are warned of.
 func (l lostVariable) stops(use valueUse) bool {
 	isPath := strings.HasPrefix(l.value, "/") || strings.HasPrefix(l.value, l.variable+"/") || strings.HasPrefix(l.value, l.variable+"*")
+	// In a Caddyfile, /a {$EXTRA} and app{$STAGE}.example.com are the usual ways to say that a part is optional.
+	inCaddyfile := strings.HasPrefix(l.variable, "{$")
 	switch {
 	case use == exempting:
 		return true
 	case l.value == l.variable:
-		// In a Caddyfile, {$EXTRA} is the usual way to add to a list.
-		return use == groupName || (use == compared || use == covered && !strings.HasPrefix(l.variable, "{$")) && !l.deliberate
+		return use == groupName || (use == compared || use == covered && !inCaddyfile) && !l.deliberate
+	case inCaddyfile && use != groupName && !isPath:
+		return false
 	case use != opened && use != covered, !isPath:
 		return !l.deliberate
 	case !l.isBasePath():

@@ -2,10 +2,12 @@ package caddymodule
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -44,9 +46,15 @@ func emptyVariablesIn(filename string) (found []EmptyVariable) {
 	if err != nil {
 		return nil
 	}
-	empty := emptyVariablesOf(filename, blocks)
+	words := map[placedWord]bool{}
+	for _, block := range blocks {
+		for _, token := range slices.Concat(block.Segments...) {
+			words[placedWord{fmt.Sprintf("%s:%d", token.File, token.Line), token.Text}] = true
+		}
+	}
+	empty := emptyVariablesOf(textWithImports(filename, map[string]bool{}))
 	for _, name := range slices.Sorted(maps.Keys(empty)) {
-		scan := variableScan{variable: "{$" + name + "}", deliberate: empty[name]}
+		scan := variableScan{variable: "{$" + name + "}", variableUses: empty[name], words: words}
 		for _, block := range parseWithMark(filename, content, name) {
 			scan.block(block)
 		}
@@ -63,27 +71,54 @@ func readRegularFile(name string) []byte {
 	return content
 }
 
-// emptyVariablesOf returns the variables of all files that come to nothing, and whether that is deliberate.
-func emptyVariablesOf(filename string, blocks []caddyfile.ServerBlock) map[string]bool {
-	files := map[string]bool{filename: true}
-	for _, block := range blocks {
-		for _, token := range slices.Concat(block.Segments...) {
-			files[token.File] = true
+var importLine = regexp.MustCompile(`(?m)^\s*import\s+"?([^\s"]+)`)
+
+// textWithImports returns a file, and all that it may import.
+func textWithImports(filename string, seen map[string]bool) string {
+	if seen[filename] {
+		return ""
+	}
+	seen[filename] = true
+	text := string(readRegularFile(filename))
+	all := []string{text}
+	for _, match := range importLine.FindAllStringSubmatch(text, -1) {
+		pattern := caddyfileVariable.ReplaceAllStringFunc(match[1], func(variable string) string {
+			name, fallback, _ := strings.Cut(strings.Trim(variable, "{$}"), ":")
+			return cmp.Or(os.Getenv(name), fallback)
+		})
+		if !filepath.IsAbs(pattern) {
+			pattern = filepath.Join(filepath.Dir(filename), pattern)
+		}
+		imported, _ := filepath.Glob(pattern) // the name of a snippet matches nothing
+		for _, name := range imported {
+			all = append(all, textWithImports(name, seen))
 		}
 	}
-	empty, hasDefault := map[string]bool{}, map[string]bool{}
-	for file := range files {
-		for _, match := range caddyfileVariable.FindAllStringSubmatch(string(readRegularFile(file)), -1) {
-			name, fallback := match[1], match[2]
-			value, isSet := os.LookupEnv(name)
-			if !isSet && len(fallback) > 1 {
-				hasDefault[name] = true
-			} else if strings.TrimSpace(value) == "" {
-				empty[name] = empty[name] || isSet || fallback == ":"
-			}
+	return strings.Join(all, "\n")
+}
+
+// variableUses is how a Caddyfile writes a variable that is empty or unset.
+type variableUses struct {
+	// deliberate says that it is set to nothing, or written as {$NAME:}.
+	deliberate bool
+	// hasDefault says that it does not come to nothing everywhere.
+	hasDefault bool
+}
+
+func emptyVariablesOf(text string) map[string]variableUses {
+	empty, hasDefault := map[string]variableUses{}, map[string]bool{}
+	for _, match := range caddyfileVariable.FindAllStringSubmatch(text, -1) {
+		name, fallback := match[1], match[2]
+		if value, isSet := os.LookupEnv(name); !isSet && len(fallback) > 1 {
+			hasDefault[name] = true
+		} else if strings.TrimSpace(value) == "" {
+			empty[name] = variableUses{deliberate: empty[name].deliberate || isSet || fallback == ":"}
 		}
 	}
-	maps.DeleteFunc(empty, func(name string, _ bool) bool { return hasDefault[name] })
+	for name, uses := range empty {
+		uses.hasDefault = hasDefault[name]
+		empty[name] = uses
+	}
 	return empty
 }
 
@@ -99,155 +134,6 @@ func parseWithMark(filename string, content []byte, name string) []caddyfile.Ser
 	}
 	blocks, _ := caddyfile.Parse(filename, bytes.Clone(content)) // the mark may be in the name of an import
 	return blocks
-}
-
-// A statement is a line of a Caddyfile, with its block.
-type statement struct {
-	name, line string
-	arguments  []string
-	block      []statement
-}
-
-func statementOf(segment caddyfile.Segment) statement {
-	d := caddyfile.NewDispenser(segment)
-	d.Next()
-	s := statement{name: d.Val(), line: fmt.Sprintf("%s:%d", d.File(), d.Line()), arguments: d.RemainingArgs()}
-	for nesting := d.Nesting(); d.NextBlock(nesting); {
-		s.block = append(s.block, statementOf(d.NextSegment()))
-	}
-	return s
-}
-
-// A variableScan looks for the mark of one variable.
-type variableScan struct {
-	variable   string
-	deliberate bool
-	provider   string
-	found      []EmptyVariable
-}
-
-func (v *variableScan) note(in statement, values []string, use valueUse) {
-	for _, value := range values {
-		if !strings.Contains(value, variableMark) || use == listed && value == variableMark {
-			continue
-		}
-		lost := lostVariable{value: strings.ReplaceAll(value, variableMark, v.variable), variable: v.variable, deliberate: v.deliberate}
-		name := strings.ReplaceAll(in.name, variableMark, v.variable)
-		if v.provider != "" {
-			name = "provider " + v.provider + " " + name
-		}
-		one := EmptyVariable{Problem: fmt.Sprintf("%s: %s, at %s", name, lost.problem(use), in.line), Stops: lost.stops(use), Provider: v.provider}
-		if !slices.Contains(v.found, one) {
-			v.found = append(v.found, one)
-		}
-	}
-}
-
-func (v *variableScan) block(block caddyfile.ServerBlock) {
-	var statements []statement
-	for _, segment := range block.Segments {
-		statements = append(statements, statementOf(segment))
-	}
-	if len(block.Keys) > 0 {
-		v.routes(statements, nil)
-		return
-	}
-	for _, option := range statements {
-		if option.name == appName {
-			v.options(option.block)
-		}
-	}
-}
-
-func (v *variableScan) options(settings []statement) {
-	for _, setting := range settings {
-		switch setting.name {
-		case "hosts", "signup", "hosted_domain", "tenants":
-			v.note(setting, setting.arguments, listed)
-		case "group":
-			v.note(setting, setting.arguments[:min(1, len(setting.arguments))], groupName)
-			v.note(setting, setting.arguments[min(1, len(setting.arguments)):], listed)
-		case "provider":
-			if len(setting.arguments) > 0 {
-				v.provider = setting.arguments[len(setting.arguments)-1]
-				v.options(setting.block)
-				v.provider = ""
-			}
-		}
-	}
-}
-
-// routes takes the statements of a site or of a block in it, and the named matchers that they inherit.
-func (v *variableScan) routes(statements []statement, inherited map[string]statement) {
-	matchers := map[string]statement{}
-	maps.Copy(matchers, inherited)
-	for _, s := range statements {
-		if strings.HasPrefix(s.name, "@") {
-			matchers[s.name] = s
-		}
-	}
-	for _, s := range statements {
-		if s.name == appName {
-			v.directive(s.block, matchers)
-		} else if !strings.HasPrefix(s.name, "@") {
-			v.routes(s.block, matchers)
-		}
-	}
-}
-
-func (v *variableScan) directive(settings []statement, matchers map[string]statement) {
-	for _, setting := range settings {
-		use := matcherUse{exempts: setting.name == "public" || setting.name == "optional"}
-		for _, argument := range setting.arguments {
-			if definition, named := matchers[argument]; named {
-				v.matchers(definition, use)
-			}
-		}
-		v.note(setting, []string{setting.name}, opened)
-		switch {
-		case use.exempts:
-			v.note(setting, setting.arguments, opened)
-		case setting.name == "require":
-			v.note(setting, setting.arguments, covered)
-			v.conditions(setting.block)
-		case setting.name == "cors":
-			v.note(setting, setting.arguments, listed)
-		}
-	}
-}
-
-func (v *variableScan) conditions(conditions []statement) {
-	for _, condition := range conditions {
-		v.note(condition, condition.arguments, listed)
-		if len(conditions) == 1 { // without it, any session would do
-			v.note(condition, []string{condition.name}, compared)
-		} else {
-			v.note(condition, []string{condition.name}, opened)
-		}
-	}
-}
-
-// matchers takes a named matcher's definition, or a not. Each has its matchers on the line, or in a block.
-func (v *variableScan) matchers(set statement, use matcherUse) {
-	inside := set.block
-	if len(set.arguments) > 0 {
-		inside = []statement{{name: set.arguments[0], line: set.line, arguments: set.arguments[1:], block: set.block}}
-	}
-	for _, matcher := range inside {
-		if matcher.name == "not" {
-			v.matchers(matcher, use.negating())
-			continue
-		}
-		v.note(matcher, []string{matcher.name}, use.ofValues(""))
-		if len(matcher.arguments) == 1 && matcher.arguments[0] == variableMark && !use.isException() { // nothing is left of it
-			v.note(matcher, matcher.arguments, exempting)
-			continue
-		}
-		v.note(matcher, matcher.arguments, use.ofValues(matcher.name))
-		for _, option := range matcher.block {
-			v.note(matcher, option.arguments, use.ofValues(matcher.name))
-		}
-	}
 }
 
 // checkEmptyVariables reports what the Caddyfile's adapter found.

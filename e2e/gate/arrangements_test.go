@@ -41,6 +41,8 @@ func TestAnIdentityPlaceholderThatIsAlwaysEmptyStopsTheStart(t *testing.T) {
 		} {
 			f.refuses(t, harness.Config{Site: lines + "\ngatehouse\nfile_server"}, "would always be empty")
 		}
+		f.refuses(t, harness.Config{Sites: "http://*.wild.localhost:{$PORT} {\n@app host app.wild.localhost\nhandle @app {\ngatehouse\n}\n" +
+			"handle {\nroot * /srv/{http.auth.user.id}\nfile_server\n}\n}"}, "would always be empty")
 		f.refuses(t, harness.Config{Site: "@staff vars {http.auth.user.roles} staff\ngatehouse {\nrequire @staff {\nmfa\n}\n}"}, "would always be empty")
 	})
 }
@@ -53,18 +55,22 @@ func TestAFolderForEachUser(t *testing.T) {
 				"handle_path /id/* {\nroot * " + root + "/{http.auth.user.id}\n}\nhandle_path /header/* {\nroot * " + root + "/{header.X-User}\n}\n" +
 				"handle_path /name/* {\nroot * " + root + "/bo/{http.auth.user.name}\n}\nhandle_path /rewrite/* {\nroot * " + root + "\nrewrite * /{http.auth.user.id}{path}\n}\n" +
 				"handle_path /try/* {\nroot * " + root + "\ntry_files /{http.auth.user.id}{path} =404\n}\n" +
-				"handle_path /vars/* {\nvars home " + root + "/{http.auth.user.id}\nroot * {vars.home}\n}",
+				"handle_path /vars/* {\nvars home " + root + "/{http.auth.user.id}\nroot * {vars.home}\n}\n" +
+				"handle_path /uri/* {\nroot * " + root + "\nuri path_regexp ^/ /{http.auth.user.id}/\n}\n" +
+				"handle_path /map/* {\nmap {http.auth.user.id} {own} {\n~^(.+)$ ${1}\n}\nroot * " + root + "/{own}\n}\n" +
+				"route /check {\nvars user {http.auth.user.id}\nroot * /srv/{vars.user}\nrespond [{vars.user}]\n}",
 		})
 		g.AddUser(ana, password, "--name", "..")
 		member := signedIn(t, g, ana)
 		check(t, os.CopyFS(filepath.Join(root, member.Me().ID), os.DirFS(writeFiles(t, "own.txt", "her own"))))
-		for _, by := range []string{"/id", "/header", "/rewrite", "/try", "/vars"} {
+		for _, by := range []string{"/id", "/header", "/rewrite", "/try", "/vars", "/uri", "/map"} {
 			harness.Equal(t, member.Get(by+"/own.txt").Expect(http.StatusOK, "her own").Header.Get("X-Who"), ana)
 			for _, client := range []*harness.Client{member, g.Client(t)} {
 				client.Get(by + "/bo/secret.txt").Expect(http.StatusNotFound)
 				client.Get(by+"/secret.txt", harness.Header("X-User", "bo")).Expect(http.StatusNotFound)
 			}
 		}
+		g.Client(t).Get("/check").Expect(http.StatusOK, "[]")
 		member.Get("/name/bo/secret.txt").Expect(http.StatusNotFound)
 	})
 }
@@ -105,13 +111,32 @@ func TestWhatLetsNobodyInKeepsStarting(t *testing.T) {
 			Site: "@direct {\nnot header Cf-Access-Jwt-Assertion *\nnot path /auth/readyz\n}\nroute {\nrespond @direct 403\n" +
 				"reverse_proxy /hooks/* 127.0.0.1:1" + withMail + "gatehouse {\npublic *\n}\nreverse_proxy {$APP}" + withMail + "}",
 			Sites: "http://www.localhost:{$PORT} {\ngatehouse\nredir {$URL}\n}\n" +
-				"http://*.wild.localhost:{$PORT} {\n@app host app.wild.localhost\nhandle @app {\ngatehouse\n}\nhandle {\nrespond {header.Tailscale-User-Login}\n}\n}",
+				"http://*.wild.localhost:{$PORT} {\n@app host app.wild.localhost\nhandle @app {\ngatehouse\n}\n@old host old.wild.localhost\nhandle @old {\ngatehouse\nredir {$URL}\n}\n" +
+				"handle {\nerror /down 502\nrespond {header.Tailscale-User-Login}\n}\n" +
+				"handle_errors {\n@other host other.wild.localhost\nreverse_proxy @other {$APP}\n}\n}",
 		})
 		expectWarning(t, g, "this gatehouse never runs")
 		expectWarning(t, g, "would always be empty", "which has no gate")
 		g.Client(t).Get("/").Expect(http.StatusForbidden)
 		harness.Equal(t, identityIn(g.Client(t).Raw("GET", "/", "Cf-Access-Jwt-Assertion: forged").Echo().Header), map[string]string{})
 		clientAt(t, g, "other.wild.localhost").Raw("GET", "/", "Tailscale-User-Login: theirs").Expect(http.StatusOK, "theirs")
+		clientAt(t, g, "other.wild.localhost").Get("/down").Echo()
+	})
+}
+
+func TestASiteThatAsksAGateOfTheSameConfigIsChecked(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		port, root := testserver.FreePort(t), "root * "+privateFiles(t)+"\n"
+		asks := fmt.Sprintf("forward_auth 127.0.0.1:%d {\nuri /auth/verify?\n}\n", port)
+		g := f.start(t, harness.Config{
+			Globals: trustLocal, Options: "hosts files.localhost sorted.localhost",
+			Sites: fmt.Sprintf("http://:%d {\ngatehouse\n}\n", port) + "http://sorted.localhost:{$PORT} {\nroute {\n" + asks + "}\nhandle {\nreverse_proxy 127.0.0.1:1\n}\n}\n" +
+				"http://files.localhost:{$PORT} {\n" + asks + root + "file_server\nhandle_errors {\n" + root + "file_server\n}\n}",
+		})
+		expectWarning(t, g, "sorted.localhost", "is open")
+		harness.Equal(t, len(g.Log.Find("files.localhost", `"check":"routes"`)), 0)
+		clientAt(t, g, "files.localhost").Get("/secret.txt").Expect(http.StatusUnauthorized)
+		expectNoSecret(t, clientAt(t, g, "files.localhost").Raw(longMethod, "/secret.txt"))
 	})
 }
 

@@ -35,13 +35,16 @@ func TestARuleThatLostAVariableOrCanNeverMatchStopsTheStart(t *testing.T) {
 			gateWith("public {$X:}/*"): unset, gateWith("public {$BLANK}/*"): unset, gateWith("public /healthz \\\n{$X}/*"): unset,
 			"respond /key `{$LINES}`\n" + gateWith("public {$X}/*"): unset, gateWith("require /admin/* {\n{$X}\n}"): unset,
 			opened("expression {header.X-Key} == {env.EMPTY}"): unset, "vars base {env.X}\n" + opened("path {vars.base}/*"): "write the path out",
-			gateWith("require /{admin,staff}/*"): never, gateWith("require /admin/(.*)"): never, gateWith("require /orgs/$id/billing"): never,
-			gateWith("require {\nprovider gogle\n}"): "no way to sign in", gateWith("require {\nnetwork 10.0.0/8\n}"): "not an IP address",
+			gateWith("require /{admin,staff}/*"): never, gateWith("require /admin/(.*)"): never,
+			"# was {$X:/assets}\n" + gateWith("public {$X}/*"): unset,
+			gateWith("require {\nprovider gogle\n}"):           "no way to sign in", gateWith("require {\nnetwork 10.0.0/8\n}"): "not an IP address",
 		} {
 			f.refuses(t, harness.Config{Site: site + toApp, Env: []string{"EMPTY=", "BLANK= ", "LINES=a\nb\nc"}}, reason)
 		}
 		snippet := filepath.Join(writeFiles(t, "gate", gateWith("public {args[0]}/*")), "gate")
 		f.refuses(t, harness.Config{Site: "import " + snippet + ` "{$X}"` + "\n" + toApp}, unset)
+		perSite := writeFiles(t, "sites/app", "http://app.localhost:{$PORT} {\nimport "+snippet+" \"{$X}\"\n}\n")
+		f.refuses(t, harness.Config{Sites: "import " + perSite + "/sites/*"}, unset)
 		for _, group := range []string{"{env.X} admin", "{env.X}/admins admin", "{$X} staff admin", `"" admin`} {
 			f.refuses(t, harness.Config{Providers: []*harness.Provider{harness.NewProvider(t, "corp", "group "+group)}}, "provider corp group")
 		}
@@ -66,9 +69,9 @@ func TestAnEmptyListOrMatcherInJSONStopsTheStart(t *testing.T) {
 func TestAVariableThatCanOnlyMakeARuleStricterStopsNothing(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f format) {
 		g := f.start(t, harness.Config{
-			Env: []string{"SUFFIX="}, Options: "hosts app{$SUFFIX}.localhost",
+			Env: []string{"SUFFIX="}, Options: "hosts app{$X}.localhost",
 			Site: "@outside not remote_ip 10.0.0.0/8 {$X}\n@private not path /healthz {env.X}\n@admin path /admin/* {$X}\n" +
-				gateWith("public {$X}/healthz\nrequire @private\nrequire @admin {\nrole {env.SUFFIX}admin\n}") + gateWith("require @outside") + toApp,
+				"header X-Note \"{$Y}\"\n" + gateWith("public {$X}/healthz {$Y:/assets}/*\nrequire /odata/$batch\nrequire @private\nrequire @admin {\nrole {env.SUFFIX}admin\n}") + gateWith("require @outside") + toApp,
 			Sites: "http://other.localhost:{$PORT} {\n@admin path {$X}/*\nrespond @admin 404\n}",
 		})
 		expectWarning(t, g, "{$X}/healthz is not what it says")
@@ -96,11 +99,14 @@ func TestARewriteOpensNoMoreThanWasNamed(t *testing.T) {
 		g := f.start(t, harness.Config{Site: inside("/a", "not path /admin/*", "public @m") + inside("/b", "not path /b/admin/*", "public @m") +
 			inside("/c", "not path_regexp ^/admin", "public @m") + inside("/api", "not path /api/* /healthz", "optional *\nrequire @m") +
 			"handle_path /outer/* {\n" + inside("/inner", "path /inner/admin/*", "optional *\nrequire @m") + "}\n" +
-			"handle {\nroute {\nrewrite /assets/get /private/{query.f}\n" + gateWith("public /assets/*") + toApp + "}\n}"})
-		for _, path := range []string{"/a/admin/x", "/a/admin", "/b/admin/x", "/c/ADMIN/x", "/api/settings", "/outer/inner/admin/x", "/outer//inner/admin/x", "/assets/get?f=a"} {
+			inside("/d", "{\npath /d/static/*\nnot path *.map\n}", "public @m") + "handle_path /e* {\n" + gateWith("optional *\nrequire /e/admin/*") + toApp + "}\n" +
+			"handle {\nroute {\nrewrite /assets/index.php /index.php\nrewrite /assets/get /private/{query.f}\n" + gateWith("public /assets/*") + toApp + "}\n}"})
+		for _, path := range []string{"/a/admin/x", "/a/admin", "/b/admin/x", "/c/ADMIN/x", "/api/settings", "/outer/inner/admin/x", "/outer//inner/admin/x", "/assets/get?f=a",
+			"/assets/index.php", "/b/admin;x/y", "/d/static/a.map", "/d/x", "/eadmin/x",
+		} {
 			g.Client(t).Raw("GET", path).Expect(http.StatusUnauthorized)
 		}
-		for _, path := range []string{"/a/x", "/b/x", "/c/X", "/api/healthz", "/outer/inner/x", "/assets/a"} {
+		for _, path := range []string{"/a/x", "/b/x", "/c/X", "/api/healthz", "/outer/inner/x", "/assets/a", "/d/static/a.js"} {
 			g.Client(t).Get(path).Echo()
 		}
 	})

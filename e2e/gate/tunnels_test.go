@@ -76,8 +76,8 @@ func TestAProxyThatHidesUpgradeIsNamed(t *testing.T) {
 	proxy.Source = "127.0.0.1"
 	question := []string{"X-Original-URL: " + s.origin + "/assets/a", "X-Original-Method: GET"}
 	proxy.Raw("GET", "/auth/verify", append(question, "HTTP2-Settings: AAMAAABk")...).ExpectError(http.StatusForbidden, "TunnelRefused")
-	proxy.Raw("GET", "/auth/verify", question[0], "X-Original-Method: CONNECT", "Sec-WebSocket-Version: 13").ExpectError(http.StatusForbidden, "TunnelRefused")
+	proxy.Raw("GET", "/auth/verify", question[0], "X-Original-Method: CONNECT", "Upgrade: websocket", "Via: 2.0 Caddy", "Via: 1.1 Caddy").ExpectError(http.StatusForbidden, "TunnelRefused")
 	proxy.Raw("GET", "/auth/verify", append(question, "Sec-WebSocket-Version: 13")...).Expect(http.StatusOK)
-	proxy.Raw("GET", "/auth/verify", question[0], "X-Original-Method: CONNECT", "Sec-WebSocket-Version: 13", "Upgrade: websocket").Expect(http.StatusOK)
+	proxy.Raw("GET", "/auth/verify", question[0], "X-Original-Method: CONNECT", "Sec-WebSocket-Version: 13", "Upgrade: websocket", "Via: 2.0 Caddy").Expect(http.StatusOK)
 	expectWarning(t, s.gatehouse, "proxy_set_header Upgrade")
 }

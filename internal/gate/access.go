@@ -3,7 +3,6 @@ package gate
 import (
 	"net/http"
 	"net/url"
-	"path"
 	"slices"
 	"strings"
 
@@ -37,45 +36,6 @@ func (g *Policy) accessTo(p *Passage, r *http.Request) (need access) {
 
 func (g *Policy) hasMatchers() bool {
 	return len(g.config.PublicMatchers)+len(g.config.OptionalMatchers) > 0
-}
-
-// accessToRewritten is for a gate that runs after a rewrite, as inside handle_path.
-// The operator may have named a path as the client sent it, or as it is now.
-func (g *Policy) accessToRewritten(p *Passage, rewritten, original *http.Request) access {
-	earlier := &Passage{ipUnknown: p.ipUnknown}
-	need := max(g.accessByAnyMethod(p, rewritten), g.accessByAnyMethod(earlier, original))
-	prefix, onlyStripped := strippedPrefix(original, rewritten)
-	for cut := strings.LastIndex(prefix, "/"); cut > 0; cut = strings.LastIndex(prefix[:cut], "/") { // as between two handle_path
-		g.accessByAnyMethod(earlier, g.withPath(original, prefix[cut:]+rewritten.URL.Path))
-	}
-	for _, rule := range earlier.rules {
-		if !rule.ExcludesPaths {
-			p.addRule(rule)
-		}
-	}
-	if need == public {
-		return need
-	}
-	// One form is enough where a setting names it. A rewrite that does more than strip a prefix could lead from a public path anywhere.
-	named := &Passage{ipUnknown: p.ipUnknown, withoutNegations: true}
-	if need = min(need, g.accessByAnyMethod(named, rewritten)); onlyStripped {
-		need = min(need, g.accessByAnyMethod(named, original))
-	}
-	return need
-}
-
-// maxStrippedSegments bounds the work on the forms of a path between the first and the last.
-const maxStrippedSegments = 8
-
-// strippedPrefix returns what a rewrite has cut off the start of a path, if that is all that it did.
-func strippedPrefix(original, rewritten *http.Request) (prefix string, onlyStripped bool) {
-	rest := strings.TrimSuffix(path.Clean(rewritten.URL.Path), "/")
-	prefix, onlyStripped = strings.CutSuffix(path.Clean(original.URL.Path), rest)
-	if !onlyStripped || strings.Count(prefix, "/") > maxStrippedSegments {
-		return "", false
-	}
-	// A rewrite to / is no prefix that was stripped, unless the client asked for a folder.
-	return prefix, original.Method == rewritten.Method && (rest != "" || strings.HasSuffix(original.URL.Path, "/"))
 }
 
 // accessByAnyMethod takes the method and the host in every way that an app could.
@@ -140,18 +100,15 @@ func (g *Policy) exemption(p *Passage, r *http.Request, reading string) (access,
 
 func (g *Policy) firstMatch(p *Passage, r *http.Request, reading string, patterns []Pattern, matchers []Matcher) *Setting {
 	for i := range patterns {
-		if patterns[i].Matches(reading) {
+		if patterns[i].Matches(reading) || slices.ContainsFunc(p.prefixes, func(prefix string) bool { return patterns[i].Matches(prefix + reading) }) {
 			return &patterns[i].Setting
 		}
 	}
 	for i := range matchers {
-		if matchers[i].ReadsIP && p.ipUnknown || matchers[i].Negates && p.withoutNegations {
+		if matchers[i].ReadsIP && p.ipUnknown || matchers[i].Excepts != nil && p.withoutExceptions {
 			continue
 		}
-		matches, err := matchers[i].Matches(r)
-		if lower := strings.ToLower(r.URL.Path); matches && err == nil && matchers[i].Negates && lower != r.URL.Path {
-			matches, err = matchers[i].Matches(g.withPath(r, lower)) // or /ADMIN would be all that is not /admin
-		}
+		matches, err := g.exempts(&matchers[i], p, r)
 		if err != nil {
 			g.logger.Warn("the matcher of a public or optional failed, so the request needs a session", zap.Error(err))
 		} else if matches {
@@ -159,6 +116,29 @@ func (g *Policy) firstMatch(p *Passage, r *http.Request, reading string, pattern
 		}
 	}
 	return nil
+}
+
+// exempts reports whether a matcher takes some form of the path, and excepts none.
+func (g *Policy) exempts(matcher *Matcher, p *Passage, r *http.Request) (matches bool, err error) {
+	forms := []*http.Request{r}
+	for _, prefix := range p.prefixes {
+		forms = append(forms, g.withPath(r, prefix+r.URL.Path))
+	}
+	for i := 0; i < len(forms) && !matches && err == nil; i++ {
+		matches, err = matcher.Matches(forms[i])
+	}
+	if !matches || err != nil || matcher.Excepts == nil {
+		return matches, err
+	}
+	for _, form := range forms {
+		// In lower case too, or /ADMIN would be among all that is not /admin.
+		for _, spelling := range []*http.Request{form, g.withPath(form, strings.ToLower(form.URL.Path))} {
+			if excepted, err := matcher.Excepts(spelling); excepted || err != nil {
+				return false, err
+			}
+		}
+	}
+	return true, nil
 }
 
 // accessToUnknown is for a request that could be for any path.

@@ -40,7 +40,7 @@ func (d *DryRun) Pass(policy *Policy, r *http.Request) Verdict {
 	need := policy.accessTo(p, r)
 	exempted := &policy.config.Setting
 	if need != private {
-		exempted = policy.exemptionOf(p, r)
+		exempted = policy.exemptionOf(r)
 	}
 	if need != public {
 		p.addRulesOf(&d.passage)
@@ -81,12 +81,11 @@ func (d *DryRun) decide(p *Passage, policy *Policy, r *http.Request, need access
 }
 
 // exemptionOf returns the public or optional that opens a request.
-func (g *Policy) exemptionOf(p *Passage, r *http.Request) *Setting {
-	need, setting := g.exemption(p, r, r.URL.Path)
+func (g *Policy) exemptionOf(r *http.Request) *Setting {
+	p := new(Passage)
 	if original := g.server.Original(r); original != nil {
-		if needed, other := g.exemption(p, original, original.URL.Path); needed < need {
-			return other
-		}
+		p.prefixes, _ = g.prefixesOf(original, r)
 	}
+	_, setting := g.exemption(p, r, r.URL.Path)
 	return setting
 }

@@ -25,8 +25,10 @@ type Passage struct {
 	ip netip.Addr
 	// ipUnknown is set for a forward-auth request that does not name its client.
 	ipUnknown bool
-	// withoutNegations leaves out the matchers of public and optional that negate.
-	withoutNegations bool
+	// prefixes are what handle_path has cut off the path. Public and optional also take it with each of them.
+	prefixes []string
+	// withoutExceptions leaves out the matchers of public and optional that have exceptions.
+	withoutExceptions bool
 	// later is the same request's passage through another gate.
 	later  *Passage
 	isOpen bool

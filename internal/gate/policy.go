@@ -36,8 +36,8 @@ type Matcher struct {
 	Matches func(*http.Request) (bool, error)
 	// ReadsIP keeps it from matching while the client's IP address is unknown.
 	ReadsIP bool
-	// Negates says that it may select requests by what their path is not. After a rewrite, both forms of the path must then match.
-	Negates bool
+	// Excepts, if set, takes requests out again, as a not does.
+	Excepts func(*http.Request) (bool, error)
 	Setting Setting
 }
 
@@ -46,6 +46,8 @@ type Policy struct {
 	config   Config
 	headers  []Header
 	identity *nameSet
+	// stripped holds, for each way to the gate that cuts prefixes off, what stood before the path at each step.
+	stripped [][]string
 	server   Server
 	logger   *zap.Logger
 }

@@ -141,12 +141,17 @@ func (g *Gate) refuseTunnel(asked question) error {
 				"for nginx, add to the location of the verify route: proxy_set_header Upgrade $http_upgrade;")
 		})
 	}
-	// Over HTTP/2 a WebSocket is a CONNECT, to which the proxy adds an Upgrade. A client cannot send one there.
-	isConnect := asked.request.Method == http.MethodConnect && (!isWebSocket || !strings.EqualFold(header.Get("Upgrade"), "websocket"))
+	isConnect := asked.request.Method == http.MethodConnect && !isWebSocketOverHTTP2(header)
 	if isConnect || header[h2cSettings] != nil || slices.ContainsFunc(header["Upgrade"], carriesHTTP) {
 		return portal.ErrTunnel
 	}
 	return nil
+}
+
+// isWebSocketOverHTTP2 knows one by what Caddy adds to its CONNECT: an Upgrade, which a client cannot send there, and the last Via.
+func isWebSocketOverHTTP2(header http.Header) bool {
+	via := header["Via"]
+	return strings.EqualFold(header.Get("Upgrade"), "websocket") && len(via) > 0 && !strings.HasPrefix(via[len(via)-1], "1.")
 }
 
 func (g *Gate) originFor(asked question) string {

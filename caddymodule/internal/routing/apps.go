@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy/fastcgi"
 )
 
 // apps are the upstreams and the folders that some routes serve.
@@ -22,8 +24,9 @@ func appsOf(routes []*route) (found apps) {
 	for _, h := range allHandlers(routes) {
 		switch m := h.module.(type) {
 		case *reverseproxy.Handler:
+			servesFiles = servesFiles || isFastCGI(m)
 			for _, dial := range upstreamsOf(m) {
-				if !h.asksGatehouse {
+				if !h.asksGatehouse && !isFastCGI(m) {
 					found.upstreams = append(found.upstreams, loopbackNames.Replace(resolve(dial)))
 				}
 			}
@@ -65,9 +68,17 @@ func (h *handler) roots() []string {
 
 // proxiesTo reports whether a server may be one of the site's upstreams.
 func (s *Site) proxiesTo(server *Server) bool {
-	return slices.ContainsFunc(s.apps.upstreams, func(upstream string) bool {
-		address, err := caddy.ParseNetworkAddress(upstream)
-		isLocal := err == nil && (address.Host == "" || s.names(address.Host))
-		return isLocal && server.ListensOn(address.StartPort) || slices.Contains(server.Listen, upstream)
-	})
+	return slices.ContainsFunc(s.apps.upstreams, func(upstream string) bool { return s.dials(upstream, server) })
+}
+
+func (s *Site) dials(upstream string, server *Server) bool {
+	address, err := caddy.ParseNetworkAddress(upstream)
+	isLocal := err == nil && (address.Host == "" || s.names(address.Host))
+	return isLocal && server.ListensOn(address.StartPort) || slices.Contains(server.Listen, upstream)
+}
+
+// isFastCGI reports whether a proxy runs the scripts of a folder. One such upstream serves many apps.
+func isFastCGI(proxy *reverseproxy.Handler) bool {
+	_, provisioned := proxy.Transport.(*fastcgi.Transport)
+	return provisioned || bytes.Contains(proxy.TransportRaw, []byte(`"fastcgi"`))
 }

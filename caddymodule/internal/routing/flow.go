@@ -76,7 +76,7 @@ type flow struct {
 
 func flowOf(site *Site) []visit {
 	f := &flow{site: site}
-	f.list(site.routes, []state{{}}, place{})
+	f.list(site.routes, []state{{stripped: []string{""}}}, place{})
 	f.errors(site.errors, []state{{}}, place{})
 	return f.visits
 }
@@ -92,7 +92,7 @@ func (f *flow) errors(routes []*route, states []state, at place) []state {
 	for _, s := range f.site.ErrorSites() {
 		gates = union(gates, s.blockGates...)
 	}
-	return f.list(routes, mapStates(states, func(s state) state {
+	return f.list(routes, mapped(states, func(s state) state {
 		s = s.forgetting(isAnyFact)
 		s.rewritten = true
 		s.gated, s.gates, s.provided = len(gates) > 0, gates, provided
@@ -114,7 +114,7 @@ func (f *flow) list(routes []*route, states []state, at place) []state {
 	endsHere := func(group string) bool {
 		return f.site.server.builder.listsByGroup[group] == 1 && slices.ContainsFunc(routes, func(r *route) bool { return r.group == group })
 	}
-	return merged(mapStates(states, func(s state) state {
+	return merged(mapped(states, func(s state) state {
 		s.taken = slices.DeleteFunc(slices.Clone(s.taken), endsHere)
 		return s
 	}))
@@ -174,7 +174,7 @@ func (f *flow) handler(h *handler, states []state, at place) (onward []state) {
 	case content:
 		at = at.inResponse()
 		if h.asksGatehouse {
-			states = mapStates(states, func(s state) state {
+			states = mapped(states, func(s state) state {
 				s.gated = true
 				return s
 			})
@@ -190,9 +190,9 @@ func (f *flow) handler(h *handler, states []state, at place) (onward []state) {
 	at = at.inResponse()
 	at.afterResponse = true
 	for _, routes := range h.onResponse {
-		f.list(routes, mapStates(states, func(s state) state { return s.forgetting(isAnyFact) }), at)
+		f.list(routes, mapped(states, func(s state) state { return s.forgetting(isAnyFact) }), at)
 	}
-	return mapStates(states, h.apply)
+	return mapped(states, h.apply)
 }
 
 // apply returns what is known of some requests once a handler has passed them on.
@@ -205,6 +205,9 @@ func (h *handler) apply(s state) state {
 	case *rewrite.Rewrite:
 		path, _, _ := strings.Cut(m.URI, "?")
 		keepsSlash := path == "" || strings.HasPrefix(path, "/") || strings.HasPrefix(path, "{http.request.uri.path}") || strings.HasPrefix(path, "{http.request.uri}")
+		if prefix := strings.Trim(resolve(m.StripPathPrefix), "/"); prefix != "" && len(s.stripped) < maxStates {
+			s.stripped = mapped(s.stripped, func(chain string) string { return chain + " /" + prefix })
+		}
 		s.rewritten, s.slashless = true, s.slashless || !keepsSlash || len(m.URISubstring)+len(m.PathRegexp) > 0
 		return s.forgetting(isAnyFact)
 	case *headers.Handler:

@@ -17,9 +17,10 @@ import (
 
 const (
 	// UserPlaceholders starts the placeholders that a gate provides.
-	UserPlaceholders   = "http.auth.user."
-	headerPlaceholders = "http.request.header."
-	rootPlaceholder    = "http.vars.root"
+	UserPlaceholders     = "http.auth.user."
+	headerPlaceholders   = "http.request.header."
+	variablePlaceholders = "http.vars."
+	rootPlaceholder      = "http.vars.root"
 )
 
 var placeholderForm = regexp.MustCompile(`\{([A-Za-z_][\w.:/%?-]*)\}`)
@@ -82,7 +83,10 @@ func (s *Site) identityOf(name string) string {
 
 func (s *Site) isIdentity(name string) bool {
 	header, isHeader := strings.CutPrefix(name, headerPlaceholders)
-	return s.sanitizer != nil && (strings.HasPrefix(name, UserPlaceholders) || isHeader && s.sanitizer.Removes(header))
+	if isHeader {
+		return s.sanitizer != nil && s.sanitizer.Removes(header)
+	}
+	return strings.HasPrefix(name, UserPlaceholders) && (s.sanitizer != nil || len(s.blockGates) > 0)
 }
 
 // MapDestinations returns the placeholders that the config's map handlers define.
@@ -113,7 +117,7 @@ func (s *Site) setsVariablesFromIdentity() bool {
 	return slices.ContainsFunc(s.handlers, func(h *handler) bool {
 		_, setsVariables := h.module.(*caddyhttp.VarsMiddleware)
 		return setsVariables && slices.ContainsFunc(Placeholders(jsonOf(h.module)), func(name string) bool {
-			return s.identityOf(name) != "" || strings.HasPrefix(name, segmentPlaceholders)
+			return s.identityOf(name) != ""
 		})
 	})
 }
@@ -209,7 +213,7 @@ func (l *Layout) checkPlaceholders(report *Report) {
 		}
 		problem := fmt.Sprintf("%s: {%s} would always be empty in %s", use.site, use.name, use.describe())
 		switch hasGate := len(use.gates()) > 0; {
-		case use.filled:
+		case use.filled, use.site.sanitizer == nil && !use.choosesPath(use.name): // another host of the block
 		case hasGate && use.choosesPath(use.name):
 			report.fail("%s, because no gate sets it; see the manual's page on headers", problem)
 		case hasGate:

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -41,7 +42,24 @@ func NewLayout(app *caddyhttp.App, pages *site.Site, policies []*gate.Policy, po
 			s.visits = flowOf(s)
 		}
 	}
+	l.tellGatesOfPrefixes()
 	return l
+}
+
+// tellGatesOfPrefixes lets a gate inside handle_path know the other forms of a path.
+func (l *Layout) tellGatesOfPrefixes() {
+	for _, s := range l.sites {
+		for _, v := range s.visits {
+			if v.handler == nil || v.handler.policy == nil {
+				continue
+			}
+			for _, st := range v.states {
+				for _, chain := range st.stripped {
+					v.handler.policy.AddStrippedPrefixes(strings.Fields(chain))
+				}
+			}
+		}
+	}
 }
 
 // relateToGatedSites finds how a site without a gate could lead round one.
@@ -49,23 +67,51 @@ func (l *Layout) relateToGatedSites(s *Site) {
 	if s.serves() || len(s.errors) > 0 {
 		s.twins = l.twinsOf(s)
 	}
+	s.asks = l.askedBy(s)
 	inErrors := appsOf(s.errors)
+	if inErrors.reach(s.apps) {
+		s.errorOwners = union(s.errorOwners, s.asks...)
+	}
 	for _, gated := range l.sites {
 		switch {
 		case !gated.IsGated():
 		case s.apps.reach(gated.apps):
 			s.opens = cmp.Or(s.opens, gated)
+			if gated.server != s.server && slices.ContainsFunc(gated.hosts, s.names) { // by a wildcard
+				s.twins = union(s.twins, gated)
+			}
 		case inErrors.reach(gated.apps): // as where a snippet gives the same error routes to a site that only redirects
 			s.errorOwners = union(s.errorOwners, gated)
 		}
 	}
 }
 
+func (l *Layout) askedBy(s *Site) (asked []*Site) {
+	for _, h := range s.handlers {
+		proxy, is := h.module.(*reverseproxy.Handler)
+		if !is || !h.asksGatehouse {
+			continue
+		}
+		for _, server := range l.Servers {
+			gated := server.SiteFor(s.hosts[0])
+			if gated.IsGated() && slices.ContainsFunc(upstreamsOf(proxy), func(dial string) bool { return s.dials(loopbackNames.Replace(resolve(dial)), server) }) {
+				asked = union(asked, gated)
+			}
+		}
+	}
+	return asked
+}
+
 // signedAssertions are the identity headers of other gateways that a client cannot make up.
 var signedAssertions = []string{"Cf-Access-Jwt-Assertion", "X-Goog-Iap-Jwt-Assertion", "X-Amzn-Oidc-Data", "X-Pomerium-Jwt-Assertion"}
 
 func (s *Site) chooseSanitizer(onWebPort bool) {
-	policies := s.gates
+	var policies []*gate.Policy
+	for _, gated := range append([]*Site{s}, s.asks...) {
+		if gated.IsGated() { // error routes can lead to the app of any gate in the block
+			policies = union(policies, gated.blockGates...)
+		}
+	}
 	for _, twin := range s.twins {
 		// Another port of the host may be an unrelated service, or the app itself.
 		if (onWebPort || s.apps.reach(twin.apps) || slices.Contains(s.errorOwners, twin)) && !twin.proxiesTo(s.server) {
@@ -94,7 +140,9 @@ func (s *Site) checksHeader(name string) bool {
 }
 
 // isListed reports whether the site's routes can lead to what a gate guards.
-func (s *Site) isListed() bool { return s.IsGated() || len(s.twins) > 0 || s.opens != nil }
+func (s *Site) isListed() bool {
+	return s.IsGated() || len(s.twins) > 0 || s.opens != nil || s.asksGatehouse()
+}
 
 func (l *Layout) twinsOf(s *Site) (twins []*Site) {
 	for _, server := range l.Servers {

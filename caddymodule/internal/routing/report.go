@@ -86,7 +86,7 @@ func (l *Layout) checkGatesRun(report *Report) {
 				report.fail("this gatehouse can never run: no request gets to it, and %s answers without it. Caddy sorts handle before route, "+
 					"and takes only one handle of a block; put gatehouse at the top level of the site%s", instead, where)
 			} else {
-				report.warn("this gatehouse never runs, since its site only redirects or refuses%s", where)
+				report.warn("this gatehouse never runs: no request for its site gets to it, or to any app in its place%s", where)
 			}
 		}
 	}
@@ -94,9 +94,15 @@ func (l *Layout) checkGatesRun(report *Report) {
 
 // whatServesWithout describes a handler that answers in place of a gate, or is empty.
 func (s *Server) whatServesWithout(policy *gate.Policy) string {
-	sites := slices.DeleteFunc(slices.Clone(s.Sites), func(site *Site) bool { return !slices.Contains(site.blockGates, policy) })
-	if len(sites) == 0 && slices.ContainsFunc(s.Sites, (*Site).serves) { // it is in a named route that nothing invokes
+	sitesWith := func(gates func(*Site) []*gate.Policy) []*Site {
+		return slices.DeleteFunc(slices.Clone(s.Sites), func(site *Site) bool { return !slices.Contains(gates(site), policy) })
+	}
+	sites, block := sitesWith(func(site *Site) []*gate.Policy { return site.gates }), sitesWith((*Site).Policies)
+	switch {
+	case len(block) == 0 && slices.ContainsFunc(s.Sites, (*Site).serves): // it is in a named route that nothing invokes
 		return "the server at " + strings.Join(s.Listen, " ")
+	case len(sites) == 0 && !hasOwnApp(s.routes, policy): // its host matcher takes no host of the site
+		sites = block
 	}
 	for _, site := range sites {
 		for _, v := range slices.Backward(site.visits) {
@@ -106,6 +112,16 @@ func (s *Server) whatServesWithout(policy *gate.Policy) string {
 		}
 	}
 	return ""
+}
+
+// hasOwnApp reports whether a gate shares its block with a handler that answers, which then does not run either.
+func hasOwnApp(routes []*route, policy *gate.Policy) bool {
+	return slices.ContainsFunc(allHandlers(routes), func(block *handler) bool {
+		holdsGate := slices.ContainsFunc(block.routes, func(r *route) bool {
+			return slices.ContainsFunc(r.handlers, func(h *handler) bool { return h.policy == policy })
+		})
+		return holdsGate && slices.ContainsFunc(allHandlers(block.routes), func(h *handler) bool { return h.kind == content || h.kind == fixed })
+	})
 }
 
 // checkRulesApply finds the lines of a directive that do nothing where it stands.
@@ -161,7 +177,7 @@ func (s *Site) checkOpenRoutes(report *Report) {
 			continue
 		}
 		text := fmt.Sprintf("%s: the route %s is open: %s answers it with no gate in front", s, v.place, v.handler.text)
-		switch isOtherHost := !s.IsGated() && len(s.twins) == 0; {
+		switch isOtherHost := !s.IsGated() && len(s.twins) == 0 && !s.asksGatehouse(); {
 		case isOtherHost && v.handler.kind == content:
 			report.warn("%s has no gate, and is open to the same app or folder that is gated at %s; it also passes a client's identity headers on", s, s.opens)
 		case isOtherHost:

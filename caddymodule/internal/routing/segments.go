@@ -27,11 +27,19 @@ func (h *handler) editPaths(change edit) {
 		if rewriter != nil {
 			path, _, _ := strings.Cut(rewriter.URI, "?")
 			rewriter.URI = change(path) + rewriter.URI[len(path):]
+			for i := range rewriter.URISubstring {
+				rewriter.URISubstring[i].Replace = change(rewriter.URISubstring[i].Replace)
+			}
+			for _, replacement := range rewriter.PathRegexp {
+				replacement.Replace = change(replacement.Replace)
+			}
 		}
 	}
 	switch m := h.module.(type) {
 	case *caddyhttp.VarsMiddleware:
-		h.editDefinitions(rootPlaceholder, change)
+		for _, root := range h.roots() {
+			(*m)["root"] = change(root)
+		}
 	case *fileserver.FileServer:
 		m.Root = change(m.Root)
 	case *rewrite.Rewrite:
@@ -56,30 +64,6 @@ func (r *route) editPaths(change edit) {
 	}
 }
 
-// editDefinitions edits the values that a vars or a map can give a placeholder.
-func (h *handler) editDefinitions(name string, change edit) {
-	switch m := h.module.(type) {
-	case *caddyhttp.VarsMiddleware:
-		variable, isVariable := strings.CutPrefix(name, "http.vars.")
-		if value, sets := (*m)[variable].(string); sets && isVariable {
-			(*m)[variable] = change(value)
-		}
-	case *maphandler.Handler:
-		i := slices.Index(m.Destinations, name)
-		if i < 0 {
-			return
-		}
-		for _, mapping := range m.Mappings {
-			if value, sets := mapping.Outputs[i].(string); sets {
-				mapping.Outputs[i] = change(value)
-			}
-		}
-		if i < len(m.Defaults) {
-			m.Defaults[i] = change(m.Defaults[i])
-		}
-	}
-}
-
 // settingsOf returns what an editing method would edit.
 func settingsOf(editAll func(edit)) (settings []string) {
 	editAll(func(setting string) string {
@@ -92,34 +76,94 @@ func settingsOf(editAll func(edit)) (settings []string) {
 // GuardPaths keeps an identity that is empty, as on an optional path, from turning /srv/{id} into all
 // of /srv. It reports whether the server's requests now need ProvideSegments.
 func (s *Server) GuardPaths() (needed bool) {
-	for _, site := range s.Sites {
-		routes := slices.Concat(site.routes, site.errors)
-		handlers, followed := allHandlers(routes), map[string]bool{}
-		var guard edit
-		guard = func(setting string) string {
-			return placeholderForm.ReplaceAllStringFunc(setting, func(placeholder string) string {
-				name := strings.Trim(placeholder, "{}")
-				if site.isIdentity(name) {
-					needed = true
-					return "{" + segmentPlaceholders + name + "}"
-				}
-				if !followed[name] { // it may be made from the identity
-					followed[name] = true
-					for _, h := range handlers {
-						h.editDefinitions(name, guard)
-					}
-				}
-				return placeholder
-			})
-		}
-		for r := range allRoutes(routes) {
-			r.editPaths(guard)
-		}
-		for _, h := range handlers {
-			h.editPaths(guard)
+	routes := slices.Concat(s.routes, s.errors)
+	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}}
+	for r := range allRoutes(routes) {
+		r.editPaths(g.guard)
+	}
+	for _, h := range g.handlers {
+		h.editPaths(g.guard)
+	}
+	return g.needed
+}
+
+type pathGuard struct {
+	server   *Server
+	handlers []*handler
+	// guarded gives the placeholder that stands in for each one in a path.
+	guarded map[string]string
+	needed  bool
+}
+
+func (g *pathGuard) guard(setting string) string {
+	return placeholderForm.ReplaceAllStringFunc(setting, func(placeholder string) string {
+		return "{" + g.standIn(strings.Trim(placeholder, "{}")) + "}"
+	})
+}
+
+func (g *pathGuard) standIn(name string) string {
+	if known, seen := g.guarded[name]; seen {
+		return known
+	}
+	g.guarded[name] = name
+	if slices.ContainsFunc(g.server.Sites, func(site *Site) bool { return site.isIdentity(name) }) {
+		g.guarded[name], g.needed = segmentPlaceholders+name, true
+	} else if name != rootPlaceholder && slices.ContainsFunc(g.handlers, func(h *handler) bool { return g.definesFromIdentity(h, name) }) {
+		// A guarded copy is defined beside it, since matchers and headers must still see the value itself.
+		g.guarded[name] = name + copySuffix
+		for _, h := range g.handlers {
+			g.defineCopy(h, name)
 		}
 	}
-	return needed
+	return g.guarded[name]
+}
+
+const copySuffix = ".gatehouse"
+
+func (g *pathGuard) definesFromIdentity(h *handler, name string) bool {
+	var inputs string
+	switch m := h.module.(type) {
+	case *caddyhttp.VarsMiddleware:
+		if variable, isVariable := strings.CutPrefix(name, variablePlaceholders); isVariable {
+			inputs, _ = (*m)[variable].(string)
+		}
+	case *maphandler.Handler:
+		if slices.Contains(m.Destinations, name) {
+			inputs = m.Source + jsonOf(m.Mappings) + jsonOf(m.Defaults)
+		}
+	}
+	return g.guard(inputs) != inputs
+}
+
+func (g *pathGuard) defineCopy(h *handler, name string) {
+	guardValue := func(value any) any {
+		if text, isText := value.(string); isText {
+			return g.guard(text)
+		}
+		return value
+	}
+	switch m := h.module.(type) {
+	case *caddyhttp.VarsMiddleware:
+		if variable, isVariable := strings.CutPrefix(name, variablePlaceholders); isVariable && (*m)[variable] != nil {
+			(*m)[variable+copySuffix] = guardValue((*m)[variable])
+		}
+	case *maphandler.Handler:
+		i := slices.Index(m.Destinations, name)
+		if i < 0 || slices.Contains(m.Destinations, name+copySuffix) {
+			return
+		}
+		fallback := ""
+		if i < len(m.Defaults) {
+			fallback = g.guard(m.Defaults[i])
+		} else if g.guard(m.Source) != m.Source { // for someone whom the map does not list
+			fallback = noSuchSegment
+		}
+		m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), fallback)
+		m.Destinations = append(m.Destinations, name+copySuffix)
+		for j, mapping := range m.Mappings {
+			m.Mappings[j].Outputs = append(mapping.Outputs, guardValue(mapping.Outputs[i]))
+		}
+	}
 }
 
 // noSuchSegment names no folder.

@@ -21,6 +21,7 @@ type Server struct {
 	wildcards []string
 	// routes holds all but the error routes, including named routes that nothing invokes.
 	routes  []*route
+	errors  []*route
 	builder *treeBuilder
 }
 
@@ -45,7 +46,9 @@ type Site struct {
 	// twins are the gated sites that answer for the same host on another server.
 	twins []*Site
 	// opens is a gated site whose app it serves without a gate, or nil.
-	opens     *Site
+	opens *Site
+	// asks holds the gated sites that its forward_auth goes to.
+	asks      []*Site
 	sanitizer *gate.Sanitizer
 	visits    []visit
 }
@@ -55,7 +58,8 @@ func newServer(server *caddyhttp.Server, policyOf PolicyOf, verifyPath string) *
 	s := &Server{Server: server, byPattern: map[string]*Site{}, routes: b.routes(server.Routes), builder: b}
 	primary, errors := hostRoutesOf(s.routes), []hostRoute(nil)
 	if server.Errors != nil {
-		errors = hostRoutesOf(b.routes(server.Errors.Routes))
+		s.errors = b.routes(server.Errors.Routes)
+		errors = hostRoutesOf(s.errors)
 	}
 	for _, name := range slices.Sorted(maps.Keys(server.NamedRoutes)) {
 		s.routes = append(s.routes, b.namedRoute(name)...)
@@ -66,10 +70,20 @@ func newServer(server *caddyhttp.Server, policyOf PolicyOf, verifyPath string) *
 			if _, known := owners[one.index]; !known {
 				owners[one.index] = s.ownersOf(errors[one.index])
 			}
-			site.errorOwners = union(site.errorOwners, owners[one.index]...)
+			site.errorOwners = union(site.errorOwners, slices.DeleteFunc(slices.Clone(owners[one.index]), site.hasOwnErrorRoutesBeside)...)
 		}
 	}
 	return s
+}
+
+// hasOwnErrorRoutesBeside reports whether this is an ungated host of a gated site's block, whose error routes lead to nothing of that site's.
+func (s *Site) hasOwnErrorRoutesBeside(gated *Site) bool {
+	if s.IsGated() || !slices.Equal(s.blockGates, gated.blockGates) {
+		return false
+	}
+	reached := appsOf(s.errors)
+	return len(reached.upstreams)+len(reached.folders) > 0 && !reached.reach(gated.apps) && !reached.reach(appsOf(gated.errors)) &&
+		!slices.ContainsFunc(allHandlers(s.errors), func(h *handler) bool { return h.kind == plugin || h.name == "file_server" })
 }
 
 // divide makes the sites, and returns the error routes that each one takes.
@@ -78,7 +92,7 @@ func (s *Server) divide(primary, errors []hostRoute) map[*Site][]selection {
 	for _, r := range slices.Concat(primary, errors) {
 		patterns = append(patterns, r.patterns...)
 	}
-	nested := nestedHosts(s.routes)
+	nested := nestedHosts(slices.Concat(s.routes, s.errors))
 	patterns = append(patterns, nested...)
 	errorsOf, byRoutes := map[*Site][]selection{}, map[string]*Site{}
 	for _, pattern := range append(patterns, anyHost) {
@@ -87,15 +101,17 @@ func (s *Server) divide(primary, errors []hostRoute) map[*Site][]selection {
 		}
 		routes, errorRoutes := selectRoutes(primary, pattern), selectRoutes(errors, pattern)
 		block := selectedRoutes(primary, routes)
-		own, ownKey := block, ""
+		own, ownErrors, key := block, selectedRoutes(errors, errorRoutes), keyOf(routes)+"|"+keyOf(errorRoutes)
 		if len(nested) > 0 {
-			own, ownKey = narrowed(block, pattern)
+			var ownKey, errorsKey string
+			own, ownKey = narrowed(own, pattern)
+			ownErrors, errorsKey = narrowed(ownErrors, pattern)
+			key += "|" + ownKey + "|" + errorsKey
 		}
-		key := keyOf(routes) + "|" + keyOf(errorRoutes) + "|" + ownKey
 		site := byRoutes[key]
 		if site == nil {
 			site = &Site{
-				server: s, routes: own, errors: selectedRoutes(errors, errorRoutes), gates: policiesIn(own), block: block, blockGates: policiesIn(block),
+				server: s, routes: own, errors: ownErrors, gates: policiesIn(own), block: block, blockGates: policiesIn(block),
 				apps: appsOf(own), handlers: allHandlers(own),
 			}
 			site.isSimple = len(site.blockGates) <= 1 && !slices.ContainsFunc(allHandlers(block), func(h *handler) bool { return h.kind == mutator })

@@ -23,6 +23,8 @@ type state struct {
 	facts []fact
 	// rewritten says that some have another path than they came with, and slashless that it may not start with a slash.
 	rewritten, slashless bool
+	// stripped holds each series of prefixes that may have been cut off the path, with spaces between them.
+	stripped []string
 	// provided holds the placeholders that other handlers may have set.
 	provided []string
 }
@@ -118,14 +120,15 @@ func merged(states []state) (joined []state) {
 func (s state) join(other state) state {
 	s = s.forgetting(func(f fact) bool { return !slices.ContainsFunc(other.facts, f.equals) })
 	s.rewritten, s.slashless = s.rewritten || other.rewritten, s.slashless || other.slashless
+	s.stripped = union(s.stripped, other.stripped...)
 	s.gates, s.perhapsTaken, s.provided = union(s.gates, other.gates...), union(s.perhapsTaken, other.perhapsTaken...), union(s.provided, other.provided...)
 	return s
 }
 
-func mapStates(states []state, change func(state) state) []state {
-	changed := make([]state, len(states))
-	for i, s := range states {
-		changed[i] = change(s)
+func mapped[T any](values []T, change func(T) T) []T {
+	changed := make([]T, len(values))
+	for i, value := range values {
+		changed[i] = change(value)
 	}
 	return changed
 }

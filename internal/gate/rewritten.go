@@ -1,0 +1,62 @@
+package gate
+
+import (
+	"net/http"
+	"path"
+	"slices"
+	"strings"
+)
+
+// A gate can run after a rewrite, as inside handle_path. The operator may then have
+// named a path as the client sent it, or as it is now.
+
+// AddStrippedPrefixes notes prefixes that the routes may cut off a path, in this order,
+// before the gate sees it. It must come before the first request.
+func (g *Policy) AddStrippedPrefixes(prefixes []string) {
+	var tails []string
+	for i := range prefixes {
+		tails = append(tails, strings.Join(prefixes[i:], ""))
+	}
+	if len(tails) > 0 && !slices.ContainsFunc(g.stripped, func(known []string) bool { return slices.Equal(known, tails) }) {
+		g.stripped = append(g.stripped, tails)
+	}
+}
+
+// prefixesOf returns what stood before the path in each of its earlier forms, and whether nothing else has changed.
+func (g *Policy) prefixesOf(original, rewritten *http.Request) (prefixes []string, onlyStripped bool) {
+	sent := strings.ToLower(path.Clean(original.URL.Path))
+	for _, tails := range g.stripped {
+		whole := strings.ToLower(tails[0])
+		if original.Method == rewritten.Method && sent == path.Clean(whole+strings.ToLower(rewritten.URL.Path)) {
+			return tails, true
+		}
+		if strings.HasPrefix(sent, whole) {
+			prefixes = append(prefixes, tails...)
+		}
+	}
+	return prefixes, false
+}
+
+func (g *Policy) accessToRewritten(p *Passage, rewritten, original *http.Request) access {
+	earlier := &Passage{ipUnknown: p.ipUnknown}
+	asSent := g.accessByAnyMethod(earlier, original)
+	prefixes, onlyStripped := g.prefixesOf(original, rewritten)
+	for _, prefix := range prefixes {
+		g.accessByAnyMethod(earlier, g.withPath(original, prefix+rewritten.URL.Path))
+	}
+	for _, rule := range earlier.rules {
+		if !rule.ExcludesPaths {
+			p.addRule(rule)
+		}
+	}
+	now := &Passage{ipUnknown: p.ipUnknown}
+	if onlyStripped {
+		now.prefixes = prefixes
+	} else {
+		// Any other rewrite could lead from a public path anywhere, or from a path that a matcher excepts to one that it does not.
+		now.withoutExceptions = asSent == private
+	}
+	need := g.accessByAnyMethod(now, rewritten)
+	p.addRulesOf(now)
+	return need
+}
