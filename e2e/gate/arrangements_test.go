@@ -58,6 +58,8 @@ func TestAFolderForEachUser(t *testing.T) {
 				"handle_path /vars/* {\nvars home " + root + "/{http.auth.user.id}\nroot * {vars.home}\n}\n" +
 				"handle_path /uri/* {\nroot * " + root + "\nuri path_regexp ^/ /{http.auth.user.id}/\n}\n" +
 				"handle_path /map/* {\nmap {http.auth.user.id} {own} {\n~^(.+)$ ${1}\n}\nroot * " + root + "/{own}\n}\n" +
+				"route /variant {\nmap {http.auth.user.email} {beta} {team} {\nbo@example.com -beta acme\n}\nroot * /srv/{team}/site{beta}\n" +
+				"@unlisted expression {team} == null\nrespond @unlisted {vars.root}\n}\n" +
 				"route /check {\nvars user {http.auth.user.id}\nroot * /srv/{vars.user}\nrespond [{vars.user}]\n}",
 		})
 		g.AddUser(ana, password, "--name", "..")
@@ -69,6 +71,9 @@ func TestAFolderForEachUser(t *testing.T) {
 				client.Get(by + "/bo/secret.txt").Expect(http.StatusNotFound)
 				client.Get(by+"/secret.txt", harness.Header("X-User", "bo")).Expect(http.StatusNotFound)
 			}
+		}
+		if folder := member.Get("/variant").Expect(http.StatusOK, "/srv/no-identity-").Body; !strings.HasSuffix(folder, "/site") {
+			t.Errorf("for a user whom the map does not list, the root is %s", folder)
 		}
 		g.Client(t).Get("/check").Expect(http.StatusOK, "[]")
 		member.Get("/name/bo/secret.txt").Expect(http.StatusNotFound)
@@ -131,13 +136,25 @@ func TestASiteThatAsksAGateOfTheSameConfigIsChecked(t *testing.T) {
 		g := f.start(t, harness.Config{
 			Globals: trustLocal, Options: "hosts files.localhost sorted.localhost",
 			Sites: fmt.Sprintf("http://:%d {\ngatehouse\n}\n", port) + "http://sorted.localhost:{$PORT} {\nroute {\n" + asks + "}\nhandle {\nreverse_proxy 127.0.0.1:1\n}\n}\n" +
-				"http://files.localhost:{$PORT} {\n" + asks + root + "file_server\nhandle_errors {\n" + root + "file_server\n}\n}",
+				"http://stripped.localhost:{$PORT} {\nhandle_path /admin/* {\n" + asks + "}\n}\n" +
+				fmt.Sprintf("http://files.localhost:{$PORT} {\nhandle /auth/* {\nreverse_proxy 127.0.0.1:%d\n}\nhandle {\n", port) + asks + root + "file_server\n}\nhandle_errors {\n" + root + "file_server\n}\n}",
 		})
 		expectWarning(t, g, "sorted.localhost", "is open")
+		expectWarning(t, g, "stripped.localhost", "comes after a rewrite")
 		harness.Equal(t, len(g.Log.Find("files.localhost", `"check":"routes"`)), 0)
 		clientAt(t, g, "files.localhost").Get("/secret.txt").Expect(http.StatusUnauthorized)
 		expectNoSecret(t, clientAt(t, g, "files.localhost").Raw(longMethod, "/secret.txt"))
 	})
+}
+
+func TestPHPSitesAreToldApartByTheirFolders(t *testing.T) {
+	t.Parallel()
+	php := func(root string) string { return "php_fastcgi 127.0.0.1:1 {\nroot " + root + "\n}\n" }
+	g := harness.Start(t, harness.Config{
+		Site: "gatehouse\n" + php("/srv/a"), Sites: "http://other.localhost:{$PORT} {\n" + php("/srv/b") + "}\nhttp://same.localhost:{$PORT} {\n" + php("/srv/a") + "}",
+	})
+	expectWarning(t, g, "same.localhost", "same app or folder")
+	harness.Equal(t, len(g.Log.Find("other.localhost", "same app or folder")), 0)
 }
 
 func TestARewriteThatDropsTheFirstSlashIsNamed(t *testing.T) {

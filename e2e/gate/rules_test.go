@@ -32,7 +32,7 @@ func TestARuleThatLostAVariableOrCanNeverMatchStopsTheStart(t *testing.T) {
 			required("header X-Tenant {env.X}"): unset, required("method {env.X}"): never, required("path_regexp ^/orgs/{id}/billing"): never,
 			gateWith("require /orgs/{id}/billing"): never, gateWith("require /orgs/:id/billing"): never, required("host admin-*.example.com"): never,
 			opened("header X-Key {env.X}"): unset, opened("not client_ip {$X}"): unset, opened("not path admin/*"): never,
-			gateWith("public {$X:}/*"): unset, gateWith("public {$BLANK}/*"): unset, gateWith("public /healthz \\\n{$X}/*"): unset,
+			gateWith("public {$X:}/*"): unset, gateWith("public *{$X}"): unset, gateWith("public {$BLANK}/*"): unset, gateWith("public /healthz \\\n{$X}/*"): unset,
 			"respond /key `{$LINES}`\n" + gateWith("public {$X}/*"): unset, gateWith("require /admin/* {\n{$X}\n}"): unset,
 			opened("expression {header.X-Key} == {env.EMPTY}"): unset, "vars base {env.X}\n" + opened("path {vars.base}/*"): "write the path out",
 			gateWith("require /{admin,staff}/*"): never, gateWith("require /admin/(.*)"): never,

@@ -59,8 +59,8 @@ func within(hostname, domain string) bool {
 	return ok && domain != "" && (rest == "" || strings.HasSuffix(rest, "."))
 }
 
-// String returns the host name, or *. and the domain.
-func (p HostPattern) String() string {
+// Name returns the host name, or *. and the domain, without the port.
+func (p HostPattern) Name() string {
 	if p.wildcard {
 		return "*." + p.name
 	}

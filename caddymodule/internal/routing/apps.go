@@ -1,7 +1,7 @@
 package routing
 
 import (
-	"bytes"
+	"encoding/json"
 	"slices"
 	"strings"
 
@@ -24,9 +24,9 @@ func appsOf(routes []*route) (found apps) {
 	for _, h := range allHandlers(routes) {
 		switch m := h.module.(type) {
 		case *reverseproxy.Handler:
-			servesFiles = servesFiles || isFastCGI(m)
+			servesFiles = servesFiles || fastCGIOf(m) != nil
 			for _, dial := range upstreamsOf(m) {
-				if !h.asksGatehouse && !isFastCGI(m) {
+				if !h.asksGatehouse && fastCGIOf(m) == nil {
 					found.upstreams = append(found.upstreams, loopbackNames.Replace(resolve(dial)))
 				}
 			}
@@ -62,6 +62,10 @@ func (h *handler) roots() []string {
 		if m.Root != "" && m.Root != "{"+rootPlaceholder+"}" {
 			return []string{m.Root}
 		}
+	case *reverseproxy.Handler:
+		if transport := fastCGIOf(m); transport != nil && transport.Root != "" && transport.Root != "{"+rootPlaceholder+"}" {
+			return []string{transport.Root}
+		}
 	}
 	return nil
 }
@@ -77,8 +81,24 @@ func (s *Site) dials(upstream string, server *Server) bool {
 	return isLocal && server.ListensOn(address.StartPort) || slices.Contains(server.Listen, upstream)
 }
 
-// isFastCGI reports whether a proxy runs the scripts of a folder. One such upstream serves many apps.
-func isFastCGI(proxy *reverseproxy.Handler) bool {
-	_, provisioned := proxy.Transport.(*fastcgi.Transport)
-	return provisioned || bytes.Contains(proxy.TransportRaw, []byte(`"fastcgi"`))
+// fastCGIOf returns the transport of a proxy that runs the scripts of a folder, or nil. One such upstream serves many apps.
+func fastCGIOf(proxy *reverseproxy.Handler) *fastcgi.Transport {
+	if transport, provisioned := proxy.Transport.(*fastcgi.Transport); provisioned {
+		return transport
+	}
+	var raw struct{ Protocol, Root string }
+	if json.Unmarshal(proxy.TransportRaw, &raw) != nil || raw.Protocol != "fastcgi" {
+		return nil
+	}
+	return &fastcgi.Transport{Root: raw.Root}
+}
+
+// leadsToAskedGate reports whether a handler proxies to a gate that the site's forward_auth asks, as it must for the pages.
+func (s *Site) leadsToAskedGate(h *handler) bool {
+	proxy, is := h.module.(*reverseproxy.Handler)
+	return is && slices.ContainsFunc(s.asks, func(asked *Site) bool { return s.dialsAny(proxy, asked.server) })
+}
+
+func (s *Site) dialsAny(proxy *reverseproxy.Handler, server *Server) bool {
+	return slices.ContainsFunc(upstreamsOf(proxy), func(dial string) bool { return s.dials(loopbackNames.Replace(resolve(dial)), server) })
 }

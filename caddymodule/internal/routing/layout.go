@@ -94,7 +94,7 @@ func (l *Layout) askedBy(s *Site) (asked []*Site) {
 		}
 		for _, server := range l.Servers {
 			gated := server.SiteFor(s.hosts[0])
-			if gated.IsGated() && slices.ContainsFunc(upstreamsOf(proxy), func(dial string) bool { return s.dials(loopbackNames.Replace(resolve(dial)), server) }) {
+			if gated.IsGated() && s.dialsAny(proxy, server) {
 				asked = union(asked, gated)
 			}
 		}

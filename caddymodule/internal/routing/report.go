@@ -45,6 +45,7 @@ func (l *Layout) Check() *Report {
 	for _, s := range l.sites {
 		s.checkHeaderMatchers(report)
 		s.checkOpenRoutes(report)
+		s.checkForwardAuth(report)
 		l.checkAllowLists(s, report)
 	}
 	l.checkHosts(report)
@@ -173,7 +174,7 @@ func (s *Site) checkOpenRoutes(report *Report) {
 		return
 	}
 	for _, v := range s.visits {
-		if !v.answers() || !v.hasUngated() || v.handler.asksGatehouse {
+		if !v.answers() || !v.hasUngated() || v.handler.asksGatehouse || s.leadsToAskedGate(v.handler) {
 			continue
 		}
 		text := fmt.Sprintf("%s: the route %s is open: %s answers it with no gate in front", s, v.place, v.handler.text)
@@ -233,6 +234,17 @@ func (l *Layout) checkAdminNetwork(report *Report) {
 	}
 }
 
+// checkForwardAuth finds a forward_auth that asks about another path than the client sent.
+func (s *Site) checkForwardAuth(report *Report) {
+	for _, v := range s.visits {
+		if v.handler != nil && v.handler.asksGatehouse && slices.ContainsFunc(v.states, func(st state) bool { return st.rewritten }) &&
+			!strings.Contains(v.evaluated(), "orig_uri") {
+			report.warn("%s: %s comes after a rewrite, so the gate's rules see only the new path; put it first in a route block, "+
+				"or add: header_up X-Forwarded-Uri {orig_uri}", s, v.describe())
+		}
+	}
+}
+
 func (s *Site) asksGatehouse() bool {
 	return slices.ContainsFunc(s.handlers, func(h *handler) bool { return h.asksGatehouse })
 }
@@ -244,21 +256,21 @@ func (l *Layout) checkHosts(report *Report) {
 		report.warn("%s has no gate in this config, so the sign-in pages are not served here; %s", l.pages.Origin.Hostname(), remedy)
 	}
 	for _, pattern := range l.pages.Hosts {
-		hasGate := slices.ContainsFunc(l.Servers, func(server *Server) bool { return server.SiteFor(pattern.String()).IsGated() })
+		hasGate := slices.ContainsFunc(l.Servers, func(server *Server) bool { return server.SiteFor(pattern.Name()).IsGated() })
 		named := false
 		for _, s := range l.sites {
 			for _, host := range s.hosts {
-				if !pattern.Matches(host) && (host == anyHost || !s.names(pattern.String())) {
+				if !pattern.Matches(host) && (host == anyHost || !s.names(pattern.Name())) {
 					continue
 				}
 				named = named || s.IsGated() || s.serves()
 				if !s.IsGated() && s.serves() && len(s.twins) == 0 && !s.asksGatehouse() {
-					report.warn("%s is under hosts, but %s has no gate, so it is open to everyone; %s", pattern, s, remedy)
+					report.warn("%s is under hosts, but %s has no gate, so it is open to everyone; %s", pattern.Name(), s, remedy)
 				}
 			}
 		}
 		if !hasGate && !named {
-			report.warn("%s is under hosts, but has no gate in this config, so nothing here protects it; %s", pattern, remedy)
+			report.warn("%s is under hosts, but has no gate in this config, so nothing here protects it; %s", pattern.Name(), remedy)
 		}
 	}
 }

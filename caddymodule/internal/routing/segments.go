@@ -15,8 +15,12 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 )
 
-// segmentPlaceholders starts the placeholders that stand in for the identity in a folder or a path.
-const segmentPlaceholders = "gatehouse.segment."
+const (
+	// segmentPlaceholders starts the placeholders that stand in for the identity in a folder or a path.
+	segmentPlaceholders = "gatehouse.segment."
+	// listedPlaceholders starts those that stand in for what a map gives each user, and may not give to all.
+	listedPlaceholders = "gatehouse.listed."
+)
 
 // An edit returns a setting as it is to be.
 type edit func(setting string) string
@@ -96,9 +100,31 @@ type pathGuard struct {
 }
 
 func (g *pathGuard) guard(setting string) string {
-	return placeholderForm.ReplaceAllStringFunc(setting, func(placeholder string) string {
-		return "{" + g.standIn(strings.Trim(placeholder, "{}")) + "}"
+	var guarded strings.Builder
+	end := 0
+	for _, at := range placeholderForm.FindAllStringIndex(setting, -1) {
+		name, before, after := setting[at[0]+1:at[1]-1], setting[:at[0]], setting[at[1]:]
+		standIn := g.standIn(name)
+		// Only as a whole segment does nothing lead to the folder above. Otherwise it may be meant, as in /srv/site{variant}.
+		if strings.HasSuffix(before, "/") && (after == "" || after[0] == '/') && g.mapsUsers(name) {
+			standIn, g.needed = listedPlaceholders+standIn, true
+		}
+		guarded.WriteString(setting[end:at[0]] + "{" + standIn + "}")
+		end = at[1]
+	}
+	return guarded.String() + setting[end:]
+}
+
+// mapsUsers reports whether a map looks a placeholder up by the identity.
+func (g *pathGuard) mapsUsers(name string) bool {
+	return slices.ContainsFunc(g.handlers, func(h *handler) bool {
+		m, is := h.module.(*maphandler.Handler)
+		return is && slices.Contains(m.Destinations, name) && slices.ContainsFunc(Placeholders(m.Source), g.isIdentity)
 	})
+}
+
+func (g *pathGuard) isIdentity(name string) bool {
+	return slices.ContainsFunc(g.server.Sites, func(site *Site) bool { return site.isIdentity(name) })
 }
 
 func (g *pathGuard) standIn(name string) string {
@@ -106,7 +132,7 @@ func (g *pathGuard) standIn(name string) string {
 		return known
 	}
 	g.guarded[name] = name
-	if slices.ContainsFunc(g.server.Sites, func(site *Site) bool { return site.isIdentity(name) }) {
+	if g.isIdentity(name) {
 		g.guarded[name], g.needed = segmentPlaceholders+name, true
 	} else if name != rootPlaceholder && slices.ContainsFunc(g.handlers, func(h *handler) bool { return g.definesFromIdentity(h, name) }) {
 		// A guarded copy is defined beside it, since matchers and headers must still see the value itself.
@@ -129,7 +155,7 @@ func (g *pathGuard) definesFromIdentity(h *handler, name string) bool {
 		}
 	case *maphandler.Handler:
 		if slices.Contains(m.Destinations, name) {
-			inputs = m.Source + jsonOf(m.Mappings) + jsonOf(m.Defaults)
+			inputs = jsonOf(m.Mappings) + jsonOf(m.Defaults)
 		}
 	}
 	return g.guard(inputs) != inputs
@@ -152,13 +178,9 @@ func (g *pathGuard) defineCopy(h *handler, name string) {
 		if i < 0 || slices.Contains(m.Destinations, name+copySuffix) {
 			return
 		}
-		fallback := ""
-		if i < len(m.Defaults) {
-			fallback = g.guard(m.Defaults[i])
-		} else if g.guard(m.Source) != m.Source { // for someone whom the map does not list
-			fallback = noSuchSegment
+		if i < len(m.Defaults) { // without any, the map must go on giving nil
+			m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), g.guard(m.Defaults[i]))
 		}
-		m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), fallback)
 		m.Destinations = append(m.Destinations, name+copySuffix)
 		for j, mapping := range m.Mappings {
 			m.Mappings[j].Outputs = append(mapping.Outputs, guardValue(mapping.Outputs[i]))
@@ -173,6 +195,12 @@ var noSuchSegment = "no-identity-" + strings.ToLower(rand.Text())
 func ProvideSegments(r *http.Request) {
 	replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 	replacer.Map(func(key string) (any, bool) {
+		if name, ours := strings.CutPrefix(key, listedPlaceholders); ours {
+			if value, _ := replacer.Get(name); value != nil {
+				return value, true
+			}
+			return noSuchSegment, true
+		}
 		name, ours := strings.CutPrefix(key, segmentPlaceholders)
 		if !ours {
 			return nil, false
