@@ -40,7 +40,8 @@ type lostVariable struct {
 // stops reports whether the value would now let in someone that it was written to keep out. In doubt that is
 // so only of a variable that is missing, and the rest are warned of.
 func (l lostVariable) stops(use valueUse) bool {
-	isPath := strings.HasPrefix(l.value, "/") || use != listed && strings.HasPrefix(l.value, "*") || strings.HasPrefix(l.value, l.variable+"/") || strings.HasPrefix(l.value, l.variable+"*")
+	becomesAll := use == opened && l.value != l.variable && strings.Trim(strings.ReplaceAll(l.value, l.variable, ""), "*/") == ""
+	isPath := becomesAll || strings.HasPrefix(l.value, "/") || strings.HasPrefix(l.value, l.variable+"/") || strings.HasPrefix(l.value, l.variable+"*")
 	// In a Caddyfile, /a {$EXTRA} and app{$STAGE}.example.com are the usual ways to say that a part is optional.
 	inCaddyfile := strings.HasPrefix(l.variable, "{$")
 	switch {

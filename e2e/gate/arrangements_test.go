@@ -80,6 +80,51 @@ func TestAFolderForEachUser(t *testing.T) {
 	})
 }
 
+func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
+	eachFormat(t, func(t *testing.T, f format) {
+		root := writeFiles(t, "bo/secret.txt", secret)
+		check(t, os.CopyFS(filepath.Join(root, "ana"), os.DirFS(writeFiles(t, "own.txt", "her own", "index.html", "her index"))))
+		byEmail := func(mappings string) string { return "map {http.auth.user.email} {home} {\n" + mappings + "\n}\n" }
+		listed, inRoot := byEmail(ana+" ana"), "root * "+root+"\n"
+		ways := map[string]string{
+			"/whole":  byEmail(ana+" "+root+"/ana") + "root * {home}",
+			"/uri":    listed + inRoot + "rewrite * /{home}{uri}",
+			"/path":   listed + inRoot + "try_files /{home}{path} =404",
+			"/first":  listed + inRoot + "try_files {home}/{path} =404",
+			"/vars":   listed + "vars folder {home}\nroot * " + root + "/{vars.folder}",
+			"/source": "vars who {http.auth.user.email}\nmap {vars.who} {home} {\n" + ana + " ana\n}\nroot * " + root + "/{home}",
+			"/twice":  listed + "map {home} {folder} {\nana ana\n}\nroot * " + root + "/{folder}",
+			"/inner":  listed + "map {method} {folder} {\nGET " + root + "/{home}\n}\nroot * {folder}",
+			"/regexp": byEmail("~^([^@]*) ${1}") + "root * " + root + "/{home}",
+			"/joined": byEmail("~^([^@]*) "+root+"/${1}") + "root * {home}",
+		}
+		site := "gatehouse {\noptional *\n}\nfile_server\n"
+		add := func(way, lines string) {
+			// Each has names of its own, so that none is guarded for another's sake.
+			lines = strings.NewReplacer("home", "home_"+way[1:], "folder", "folder_"+way[1:]).Replace(lines)
+			site += "handle_path " + way + "/* {\nroute {\n" + lines + "\n}\n}\n"
+		}
+		for way, lines := range ways {
+			add(way, lines)
+		}
+		add("/all", byEmail("default \"\"")+"root * "+root+"/{home}")
+		add("/slash", listed+inRoot+"vars folder /{home}{path}\nrewrite * {vars.folder}")
+		g := f.start(t, harness.Config{
+			Site: site, Sites: "http://other.localhost:{$PORT} {\nmap {query.v} {home_uri} {\n2 v2\n}\nroot * " + root + "/{home_uri}\nfile_server\n}",
+		})
+		g.AddUser(ana, password)
+		member, visitor := signedIn(t, g, ana), g.Client(t)
+		for way := range ways {
+			member.Get(way+"/own.txt").Expect(http.StatusOK, "her own")
+			visitor.Get(way + "/bo/secret.txt").Expect(http.StatusNotFound)
+			visitor.Get(way + "/arrangements_test.go").Expect(http.StatusNotFound) // in the working directory
+		}
+		member.Get("/slash/").Expect(http.StatusOK, "her index")
+		visitor.Get("/all/ana/own.txt").Expect(http.StatusOK, "her own")
+		clientAt(t, g, "other.localhost").Get("/ana/own.txt").Expect(http.StatusOK, "her own")
+	})
+}
+
 func TestARouteLeftOpenServesIsNamedAndGetsNoIdentityFromAClient(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f format) {
 		twin, inner := testserver.FreePort(t), testserver.FreePort(t)
@@ -151,10 +196,13 @@ func TestPHPSitesAreToldApartByTheirFolders(t *testing.T) {
 	t.Parallel()
 	php := func(root string) string { return "php_fastcgi 127.0.0.1:1 {\nroot " + root + "\n}\n" }
 	g := harness.Start(t, harness.Config{
-		Site: "gatehouse\n" + php("/srv/a"), Sites: "http://other.localhost:{$PORT} {\n" + php("/srv/b") + "}\nhttp://same.localhost:{$PORT} {\n" + php("/srv/a") + "}",
+		Site: "gatehouse\n" + php("/srv/a"), Sites: "http://other.localhost:{$PORT} {\n" + php("/srv/b") + "}\nhttp://same.localhost:{$PORT} {\n" + php("/srv/a") + "}\n" +
+			"http://container.localhost:{$PORT} {\nphp_fastcgi 127.0.0.1:2 {\nroot /srv/a\n}\n}",
 	})
 	expectWarning(t, g, "same.localhost", "same app or folder")
-	harness.Equal(t, len(g.Log.Find("other.localhost", "same app or folder")), 0)
+	for _, host := range []string{"other.localhost", "container.localhost"} {
+		harness.Equal(t, len(g.Log.Find(host, "same app or folder")), 0)
+	}
 }
 
 func TestARewriteThatDropsTheFirstSlashIsNamed(t *testing.T) {

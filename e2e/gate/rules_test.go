@@ -71,7 +71,8 @@ func TestAVariableThatCanOnlyMakeARuleStricterStopsNothing(t *testing.T) {
 		g := f.start(t, harness.Config{
 			Env: []string{"SUFFIX="}, Options: "hosts app{$X}.localhost",
 			Site: "@outside not remote_ip 10.0.0.0/8 {$X}\n@private not path /healthz {env.X}\n@admin path /admin/* {$X}\n" +
-				"header X-Note \"{$Y}\"\n" + gateWith("public {$X}/healthz {$Y:/assets}/*\nrequire /odata/$batch\nrequire @private\nrequire @admin {\nrole {env.SUFFIX}admin\n}") + gateWith("require @outside") + toApp,
+				"@staging host *.admin{$X}.localhost\nheader X-Note \"{$Y}\"\n" +
+				gateWith("require @staging\npublic {$X}/healthz {$Y:/assets}/* *{$X}.css\nrequire /odata/$batch\nrequire @private\nrequire @admin {\nrole {env.SUFFIX}admin\n}") + gateWith("require @outside") + toApp,
 			Sites: "http://other.localhost:{$PORT} {\n@admin path {$X}/*\nrespond @admin 404\n}",
 		})
 		expectWarning(t, g, "{$X}/healthz is not what it says")

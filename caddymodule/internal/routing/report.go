@@ -239,8 +239,8 @@ func (s *Site) checkForwardAuth(report *Report) {
 	for _, v := range s.visits {
 		if v.handler != nil && v.handler.asksGatehouse && slices.ContainsFunc(v.states, func(st state) bool { return st.rewritten }) &&
 			!strings.Contains(v.evaluated(), "orig_uri") {
-			report.warn("%s: %s comes after a rewrite, so the gate's rules see only the new path; put it first in a route block, "+
-				"or add: header_up X-Forwarded-Uri {orig_uri}", s, v.describe())
+			report.warn("%s: %s comes after a rewrite, so the gate's rules see only the new path; "+
+				"add to it: header_up X-Forwarded-Uri {orig_uri}", s, v.describe())
 		}
 	}
 }

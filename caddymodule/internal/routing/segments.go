@@ -1,25 +1,16 @@
 package routing
 
 import (
-	"crypto/rand"
-	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
-	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/fileserver"
 	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy/fastcgi"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
-)
-
-const (
-	// segmentPlaceholders starts the placeholders that stand in for the identity in a folder or a path.
-	segmentPlaceholders = "gatehouse.segment."
-	// listedPlaceholders starts those that stand in for what a map gives each user, and may not give to all.
-	listedPlaceholders = "gatehouse.listed."
 )
 
 // An edit returns a setting as it is to be.
@@ -81,12 +72,21 @@ func settingsOf(editAll func(edit)) (settings []string) {
 // of /srv. It reports whether the server's requests now need ProvideSegments.
 func (s *Server) GuardPaths() (needed bool) {
 	routes := slices.Concat(s.routes, s.errors)
-	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}}
-	for r := range allRoutes(routes) {
-		r.editPaths(g.guard)
+	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}, sites: map[caddyhttp.MiddlewareHandler][]*Site{}}
+	for _, site := range s.Sites {
+		for _, h := range slices.Concat(site.handlers, allHandlers(site.errors)) {
+			if h.kind != plugin {
+				g.sites[h.module] = append(g.sites[h.module], site)
+			}
+		}
 	}
-	for _, h := range g.handlers {
-		h.editPaths(g.guard)
+	for r := range allRoutes(routes) {
+		for _, h := range r.handlers {
+			// A path starts with a segment, with or without a slash.
+			guard := func(setting string) string { return g.guard(h, "/"+setting)[1:] }
+			r.editPaths(guard)
+			h.editPaths(guard)
+		}
 	}
 	return g.needed
 }
@@ -94,20 +94,26 @@ func (s *Server) GuardPaths() (needed bool) {
 type pathGuard struct {
 	server   *Server
 	handlers []*handler
+	// sites gives those that each of Caddy's own handlers runs in.
+	sites map[caddyhttp.MiddlewareHandler][]*Site
 	// guarded gives the placeholder that stands in for each one in a path.
 	guarded map[string]string
 	needed  bool
 }
 
-func (g *pathGuard) guard(setting string) string {
+// segmentEnd matches what can follow a whole segment.
+var segmentEnd = regexp.MustCompile(`^($|/|\{http\.request\.(orig_)?uri(\.path)?\})`)
+
+// guard returns a handler's setting with the placeholders that stand in for its own.
+func (g *pathGuard) guard(h *handler, setting string) string {
 	var guarded strings.Builder
 	end := 0
 	for _, at := range placeholderForm.FindAllStringIndex(setting, -1) {
 		name, before, after := setting[at[0]+1:at[1]-1], setting[:at[0]], setting[at[1]:]
 		standIn := g.standIn(name)
 		// Only as a whole segment does nothing lead to the folder above. Otherwise it may be meant, as in /srv/site{variant}.
-		if strings.HasSuffix(before, "/") && (after == "" || after[0] == '/') && g.mapsUsers(name) {
-			standIn, g.needed = listedPlaceholders+standIn, true
+		if strings.HasSuffix(before, "/") && segmentEnd.MatchString(after) {
+			standIn = g.checkOfSegment(h, name) + standIn
 		}
 		guarded.WriteString(setting[end:at[0]] + "{" + standIn + "}")
 		end = at[1]
@@ -115,12 +121,38 @@ func (g *pathGuard) guard(setting string) string {
 	return guarded.String() + setting[end:]
 }
 
-// mapsUsers reports whether a map looks a placeholder up by the identity.
-func (g *pathGuard) mapsUsers(name string) bool {
-	return slices.ContainsFunc(g.handlers, func(h *handler) bool {
-		m, is := h.module.(*maphandler.Handler)
-		return is && slices.Contains(m.Destinations, name) && slices.ContainsFunc(Placeholders(m.Source), g.isIdentity)
+// checkOfSegment returns the prefix that has a placeholder checked if it differs from user to user, or else "".
+func (g *pathGuard) checkOfSegment(h *handler, name string) string {
+	if name == rootPlaceholder {
+		return ""
+	}
+	handlers := g.handlersBeside(h)
+	if !slices.ContainsFunc(inputsOf(name, handlers), g.isIdentity) {
+		return ""
+	}
+	g.needed = true
+	if slices.ContainsFunc(valuesOf(name, handlers), g.mayBeAnyPath) {
+		return listedPlaceholders
+	}
+	return segmentPlaceholders
+}
+
+// mayBeAnyPath reports whether a written value is meant to be more than a folder's name, as "" and /bo{path} are.
+func (g *pathGuard) mayBeAnyPath(value string) bool {
+	return !namesFolderBelow(resolve(value)) || slices.ContainsFunc(Placeholders(value), func(name string) bool {
+		return strings.HasPrefix(name, "http.") && !strings.HasPrefix(name, variablePlaceholders) && !g.isIdentity(name)
 	})
+}
+
+// handlersBeside returns those that can run for the same request. Another site may use a name for something else.
+func (g *pathGuard) handlersBeside(h *handler) (handlers []*handler) {
+	if h.kind == plugin || len(g.sites[h.module]) == 0 {
+		return g.handlers
+	}
+	for _, site := range g.sites[h.module] {
+		handlers = append(append(handlers, site.handlers...), allHandlers(site.errors)...)
+	}
+	return handlers
 }
 
 func (g *pathGuard) isIdentity(name string) bool {
@@ -147,24 +179,13 @@ func (g *pathGuard) standIn(name string) string {
 const copySuffix = ".gatehouse"
 
 func (g *pathGuard) definesFromIdentity(h *handler, name string) bool {
-	var inputs string
-	switch m := h.module.(type) {
-	case *caddyhttp.VarsMiddleware:
-		if variable, isVariable := strings.CutPrefix(name, variablePlaceholders); isVariable {
-			inputs, _ = (*m)[variable].(string)
-		}
-	case *maphandler.Handler:
-		if slices.Contains(m.Destinations, name) {
-			inputs = jsonOf(m.Mappings) + jsonOf(m.Defaults)
-		}
-	}
-	return g.guard(inputs) != inputs
+	return slices.ContainsFunc(definitionOf(name, h).values, func(value string) bool { return g.guard(h, value) != value })
 }
 
 func (g *pathGuard) defineCopy(h *handler, name string) {
 	guardValue := func(value any) any {
 		if text, isText := value.(string); isText {
-			return g.guard(text)
+			return g.guard(h, text)
 		}
 		return value
 	}
@@ -179,37 +200,11 @@ func (g *pathGuard) defineCopy(h *handler, name string) {
 			return
 		}
 		if i < len(m.Defaults) { // without any, the map must go on giving nil
-			m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), g.guard(m.Defaults[i]))
+			m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), g.guard(h, m.Defaults[i]))
 		}
 		m.Destinations = append(m.Destinations, name+copySuffix)
 		for j, mapping := range m.Mappings {
 			m.Mappings[j].Outputs = append(mapping.Outputs, guardValue(mapping.Outputs[i]))
 		}
 	}
-}
-
-// noSuchSegment names no folder.
-var noSuchSegment = "no-identity-" + strings.ToLower(rand.Text())
-
-// ProvideSegments adds the placeholders that GuardPaths has put in.
-func ProvideSegments(r *http.Request) {
-	replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
-	replacer.Map(func(key string) (any, bool) {
-		if name, ours := strings.CutPrefix(key, listedPlaceholders); ours {
-			if value, _ := replacer.Get(name); value != nil {
-				return value, true
-			}
-			return noSuchSegment, true
-		}
-		name, ours := strings.CutPrefix(key, segmentPlaceholders)
-		if !ours {
-			return nil, false
-		}
-		value, _ := replacer.GetString(name)
-		segments := strings.FieldsFunc(value, func(c rune) bool { return c == '/' || c == '\\' })
-		if len(segments) == 0 || slices.Contains(segments, ".") || slices.Contains(segments, "..") {
-			return noSuchSegment, true
-		}
-		return value, true
-	})
 }

@@ -1,0 +1,69 @@
+package routing
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
+)
+
+// A definition is what vars and map handlers say of a placeholder.
+type definition struct {
+	// sources are what the maps look it up by, and values what it can be set to.
+	sources, values []string
+}
+
+func definitionOf(name string, handlers ...*handler) (d definition) {
+	for _, h := range handlers {
+		switch m := h.module.(type) {
+		case *caddyhttp.VarsMiddleware:
+			if variable, isVariable := strings.CutPrefix(name, variablePlaceholders); isVariable && (*m)[variable] != nil {
+				d.values = append(d.values, caddy.ToString((*m)[variable]))
+			}
+		case *maphandler.Handler:
+			i := slices.Index(m.Destinations, name)
+			if i < 0 {
+				continue
+			}
+			d.sources = append(d.sources, m.Source)
+			for _, mapping := range m.Mappings {
+				if mapping.Outputs[i] != nil {
+					d.values = append(d.values, caddy.ToString(mapping.Outputs[i]))
+				}
+			}
+			if i < len(m.Defaults) {
+				d.values = append(d.values, m.Defaults[i])
+			}
+		}
+	}
+	return d
+}
+
+// inputsOf returns every placeholder that one is made from or looked up by, directly or not.
+func inputsOf(name string, handlers []*handler) []string {
+	return reachedFrom(name, func(name string) []string {
+		d := definitionOf(name, handlers...)
+		return slices.Concat(d.sources, d.values)
+	})[1:]
+}
+
+// valuesOf returns every written value that can be all or part of a placeholder's.
+func valuesOf(name string, handlers []*handler) (values []string) {
+	reachedFrom(name, func(name string) []string {
+		own := definitionOf(name, handlers...).values
+		values = append(values, own...)
+		return own
+	})
+	return values
+}
+
+// reachedFrom returns a placeholder, those in its texts, those in theirs, and so on.
+func reachedFrom(name string, textsOf func(name string) []string) []string {
+	names := []string{name}
+	for i := 0; i < len(names); i++ {
+		names = union(names, Placeholders(strings.Join(textsOf(names[i]), " "))...)
+	}
+	return names
+}
