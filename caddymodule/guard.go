@@ -21,7 +21,8 @@ type guard struct {
 	// handler is any one gate of the config.
 	handler *Handler
 
-	providesSegments bool
+	// segments is nil unless a path is made from the identity.
+	segments *routing.Segments
 }
 
 func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Layout, handlers []*Handler) error {
@@ -35,7 +36,7 @@ func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Lay
 	nested := server.SubrouteErrors()
 	g := &guard{
 		server: server, sanitizer: gate.NewSanitizer(layout.Policies()...), handler: handlers[0],
-		providesSegments: server.GuardPaths(),
+		segments: server.GuardPaths(),
 	}
 	for _, h := range handlers {
 		if h.ctx.Value(caddyhttp.ServerCtxKey) == server.Server {
@@ -71,8 +72,8 @@ func (g *guard) beforeRoutes(routes caddyhttp.Handler) caddyhttp.Handler {
 		if !isOrdinary && !screen(w, r, g.server.SiteFor(r.Host).Sanitizer()) {
 			return nil
 		}
-		if g.providesSegments {
-			routing.ProvideSegments(r)
+		if g.segments != nil {
+			g.segments.Provide(r)
 		}
 		return routes.ServeHTTP(w, r)
 	})
@@ -115,8 +116,8 @@ func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPError
 		for _, gated := range own.ErrorSites() {
 			sites = append(sites, gated)
 		}
-		if g.providesSegments {
-			routing.ProvideSegments(r)
+		if g.segments != nil {
+			g.segments.Provide(r)
 		}
 		if len(sites) == 0 {
 			return errorRoutes.ServeHTTP(w, r)

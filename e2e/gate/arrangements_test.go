@@ -96,6 +96,9 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 			"/twice":  listed + "map {home} {folder} {\nana ana\n}\nroot * " + root + "/{folder}",
 			"/inner":  listed + "map {method} {folder} {\nGET " + root + "/{home}\n}\nroot * {folder}",
 			"/regexp": byEmail("~^([^@]*) ${1}") + "root * " + root + "/{home}",
+			"/unset":  byEmail(ana+" ana\ndefault {env.X}") + "root * " + root + "/{home}",
+			"/admin":  byEmail("root@example.com .\n"+ana+" ana/") + "vars folder {home}\nroot * " + root + "/{vars.folder}",
+			"/ending": byEmail("~^([^@]*) "+root+"/${1}/") + "root * {home}",
 			"/joined": byEmail("~^([^@]*) "+root+"/${1}") + "root * {home}",
 		}
 		site := "gatehouse {\noptional *\n}\nfile_server\n"
@@ -109,6 +112,9 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 		}
 		add("/all", byEmail("default \"\"")+"root * "+root+"/{home}")
 		add("/slash", listed+inRoot+"vars folder /{home}{path}\nrewrite * {vars.folder}")
+		add("/rest", "map {http.auth.user.roles}:{path} {home} {\n~:(.*)$ /ana${1}\n}\nroot * "+root+"/{home}\nrewrite * /")
+		add("/prefix", byEmail("bo@example.com /bo")+inRoot+"rewrite * {home}{uri}")
+		add("/query", "vars folder /?user={http.auth.user.email}\nrewrite * {vars.folder}\nrespond [{query.user}]")
 		g := f.start(t, harness.Config{
 			Site: site, Sites: "http://other.localhost:{$PORT} {\nmap {query.v} {home_uri} {\n2 v2\n}\nroot * " + root + "/{home_uri}\nfile_server\n}",
 		})
@@ -120,6 +126,10 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 			visitor.Get(way + "/arrangements_test.go").Expect(http.StatusNotFound) // in the working directory
 		}
 		member.Get("/slash/").Expect(http.StatusOK, "her index")
+		member.Get("/rest/").Expect(http.StatusOK, "her index")
+		member.Get("/prefix/ana/own.txt").Expect(http.StatusOK, "her own")
+		expectWarning(t, g, "home_prefix", "give the map a default")
+		visitor.Get("/query/").Expect(http.StatusOK, "[]")
 		visitor.Get("/all/ana/own.txt").Expect(http.StatusOK, "her own")
 		clientAt(t, g, "other.localhost").Get("/ana/own.txt").Expect(http.StatusOK, "her own")
 	})
@@ -196,13 +206,10 @@ func TestPHPSitesAreToldApartByTheirFolders(t *testing.T) {
 	t.Parallel()
 	php := func(root string) string { return "php_fastcgi 127.0.0.1:1 {\nroot " + root + "\n}\n" }
 	g := harness.Start(t, harness.Config{
-		Site: "gatehouse\n" + php("/srv/a"), Sites: "http://other.localhost:{$PORT} {\n" + php("/srv/b") + "}\nhttp://same.localhost:{$PORT} {\n" + php("/srv/a") + "}\n" +
-			"http://container.localhost:{$PORT} {\nphp_fastcgi 127.0.0.1:2 {\nroot /srv/a\n}\n}",
+		Site: "gatehouse\n" + php("/srv/a"), Sites: "http://other.localhost:{$PORT} {\n" + php("/srv/b") + "}\nhttp://same.localhost:{$PORT} {\n" + php("/srv/a") + "}",
 	})
 	expectWarning(t, g, "same.localhost", "same app or folder")
-	for _, host := range []string{"other.localhost", "container.localhost"} {
-		harness.Equal(t, len(g.Log.Find(host, "same app or folder")), 0)
-	}
+	harness.Equal(t, len(g.Log.Find("other.localhost", "same app or folder")), 0)
 }
 
 func TestARewriteThatDropsTheFirstSlashIsNamed(t *testing.T) {

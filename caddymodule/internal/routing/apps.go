@@ -34,9 +34,6 @@ func appsOf(routes []*route) (found apps) {
 			servesFiles = true
 		}
 		for _, root := range h.roots() {
-			if proxy, is := h.module.(*reverseproxy.Handler); is { // the folder is the upstream's, which may be a container
-				root = loopbackNames.Replace(resolve(strings.Join(upstreamsOf(proxy), " "))) + " " + root
-			}
 			found.folders = append(found.folders, strings.TrimSuffix(resolve(root), "/")+"/")
 		}
 	}

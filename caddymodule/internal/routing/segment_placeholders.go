@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -12,22 +13,65 @@ import (
 const (
 	// segmentPlaceholders starts the placeholders that stand in for the identity in a folder or a path.
 	segmentPlaceholders = "gatehouse.segment."
-	// listedPlaceholders starts those that take any value from a map, and stand in only where it gives none.
-	listedPlaceholders = "gatehouse.listed."
+	// checkedPlaceholders starts those that stand in for what a map gives each user. The index of the check follows.
+	checkedPlaceholders = "gatehouse.checked."
 )
 
 // noSuchSegment names no folder.
 var noSuchSegment = "no-identity-" + strings.ToLower(rand.Text())
 
-// ProvideSegments adds the placeholders that GuardPaths has put in.
-func ProvideSegments(r *http.Request) {
+// Segments holds the placeholders that GuardPaths has put in.
+type Segments struct {
+	checks []segmentCheck
+}
+
+// A segmentCheck knows which values of a placeholder the config means to give.
+type segmentCheck struct {
+	placeholder string
+	// written are those that it spells out, such as "" for someone who may see every folder.
+	written []string
+	// endsInSlash and isAnyPath say how it writes those that are filled in.
+	endsInSlash, isAnyPath bool
+}
+
+func checkOf(placeholder string, values []string) segmentCheck {
+	check := segmentCheck{placeholder: placeholder}
+	for _, value := range values {
+		value = caddy.NewReplacer().ReplaceKnown(value, noSuchSegment) // an unset variable is not meant
+		if !strings.ContainsAny(value, "{$") {
+			check.written = append(check.written, value)
+			continue
+		}
+		value, endsInSlash := strings.CutSuffix(value, "/")
+		check.endsInSlash, check.isAnyPath = check.endsInSlash || endsInSlash, check.isAnyPath || !namesFolderBelow(value)
+	}
+	return check
+}
+
+func (c segmentCheck) valueIn(replacer *caddy.Replacer) string {
+	found, _ := replacer.Get(c.placeholder)
+	value := caddy.ToString(found)
+	isBelow := namesFolderBelow(value) || c.endsInSlash && namesFolderBelow(strings.TrimSuffix(value, "/"))
+	if found != nil && (isBelow || c.isAnyPath || slices.Contains(c.written, value)) {
+		return value
+	}
+	return noSuchSegment
+}
+
+// add returns the placeholder for a check.
+func (s *Segments) add(check segmentCheck) string {
+	s.checks = append(s.checks, check)
+	return checkedPlaceholders + strconv.Itoa(len(s.checks)-1)
+}
+
+// Provide adds the placeholders to a request.
+func (s *Segments) Provide(r *http.Request) {
 	replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 	replacer.Map(func(key string) (any, bool) {
-		if name, ours := strings.CutPrefix(key, listedPlaceholders); ours {
-			if value, _ := replacer.Get(name); value != nil {
-				return value, true
+		if index, ours := strings.CutPrefix(key, checkedPlaceholders); ours {
+			if i, err := strconv.Atoi(index); err == nil && i >= 0 && i < len(s.checks) {
+				return s.checks[i].valueIn(replacer), true
 			}
-			return noSuchSegment, true
 		}
 		name, ours := strings.CutPrefix(key, segmentPlaceholders)
 		if !ours {

@@ -16,6 +16,9 @@ import (
 // An edit returns a setting as it is to be.
 type edit func(setting string) string
 
+// ofFile edits a folder or a file name, which starts with a segment even if no slash says so.
+func (change edit) ofFile(setting string) string { return change("/" + setting)[1:] }
+
 // editPaths edits the settings with which a handler chooses a folder or a path.
 func (h *handler) editPaths(change edit) {
 	editRewrite := func(rewriter *rewrite.Rewrite) {
@@ -33,16 +36,16 @@ func (h *handler) editPaths(change edit) {
 	switch m := h.module.(type) {
 	case *caddyhttp.VarsMiddleware:
 		for _, root := range h.roots() {
-			(*m)["root"] = change(root)
+			(*m)["root"] = change.ofFile(root)
 		}
 	case *fileserver.FileServer:
-		m.Root = change(m.Root)
+		m.Root = change.ofFile(m.Root)
 	case *rewrite.Rewrite:
 		editRewrite(m)
 	case *reverseproxy.Handler:
 		editRewrite(m.Rewrite)
 		if transport, is := m.Transport.(*fastcgi.Transport); is {
-			transport.Root = change(transport.Root)
+			transport.Root = change.ofFile(transport.Root)
 		}
 	}
 }
@@ -51,9 +54,9 @@ func (h *handler) editPaths(change edit) {
 func (r *route) editPaths(change edit) {
 	for matcher := range allMatchers(r.matchers) {
 		if m, is := matcher.(*fileserver.MatchFile); is {
-			m.Root = change(m.Root)
+			m.Root = change.ofFile(m.Root)
 			for i := range m.TryFiles {
-				m.TryFiles[i] = change(m.TryFiles[i])
+				m.TryFiles[i] = change.ofFile(m.TryFiles[i])
 			}
 		}
 	}
@@ -69,8 +72,8 @@ func settingsOf(editAll func(edit)) (settings []string) {
 }
 
 // GuardPaths keeps an identity that is empty, as on an optional path, from turning /srv/{id} into all
-// of /srv. It reports whether the server's requests now need ProvideSegments.
-func (s *Server) GuardPaths() (needed bool) {
+// of /srv. It returns what the server's requests now need, or nil.
+func (s *Server) GuardPaths() *Segments {
 	routes := slices.Concat(s.routes, s.errors)
 	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}, sites: map[caddyhttp.MiddlewareHandler][]*Site{}}
 	for _, site := range s.Sites {
@@ -82,13 +85,15 @@ func (s *Server) GuardPaths() (needed bool) {
 	}
 	for r := range allRoutes(routes) {
 		for _, h := range r.handlers {
-			// A path starts with a segment, with or without a slash.
-			guard := func(setting string) string { return g.guard(h, "/"+setting)[1:] }
+			guard := func(setting string) string { return g.guard(h, setting) }
 			r.editPaths(guard)
 			h.editPaths(guard)
 		}
 	}
-	return g.needed
+	if !g.needed {
+		return nil
+	}
+	return &g.segments
 }
 
 type pathGuard struct {
@@ -97,8 +102,9 @@ type pathGuard struct {
 	// sites gives those that each of Caddy's own handlers runs in.
 	sites map[caddyhttp.MiddlewareHandler][]*Site
 	// guarded gives the placeholder that stands in for each one in a path.
-	guarded map[string]string
-	needed  bool
+	guarded  map[string]string
+	segments Segments
+	needed   bool
 }
 
 // segmentEnd matches what can follow a whole segment.
@@ -113,7 +119,7 @@ func (g *pathGuard) guard(h *handler, setting string) string {
 		standIn := g.standIn(name)
 		// Only as a whole segment does nothing lead to the folder above. Otherwise it may be meant, as in /srv/site{variant}.
 		if strings.HasSuffix(before, "/") && segmentEnd.MatchString(after) {
-			standIn = g.checkOfSegment(h, name) + standIn
+			standIn = g.checked(h, name, standIn)
 		}
 		guarded.WriteString(setting[end:at[0]] + "{" + standIn + "}")
 		end = at[1]
@@ -121,27 +127,29 @@ func (g *pathGuard) guard(h *handler, setting string) string {
 	return guarded.String() + setting[end:]
 }
 
-// checkOfSegment returns the prefix that has a placeholder checked if it differs from user to user, or else "".
-func (g *pathGuard) checkOfSegment(h *handler, name string) string {
-	if name == rootPlaceholder {
-		return ""
-	}
-	handlers := g.handlersBeside(h)
-	if !slices.ContainsFunc(inputsOf(name, handlers), g.isIdentity) {
-		return ""
-	}
-	g.needed = true
-	if slices.ContainsFunc(valuesOf(name, handlers), g.mayBeAnyPath) {
-		return listedPlaceholders
-	}
-	return segmentPlaceholders
+// guardValue guards what a vars or a map gives a placeholder, which may be a URI with a query.
+func (g *pathGuard) guardValue(h *handler, value string) string {
+	path, _, _ := strings.Cut(value, "?")
+	return g.guard(h, path) + value[len(path):]
 }
 
-// mayBeAnyPath reports whether a written value is meant to be more than a folder's name, as "" and /bo{path} are.
-func (g *pathGuard) mayBeAnyPath(value string) bool {
-	return !namesFolderBelow(resolve(value)) || slices.ContainsFunc(Placeholders(value), func(name string) bool {
-		return strings.HasPrefix(name, "http.") && !strings.HasPrefix(name, variablePlaceholders) && !g.isIdentity(name)
+// checked returns the placeholder that checks a whole segment if it differs from user to user, or else standIn.
+func (g *pathGuard) checked(h *handler, name, standIn string) string {
+	if name == rootPlaceholder {
+		return standIn
+	}
+	handlers := g.handlersBeside(h)
+	inputs := inputsOf(name, handlers)
+	if !slices.ContainsFunc(inputs, g.isIdentity) {
+		return standIn
+	}
+	check := checkOf(standIn, valuesOf(name, handlers))
+	// What is made from the request too, as in /bo{path}, is a path and not the name of a folder.
+	check.isAnyPath = check.isAnyPath || slices.ContainsFunc(inputs, func(input string) bool {
+		return strings.HasPrefix(input, "http.") && !strings.HasPrefix(input, variablePlaceholders) && !g.isIdentity(input)
 	})
+	g.needed = true
+	return g.segments.add(check)
 }
 
 // handlersBeside returns those that can run for the same request. Another site may use a name for something else.
@@ -179,20 +187,20 @@ func (g *pathGuard) standIn(name string) string {
 const copySuffix = ".gatehouse"
 
 func (g *pathGuard) definesFromIdentity(h *handler, name string) bool {
-	return slices.ContainsFunc(definitionOf(name, h).values, func(value string) bool { return g.guard(h, value) != value })
+	return slices.ContainsFunc(definitionOf(name, h).values, func(value string) bool { return g.guardValue(h, value) != value })
 }
 
 func (g *pathGuard) defineCopy(h *handler, name string) {
-	guardValue := func(value any) any {
+	guardAny := func(value any) any {
 		if text, isText := value.(string); isText {
-			return g.guard(h, text)
+			return g.guardValue(h, text)
 		}
 		return value
 	}
 	switch m := h.module.(type) {
 	case *caddyhttp.VarsMiddleware:
 		if variable, isVariable := strings.CutPrefix(name, variablePlaceholders); isVariable && (*m)[variable] != nil {
-			(*m)[variable+copySuffix] = guardValue((*m)[variable])
+			(*m)[variable+copySuffix] = guardAny((*m)[variable])
 		}
 	case *maphandler.Handler:
 		i := slices.Index(m.Destinations, name)
@@ -200,11 +208,11 @@ func (g *pathGuard) defineCopy(h *handler, name string) {
 			return
 		}
 		if i < len(m.Defaults) { // without any, the map must go on giving nil
-			m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), g.guard(h, m.Defaults[i]))
+			m.Defaults = append(append(m.Defaults, make([]string, len(m.Destinations)-len(m.Defaults))...), g.guardValue(h, m.Defaults[i]))
 		}
 		m.Destinations = append(m.Destinations, name+copySuffix)
 		for j, mapping := range m.Mappings {
-			m.Mappings[j].Outputs = append(mapping.Outputs, guardValue(mapping.Outputs[i]))
+			m.Mappings[j].Outputs = append(mapping.Outputs, guardAny(mapping.Outputs[i]))
 		}
 	}
 }
