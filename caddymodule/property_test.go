@@ -277,6 +277,8 @@ func checkOutcome(t *testing.T, found *inspection, p strangersRequest, port, sta
 	}
 	_, app, proxies := strings.Cut(explained.Answer, "reverse_proxy ")
 	mayFail := strings.Contains(explained.Answer, "error") || strings.Contains(explained.Answer, "file_server")
+	// The app's own server refuses a path that has lost its first slash.
+	mayFail = mayFail || proxies && body == "400 Bad Request"
 	if !mayFail && ((explained.Status == http.StatusUnauthorized) != (status == http.StatusUnauthorized) ||
 		proxies != (len(arrived) == 1) || proxies && !strings.HasPrefix(app, arrived[0].app)) {
 		return fmt.Sprintf("explain says %q, with %d arrivals", explained.Answer, len(arrived))

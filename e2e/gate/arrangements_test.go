@@ -99,6 +99,8 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 			"/unset":  byEmail(ana+" ana\ndefault {env.X}") + "root * " + root + "/{home}",
 			"/admin":  byEmail("root@example.com .\n"+ana+" ana/") + "vars folder {home}\nroot * " + root + "/{vars.folder}",
 			"/ending": byEmail("~^([^@]*) "+root+"/${1}/") + "root * {home}",
+			"/empty":  byEmail("root@example.com \"\"\n~^([^@]*) ${1}") + "root * " + root + "/{home}",
+			"/host":   "map {host}:{http.auth.user.email} {home} {\n~:([^@]*) " + root + "/${1}\n}\nroot * {home}",
 			"/joined": byEmail("~^([^@]*) "+root+"/${1}") + "root * {home}",
 		}
 		site := "gatehouse {\noptional *\n}\nfile_server\n"

@@ -13,6 +13,8 @@ import (
 type definition struct {
 	// sources are what the maps look it up by, and values what it can be set to.
 	sources, values []string
+	// defaultsToEmpty says that a map gives "" to all whom it does not list.
+	defaultsToEmpty bool
 }
 
 func definitionOf(name string, handlers ...*handler) (d definition) {
@@ -34,7 +36,7 @@ func definitionOf(name string, handlers ...*handler) (d definition) {
 				}
 			}
 			if i < len(m.Defaults) {
-				d.values = append(d.values, m.Defaults[i])
+				d.values, d.defaultsToEmpty = append(d.values, m.Defaults[i]), d.defaultsToEmpty || m.Defaults[i] == ""
 			}
 		}
 	}
@@ -49,14 +51,14 @@ func inputsOf(name string, handlers []*handler) []string {
 	})[1:]
 }
 
-// valuesOf returns every written value that can be all or part of a placeholder's.
-func valuesOf(name string, handlers []*handler) (values []string) {
+// fullDefinitionOf also has the values of the placeholders that are all or part of one's own.
+func fullDefinitionOf(name string, handlers []*handler) (full definition) {
 	reachedFrom(name, func(name string) []string {
-		own := definitionOf(name, handlers...).values
-		values = append(values, own...)
-		return own
+		d := definitionOf(name, handlers...)
+		full.values, full.defaultsToEmpty = append(full.values, d.values...), full.defaultsToEmpty || d.defaultsToEmpty
+		return d.values
 	})
-	return values
+	return full
 }
 
 // reachedFrom returns a placeholder, those in its texts, those in theirs, and so on.

@@ -251,17 +251,18 @@ func (s *Site) checkForwardAuth(report *Report) {
 
 // checkMappedPrefixes finds a rewrite like {prefix}{uri}, where a map by user may mean an optional prefix or a folder each.
 func (s *Site) checkMappedPrefixes(report *Report) {
-	for _, h := range s.handlers {
+	handlers := slices.Concat(s.handlers, allHandlers(s.errors))
+	for _, h := range handlers {
 		m, is := h.module.(*rewrite.Rewrite)
 		if !is || !strings.HasPrefix(m.URI, "{") {
 			continue
 		}
 		name, rest, _ := strings.Cut(m.URI[1:], "}")
-		lacksDefault := slices.ContainsFunc(s.handlers, func(other *handler) bool {
+		lacksDefault := slices.ContainsFunc(handlers, func(other *handler) bool {
 			mapper, is := other.module.(*maphandler.Handler)
 			return is && slices.Index(mapper.Destinations, name) >= len(mapper.Defaults)
 		})
-		if rest != "" && lacksDefault && slices.ContainsFunc(inputsOf(name, s.handlers), s.isIdentity) {
+		if rest != "" && lacksDefault && slices.ContainsFunc(inputsOf(name, handlers), s.isIdentity) {
 			report.warn("%s: in the rewrite to %s, a user whom the map does not list gets no prefix, and so can ask for another user's; "+
 				"give the map a default, which may be \"\"", s, m.URI)
 		}

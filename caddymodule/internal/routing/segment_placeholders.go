@@ -28,22 +28,28 @@ type Segments struct {
 // A segmentCheck knows which values of a placeholder the config means to give.
 type segmentCheck struct {
 	placeholder string
-	// written are those that it spells out, such as "" for someone who may see every folder.
+	// written are those that it spells out, such as . for someone who may see every folder.
 	written []string
 	// endsInSlash and isAnyPath say how it writes those that are filled in.
 	endsInSlash, isAnyPath bool
 }
 
-func checkOf(placeholder string, values []string) segmentCheck {
+func checkOf(placeholder string, d definition) segmentCheck {
 	check := segmentCheck{placeholder: placeholder}
-	for _, value := range values {
+	mayComeToNothing := false
+	for _, value := range d.values {
 		value = caddy.NewReplacer().ReplaceKnown(value, noSuchSegment) // an unset variable is not meant
-		if !strings.ContainsAny(value, "{$") {
+		isFilledIn := strings.ContainsAny(value, "{$")
+		mayComeToNothing = mayComeToNothing || isFilledIn || value == noSuchSegment
+		if !isFilledIn {
 			check.written = append(check.written, value)
 			continue
 		}
 		value, endsInSlash := strings.CutSuffix(value, "/")
 		check.endsInSlash, check.isAnyPath = check.endsInSlash || endsInSlash, check.isAnyPath || !namesFolderBelow(value)
+	}
+	if mayComeToNothing && !d.defaultsToEmpty { // one user's "" could not be told from that
+		check.written = slices.DeleteFunc(check.written, func(value string) bool { return value == "" })
 	}
 	return check
 }
@@ -52,7 +58,7 @@ func (c segmentCheck) valueIn(replacer *caddy.Replacer) string {
 	found, _ := replacer.Get(c.placeholder)
 	value := caddy.ToString(found)
 	isBelow := namesFolderBelow(value) || c.endsInSlash && namesFolderBelow(strings.TrimSuffix(value, "/"))
-	if found != nil && (isBelow || c.isAnyPath || slices.Contains(c.written, value)) {
+	if found != nil && (isBelow || c.isAnyPath && value != "" || slices.Contains(c.written, value)) {
 		return value
 	}
 	return noSuchSegment

@@ -110,6 +110,9 @@ type pathGuard struct {
 // segmentEnd matches what can follow a whole segment.
 var segmentEnd = regexp.MustCompile(`^($|/|\{http\.request\.(orig_)?uri(\.path)?\})`)
 
+// pathPlaceholder matches the names of those that can hold part of the request's path.
+var pathPlaceholder = regexp.MustCompile(`^http\.(request\.(orig_)?uri|regexp\.|matchers\.)`)
+
 // guard returns a handler's setting with the placeholders that stand in for its own.
 func (g *pathGuard) guard(h *handler, setting string) string {
 	var guarded strings.Builder
@@ -143,11 +146,9 @@ func (g *pathGuard) checked(h *handler, name, standIn string) string {
 	if !slices.ContainsFunc(inputs, g.isIdentity) {
 		return standIn
 	}
-	check := checkOf(standIn, valuesOf(name, handlers))
-	// What is made from the request too, as in /bo{path}, is a path and not the name of a folder.
-	check.isAnyPath = check.isAnyPath || slices.ContainsFunc(inputs, func(input string) bool {
-		return strings.HasPrefix(input, "http.") && !strings.HasPrefix(input, variablePlaceholders) && !g.isIdentity(input)
-	})
+	check := checkOf(standIn, fullDefinitionOf(name, handlers))
+	// What is made from the request's path too, as in /bo{path}, is more than the name of a folder.
+	check.isAnyPath = check.isAnyPath || slices.ContainsFunc(inputs, pathPlaceholder.MatchString)
 	g.needed = true
 	return g.segments.add(check)
 }
