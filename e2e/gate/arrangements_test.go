@@ -115,6 +115,8 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 		add("/all", byEmail("default \"\"")+"root * "+root+"/{home}")
 		add("/slash", listed+inRoot+"vars folder /{home}{path}\nrewrite * {vars.folder}")
 		add("/rest", "map {http.auth.user.roles}:{path} {home} {\n~:(.*)$ /ana${1}\n}\nroot * "+root+"/{home}\nrewrite * /")
+		add("/front", "map {http.auth.user.roles}:{path} {home} {\n~:/(.*)$ ${1}\n}\nroot * "+root+"/ana\nrewrite * /{home}")
+		add("/endless", listed+inRoot+"try_files /{home}{path}")
 		add("/prefix", byEmail("bo@example.com /bo")+inRoot+"rewrite * {home}{uri}")
 		add("/query", "vars folder /?user={http.auth.user.email}\nrewrite * {vars.folder}\nrespond [{query.user}]")
 		g := f.start(t, harness.Config{
@@ -129,6 +131,9 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 		}
 		member.Get("/slash/").Expect(http.StatusOK, "her index")
 		member.Get("/rest/").Expect(http.StatusOK, "her index")
+		member.Get("/front/").Expect(http.StatusOK, "her index")
+		expectWarning(t, g, "home_endless", "end it with =404")
+		harness.Equal(t, len(g.Log.Find("end it with =404")), 1)
 		member.Get("/prefix/ana/own.txt").Expect(http.StatusOK, "her own")
 		expectWarning(t, g, "home_prefix", "give the map a default")
 		visitor.Get("/query/").Expect(http.StatusOK, "[]")

@@ -7,9 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
-	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
-
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
@@ -50,6 +47,7 @@ func (l *Layout) Check() *Report {
 		s.checkOpenRoutes(report)
 		s.checkForwardAuth(report)
 		s.checkMappedPrefixes(report)
+		s.checkTryFiles(report)
 		l.checkAllowLists(s, report)
 	}
 	l.checkHosts(report)
@@ -245,26 +243,6 @@ func (s *Site) checkForwardAuth(report *Report) {
 			!strings.Contains(v.evaluated(), "orig_uri") {
 			report.warn("%s: %s comes after a rewrite, so the gate's rules see only the new path; "+
 				"add to it: header_up X-Forwarded-Uri {orig_uri}", s, v.describe())
-		}
-	}
-}
-
-// checkMappedPrefixes finds a rewrite like {prefix}{uri}, where a map by user may mean an optional prefix or a folder each.
-func (s *Site) checkMappedPrefixes(report *Report) {
-	handlers := slices.Concat(s.handlers, allHandlers(s.errors))
-	for _, h := range handlers {
-		m, is := h.module.(*rewrite.Rewrite)
-		if !is || !strings.HasPrefix(m.URI, "{") {
-			continue
-		}
-		name, rest, _ := strings.Cut(m.URI[1:], "}")
-		lacksDefault := slices.ContainsFunc(handlers, func(other *handler) bool {
-			mapper, is := other.module.(*maphandler.Handler)
-			return is && slices.Index(mapper.Destinations, name) >= len(mapper.Defaults)
-		})
-		if rest != "" && lacksDefault && slices.ContainsFunc(inputsOf(name, handlers), s.isIdentity) {
-			report.warn("%s: in the rewrite to %s, a user whom the map does not list gets no prefix, and so can ask for another user's; "+
-				"give the map a default, which may be \"\"", s, m.URI)
 		}
 	}
 }
