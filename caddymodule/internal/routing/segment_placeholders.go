@@ -58,7 +58,7 @@ func (c segmentCheck) valueIn(replacer *caddy.Replacer) string {
 	found, _ := replacer.Get(c.placeholder)
 	value := caddy.ToString(found)
 	isBelow := namesFolderBelow(value) || c.endsInSlash && namesFolderBelow(strings.TrimSuffix(value, "/"))
-	if found != nil && (isBelow || c.isAnyPath || slices.Contains(c.written, value)) {
+	if found != nil && (isBelow || c.isAnyPath && value != "" || slices.Contains(c.written, value)) {
 		return value
 	}
 	return noSuchSegment

@@ -122,7 +122,7 @@ func (g *pathGuard) guard(h *handler, setting string) string {
 		standIn := g.standIn(name)
 		// Only as a whole segment does nothing lead to the folder above. Otherwise it may be meant, as in /srv/site{variant}.
 		if strings.HasSuffix(before, "/") && segmentEnd.MatchString(after) {
-			standIn = g.checked(h, name, standIn)
+			standIn = g.checked(h, name, standIn, after == "")
 		}
 		guarded.WriteString(setting[end:at[0]] + "{" + standIn + "}")
 		end = at[1]
@@ -137,7 +137,7 @@ func (g *pathGuard) guardValue(h *handler, value string) string {
 }
 
 // checked returns the placeholder that checks a whole segment if it differs from user to user, or else standIn.
-func (g *pathGuard) checked(h *handler, name, standIn string) string {
+func (g *pathGuard) checked(h *handler, name, standIn string, isLast bool) string {
 	if name == rootPlaceholder {
 		return standIn
 	}
@@ -148,7 +148,12 @@ func (g *pathGuard) checked(h *handler, name, standIn string) string {
 	}
 	check := checkOf(standIn, fullDefinitionOf(name, handlers))
 	// What is made from the request's path too, as in /bo{path}, is more than the name of a folder.
-	check.isAnyPath = check.isAnyPath || slices.ContainsFunc(inputs, pathPlaceholder.MatchString)
+	if slices.ContainsFunc(inputs, pathPlaceholder.MatchString) {
+		check.isAnyPath = true
+		if _, rewrites := h.module.(*rewrite.Rewrite); rewrites && isLast { // the rest of the path / is nothing
+			check.written = append(check.written, "")
+		}
+	}
 	g.needed = true
 	return g.segments.add(check)
 }

@@ -43,7 +43,7 @@ func (s *Site) checkTryFiles(report *Report) {
 	for r := range allRoutes(s.routes) {
 		for matcher := range allMatchers(r.matchers) {
 			m, is := matcher.(*fileserver.MatchFile)
-			if is && len(m.TryFiles) > 0 && slices.ContainsFunc(r.handlers, rewrites) &&
+			if is && len(m.TryFiles) > 0 && m.TryPolicy != "first_exist_fallback" && slices.ContainsFunc(r.handlers, rewrites) &&
 				!slices.ContainsFunc(m.TryFiles, func(candidate string) bool { return !isUsers(candidate) }) {
 				report.warn("%s: try_files %s leaves the path as it is where it finds no file, so a user can ask for another user's; "+
 					"end it with =404", s, strings.Join(m.TryFiles, " "))
