@@ -101,7 +101,9 @@ func TestAUserWhomAMapDoesNotListGetsNoFolder(t *testing.T) {
 			"/ending": byEmail("~^([^@]*) "+root+"/${1}/") + "root * {home}",
 			"/empty":  byEmail("root@example.com \"\"\n~^([^@]*) ${1}") + "root * " + root + "/{home}",
 			"/host":   "map {host}:{http.auth.user.email} {home} {\n~:([^@]*) " + root + "/${1}\n}\nroot * {home}",
-			"/chain": listed + "map {path} {folder} {\n/shared shared\ndefault {home}\n}\nroot * " + root + "/{folder}",
+			"/chain":  listed + "map {path} {folder} {\n/shared shared\ndefault {home}\n}\nroot * " + root + "/{folder}",
+			"/matcher": listed + "map {path} {folder} {\n/shared shared\ndefault {home}\n}\n@found file {\nroot " + root + "/{folder}\n}\n" +
+				"rewrite @found {file_match.absolute}\nroot * /",
 			"/joined": byEmail("~^([^@]*) "+root+"/${1}") + "root * {home}",
 		}
 		site := "gatehouse {\noptional *\n}\nfile_server\n"

@@ -16,8 +16,11 @@ import (
 // An edit returns a setting as it is to be.
 type edit func(setting string) string
 
-// ofFile edits a folder or a file name, which starts with a segment even if no slash says so.
-func (change edit) ofFile(setting string) string { return change("/" + setting)[1:] }
+// ofFile edits a folder or a file name, which starts and ends with a segment even if no slash says so.
+func (change edit) ofFile(setting string) string {
+	changed := change("/" + setting + "/")
+	return changed[1 : len(changed)-1]
+}
 
 // editPaths edits the settings with which a handler chooses a folder or a path.
 func (h *handler) editPaths(change edit) {
