@@ -42,7 +42,7 @@ func TestAStolenStoreOrAuditLogSignsNobodyIn(t *testing.T) {
 
 func expectNoSecretIn(t *testing.T, r *rig, copyAccounts, copySessions func() []byte) {
 	var log bytes.Buffer
-	logger := zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(zap.NewProductionEncoderConfig()), zapcore.AddSync(&log), zap.DebugLevel))
+	logger := zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(zap.NewProductionEncoderConfig()), zapcore.Lock(zapcore.AddSync(&log)), zap.DebugLevel))
 	journal := audit.NewJournal(r.parts.Accounts, logger, r.time)
 	r.reconfigure(withWiki, func(_ *Config, parts *Parts) {
 		parts.Audit, parts.Logger, parts.Outbox.Logger = audit.NewTrail(uncounted{}, journal), logger, logger
