@@ -19,16 +19,20 @@ type apps struct {
 
 var loopbackNames = strings.NewReplacer("localhost:", ":", "127.0.0.1:", ":", "[::1]:", ":")
 
+// addressesOf returns a proxy's upstreams, with one spelling for loopback.
+func addressesOf(proxy *reverseproxy.Handler) []string {
+	return mapped(upstreamsOf(proxy), func(dial string) string { return loopbackNames.Replace(resolve(dial)) })
+}
+
 func appsOf(routes []*route) (found apps) {
 	servesFiles := false
 	for _, h := range allHandlers(routes) {
 		switch m := h.module.(type) {
 		case *reverseproxy.Handler:
-			servesFiles = servesFiles || fastCGIOf(m) != nil
-			for _, dial := range upstreamsOf(m) {
-				if !h.asksGatehouse && fastCGIOf(m) == nil {
-					found.upstreams = append(found.upstreams, loopbackNames.Replace(resolve(dial)))
-				}
+			if fastCGIOf(m) != nil {
+				servesFiles = true
+			} else if !h.asksGatehouse {
+				found.upstreams = append(found.upstreams, addressesOf(m)...)
 			}
 		case *fileserver.FileServer:
 			servesFiles = true
@@ -100,5 +104,5 @@ func (s *Site) leadsToAskedGate(h *handler) bool {
 }
 
 func (s *Site) dialsAny(proxy *reverseproxy.Handler, server *Server) bool {
-	return slices.ContainsFunc(upstreamsOf(proxy), func(dial string) bool { return s.dials(loopbackNames.Replace(resolve(dial)), server) })
+	return slices.ContainsFunc(addressesOf(proxy), func(upstream string) bool { return s.dials(upstream, server) })
 }

@@ -80,7 +80,7 @@ func (s *Server) GuardPaths() *Segments {
 	routes := slices.Concat(s.routes, s.errors)
 	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}, sites: map[caddyhttp.MiddlewareHandler][]*Site{}}
 	for _, site := range s.Sites {
-		for _, h := range slices.Concat(site.handlers, allHandlers(site.errors)) {
+		for _, h := range site.everyHandler() {
 			if h.kind != plugin {
 				g.sites[h.module] = append(g.sites[h.module], site)
 			}
@@ -167,7 +167,7 @@ func (g *pathGuard) handlersBeside(h *handler) (handlers []*handler) {
 		return g.handlers
 	}
 	for _, site := range g.sites[h.module] {
-		handlers = append(append(handlers, site.handlers...), allHandlers(site.errors)...)
+		handlers = append(handlers, site.everyHandler()...)
 	}
 	return handlers
 }

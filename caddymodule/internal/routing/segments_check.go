@@ -11,7 +11,7 @@ import (
 
 // checkMappedPrefixes finds a rewrite like {prefix}{uri}, where a map by user may mean an optional prefix or a folder each.
 func (s *Site) checkMappedPrefixes(report *Report) {
-	handlers := slices.Concat(s.handlers, allHandlers(s.errors))
+	handlers := s.everyHandler()
 	for _, h := range handlers {
 		m, is := h.module.(*rewrite.Rewrite)
 		if !is || !strings.HasPrefix(m.URI, "{") {

@@ -202,6 +202,9 @@ func (s *Site) ErrorSites() (sites []*Site) {
 	return sites
 }
 
+// everyHandler also has those of the error routes.
+func (s *Site) everyHandler() []*handler { return slices.Concat(s.handlers, allHandlers(s.errors)) }
+
 func (s *Site) serves() bool { return slices.ContainsFunc(s.handlers, (*handler).serves) }
 
 // names reports whether the site is for a host by its name or a wildcard, and not as any host.
