@@ -11,7 +11,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -23,7 +23,7 @@ const (
 
 func init() { caddy.RegisterModule(adminAPI{}) }
 
-// adminAPI serves package operator's table on Caddy's admin endpoint. A body is
+// adminAPI serves package adminrpc's table on Caddy's admin endpoint. A body is
 // an installation, then the request: Caddy logs URLs and headers.
 type adminAPI struct{}
 
@@ -68,8 +68,8 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (rt *runtime) gateway() *operator.Gateway {
-	return &operator.Gateway{Service: rt.service, SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings}
+func (rt *runtime) gateway() *adminrpc.Gateway {
+	return &adminrpc.Gateway{Service: rt.service, SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings}
 }
 
 // An installation holds digests of the settings that tell one gateway from

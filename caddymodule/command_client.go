@@ -116,7 +116,7 @@ func (c *adminClient) explain(ctx context.Context, err error) error {
 	return err
 }
 
-// Post implements operator.Conn.
+// Post implements adminrpc.Conn.
 func (c *adminClient) Post(ctx context.Context, operation string, body []byte) (io.ReadCloser, error) {
 	return c.send(ctx, http.MethodPost, adminPrefix+operation, slices.Concat(c.meant, body))
 }

@@ -11,10 +11,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/command"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/gate"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 type explainOptions struct {
@@ -29,10 +30,10 @@ type explanation struct {
 	// Site is the hosts and listeners that the request was taken to.
 	Site string `json:"site,omitempty"`
 	// Allowed says that no gate refuses it. Status and Error are those of a refusal, to a client that is no browser.
-	Allowed bool      `json:"allowed"`
-	Status  int       `json:"status,omitempty"`
-	Error   auth.Code `json:"error,omitempty"`
-	Answer  string    `json:"answer"`
+	Allowed bool         `json:"allowed"`
+	Status  int          `json:"status,omitempty"`
+	Error   errcode.Code `json:"error,omitempty"`
+	Answer  string       `json:"answer"`
 	// DecidedBy has the most telling setting first.
 	DecidedBy []gate.Setting `json:"decidedBy"`
 }
@@ -107,7 +108,7 @@ func (o *explainOptions) preview(ctx context.Context, r *command.Run, config *Co
 	if _, err := config.newResolver().parseSignInMethod(o.provider); o.provider != "" && err != nil {
 		return nil, command.UsageError(err)
 	}
-	preview, err := operator.PreviewSignIn.Call(ctx, r, operator.SignInQuery{UserRef: operator.UserRef{User: o.user}, Provider: o.provider})
+	preview, err := adminrpc.PreviewSignIn.Call(ctx, r, adminrpc.SignInQuery{UserRef: adminrpc.UserRef{User: o.user}, Provider: o.provider})
 	return &preview, err
 }
 
@@ -116,7 +117,7 @@ func (e explanation) say(r *command.Run) {
 	if e.User != nil {
 		factor := map[bool]string{true: "and", false: "without"}[e.User.SecondFactor]
 		who = fmt.Sprintf("as %s, signed in by %s %s a second factor", e.User.Email, e.User.Method, factor)
-		if e.User.Caller() == nil {
+		if e.User.Principal() == nil {
 			who = fmt.Sprintf("as %s, who cannot sign in (state: %s, verified: %t)", e.User.Email, e.User.State, e.User.Verified)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/portal"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -52,7 +53,7 @@ func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 	}
 	run := &dryRun{inspection: i, explanation: result, DryRun: gate.DryRun{Site: i.pages, Layout: i.layout}}
 	if user != nil {
-		run.Caller = user.Caller()
+		run.Principal = user.Principal()
 	}
 	end := s.Trace(r, run.atGate)
 	if !end.Stopped {
@@ -91,7 +92,7 @@ type dryRun struct {
 	explanation
 	gated bool
 	// told is who the app is told of.
-	told *auth.Caller
+	told *auth.Principal
 }
 
 func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
@@ -99,7 +100,7 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 		d.atOwnPage(policy, r)
 		return false
 	}
-	verdict := d.Pass(policy, r)
+	verdict := d.Authorize(policy, r)
 	if d.DecidedBy = verdict.DecidedBy; verdict.Err != nil {
 		d.refuse(verdict.Err)
 		return false
@@ -116,25 +117,25 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 			return source.Of(d.told), ours && known
 		})
 	}
-	d.gated, d.told = true, cmp.Or(verdict.Caller, d.told)
+	d.gated, d.told = true, cmp.Or(verdict.Principal, d.told)
 	return true
 }
 
 func (d *dryRun) atOwnPage(policy *gate.Policy, r *http.Request) {
 	d.DecidedBy = []gate.Setting{policy.Config().Setting}
-	if !portal.IsAdminRoute(d.pages.Route(r.URL.Path)) || site.Hostname(r.Host) != d.pages.Origin.Hostname() {
+	if !site.IsAdminRoute(d.pages.Route(r.URL.Path)) || site.Hostname(r.Host) != d.pages.Origin.Hostname() {
 		d.Allowed, d.Answer = true, "Gatehouse's own pages answer it, with their own checks; the app never sees it"
 		return
 	}
-	verdict := d.PassToAdminPages(policy, r)
+	verdict := d.AuthorizeAdminPages(policy, r)
 	switch d.DecidedBy = verdict.DecidedBy; {
 	case verdict.Err != nil:
 		d.refuse(verdict.Err)
-	case d.Caller.Method() == account.TokenMethod:
-		d.refuse(auth.ErrUnauthenticated)
+	case d.Principal.Method() == account.TokenMethod:
+		d.refuse(errcode.Unauthenticated)
 		d.DecidedBy = []gate.Setting{{Text: "the admin pages take no API token", Line: policy.Config().Setting.Line}}
-	case !slices.Contains(d.Caller.Roles, account.AdminRole):
-		d.refuse(auth.ErrForbidden)
+	case !slices.Contains(d.Principal.Roles, account.AdminRole):
+		d.refuse(errcode.Forbidden)
 		d.DecidedBy = []gate.Setting{{Text: "the admin pages need the role admin", Line: policy.Config().Setting.Line}}
 	default:
 		d.Allowed, d.Answer = true, "allowed: the admin pages answer it"
@@ -142,12 +143,12 @@ func (d *dryRun) atOwnPage(policy *gate.Policy, r *http.Request) {
 }
 
 func (d *dryRun) refuse(err error) {
-	d.Error = auth.CodeOf(err)
+	d.Error = errcode.Of(err)
 	d.Status = portal.StatusOf(d.Error)
-	d.Answer = fmt.Sprintf("%d %s", d.Status, d.Error) + map[auth.Code]string{
-		auth.ErrUnauthenticated:     "; a browser gets 302 to the sign-in page",
-		portal.ErrNeedsSecondFactor: "; a browser gets 302 to the page that asks for a second factor (mfa)",
-		auth.ErrHostNotListed:       "; add the host to hosts",
+	d.Answer = fmt.Sprintf("%d %s", d.Status, d.Error) + map[errcode.Code]string{
+		errcode.Unauthenticated: "; a browser gets 302 to the sign-in page",
+		errcode.StepUpRequired:  "; a browser gets 302 to the page that asks for a second factor (mfa)",
+		errcode.HostNotListed:   "; add the host to hosts",
 	}[d.Error]
 }
 

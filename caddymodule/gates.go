@@ -76,8 +76,8 @@ func (a *App) provisionGates(ctx caddy.Context) error {
 	for _, h := range handlers {
 		h.app = a
 		a.onStart = append(a.onStart, func(rt *runtime) {
-			h.gate.Store(gate.New(h.policy, gate.Parts{
-				Service: rt.service, Portal: rt.portal, Server: caddyServer{}, Layout: layout, Counts: &gateCounts, Logger: rt.logger,
+			h.gate.Store(gate.New(h.policy, gate.Dependencies{
+				Site: rt.settings.auth.Site, Authenticator: rt.service, Pages: rt.portal, Server: caddyServer{}, Layout: layout, Counts: &gateCounts, Logger: rt.logger,
 			}))
 		})
 	}

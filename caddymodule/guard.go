@@ -126,13 +126,13 @@ func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPError
 		if err != nil {
 			return fixedPages.ServeHTTP(w, r)
 		}
-		passage := anyGate.AdmitToErrorRoutes(w, r, earlier, sites)
-		if providePlaceholders(r, passage); !passage.Open() {
+		state := anyGate.AuthorizeErrorRoutes(w, r, earlier, sites)
+		if addPlaceholders(r, state); !state.Allowed() {
 			return fixedPages.ServeHTTP(w, r)
 		}
-		defer passage.Leave()
-		stateOf(r).passage = passage
-		return errorRoutes.ServeHTTP(passage.Writer(), r)
+		defer state.Finish()
+		stateOf(r).passage = state
+		return errorRoutes.ServeHTTP(state.Writer(), r)
 	}, err
 }
 
@@ -143,7 +143,7 @@ type requestState struct {
 	// removed holds the headers that were cleaned away, for the verify route.
 	removed http.Header
 	// passage is through the last gate. It is set only on a server with error routes.
-	passage *gate.Passage
+	passage *gate.RequestState
 }
 
 // String keeps the token out of any placeholder for the variable.

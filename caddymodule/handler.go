@@ -111,34 +111,34 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 	if err != nil {
 		return caddyhttp.Error(http.StatusServiceUnavailable, err)
 	}
-	passage := g.Admit(w, r)
-	providePlaceholders(r, passage)
-	if !passage.Open() {
+	state := g.Authorize(w, r)
+	addPlaceholders(r, state)
+	if !state.Allowed() {
 		return nil
 	}
-	defer passage.Leave()
+	defer state.Finish()
 	if h.hasErrorRoutes {
-		stateOf(r).passage = passage
+		stateOf(r).passage = state
 	}
-	return next.ServeHTTP(passage.Writer(), r)
+	return next.ServeHTTP(state.Writer(), r)
 }
 
-func providePlaceholders(r *http.Request, passage *gate.Passage) {
+func addPlaceholders(r *http.Request, state *gate.RequestState) {
 	replacer, _ := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
-	replacer.Map(func(key string) (any, bool) { return placeholder(passage, key) })
+	replacer.Map(func(key string) (any, bool) { return placeholder(state, key) })
 }
 
 // placeholder is empty without a caller. An unknown one would reach the app as its own name.
-func placeholder(passage *gate.Passage, key string) (value string, known bool) {
+func placeholder(state *gate.RequestState, key string) (value string, known bool) {
 	name, ours := strings.CutPrefix(key, routing.UserPlaceholders)
 	if !ours {
 		return "", false
 	}
 	if name == "assertion" {
-		return passage.Assertion(), true
+		return state.Assertion(), true
 	}
 	if source, known := gate.ParseSource(name); known {
-		return source.Of(passage.Caller()), true
+		return source.Of(state.Principal()), true
 	}
 	return "", false
 }

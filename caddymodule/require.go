@@ -133,7 +133,7 @@ func parseNetworks(typed string) (networks []netip.Prefix, _ error) {
 }
 
 func (r *resolver) parseSignInMethod(typed string) (string, error) {
-	methods := append(r.config.providerNames(), account.PasswordMethod, account.PasskeyMethod, account.LinkMethod, account.TokenMethod)
+	methods := append(r.config.providerNames(), account.PasswordMethod, account.PasskeyMethod, account.EmailLinkMethod, account.TokenMethod)
 	if !slices.Contains(methods, typed) {
 		return "", fmt.Errorf("%q is no way to sign in here; choose from %s (credentials is a password)", typed, strings.Join(methods, ", "))
 	}

@@ -71,15 +71,15 @@ func (rt *runtime) assemble() (err error) {
 			Store: opened.accounts, Composer: s.look.composer, Sender: s.sender, Keys: opened.keys, Logger: rt.logger.Named("mail"), Now: time.Now,
 		}
 	}
-	rt.service, err = auth.New(s.auth, auth.Parts{
-		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, Settle: opened.settle, Keys: opened.keys,
+	rt.service, err = auth.New(s.auth, auth.Dependencies{
+		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, PropagationDelay: opened.settle, Keys: opened.keys,
 		Scrubber: rt.scrubber, CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
-		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, Pace: auth.DefaultPace,
+		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, TimingPadding: auth.DefaultTimingPadding,
 	})
 	if err != nil {
 		return err
 	}
-	rt.portal, err = portal.New(portal.Parts{Service: rt.service, Server: caddyServer{}, Library: s.look.library, Look: s.look.pages, Logger: rt.logger})
+	rt.portal, err = portal.New(portal.Dependencies{Service: rt.service, Server: caddyServer{}, Translations: s.look.library, Theme: s.look.pages, Logger: rt.logger})
 	return err
 }
 

@@ -14,7 +14,7 @@ import (
 // caddyServer is a gate.Server.
 type caddyServer struct{}
 
-func (caddyServer) ClientAddress(r *http.Request) netip.Addr {
+func (caddyServer) ClientIP(r *http.Request) netip.Addr {
 	text, _ := caddyhttp.GetVar(r.Context(), caddyhttp.ClientIPVarKey).(string)
 	address, _ := netip.ParseAddr(text) // a Unix socket has none
 	return address

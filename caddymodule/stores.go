@@ -88,7 +88,7 @@ func (s *stores) openPostgres(ctx context.Context, settings storeSettings, logge
 	if _, err := account.Read(ctx, store, deployment.ID); errors.Is(err, account.ErrNotFound) && settings.hasBoltFile() {
 		return refuseEmptyPostgres(settings)
 	}
-	s.accounts, s.settle = store, session.SettleTime
+	s.accounts, s.settle = store, session.PropagationDelay
 	return s.keepLease(ctx, "PostgreSQL", store.Watch(revocations), logger)
 }
 

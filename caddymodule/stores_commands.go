@@ -13,11 +13,11 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/command"
 	"github.com/gatehouse/gatehouse/internal/deployment"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 func storeCommands(tree *command.Tree) []*cobra.Command {
@@ -44,7 +44,7 @@ func storeCommands(tree *command.Tree) []*cobra.Command {
 }
 
 func reseal(ctx context.Context, r *command.Run) error {
-	done, err := operator.FinishSecretRotation.Call(ctx, r, operator.None{})
+	done, err := adminrpc.FinishSecretRotation.Call(ctx, r, adminrpc.None{})
 	if err != nil {
 		return err
 	}
@@ -85,7 +85,7 @@ func forgetSecret(ctx context.Context, r *command.Run, settings storeSettings, h
 	if err := deployment.ForgetLostSecrets(ctx, held.accounts, held.keys); err != nil {
 		return err
 	}
-	return command.Show(r, operator.None{}, func(operator.None) {
+	return command.Show(r, adminrpc.None{}, func(adminrpc.None) {
 		r.Say("The gateway can start now. Then run: auth keys rotate --discard")
 	})
 }

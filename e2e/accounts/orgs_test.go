@@ -9,7 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/standin/idp"
 )
 
-// foundOrg returns the route of a new organisation.
+// createOrg returns the route of a new organisation.
 func foundOrg(owner *harness.Client, name string) string {
 	var org struct{ ID string }
 	owner.PostJSON("/auth/orgs", harness.Fields{"name": name}).Expect(http.StatusCreated).JSON(&org)

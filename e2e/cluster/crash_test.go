@@ -130,7 +130,7 @@ func (j *journey) travel(r crashRig, acknowledged chan<- struct{}) {
 
 // check looks for each write that was acknowledged, or for what a later one made of it.
 func (j *journey) check(tx account.Tx) error {
-	links, linksErr := tx.LinksTo(account.Email(j.email))
+	links, linksErr := tx.EmailTokensTo(account.Email(j.email))
 	user, userErr := account.Optional(tx.UserByEmail(account.Email(j.email)))
 	if err := errors.Join(linksErr, userErr); err != nil {
 		return err

@@ -16,7 +16,7 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/standin/idp"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
@@ -146,14 +146,14 @@ func auth(t testing.TB, g *harness.Gateway, args ...string) string {
 }
 
 // operate asks a node what a command would, without the cost of starting one.
-func operate[In, Out any](t testing.TB, n *node, op operator.Op[In, Out], in In) Out {
+func operate[In, Out any](t testing.TB, n *node, op adminrpc.Op[In, Out], in In) Out {
 	t.Helper()
 	out, err := op.Call(t.Context(), n, in)
 	must(t, err)
 	return out
 }
 
-// Post implements operator.Conn.
+// Post implements adminrpc.Conn.
 func (n *node) Post(_ context.Context, operation string, request []byte) (io.ReadCloser, error) {
 	const anyInstallation = "{}"
 	response, err := keptAlive.Post("http://"+n.AdminAddr+"/gatehouse/"+operation, "application/json", strings.NewReader(anyInstallation+string(request)))
@@ -163,7 +163,7 @@ func (n *node) Post(_ context.Context, operation string, request []byte) (io.Rea
 	return response.Body, nil
 }
 
-func (p person) ref() operator.UserRef { return operator.UserRef{User: p.email} }
+func (p person) ref() adminrpc.UserRef { return adminrpc.UserRef{User: p.email} }
 
 // tokenIn returns the token of the first link in a text that has one.
 func tokenIn(text string) string {

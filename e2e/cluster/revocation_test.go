@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 )
 
 // A revocation prepares to end the terms on which a person is admitted, and returns the act that does.
@@ -30,10 +30,10 @@ var (
 	signOut    = revocation{"sign-out", post("/auth/logout")}
 	signOutAll = revocation{"log out all", post("/auth/logout-all")}
 	disable    = revocation{"disable", func(t *testing.T, _ *cluster, via *node, p person) func() {
-		return func() { operate(t, via, operator.DisableUser, p.ref()) }
+		return func() { operate(t, via, adminrpc.DisableUser, p.ref()) }
 	}}
 	reset = revocation{"reset", func(t *testing.T, c *cluster, via *node, p person) func() {
-		token := tokenIn(operate(t, via, operator.ResetLink, p.ref()).Link)
+		token := tokenIn(operate(t, via, adminrpc.ResetLink, p.ref()).Link)
 		return func() {
 			c.visitor(t, via).PostJSON("/auth/reset-password", harness.Fields{"token": token, "password": password}).Expect(http.StatusOK)
 		}
@@ -45,11 +45,11 @@ var (
 		return func() { other.Delete("/auth/account/devices/" + listed.Devices[0].ID).Expect(http.StatusNoContent) }
 	}}
 	removeRole = revocation{"role change", func(t *testing.T, _ *cluster, via *node, p person) func() {
-		change := operator.UserChange{UserRef: p.ref()}
+		change := adminrpc.UserChange{UserRef: p.ref()}
 		change.Roles = &[]string{"editor"}
-		operate(t, via, operator.SetUser, change)
+		operate(t, via, adminrpc.SetUser, change)
 		change.Roles = &[]string{}
-		return func() { operate(t, via, operator.SetUser, change) }
+		return func() { operate(t, via, adminrpc.SetUser, change) }
 	}}
 	allRevocations = []revocation{signOut, signOutAll, disable, reset, signOutDevice, removeRole}
 )

@@ -107,7 +107,7 @@ func TestInboxPageShowsNewMailAndOpensItsLinks(t *testing.T) {
 
 		sender, err := mail.NewSMTP(box.SMTP.URL())
 		must(t, err)
-		must(t, sender.Send(t.Context(), mail.Message{
+		must(t, sender.Send(t.Context(), mail.Rendered{
 			ID: "1", Date: time.Now(), From: "Acme <noreply@example.com>", To: "ada@example.org", Subject: "Confirm your address",
 			Text: link, HTML: `<title>Mail</title><a href="` + link + `">Confirm</a><script>document.title = "ran"</script>`,
 		}))

@@ -178,7 +178,7 @@ func (c *Client) Delete(target string, options ...Option) *Response {
 	return c.Do(c.Request(http.MethodDelete, target, nil, Header("Accept", "application/json")), options...)
 }
 
-// SignIn signs in by password and returns the session's bearer token.
+// WithPassword signs in by password and returns the session's bearer token.
 func (c *Client) SignIn(email, password string) string {
 	c.t.Helper()
 	var answer struct{ Token string }

@@ -31,7 +31,7 @@ type Store interface {
 type Tx interface {
 	Users
 	Orgs
-	Links
+	EmailTokens
 	Outbox
 	Events
 	Settings
@@ -74,20 +74,20 @@ type Orgs interface {
 	DeleteOrg(id OrgID) error
 }
 
-// Links keeps single-use links. Lists include expired ones, in no order.
-type Links interface {
-	Link(digest secret.Digest) (Link, error)
-	LinksTo(email Email) ([]Link, error)
-	LinksOf(user UserID) ([]Link, error)
+// EmailTokens keeps single-use links. Lists include expired ones, in no order.
+type EmailTokens interface {
+	EmailToken(digest secret.Digest) (EmailToken, error)
+	EmailTokensTo(email Email) ([]EmailToken, error)
+	EmailTokensOf(user UserID) ([]EmailToken, error)
 	// Invitations lists those to an organisation, or with no id those to the site alone.
-	Invitations(org OrgID) ([]Link, error)
-	// Links lists up to limit links whose digest sorts after the one given.
-	Links(after secret.Digest, limit int) ([]Link, error)
-	CountLinks() (int, error)
-	PutLink(link Link) error
-	DeleteLink(digest secret.Digest) error
-	// SweepLinks deletes up to limit links whose KeepUntil has come, and counts them.
-	SweepLinks(now time.Time, limit int) (int, error)
+	Invitations(org OrgID) ([]EmailToken, error)
+	// EmailTokens lists up to limit links whose digest sorts after the one given.
+	EmailTokens(after secret.Digest, limit int) ([]EmailToken, error)
+	CountEmailTokens() (int, error)
+	PutEmailToken(link EmailToken) error
+	DeleteEmailToken(digest secret.Digest) error
+	// SweepEmailTokens deletes up to limit links whose KeepUntil has come, and counts them.
+	SweepEmailTokens(now time.Time, limit int) (int, error)
 }
 
 // Outbox keeps mail until it is sent.

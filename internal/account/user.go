@@ -33,8 +33,8 @@ const AdminRole = "admin"
 const (
 	PasswordMethod = "credentials"
 	PasskeyMethod  = "passkey"
-	// LinkMethod is a one-time link, where passwords are switched off.
-	LinkMethod = "link"
+	// EmailLinkMethod is a one-time link, where passwords are switched off.
+	EmailLinkMethod = "link"
 	// TokenMethod is a personal API token.
 	TokenMethod = "token"
 )

@@ -19,8 +19,8 @@ type Event struct {
 	Org   account.OrgID
 	// Provider is the sign-in method.
 	Provider string
-	// Address is the client's; empty for a command.
-	Address string
+	// IP is the client's; empty for a command.
+	IP string
 	// Reason is the public error code of a failure.
 	Reason string
 	// Cause is the real cause of a failure, for the log alone.
@@ -51,7 +51,7 @@ func (l Log) Record(event Event) {
 		{"actor_id", string(event.Actor)},
 		{"org_id", string(event.Org)},
 		{"provider", event.Provider},
-		{"client_ip", event.Address},
+		{"client_ip", event.IP},
 		{"reason", event.Reason},
 	} {
 		if field.value != "" {

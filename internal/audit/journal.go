@@ -58,7 +58,7 @@ func (j *Journal) Record(event Event) {
 	defer j.mu.Unlock()
 	stored := account.Event{
 		At: account.Timestamp(j.now()), Kind: string(event.Kind), User: event.User, Actor: event.Actor,
-		Org: event.Org, Provider: event.Provider, Address: event.Address, Reason: event.Reason,
+		Org: event.Org, Provider: event.Provider, Address: event.IP, Reason: event.Reason,
 	}
 	switch {
 	case stored.Failed() && j.failures < maxQueued:

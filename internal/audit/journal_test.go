@@ -33,8 +33,8 @@ type rig struct {
 }
 
 var (
-	signIn  = Event{Kind: LoginSuccess, User: "ana", Provider: "credentials", Address: "192.0.2.1"}
-	failure = Event{Kind: LoginFailed, Provider: "credentials", Address: "192.0.2.2", Reason: "InvalidCredentials"}
+	signIn  = Event{Kind: LoginSuccess, User: "ana", Provider: "credentials", IP: "192.0.2.1"}
+	failure = Event{Kind: LoginFailed, Provider: "credentials", IP: "192.0.2.2", Reason: "InvalidCredentials"}
 )
 
 func newRig(t *testing.T) *rig {
@@ -93,7 +93,7 @@ func (r *rig) stored(kind Kind) []account.Event {
 
 func TestAnEventIsStoredWithoutItsCause(t *testing.T) {
 	r := newRig(t)
-	r.Record(Event{Kind: FactorFailed, User: "ana", Actor: "bo", Org: "atlas", Provider: "corp", Address: "::1", Reason: "InvalidCode", Cause: errors.New("detail")})
+	r.Record(Event{Kind: FactorFailed, User: "ana", Actor: "bo", Org: "atlas", Provider: "corp", IP: "::1", Reason: "InvalidCode", Cause: errors.New("detail")})
 	r.ok(r.Flush(t.Context()))
 	want := account.Event{Seq: 1, At: r.now(), Kind: "AUTH_MFA_FAILED", User: "ana", Actor: "bo", Org: "atlas", Provider: "corp", Address: "::1", Reason: "InvalidCode"}
 	if got := r.stored(""); !slices.Equal(got, []account.Event{want}) {
@@ -124,7 +124,7 @@ func TestAFloodFromOneClientHidesNothingElse(t *testing.T) {
 func TestAFloodFromManyClientsIsCappedEachMinute(t *testing.T) {
 	r := newRig(t)
 	for i := range 2 * maxFailures {
-		r.Record(Event{Kind: LoginFailed, Address: fmt.Sprintf("2001:db8::%x", i), Reason: "TooManyRequests"})
+		r.Record(Event{Kind: LoginFailed, IP: fmt.Sprintf("2001:db8::%x", i), Reason: "TooManyRequests"})
 	}
 	r.Record(signIn)
 	r.ahead.Add(int64(flood.Window))
@@ -163,7 +163,7 @@ func TestEventsWaitForAStoreThatIsDown(t *testing.T) {
 func TestNothingIsStoredAboutAPurgedUserOrAMereRequestToSignUp(t *testing.T) {
 	r := newRig(t)
 	r.Record(signIn)
-	r.Record(Event{Kind: RegistrationRequested, Address: "192.0.2.9"})
+	r.Record(Event{Kind: RegistrationRequested, IP: "192.0.2.9"})
 	r.ok(r.Store.Update(t.Context(), func(tx account.Tx) error { return tx.DeleteUser("ana") }))
 	r.Record(Event{Kind: UserPurged, User: "ana"})
 	r.ok(r.Flush(t.Context()))

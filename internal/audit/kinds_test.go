@@ -19,7 +19,7 @@ func TestEveryKindIsListedDocumentedAndWorded(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	library, err := text.Load()
+	translations, err := text.Load()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -28,7 +28,7 @@ func TestEveryKindIsListedDocumentedAndWorded(t *testing.T) {
 		t.Errorf("%d kinds are declared, and %d listed", len(declared), len(Kinds))
 	}
 	for _, kind := range declared {
-		listed, documented, worded := slices.Contains(Kinds, Kind(kind)), strings.Contains(string(doc), "| `"+kind+"`"), library.For("").Has("event."+kind)
+		listed, documented, worded := slices.Contains(Kinds, Kind(kind)), strings.Contains(string(doc), "| `"+kind+"`"), translations.For("").Has("event."+kind)
 		if !listed || !documented || !worded {
 			t.Errorf("%s: in Kinds %v, in docs/audit.md %v, in the catalogue %v", kind, listed, documented, worded)
 		}

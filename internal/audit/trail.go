@@ -47,10 +47,10 @@ func (t *Trail) Record(event Event) {
 func (t *Trail) Flush(ctx context.Context) error { return t.Journal.Flush(ctx) }
 
 func (t *Trail) admit(failure Event) bool {
-	alike := account.Event{Kind: string(failure.Kind), User: failure.User, Provider: failure.Provider, Address: failure.Address, Reason: failure.Reason}
+	alike := account.Event{Kind: string(failure.Kind), User: failure.User, Provider: failure.Provider, Address: failure.IP, Reason: failure.Reason}
 	dropped := t.failures.Offer(alike, t.Journal.now())
 	if dropped == 1 {
-		t.Journal.logger.Warn("a flood of failures: for up to a minute, some are only counted", zap.String("client_ip", failure.Address))
+		t.Journal.logger.Warn("a flood of failures: for up to a minute, some are only counted", zap.String("client_ip", failure.IP))
 	}
 	return dropped == 0
 }

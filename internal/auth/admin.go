@@ -5,33 +5,34 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // AsAdmin returns a service that runs the operator's operations for a caller.
 // Each of its transactions first checks the caller's authority again, so that
 // nothing done from the admin pages outlives a racing loss of the role.
-func (s *Service) AsAdmin(ctx context.Context, caller *Caller) (*Service, error) {
-	guarded := adminStore{store: s.parts.Accounts, check: func(tx account.Tx) error { return s.checkAdmin(tx, caller) }}
-	if err := s.parts.Accounts.View(ctx, guarded.check); err != nil {
+func (s *Service) AsAdmin(ctx context.Context, principal *Principal) (*Service, error) {
+	guarded := adminStore{store: s.deps.Accounts, check: func(tx account.Tx) error { return s.checkAdmin(tx, principal) }}
+	if err := s.deps.Accounts.View(ctx, guarded.check); err != nil {
 		return nil, err
 	}
 	admins := *s
-	admins.parts.Accounts = guarded
+	admins.deps.Accounts = guarded
 	return &admins, nil
 }
 
-func (s *Service) checkAdmin(tx account.Users, caller *Caller) error {
-	if caller.usesAPIToken() {
-		return ErrForbidden
+func (s *Service) checkAdmin(tx account.Users, principal *Principal) error {
+	if principal.usesAPIToken() {
+		return errcode.Forbidden
 	}
-	user, err := s.userOf(tx, caller, anySignIn)
+	user, err := s.userOf(tx, principal, anySignIn)
 	switch {
 	case err != nil:
 		return err
-	case !slices.Contains(s.rolesOf(&user, caller.Method()), account.AdminRole):
-		return ErrForbidden
-	case !s.SignedInRecently(caller, &user):
-		return ErrSignInAgain
+	case !slices.Contains(s.rolesOf(&user, principal.Method()), account.AdminRole):
+		return errcode.Forbidden
+	case !s.SignedInRecently(principal, &user):
+		return errcode.SignInAgain
 	}
 	return nil
 }
@@ -59,22 +60,22 @@ func (a adminStore) checked(work func(account.Tx) error) func(account.Tx) error 
 	}
 }
 
-// checkNotLastAdmin returns ErrLastAdmin if the site would have no active admin without this user.
+// checkNotLastAdmin returns errcode.LastAdmin if the site would have no active admin without this user.
 func checkNotLastAdmin(tx account.Users, user *account.User) error {
 	if user.State != account.Active || !slices.Contains(user.Roles, account.AdminRole) {
 		return nil
 	}
 	admins, err := tx.UsersWithRole(account.AdminRole, MaxPage)
 	if err == nil && !slices.ContainsFunc(admins, func(other account.User) bool { return other.ID != user.ID && other.State == account.Active }) {
-		return ErrLastAdmin
+		return errcode.LastAdmin
 	}
 	return err
 }
 
 // checkAnAdminRemains lets a command through: whoever has a shell can make another admin.
-func (c *change) checkAnAdminRemains(leaving *account.User) error {
-	if c.client.Actor == "" {
+func (tx *transaction) checkAnAdminRemains(leaving *account.User) error {
+	if tx.request.Actor == "" {
 		return nil
 	}
-	return checkNotLastAdmin(c, leaving)
+	return checkNotLastAdmin(tx, leaving)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -27,8 +28,8 @@ const (
 	Connected
 	// NeedsSignIn means that an invited address has an account, which must sign in to accept.
 	NeedsSignIn
-	// NeedsInbox means that the answer is in the mail.
-	NeedsInbox
+	// NeedsEmailVerification means that the answer is in the mail.
+	NeedsEmailVerification
 )
 
 // An Outcome is how far a sign-in has come.
@@ -40,25 +41,25 @@ type Outcome struct {
 	ReturnTo string
 
 	// These are set for SignedIn.
-	User  account.User
-	Roles []string
-	Known string
+	User        account.User
+	Roles       []string
+	KnownCookie string
 }
 
-var awaitingFactor = waitingRoom[proof]{name: "second factor", lifetime: 10 * time.Minute, expired: ErrFlowExpired}
+var secondFactorFlow = waitingRoom[authResult]{name: "second factor", lifetime: 10 * time.Minute, expired: errcode.FlowExpired}
 
-// admit is the one way to a session. The user is as read together with the credential.
-func (s *Service) admit(ctx context.Context, client Client, user account.User, p proof) (Outcome, error) {
-	needsFactor := func() bool { return user.HasSecondFactor() && !p.SecondFactor }
-	if !p.holdsFor(&user) {
-		return Outcome{}, ErrFlowExpired
+// completeSignIn is the one way to a session. The user is as read together with the credential.
+func (s *Service) completeSignIn(ctx context.Context, request RequestInfo, user account.User, result authResult) (Outcome, error) {
+	needsFactor := func() bool { return user.HasSecondFactor() && !result.SecondFactor }
+	if !result.validFor(&user) {
+		return Outcome{}, errcode.FlowExpired
 	}
-	if !needsFactor() && (p.Address != "" || p.Identity != nil || !p.Invitation.IsZero()) {
-		err := s.update(ctx, client, func(c *change) (err error) {
-			if user, err = p.user(c); err != nil || needsFactor() {
+	if !needsFactor() && (result.EmailToVerify != "" || result.Identity != nil || !result.Invitation.IsZero()) {
+		err := s.update(ctx, request, func(tx *transaction) (err error) {
+			if user, err = result.readUser(tx); err != nil || needsFactor() {
 				return err
 			}
-			return c.carryOut(&user, &p)
+			return tx.applyPendingChanges(&user, &result)
 		})
 		if err != nil {
 			return Outcome{}, err
@@ -66,68 +67,68 @@ func (s *Service) admit(ctx context.Context, client Client, user account.User, p
 	}
 	if needsFactor() {
 		token := secret.NewToken()
-		err := awaitingFactor.hold(ctx, s, token, p, stepsPerUser.of(string(user.ID)))
-		return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: awaitingFactor.lifetime, ReturnTo: p.ReturnTo}, err
+		err := secondFactorFlow.hold(ctx, s, token, result, stepsPerUser.of(string(user.ID)))
+		return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: secondFactorFlow.lifetime, ReturnTo: result.ReturnTo}, err
 	}
-	return s.beginSession(ctx, client, user, p)
+	return s.startSession(ctx, request, user, result)
 }
 
-// carryOut records what a proof brought with it.
-func (c *change) carryOut(user *account.User, p *proof) error {
-	if p.Address != "" {
-		if p.Address != user.Email {
-			return ErrFlowExpired
+// applyPendingChanges records what a proof brought with it.
+func (tx *transaction) applyPendingChanges(user *account.User, result *authResult) error {
+	if result.EmailToVerify != "" {
+		if result.EmailToVerify != user.Email {
+			return errcode.FlowExpired
 		}
-		user.EmailVerified = c.now
-		c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
-		return c.save(user)
+		user.EmailVerified = tx.now
+		tx.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
+		return tx.saveAndInvalidate(user)
 	}
-	if p.Identity != nil {
-		if err := c.recordIdentity(user, *p.Identity, p.Confirmed); err != nil {
+	if result.Identity != nil {
+		if err := tx.applyIdentity(user, *result.Identity, result.LinkConfirmed); err != nil {
 			return err
 		}
-		p.restOn(user, p.Identity.Key.Provider)
+		result.bindTo(user, result.Identity.Key.Provider)
 	}
-	if p.Invitation.IsZero() || !user.Verified() {
+	if result.Invitation.IsZero() || !user.Verified() {
 		return nil
 	}
-	invitation, err := c.invitationFor(p.Invitation, user.Email)
-	if errors.Is(err, ErrInvitationExpired) || errors.Is(err, ErrInvitationMismatch) {
+	invitation, err := tx.invitationFor(result.Invitation, user.Email)
+	if errors.Is(err, errcode.InvitationExpired) || errors.Is(err, errcode.InvitationMismatch) {
 		return nil // the sign-in is good without it
 	}
 	if err != nil {
 		return err
 	}
-	p.Org = invitation.Invite.Org
-	return c.acceptInvitation(user, invitation)
+	result.Org = invitation.Invite.Org
+	return tx.acceptInvitation(user, invitation)
 }
 
-func (s *Service) beginSession(ctx context.Context, client Client, user account.User, p proof) (Outcome, error) {
+func (s *Service) startSession(ctx context.Context, request RequestInfo, user account.User, result authResult) (Outcome, error) {
 	now, token := s.now(), site.TokenPrefix+secret.NewToken()
-	signedInAt := cmp.Or(p.SignedInAt, now)
+	signedInAt := cmp.Or(result.SignedInAt, now)
 	begun := session.Session{
-		ID: secret.Hash(token), User: user.ID, ValidAfter: p.ValidAfter, Method: p.Method, MethodSince: p.MethodSince,
-		SecondFactor: p.SecondFactor, Org: p.Org, Address: client.address(), UserAgent: client.userAgent(),
+		ID: secret.Hash(token), User: user.ID, ValidAfter: result.ValidAfter, Method: result.Method, MethodSince: result.MethodSince,
+		SecondFactor: result.SecondFactor, Org: result.Org, IP: request.ip(), UserAgent: request.userAgent(),
 		SignedInAt: signedInAt, LastSeen: now, ExpiresAt: signedInAt.Add(s.config.SessionLifetime),
 	}
-	if err := s.closeFirstAdminOffer(ctx, &user, p.Method); err != nil {
+	if err := s.closeFirstAdminSetup(ctx, &user, result.Method); err != nil {
 		return Outcome{}, err
 	}
 	if err := s.createSession(ctx, &user, begun); err != nil {
 		return Outcome{}, err
 	}
-	if err := s.dropReplacedSession(ctx, client); err != nil {
+	if err := s.dropReplacedSession(ctx, request); err != nil {
 		return Outcome{}, err
 	}
-	if p.SignedInAt.IsZero() {
+	if result.SignedInAt.IsZero() {
 		kind := audit.LoginSuccess
-		if user.Identity(p.Method) != nil {
+		if user.Identity(result.Method) != nil {
 			kind = audit.OAuthLoginSuccess
 		}
-		s.record(client, audit.Event{Kind: kind, User: user.ID, Provider: p.Method})
+		s.record(request, audit.Event{Kind: kind, User: user.ID, Provider: result.Method})
 	}
 	return Outcome{
-		Next: SignedIn, Token: token, Lifetime: begun.ExpiresAt.Sub(now), ReturnTo: s.config.Site.ReturnAddress(p.ReturnTo),
-		User: user, Roles: s.rolesOf(&user, p.Method), Known: s.remember(client, user.Email, p.Method),
+		Next: SignedIn, Token: token, Lifetime: begun.ExpiresAt.Sub(now), ReturnTo: s.config.Site.ReturnURL(result.ReturnTo),
+		User: user, Roles: s.rolesOf(&user, result.Method), KnownCookie: s.knownBrowserCookie(request, user.Email, result.Method),
 	}, nil
 }

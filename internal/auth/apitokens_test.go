@@ -6,42 +6,45 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-func withWiki(config *Config, _ *Parts) {
+func withWiki(config *Config, _ *Dependencies) {
 	config.Site.Hosts = []site.HostPattern{must(site.ParseHostPattern("wiki.example.org")), must(site.ParseHostPattern("git.example.org"))}
 }
 
-func (r *rig) apiToken(caller *Caller, form NewAPIToken) (account.APIToken, Ticket) {
+func (r *rig) apiToken(principal *Principal, form NewAPIToken) (account.APIToken, Credential) {
 	r.t.Helper()
 	form.Name = "backups"
-	record, token, err := r.CreateAPIToken(r.ctx, Client{}, caller, form)
+	record, token, err := r.CreateAPIToken(r.ctx, RequestInfo{}, principal, form)
 	r.ok(err)
-	return record, Ticket{Token: token, Host: "app.example.com"}
+	return record, Credential{Token: token, Host: "app.example.com"}
 }
 
 func TestWhatEndsAnAPIToken(t *testing.T) {
 	const email = "ana@example.com"
-	for name, end := range map[string]func(*rig, *Caller, account.APIToken){
-		"its expiry": func(r *rig, _ *Caller, _ account.APIToken) { r.advance(2 * day) },
-		"revoking it": func(r *rig, caller *Caller, token account.APIToken) {
-			r.ok(r.RevokeAPIToken(r.ctx, Client{}, caller, token.Digest.String()))
+	for name, end := range map[string]func(*rig, *Principal, account.APIToken){
+		"its expiry": func(r *rig, _ *Principal, _ account.APIToken) { r.advance(2 * day) },
+		"revoking it": func(r *rig, principal *Principal, token account.APIToken) {
+			r.ok(r.RevokeAPIToken(r.ctx, RequestInfo{}, principal, token.Digest.String()))
 		},
-		"logging out all devices": func(r *rig, caller *Caller, _ account.APIToken) { r.ok(r.SignOutEverywhere(r.ctx, Client{}, caller)) },
-		"a disable, for good": func(r *rig, _ *Caller, _ account.APIToken) {
-			r.ok(errOf(r.DisableUser(r.ctx, Client{}, email)))
-			r.ok(errOf(r.EnableUser(r.ctx, Client{}, email)))
+		"logging out all devices": func(r *rig, principal *Principal, _ account.APIToken) {
+			r.ok(r.SignOutEverywhere(r.ctx, RequestInfo{}, principal))
+		},
+		"a disable, for good": func(r *rig, _ *Principal, _ account.APIToken) {
+			r.ok(errOf(r.DisableUser(r.ctx, RequestInfo{}, email)))
+			r.ok(errOf(r.EnableUser(r.ctx, RequestInfo{}, email)))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
 			r.addUser(email)
-			caller := r.signedIn(email).caller()
-			record, ticket := r.apiToken(caller, NewAPIToken{Days: "2"})
-			r.ok(errOf(r.Pass(r.ctx, ticket)))
-			end(r, caller, record)
-			r.refused(ErrUnauthenticated, errOf(r.Pass(r.ctx, ticket)))
+			principal := r.signedIn(email).caller()
+			record, credential := r.apiToken(principal, NewAPIToken{Days: "2"})
+			r.ok(errOf(r.Authenticate(r.ctx, credential)))
+			end(r, principal, record)
+			r.refused(errcode.Unauthenticated, errOf(r.Authenticate(r.ctx, credential)))
 		})
 	}
 }
@@ -51,35 +54,35 @@ func TestAnAPITokenOutlivesItsSessionAndManagesNothing(t *testing.T) {
 	r.addUser("ana@example.com")
 	r.addUser("bo@example.com")
 	owner := r.signedIn("ana@example.com").caller()
-	record, ticket := r.apiToken(owner, NewAPIToken{})
+	record, credential := r.apiToken(owner, NewAPIToken{})
 	_, limited := r.apiToken(owner, NewAPIToken{Host: "https://Wiki.example.org/"})
-	r.refused(ErrNotFound, r.RevokeAPIToken(r.ctx, Client{}, r.signedIn("bo@example.com").caller(), record.Digest.String()))
-	r.ok(r.SignOut(r.ctx, Client{}, owner))
+	r.refused(errcode.NotFound, r.RevokeAPIToken(r.ctx, RequestInfo{}, r.signedIn("bo@example.com").caller(), record.Digest.String()))
+	r.ok(r.SignOut(r.ctx, RequestInfo{}, owner))
 	r.advance(30 * day)
 
-	script := must(r.Pass(r.ctx, ticket))
+	script := must(r.Authenticate(r.ctx, credential))
 	if used := r.stored("ana@example.com").APIToken(record.Digest).LastUsed; !used.Equal(r.time()) || script.Method() != account.TokenMethod {
 		t.Errorf("last used %s, by %s", used, script.Method())
 	}
-	r.refused(ErrUnauthenticated, errOf(r.Authenticate(r.ctx, ticket.Token, site.MainScope)))
-	r.refused(ErrUnauthenticated, errOf(r.APITokens(r.ctx, script)))
-	r.refused(ErrUnauthenticated, errOf(r.Pass(r.ctx, limited)))
+	r.refused(errcode.Unauthenticated, errOf(r.AuthenticateSession(r.ctx, credential.Token, site.MainScope)))
+	r.refused(errcode.Unauthenticated, errOf(r.APITokens(r.ctx, script)))
+	r.refused(errcode.Unauthenticated, errOf(r.Authenticate(r.ctx, limited)))
 	limited.Host, limited.Scope = "wiki.example.org", "wiki.example.org"
-	r.ok(errOf(r.Pass(r.ctx, limited)))
+	r.ok(errOf(r.Authenticate(r.ctx, limited)))
 }
 
 func TestAnAPITokenDoesNotMoveToAnotherOrganisation(t *testing.T) {
 	r := newRig(t)
 	r.addUser("ana@example.com")
 	ana := r.signedIn("ana@example.com")
-	first := must(r.CreateOrg(r.ctx, Client{}, ana.caller(), "First"))
-	_, ticket := r.apiToken(ana.caller(), NewAPIToken{})
-	must(r.CreateOrg(r.ctx, Client{}, ana.caller(), "Second"))
-	if got := must(r.Pass(r.ctx, ticket)).Org.Org; got != first.ID {
+	first := must(r.CreateOrg(r.ctx, RequestInfo{}, ana.caller(), "First"))
+	_, credential := r.apiToken(ana.caller(), NewAPIToken{})
+	must(r.CreateOrg(r.ctx, RequestInfo{}, ana.caller(), "Second"))
+	if got := must(r.Authenticate(r.ctx, credential)).Org.Org; got != first.ID {
 		t.Fatalf("it acts in %q", got)
 	}
-	r.ok(r.DeleteOrg(r.ctx, Client{}, ana.caller(), first.ID))
-	if got := must(r.Pass(r.ctx, ticket)).Encoded(FieldOrg); got != "" {
+	r.ok(r.DeleteOrg(r.ctx, RequestInfo{}, ana.caller(), first.ID))
+	if got := must(r.Authenticate(r.ctx, credential)).Encoded(FieldOrg); got != "" {
 		t.Fatalf("it acts in %q", got)
 	}
 }
@@ -87,20 +90,20 @@ func TestAnAPITokenDoesNotMoveToAnotherOrganisation(t *testing.T) {
 func TestAPITokensThatAreRefused(t *testing.T) {
 	r := newRig(t)
 	r.addUser("ana@example.com")
-	caller := r.signedIn("ana@example.com").caller()
+	principal := r.signedIn("ana@example.com").caller()
 	create := func(form NewAPIToken) error {
-		_, _, err := r.CreateAPIToken(r.ctx, Client{}, caller, form)
+		_, _, err := r.CreateAPIToken(r.ctx, RequestInfo{}, principal, form)
 		return err
 	}
-	r.refused(ErrInvalidTokenName, create(NewAPIToken{Name: " "}))
-	r.refused(ErrInvalidTokenHost, create(NewAPIToken{Name: "a", Host: "other.example.com"}))
+	r.refused(errcode.InvalidTokenName, create(NewAPIToken{Name: " "}))
+	r.refused(errcode.InvalidTokenHost, create(NewAPIToken{Name: "a", Host: "other.example.com"}))
 	for _, days := range []string{"0", "-1", "367", "soon"} {
-		r.refused(ErrInvalidTokenDays, create(NewAPIToken{Name: "a", Days: days}))
+		r.refused(errcode.InvalidTokenDays, create(NewAPIToken{Name: "a", Days: days}))
 	}
 	for i := range maxAPITokens {
 		r.ok(create(NewAPIToken{Name: strconv.Itoa(i)}))
 	}
-	r.refused(ErrLimitReached, create(NewAPIToken{Name: "a"}))
+	r.refused(errcode.LimitReached, create(NewAPIToken{Name: "a"}))
 	r.advance(RecentSignIn + time.Second)
-	r.refused(ErrSignInAgain, create(NewAPIToken{Name: "a"}))
+	r.refused(errcode.SignInAgain, create(NewAPIToken{Name: "a"}))
 }

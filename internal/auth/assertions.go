@@ -32,48 +32,48 @@ type Audience struct {
 	Host string
 }
 
-type heldSigner struct {
+type cachedSigner struct {
 	keys      assertion.Keys
 	refreshAt time.Time
 }
 
 // Assertion returns a JWT about the caller. It is reused only for this reading
 // of them, so a change to the user ends that too.
-func (s *Service) Assertion(ctx context.Context, caller *Caller, audience Audience) (string, error) {
-	now := s.parts.Now()
+func (s *Service) Assertion(ctx context.Context, principal *Principal, audience Audience) (string, error) {
+	now := s.deps.Now()
 	signer, err := s.currentSigner(ctx, now)
 	if err != nil {
 		return "", err
 	}
-	key := assertionKey(caller, audience, signer.keys.Current.KeyID)
+	key := assertionKey(principal, audience, signer.keys.Current.KeyID)
 	if token := s.assertions().Get(key, now); token != nil {
 		return *token, nil
 	}
 	token, err := signer.keys.Sign(assertion.Claims{
-		Issuer: s.config.Site.Origin.String(), Audience: site.OriginOf(audience.Secure, audience.Host), Subject: string(caller.ID),
-		Email: string(caller.Email), EmailVerified: caller.Verified, Name: caller.name, Provider: caller.Method(),
-		Roles: append([]string{}, caller.Roles...), Org: string(caller.Org.Org), OrgRole: string(caller.Org.Role),
+		Issuer: s.config.Site.Origin.String(), Audience: site.OriginOf(audience.Secure, audience.Host), Subject: string(principal.ID),
+		Email: string(principal.Email), EmailVerified: principal.Verified, Name: principal.name, Provider: principal.Method(),
+		Roles: append([]string{}, principal.Roles...), Org: string(principal.Org.Org), OrgRole: string(principal.Org.Role),
 	}, now)
 	if err != nil {
 		return "", err
 	}
-	s.assertions().Put(key, token, now, session.Terms{
-		User: caller.ID, ReadAt: s.parts.Revocations.Mark(), Until: now.Add(assertion.Lifetime / 2), Bytes: len(token),
+	s.assertions().Put(key, token, now, session.Validity{
+		User: principal.ID, ReadAt: s.deps.Revocations.Mark(), Until: now.Add(assertion.Lifetime / 2), Bytes: len(token),
 	})
 	return token, nil
 }
 
 // assertionKey covers all that an assertion says, apart from its times.
-func assertionKey(caller *Caller, audience Audience, keyID string) secret.Digest {
+func assertionKey(principal *Principal, audience Audience, keyID string) secret.Digest {
 	var room [192]byte // keeps the per-request path off the heap
-	text := strconv.AppendBool(binary.BigEndian.AppendUint64(room[:0], caller.serial), audience.Secure)
-	for _, part := range [...]string{audience.Host, string(caller.Org.Org), keyID} {
+	text := strconv.AppendBool(binary.BigEndian.AppendUint64(room[:0], principal.serial), audience.Secure)
+	for _, part := range [...]string{audience.Host, string(principal.Org.Org), keyID} {
 		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
 	}
 	return sha256.Sum256(text)
 }
 
-func (s *Service) currentSigner(ctx context.Context, now time.Time) (*heldSigner, error) {
+func (s *Service) currentSigner(ctx context.Context, now time.Time) (*cachedSigner, error) {
 	held := s.signer.Load()
 	if held != nil && now.Before(held.refreshAt) {
 		return held, nil
@@ -82,25 +82,25 @@ func (s *Service) currentSigner(ctx context.Context, now time.Time) (*heldSigner
 	if err != nil {
 		return nil, err
 	}
-	fresh := &heldSigner{keys: keys, refreshAt: now.Add(signerRefresh)}
+	fresh := &cachedSigner{keys: keys, refreshAt: now.Add(signerRefresh)}
 	s.signer.CompareAndSwap(held, fresh) // a rotation that came in between is newer
 	return fresh, nil
 }
 
 // signingKeys makes the keys on first use, inside a transaction so that nodes agree.
 func (s *Service) signingKeys(ctx context.Context) (assertion.Keys, error) {
-	keys, err := account.Read(ctx, s.parts.Accounts, s.readSigningKeys)
+	keys, err := account.Read(ctx, s.deps.Accounts, s.readSigningKeys)
 	if !errors.Is(err, account.ErrNotFound) {
 		return keys, err
 	}
-	err = s.update(ctx, Client{}, func(c *change) (err error) {
-		if keys, err = s.readSigningKeys(c); !errors.Is(err, account.ErrNotFound) {
+	err = s.update(ctx, RequestInfo{}, func(tx *transaction) (err error) {
+		if keys, err = s.readSigningKeys(tx); !errors.Is(err, account.ErrNotFound) {
 			return err
 		}
 		if keys, err = assertion.NewKeys(); err != nil {
 			return err
 		}
-		return s.writeSigningKeys(c, keys)
+		return s.writeSigningKeys(tx, keys)
 	})
 	return keys, err
 }
@@ -110,11 +110,11 @@ func (s *Service) readSigningKeys(tx account.Tx) (assertion.Keys, error) {
 	if err != nil {
 		return assertion.Keys{}, err
 	}
-	return secret.OpenJSON[assertion.Keys](s.parts.Keys, signingKeysSetting, sealed)
+	return secret.OpenJSON[assertion.Keys](s.deps.Keys, signingKeysSetting, sealed)
 }
 
 func (s *Service) writeSigningKeys(tx account.Tx, keys assertion.Keys) error {
-	sealed, err := secret.SealJSON(s.parts.Keys, signingKeysSetting, keys)
+	sealed, err := secret.SealJSON(s.deps.Keys, signingKeysSetting, keys)
 	if err != nil {
 		return err
 	}
@@ -132,24 +132,24 @@ func (s *Service) PublicKeys(ctx context.Context) (jose.JSONWebKeySet, error) {
 
 // RotateSigningKey puts the next key in use, and returns its id. After a leak,
 // discard withdraws all earlier keys at once, with no overlap.
-func (s *Service) RotateSigningKey(ctx context.Context, client Client, discard bool) (keyID string, err error) {
+func (s *Service) RotateSigningKey(ctx context.Context, request RequestInfo, discard bool) (keyID string, err error) {
 	var keys assertion.Keys
-	err = s.update(ctx, client, func(c *change) (err error) {
-		switch keys, err = s.readSigningKeys(c); {
+	err = s.update(ctx, request, func(tx *transaction) (err error) {
+		switch keys, err = s.readSigningKeys(tx); {
 		case discard, errors.Is(err, account.ErrNotFound):
 			keys, err = assertion.NewKeys()
 		case err == nil:
-			keys, err = keys.Rotated(c.now)
+			keys, err = keys.Rotated(tx.now)
 		}
 		if err != nil {
 			return err
 		}
-		c.record(audit.Event{Kind: audit.SigningKeyRotated})
-		return s.writeSigningKeys(c, keys)
+		tx.record(audit.Event{Kind: audit.SigningKeyRotated})
+		return s.writeSigningKeys(tx, keys)
 	})
 	if err != nil {
 		return "", err
 	}
-	s.signer.Store(&heldSigner{keys: keys, refreshAt: s.parts.Now().Add(signerRefresh)})
+	s.signer.Store(&cachedSigner{keys: keys, refreshAt: s.deps.Now().Add(signerRefresh)})
 	return keys.Current.KeyID, nil
 }

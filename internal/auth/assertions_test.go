@@ -26,7 +26,7 @@ func TestAnAssertionIsReusedUntilItIsOldOrWrong(t *testing.T) {
 	if sign(app) != first || must(claimsOf(first, keys)).Audience != "https://app.example.com" || must(claimsOf(other, keys)).Audience != "http://wiki.example.org" {
 		t.Fatal("each audience must keep an assertion of its own")
 	}
-	moved := must(r.Assertion(r.ctx, ana.caller().In(account.Membership{Org: "blue"}), app))
+	moved := must(r.Assertion(r.ctx, ana.caller().InOrg(account.Membership{Org: "blue"}), app))
 	if must(claimsOf(moved, keys)).Org != "blue" {
 		t.Fatal("an assertion for one organisation was used for another")
 	}
@@ -41,7 +41,7 @@ func TestAnAssertionIsReusedUntilItIsOldOrWrong(t *testing.T) {
 	if must(claimsOf(sign(app), keys)).Expiry != r.time().Add(assertion.Lifetime).Unix() {
 		t.Fatal("an old assertion was not renewed")
 	}
-	must(r.SetUser(r.ctx, Client{}, "ana@example.com", UserEdit{AddRoles: []string{"editor"}}))
+	must(r.SetUser(r.ctx, RequestInfo{}, "ana@example.com", UserEdit{AddRoles: []string{"editor"}}))
 	if roles := must(claimsOf(sign(app), keys)).Roles; len(roles) != 1 {
 		t.Fatalf("the roles are %v", roles)
 	}
@@ -55,7 +55,7 @@ func TestSigningKeysOverlapUnlessDiscarded(t *testing.T) {
 	verifies := func(token string) bool { return errOf(claimsOf(token, must(r.PublicKeys(r.ctx)))) == nil }
 	before, keysBefore := sign(), must(r.PublicKeys(r.ctx))
 
-	must(r.RotateSigningKey(r.ctx, Client{}, false))
+	must(r.RotateSigningKey(r.ctx, RequestInfo{}, false))
 	after := sign()
 	if after == before || !verifies(before) || errOf(claimsOf(after, keysBefore)) != nil {
 		t.Fatal("a rotation must change the key, and break neither old assertions nor old copies of the keys")
@@ -64,12 +64,12 @@ func TestSigningKeysOverlapUnlessDiscarded(t *testing.T) {
 	if verifies(before) || !verifies(after) {
 		t.Fatal("the retired key must go after the overlap, and no other")
 	}
-	must(r.RotateSigningKey(r.ctx, Client{}, true))
+	must(r.RotateSigningKey(r.ctx, RequestInfo{}, true))
 	if verifies(after) || !verifies(sign()) {
 		t.Fatal("a discarded key still verifies, or the new one does not")
 	}
 
-	stored := must(account.Read(r.ctx, r.parts.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(signingKeysSetting) }))
+	stored := must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(signingKeysSetting) }))
 	for _, key := range must(r.PublicKeys(r.ctx)).Keys {
 		if !key.IsPublic() || bytes.Contains(stored, []byte(key.KeyID)) {
 			t.Fatal("a private key is published, or stored in the clear")

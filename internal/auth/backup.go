@@ -12,11 +12,11 @@ import (
 // Backup hands over one snapshot of the lasting records. It leaves out links,
 // mail and API tokens, which may be spent or revoked before it is restored.
 // The snapshot stays open meanwhile, so emit must not wait on a network.
-func (s *Service) Backup(ctx context.Context, client Client, emit func(transfer.Record) error) error {
-	if journal, ok := s.parts.Audit.(audit.Flusher); ok {
+func (s *Service) Backup(ctx context.Context, request RequestInfo, emit func(transfer.Record) error) error {
+	if journal, ok := s.deps.Audit.(audit.Flusher); ok {
 		_ = journal.Flush(ctx) // a full disk is a good reason for a backup
 	}
-	err := s.parts.Accounts.View(ctx, func(tx account.Tx) error {
+	err := s.deps.Accounts.View(ctx, func(tx account.Tx) error {
 		if err := checkNotRestoring(tx); err != nil {
 			return err
 		}
@@ -27,7 +27,7 @@ func (s *Service) Backup(ctx context.Context, client Client, emit func(transfer.
 			if record.User != nil {
 				record.User.APITokens = nil
 			}
-			if !isLasting(record) {
+			if !belongsInBackup(record) {
 				continue
 			}
 			if err := emit(record); err != nil {
@@ -37,11 +37,11 @@ func (s *Service) Backup(ctx context.Context, client Client, emit func(transfer.
 		return nil
 	})
 	if err == nil {
-		s.record(client, audit.Event{Kind: audit.BackupMade})
+		s.record(request, audit.Event{Kind: audit.BackupMade})
 	}
 	return err
 }
 
-func isLasting(record transfer.Record) bool {
-	return record.Link == nil && record.Mail == nil && record.SignOut == nil
+func belongsInBackup(record transfer.Record) bool {
+	return record.EmailToken == nil && record.Mail == nil && record.SignOut == nil
 }

@@ -7,13 +7,14 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A Caller is who stands behind a live session. It is shared between requests,
+// A Principal is who stands behind a live session. It is shared between requests,
 // and must not be changed.
-type Caller struct {
+type Principal struct {
 	// Every request reads these, so they are side by side.
 	encoded [fieldCount]string
 	scope   site.Scope
@@ -39,24 +40,26 @@ type Caller struct {
 	serial uint64
 }
 
-func (c *Caller) usesAPIToken() bool { return c.session.Method == account.TokenMethod }
-
-// at returns the caller if their token is good where it is shown.
-func (c *Caller) at(ticket Ticket) (*Caller, error) {
-	opens := c.scope == ticket.Scope
-	if c.usesAPIToken() {
-		opens = c.onlyHost == "" || c.onlyHost == ticket.Host
-	}
-	if !opens {
-		return nil, ErrUnauthenticated
-	}
-	return c, nil
+func (principal *Principal) usesAPIToken() bool {
+	return principal.session.Method == account.TokenMethod
 }
 
-// Keeps reports whether the caller still has the roles and the organisation that they had before.
-func (c *Caller) Keeps(before *Caller) bool {
-	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(c.Roles, role) })
-	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(c.Memberships, func(m account.Membership) bool {
+// checkScope returns the caller if their token is good where it is shown.
+func (principal *Principal) checkScope(credential Credential) (*Principal, error) {
+	opens := principal.scope == credential.Scope
+	if principal.usesAPIToken() {
+		opens = principal.onlyHost == "" || principal.onlyHost == credential.Host
+	}
+	if !opens {
+		return nil, errcode.Unauthenticated
+	}
+	return principal, nil
+}
+
+// HasAccessOf reports whether the caller still has the roles and the organisation that they had before.
+func (principal *Principal) HasAccessOf(before *Principal) bool {
+	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(principal.Roles, role) })
+	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool {
 		return m.Org == before.Org.Org && m.Role == before.Org.Role
 	}))
 }
@@ -78,57 +81,57 @@ const (
 )
 
 // Encoded returns a field as it goes into a header.
-func (c *Caller) Encoded(field Field) string { return c.encoded[field] }
+func (principal *Principal) Encoded(field Field) string { return principal.encoded[field] }
 
 // EncodedAttribute returns one of the user's attributes as it goes into a header.
-func (c *Caller) EncodedAttribute(name string) string {
-	for i := 0; i < len(c.attributes); i += 2 {
-		if c.attributes[i] == name {
-			return c.attributes[i+1]
+func (principal *Principal) EncodedAttribute(name string) string {
+	for i := 0; i < len(principal.attributes); i += 2 {
+		if principal.attributes[i] == name {
+			return principal.attributes[i+1]
 		}
 	}
 	return ""
 }
 
 // Method returns how the caller signed in.
-func (c *Caller) Method() string { return c.session.Method }
+func (principal *Principal) Method() string { return principal.session.Method }
 
-// In returns the caller acting in another of their organisations.
-func (c *Caller) In(org account.Membership) *Caller {
-	moved := *c
-	moved.actIn(org)
+// InOrg returns the caller acting in another of their organisations.
+func (principal *Principal) InOrg(org account.Membership) *Principal {
+	moved := *principal
+	moved.setOrg(org)
 	return &moved
 }
 
-func (c *Caller) actIn(org account.Membership) {
-	c.Org, c.encoded[FieldOrg], c.encoded[FieldOrgRole] = org, encodeHeader(string(org.Org)), string(org.Role)
+func (principal *Principal) setOrg(org account.Membership) {
+	principal.Org, principal.encoded[FieldOrg], principal.encoded[FieldOrgRole] = org, encodeHeader(string(org.Org)), string(org.Role)
 }
 
-func (s *Service) newCaller(user *account.User, current session.Session) *Caller {
-	current.UserAgent, current.Address = "", "" // the cache has no use for them
-	caller := &Caller{
+func (s *Service) newPrincipal(user *account.User, current session.Session) *Principal {
+	current.UserAgent, current.IP = "", "" // the cache has no use for them
+	principal := &Principal{
 		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: s.rolesOf(user, current.Method),
 		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
 		serial: s.serials.Add(1),
 	}
-	caller.encode(user)
+	principal.encode(user)
 	if s.config.Organizations.On() && len(user.Memberships) > 0 {
-		caller.Memberships = user.Memberships
-		caller.actIn(*cmp.Or(user.Membership(current.Org), &user.Memberships[0]))
+		principal.Memberships = user.Memberships
+		principal.setOrg(*cmp.Or(user.Membership(current.Org), &user.Memberships[0]))
 	}
-	return caller
+	return principal
 }
 
 // encode builds the values of the headers.
-func (c *Caller) encode(user *account.User) {
+func (principal *Principal) encode(user *account.User) {
 	for field, value := range [...]string{
 		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,
-		FieldProvider: c.session.Method, FieldRoles: strings.Join(c.Roles, ","),
+		FieldProvider: principal.session.Method, FieldRoles: strings.Join(principal.Roles, ","),
 	} {
-		c.encoded[field] = encodeHeader(value)
+		principal.encoded[field] = encodeHeader(value)
 	}
 	for name, value := range user.Attributes {
-		c.attributes = append(c.attributes, name, encodeHeader(value))
+		principal.attributes = append(principal.attributes, name, encodeHeader(value))
 	}
 }
 

@@ -14,41 +14,41 @@ import (
 
 const noticeLifetime = 3 * 24 * time.Hour
 
-// A change is a transaction, with what must follow once it is committed.
-type change struct {
+// A transaction is a transaction, with what must follow once it is committed.
+type transaction struct {
 	account.Tx
 	service *Service
-	client  Client
+	request RequestInfo
 	now     time.Time
 
-	revoked []account.UserID
-	events  []audit.Event
-	mailed  bool
+	changedUsers []account.UserID
+	events       []audit.Event
+	mailQueued   bool
 }
 
 // update runs write in one transaction. When it returns, no cache holds the old
 // state of a user that was saved.
-func (s *Service) update(ctx context.Context, client Client, write func(*change) error) error {
-	c := &change{service: s, client: client}
+func (s *Service) update(ctx context.Context, request RequestInfo, write func(*transaction) error) error {
+	tx := &transaction{service: s, request: request}
 	var refusal error
-	err := s.parts.Accounts.Update(ctx, func(tx account.Tx) error {
-		c.Tx, c.now = tx, s.now()
-		refusal = write(c)
+	err := s.deps.Accounts.Update(ctx, func(store account.Tx) error {
+		tx.Tx, tx.now = store, s.now()
+		refusal = write(tx)
 		return refusal
 	})
 	if refusal != nil {
 		return refusal
 	}
 	// A commit that reported an error may still have happened.
-	if s.settle(c.revoked...); err != nil {
+	if s.invalidateCaches(tx.changedUsers...); err != nil {
 		return err
 	}
-	for _, event := range c.events {
-		s.record(client, event)
+	for _, event := range tx.events {
+		s.record(request, event)
 	}
-	if c.mailed {
+	if tx.mailQueued {
 		select {
-		case s.parts.MailQueued <- struct{}{}:
+		case s.deps.MailQueued <- struct{}{}:
 		default:
 		}
 	}
@@ -58,45 +58,45 @@ func (s *Service) update(ctx context.Context, client Client, write func(*change)
 // revoke follows a change to a user's sessions. It returns once no node's cache
 // answers from what it read about them before now.
 func (s *Service) revoke(ctx context.Context, user account.UserID) (err error) {
-	if s.parts.Settle > 0 {
-		err = s.parts.Accounts.Update(context.WithoutCancel(ctx), func(tx account.Tx) error { return tx.Announce(user) })
+	if s.deps.PropagationDelay > 0 {
+		err = s.deps.Accounts.Update(context.WithoutCancel(ctx), func(tx account.Tx) error { return tx.Announce(user) })
 	}
-	s.settle(user)
+	s.invalidateCaches(user)
 	return err
 }
 
-// settle is revoke for users whom a transaction has already announced. A node that
+// invalidateCaches is revoke for users whom a transaction has already announced. A node that
 // has not read the announcement by the end of the wait has stopped using its cache.
-func (s *Service) settle(users ...account.UserID) {
+func (s *Service) invalidateCaches(users ...account.UserID) {
 	for _, user := range users {
-		s.parts.Revocations.Revoke(user)
+		s.deps.Revocations.Revoke(user)
 	}
 	if len(users) > 0 {
-		time.Sleep(s.parts.Settle)
+		time.Sleep(s.deps.PropagationDelay)
 	}
 }
 
-// save stores a changed user. PutUser alone is for new users, and for changes that no Caller shows.
-func (c *change) save(user *account.User) error {
-	c.revoked = append(c.revoked, user.ID)
-	return c.PutUser(*user)
+// saveAndInvalidate stores a changed user. PutUser alone is for new users, and for changes that no Caller shows.
+func (tx *transaction) saveAndInvalidate(user *account.User) error {
+	tx.changedUsers = append(tx.changedUsers, user.ID)
+	return tx.PutUser(*user)
 }
 
-func (c *change) record(event audit.Event) { c.events = append(c.events, event) }
+func (tx *transaction) record(event audit.Event) { tx.events = append(tx.events, event) }
 
-func (c *change) send(letter mail.Letter) error {
-	letter.Language, c.mailed = c.client.Language, true
-	return c.service.parts.Outbox.Enqueue(c, letter)
+func (tx *transaction) queueMail(message mail.Message) error {
+	message.Language, tx.mailQueued = tx.request.Language, true
+	return tx.service.deps.Outbox.Enqueue(tx, message)
 }
 
 // notify tells an owner of a change. Mail that is off or stuck never blocks the change itself.
-func (c *change) notify(to account.Email, kind mail.Kind, detail string) error {
-	if !c.service.HasMail() {
+func (tx *transaction) notify(to account.Email, kind mail.Kind, detail string) error {
+	if !tx.service.HasMail() {
 		return nil
 	}
-	err := c.send(mail.Letter{Kind: kind, To: to, Detail: detail, Link: c.service.config.Site.URL("/account"), Lifetime: noticeLifetime})
+	err := tx.queueMail(mail.Message{Kind: kind, To: to, Detail: detail, URL: tx.service.config.Site.URL("/account"), Lifetime: noticeLifetime})
 	if errors.Is(err, mail.ErrOutboxFull) {
-		c.service.parts.Logger.Error("a notice was dropped", zap.String("kind", string(kind)), zap.Error(err))
+		tx.service.deps.Logger.Error("a notice was dropped", zap.String("kind", string(kind)), zap.Error(err))
 		return nil
 	}
 	return err

@@ -6,33 +6,33 @@ import (
 )
 
 // setPassword gives a user a new password, and voids whatever the old one led to.
-func (c *change) setPassword(user *account.User, hash string) error {
-	user.Password = &account.Password{Hash: hash, SetAt: c.now}
-	return c.shutOut(user)
+func (tx *transaction) setPassword(user *account.User, hash string) error {
+	user.Password = &account.Password{Hash: hash, SetAt: tx.now}
+	return tx.revokeAll(user)
 }
 
-// shutOut ends a user's sessions and voids their emailed links.
-func (c *change) shutOut(user *account.User) error {
-	user.EndSessions(c.now)
-	return c.voidLinks(user)
+// revokeAll ends a user's sessions and voids their emailed links.
+func (tx *transaction) revokeAll(user *account.User) error {
+	user.EndSessions(tx.now)
+	return tx.deleteEmailTokensOf(user)
 }
 
-// claim hands an account whose address is not verified to whoever has just proved
+// takeOver hands an account whose address is not verified to whoever has just proved
 // it, and passed its second factor if it has one. Whoever set it up keeps no way in.
-func (c *change) claim(user *account.User) error {
-	user.EmailVerified = c.now
+func (tx *transaction) takeOver(user *account.User) error {
+	user.EmailVerified = tx.now
 	user.Password, user.Identities, user.Disconnected, user.APITokens = nil, nil, nil, nil
-	c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
-	return c.shutOut(user)
+	tx.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
+	return tx.revokeAll(user)
 }
 
-// claimByLink is for the holder of a link, who has passed no second factor. An account
+// takeOverByEmailToken is for the holder of a link, who has passed no second factor. An account
 // that has one, from before the operator marked it unverified, waits for that: see proof.Address.
-func (c *change) claimByLink(user *account.User) error {
+func (tx *transaction) takeOverByEmailToken(user *account.User) error {
 	if user.Verified() || user.HasSecondFactor() {
-		return c.shutOut(user)
+		return tx.revokeAll(user)
 	}
-	return c.claim(user)
+	return tx.takeOver(user)
 }
 
-func claimable(user *account.User) bool { return user.State == account.Active && !user.Verified() }
+func canBeTakenOver(user *account.User) bool { return user.State == account.Active && !user.Verified() }

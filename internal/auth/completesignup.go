@@ -5,56 +5,57 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// Details is what a provider cannot say about a new user.
-type Details struct {
+// SignupDetails is what a provider cannot say about a new user.
+type SignupDetails struct {
 	Name         string `json:"name"`
 	Organization string `json:"organization"`
 	// Invite is an invitation's token or link.
 	Invite string `json:"invite"`
-	// Offer is the id of one of HeldSignup's offers.
+	// Offer is the id of one of PendingSignup's offers.
 	Offer string `json:"offer"`
 }
 
-// newcomerFor returns ErrOrgRequired if the person must first name or choose an
+// newAccountFor returns errcode.OrgRequired if the person must first name or choose an
 // organisation: nobody is put into one that they have not agreed to join.
-func (c *change) newcomerFor(a arrival, details Details) (n newcomer, err error) {
-	s, email := c.service, a.Identity.Email
-	chosen := a.Invitation
+func (tx *transaction) newAccountFor(pending pendingSignIn, details SignupDetails) (created newAccount, err error) {
+	s, email := tx.service, pending.Identity.Email
+	chosen := pending.Invitation
 	if details.Invite != "" {
 		chosen = secret.Hash(invitationToken(details.Invite))
 	} else if details.Offer != "" && chosen.UnmarshalText([]byte(details.Offer)) != nil {
-		return n, ErrInvitationExpired
+		return created, errcode.InvitationExpired
 	}
 	if chosen.IsZero() {
-		n.invitation, err = s.siteInvitation(c, email)
+		created.invitation, err = s.siteInvitation(tx, email)
 	} else {
-		n.invitation, err = c.admittingInvitation(chosen, email)
+		created.invitation, err = tx.signupInvitation(chosen, email)
 	}
 	if err != nil {
-		return n, err
+		return created, err
 	}
-	if n.invitation == nil && !s.config.Signup.admits(email) {
-		return n, ErrOrgRequired
+	if created.invitation == nil && !s.config.Signup.allows(email) {
+		return created, errcode.OrgRequired
 	}
-	if n.user.Name, err = parseName(details.Name); err != nil {
-		return n, err
+	if created.user.Name, err = parseName(details.Name); err != nil {
+		return created, err
 	}
-	n.orgName, err = s.parseFirstOrg(details.Organization, n.invitation != nil && n.invitation.Invite.Org != "")
-	return n, err
+	created.orgName, err = s.parseFirstOrg(details.Organization, created.invitation != nil && created.invitation.Invite.Org != "")
+	return created, err
 }
 
-func (c *change) createFromIdentity(n newcomer, v vouched) (account.User, error) {
-	n.user.Email, n.user.Identities = v.Email, []account.Identity{v.identity(c.now)}
-	v.fillIn(&n.user)
-	return c.createUser(n, audit.Event{Kind: audit.OAuthRegistration, Provider: v.Key.Provider})
+func (tx *transaction) createFromIdentity(created newAccount, external externalIdentity) (account.User, error) {
+	created.user.Email, created.user.Identities = external.Email, []account.Identity{external.linkedIdentity(tx.now)}
+	external.fillInProfile(&created.user)
+	return tx.createUser(created, audit.Event{Kind: audit.OAuthRegistration, Provider: external.Key.Provider})
 }
 
-// A HeldSignup is a provider's user who is about to get an account.
-type HeldSignup struct {
+// A PendingSignup is a provider's user who is about to get an account.
+type PendingSignup struct {
 	Provider string        `json:"provider"`
 	Email    account.Email `json:"email"`
 	Name     string        `json:"name"`
@@ -64,16 +65,16 @@ type HeldSignup struct {
 	MayFound bool `json:"mayCreateOrganization"`
 }
 
-// InspectHeldSignup returns what this browser has waiting.
-func (s *Service) InspectHeldSignup(ctx context.Context, client Client) (HeldSignup, error) {
-	a, err := awaitingDetails.peek(ctx, s, client.Identity)
+// InspectPendingSignup returns what this browser has waiting.
+func (s *Service) InspectPendingSignup(ctx context.Context, request RequestInfo) (PendingSignup, error) {
+	pending, err := signupDetailsFlow.peek(ctx, s, request.IdentityCookie)
 	if err != nil {
-		return HeldSignup{}, err
+		return PendingSignup{}, err
 	}
-	v := a.Identity
-	held := HeldSignup{Provider: v.Key.Provider, Email: v.Email, Name: v.Name, Offers: []Invitation{}, MayFound: s.config.Signup.admits(v.Email)}
-	err = s.parts.Accounts.View(ctx, func(tx account.Tx) error {
-		links, err := s.admittingInvitations(tx, v.Email)
+	external := pending.Identity
+	held := PendingSignup{Provider: external.Key.Provider, Email: external.Email, Name: external.Name, Offers: []Invitation{}, MayFound: s.config.Signup.allows(external.Email)}
+	err = s.deps.Accounts.View(ctx, func(tx account.Tx) error {
+		links, err := s.signupInvitations(tx, external.Email)
 		if err != nil {
 			return err
 		}
@@ -94,23 +95,23 @@ func (s *Service) InspectHeldSignup(ctx context.Context, client Client) (HeldSig
 }
 
 // CompleteSignup creates the user, their identity and their membership in one transaction.
-func (s *Service) CompleteSignup(ctx context.Context, client Client, details Details) (Outcome, error) {
-	a, err := awaitingDetails.peek(ctx, s, client.Identity)
+func (s *Service) CompleteSignup(ctx context.Context, request RequestInfo, details SignupDetails) (Outcome, error) {
+	pending, err := signupDetailsFlow.peek(ctx, s, request.IdentityCookie)
 	if err != nil {
 		return Outcome{}, err
 	}
 	var user account.User
-	err = s.update(ctx, client, func(c *change) error {
-		found, err := s.decide(c, a.Identity)
+	err = s.update(ctx, request, func(tx *transaction) error {
+		found, err := s.decideLinking(tx, pending.Identity)
 		if err != nil {
 			return err
 		}
 		if found.Action != linking.Create {
-			return ErrFlowExpired
+			return errcode.FlowExpired
 		}
-		n, err := c.newcomerFor(a, details)
+		created, err := tx.newAccountFor(pending, details)
 		if err == nil {
-			user, err = c.createFromIdentity(n, a.Identity)
+			user, err = tx.createFromIdentity(created, pending.Identity)
 		}
 		return err
 	})
@@ -118,6 +119,6 @@ func (s *Service) CompleteSignup(ctx context.Context, client Client, details Det
 		return Outcome{}, err
 	}
 	// Of two requests at once, the transaction has already stopped one.
-	_, _ = awaitingDetails.take(ctx, s, client.Identity)
-	return s.admit(ctx, client, user, newProof(&user, a.Identity.Key.Provider, a.ReturnTo))
+	_, _ = signupDetailsFlow.take(ctx, s, request.IdentityCookie)
+	return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
 }

@@ -6,11 +6,12 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// A HeldLink is an identity that waits for proof that the account with its address is the same person's.
-type HeldLink struct {
+// A PendingLink is an identity that waits for proof that the account with its address is the same person's.
+type PendingLink struct {
 	Provider string        `json:"provider"`
 	Email    account.Email `json:"email"`
 	// Methods are those by which the account can give that proof.
@@ -19,56 +20,56 @@ type HeldLink struct {
 	Proven bool `json:"proven"`
 }
 
-func (s *Service) heldArrival(ctx context.Context, client Client) (arrival, account.User, error) {
-	a, err := awaitingConfirmation.peek(ctx, s, client.Identity)
+func (s *Service) pendingLink(ctx context.Context, request RequestInfo) (pendingSignIn, account.User, error) {
+	pending, err := linkConfirmationFlow.peek(ctx, s, request.IdentityCookie)
 	if err != nil {
-		return a, account.User{}, err
+		return pending, account.User{}, err
 	}
-	found, err := s.readVerdict(ctx, a.Identity)
+	found, err := s.readLinkingDecision(ctx, pending.Identity)
 	if err == nil && found.Action != linking.Hold {
-		err = ErrFlowExpired
+		err = errcode.FlowExpired
 	}
-	return a, found.user, err
+	return pending, found.user, err
 }
 
-func (s *Service) proves(caller *Caller, user *account.User) bool {
-	return caller != nil && proofOf(caller.session).holdsFor(user) && s.SignedInRecently(caller, user)
+func (s *Service) isRecentSignInTo(principal *Principal, user *account.User) bool {
+	return principal != nil && authResultOf(principal.session).validFor(user) && s.SignedInRecently(principal, user)
 }
 
-// InspectHeldLink returns what this browser has waiting. The caller may be nil.
-func (s *Service) InspectHeldLink(ctx context.Context, client Client, caller *Caller) (HeldLink, error) {
-	a, user, err := s.heldArrival(ctx, client)
+// InspectPendingLink returns what this browser has waiting. The caller may be nil.
+func (s *Service) InspectPendingLink(ctx context.Context, request RequestInfo, principal *Principal) (PendingLink, error) {
+	pending, user, err := s.pendingLink(ctx, request)
 	if err != nil {
-		return HeldLink{}, err
+		return PendingLink{}, err
 	}
-	return HeldLink{Provider: a.Identity.Key.Provider, Email: user.Email, Methods: s.usableMethods(&user), Proven: s.proves(caller, &user)}, nil
+	return PendingLink{Provider: pending.Identity.Key.Provider, Email: user.Email, Methods: s.usableMethods(&user), Proven: s.isRecentSignInTo(principal, &user)}, nil
 }
 
 // ConfirmLink links the held identity, on the account's password or a recent
 // sign-in to it by any method. The caller may be nil.
-func (s *Service) ConfirmLink(ctx context.Context, client Client, caller *Caller, typedPassword string) (Outcome, error) {
-	a, user, err := s.heldArrival(ctx, client)
+func (s *Service) ConfirmLink(ctx context.Context, request RequestInfo, principal *Principal, typedPassword string) (Outcome, error) {
+	pending, user, err := s.pendingLink(ctx, request)
 	if err != nil {
 		return Outcome{}, err
 	}
-	p := newProof(&user, account.PasswordMethod, "")
+	result := newAuthResult(&user, account.PasswordMethod, "")
 	switch {
-	case typedPassword == "" && s.proves(caller, &user):
-		p = proofOf(caller.session)
-		p.SignedInAt = time.Time{}
+	case typedPassword == "" && s.isRecentSignInTo(principal, &user):
+		result = authResultOf(principal.session)
+		result.SignedInAt = time.Time{}
 	case !s.config.Passwords:
-		err = ErrPasswordsOff
+		err = errcode.PasswordsOff
 	case typedPassword == "":
-		err = ErrPasswordRequired
+		err = errcode.PasswordRequired
 	default:
-		err = s.confirmPassword(ctx, client, user.Email, typedPassword, usableHash(&user))
+		err = s.confirmPassword(ctx, request, user.Email, typedPassword, usableHash(&user))
 	}
 	if err == nil {
-		_, err = awaitingConfirmation.take(ctx, s, client.Identity)
+		_, err = linkConfirmationFlow.take(ctx, s, request.IdentityCookie)
 	}
 	if err != nil {
-		return Outcome{}, s.failed(client, audit.Event{Kind: audit.OAuthLoginFailed, User: user.ID, Provider: a.Identity.Key.Provider}, err)
+		return Outcome{}, s.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, User: user.ID, Provider: pending.Identity.Key.Provider}, err)
 	}
-	p.Confirmed = true
-	return s.admit(ctx, client, user, a.attachTo(p))
+	result.LinkConfirmed = true
+	return s.completeSignIn(ctx, request, user, pending.attachTo(result))
 }

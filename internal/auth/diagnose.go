@@ -48,27 +48,27 @@ func runCheck(ctx context.Context, name, ifHealthy string, try func(context.Cont
 func (s *Service) Diagnose(ctx context.Context) []Check {
 	checks := []Check{
 		runCheck(ctx, "accounts", "the store can be read and written", func(ctx context.Context) error {
-			return s.parts.Accounts.Update(ctx, func(tx account.Tx) error {
+			return s.deps.Accounts.Update(ctx, func(tx account.Tx) error {
 				if err := checkNotRestoring(tx); err != nil {
 					return err
 				}
 				return tx.PutSetting(restoreSetting, nil) // a write that changes nothing
 			})
 		}),
-		runCheck(ctx, "sessions", "the store answers", s.parts.Sessions.Ping),
+		runCheck(ctx, "sessions", "the store answers", s.deps.Sessions.Ping),
 	}
 	if checks[0].Health == Healthy {
 		checks = append(checks, s.checkRecords(ctx)...)
 	}
 	var sender mail.Sender
 	if s.HasMail() {
-		sender = s.parts.Outbox.Sender
+		sender = s.deps.Outbox.Sender
 	}
 	return append(checks, s.config.DiagnoseServices(ctx, sender)...)
 }
 
 func (s *Service) checkRecords(ctx context.Context) (checks []Check) {
-	err := s.parts.Accounts.View(ctx, func(tx account.Tx) error {
+	err := s.deps.Accounts.View(ctx, func(tx account.Tx) error {
 		admins, adminsErr := tx.UsersWithRole(account.AdminRole, MaxPage)
 		waiting, mailErr := tx.CountMail()
 		if _, err := account.Optional(s.readSigningKeys(tx)); err != nil {

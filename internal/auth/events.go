@@ -7,10 +7,8 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
-
-// ErrInvalidEventKind refuses a filter that could match nothing.
-const ErrInvalidEventKind Code = "InvalidEventKind"
 
 // Events returns up to MaxPage stored events, newest first. It checks nobody's
 // authority. The filter's User may be an address, and its Kind is read by audit.ParseKind.
@@ -19,14 +17,14 @@ func (s *Service) Events(ctx context.Context, filter account.EventFilter) ([]acc
 	if filter.Kind != "" {
 		kind, known := audit.ParseKind(filter.Kind)
 		if !known {
-			return nil, ErrInvalidEventKind
+			return nil, errcode.InvalidEventKind
 		}
 		filter.Kind = string(kind)
 	}
-	if journal, ok := s.parts.Audit.(audit.Flusher); ok {
+	if journal, ok := s.deps.Audit.(audit.Flusher); ok {
 		_ = journal.Flush(ctx) // a full disk must not hide what is stored already
 	}
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) (events []account.Event, err error) {
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) (events []account.Event, err error) {
 		if filter.User != "" {
 			if filter.User, err = subjectOfEvents(tx, string(filter.User)); err != nil {
 				return nil, err
@@ -40,7 +38,7 @@ func (s *Service) Events(ctx context.Context, filter account.EventFilter) ([]acc
 // subjectOfEvents takes an unknown id as it is: the event of a purge outlives its user.
 func subjectOfEvents(tx account.Users, idOrEmail string) (account.UserID, error) {
 	user, err := findUser(tx, idOrEmail)
-	if errors.Is(err, ErrNotFound) && !strings.Contains(idOrEmail, "@") {
+	if errors.Is(err, errcode.NotFound) && !strings.Contains(idOrEmail, "@") {
 		return account.UserID(idOrEmail), nil
 	}
 	return user.ID, err
@@ -48,11 +46,11 @@ func subjectOfEvents(tx account.Users, idOrEmail string) (account.UserID, error)
 
 // OwnEvents returns the caller's events, newest first, without the network
 // address of anyone else who acted on their account.
-func (s *Service) OwnEvents(ctx context.Context, caller *Caller, filter account.EventFilter) ([]account.Event, error) {
-	if _, err := s.readUserOf(ctx, caller, anySignIn); err != nil {
+func (s *Service) OwnEvents(ctx context.Context, principal *Principal, filter account.EventFilter) ([]account.Event, error) {
+	if _, err := s.readUserOf(ctx, principal, anySignIn); err != nil {
 		return nil, err
 	}
-	filter.User = caller.ID
+	filter.User = principal.ID
 	events, err := s.Events(ctx, filter)
 	for i := range events {
 		if events[i].Actor != "" {
@@ -72,7 +70,7 @@ type NamedEvent struct {
 
 // NameEvents looks up the users and organisations of events.
 func (s *Service) NameEvents(ctx context.Context, events []account.Event) ([]NamedEvent, error) {
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]NamedEvent, error) {
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) ([]NamedEvent, error) {
 		named, users, orgs := []NamedEvent{}, map[account.UserID]account.User{}, map[account.OrgID]account.Org{}
 		for _, event := range events {
 			err := errors.Join(lookUp(users, event.User, tx.User), lookUp(users, event.Actor, tx.User), lookUp(orgs, event.Org, tx.Org))

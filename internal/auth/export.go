@@ -16,8 +16,8 @@ type ExportedUser struct {
 }
 
 // Export hands over every user, with their password hash, in the order of their addresses.
-func (s *Service) Export(ctx context.Context, client Client, emit func(ExportedUser) error) error {
-	s.record(client, audit.Event{Kind: audit.UsersExported})
+func (s *Service) Export(ctx context.Context, request RequestInfo, emit func(ExportedUser) error) error {
+	s.record(request, audit.Event{Kind: audit.UsersExported})
 	for user, err := range s.EachUser(ctx, "") {
 		if err == nil {
 			err = emit(ExportedUser{rowOf(user), user.HasSecondFactor(), len(user.Memberships) > 0})
@@ -39,7 +39,7 @@ func rowOf(user account.User) ImportRow {
 		row.PasswordHash = user.Password.Hash
 	}
 	for _, identity := range user.Identities {
-		row.Links = append(row.Links, identity.IdentityKey)
+		row.Identities = append(row.Identities, identity.IdentityKey)
 	}
 	return row
 }

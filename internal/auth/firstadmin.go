@@ -7,6 +7,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -19,7 +20,7 @@ var ErrSiteInUse = errors.New("somebody has signed in, so there is no first-admi
 func (s *Service) FirstAdminLink(ctx context.Context) (address string, err error) {
 	var hasAdmin, inUse bool
 	// This can read every user, so it holds up no writer.
-	err = s.parts.Accounts.View(ctx, func(tx account.Tx) (err error) {
+	err = s.deps.Accounts.View(ctx, func(tx account.Tx) (err error) {
 		if hasAdmin, err = adminExists(tx); hasAdmin || err != nil {
 			return err
 		}
@@ -29,22 +30,22 @@ func (s *Service) FirstAdminLink(ctx context.Context) (address string, err error
 	if hasAdmin || err != nil {
 		return "", err
 	}
-	err = s.update(ctx, Client{}, func(c *change) error {
-		if exists, err := adminExists(c); exists || err != nil {
+	err = s.update(ctx, RequestInfo{}, func(tx *transaction) error {
+		if exists, err := adminExists(tx); exists || err != nil {
 			return err
 		}
-		recorded, err := isSignInRecorded(c) // another node may have been quicker
+		recorded, err := isSignInRecorded(tx) // another node may have been quicker
 		if err != nil {
 			return err
 		}
 		if inUse = inUse || recorded; !inUse {
-			address, err = c.issueLink(account.Link{Purpose: account.FirstAdmin}, firstAdminLifetime)
+			address, err = tx.issueEmailToken(account.EmailToken{Purpose: account.FirstAdmin}, firstAdminLifetime)
 			return err
 		}
-		if err := recordSignIn(c); err != nil {
+		if err := recordSignIn(tx); err != nil {
 			return err
 		}
-		return c.voidFirstAdminLinks()
+		return tx.DeleteFirstAdminTokens()
 	})
 	if err == nil && inUse {
 		return "", ErrSiteInUse
@@ -52,18 +53,18 @@ func (s *Service) FirstAdminLink(ctx context.Context) (address string, err error
 	return address, err
 }
 
-// closeFirstAdminOffer comes before each new session. No later start gives out a
+// closeFirstAdminSetup comes before each new session. No later start gives out a
 // link, and an admin by a provider's group ends those already logged, as any other admin does.
-func (s *Service) closeFirstAdminOffer(ctx context.Context, user *account.User, method string) error {
+func (s *Service) closeFirstAdminSetup(ctx context.Context, user *account.User, method string) error {
 	s.recordFirstSignIn(ctx)
 	if slices.Contains(user.Roles, account.AdminRole) || !slices.Contains(s.rolesOf(user, method), account.AdminRole) {
 		return nil
 	}
-	outstanding, err := account.Read(ctx, s.parts.Accounts, firstAdminLinks)
+	outstanding, err := account.Read(ctx, s.deps.Accounts, firstAdminTokens)
 	if len(outstanding) == 0 || err != nil {
 		return err
 	}
-	return s.update(ctx, Client{}, (*change).voidFirstAdminLinks)
+	return s.update(ctx, RequestInfo{}, (*transaction).DeleteFirstAdminTokens)
 }
 
 // adminExists counts disabled and deleted admins too: losing the last one must
@@ -73,33 +74,33 @@ func adminExists(tx account.Users) (bool, error) {
 	return len(admins) > 0, err
 }
 
-func firstAdminLinks(tx account.Tx) ([]account.Link, error) {
-	unaddressed, err := tx.LinksTo("")
-	return slices.DeleteFunc(unaddressed, func(link account.Link) bool { return link.Purpose != account.FirstAdmin }), err
+func firstAdminTokens(tx account.Tx) ([]account.EmailToken, error) {
+	unaddressed, err := tx.EmailTokensTo("")
+	return slices.DeleteFunc(unaddressed, func(link account.EmailToken) bool { return link.Purpose != account.FirstAdmin }), err
 }
 
-func (c *change) voidFirstAdminLinks() error {
-	links, err := firstAdminLinks(c)
+func (tx *transaction) DeleteFirstAdminTokens() error {
+	links, err := firstAdminTokens(tx)
 	if err != nil {
 		return err
 	}
-	return c.deleteLinks(links, everyLink)
+	return tx.deleteEmailTokens(links, everyEmailToken)
 }
 
-func (s *Service) checkFirstAdminLink(tx account.Tx, token string) error {
-	if _, err := liveLink(tx, secret.Hash(token), account.FirstAdmin, s.now()); err != nil {
+func (s *Service) checkFirstAdminToken(tx account.Tx, token string) error {
+	if _, err := validEmailToken(tx, secret.Hash(token), account.FirstAdmin, s.now()); err != nil {
 		return err
 	}
 	exists, err := adminExists(tx)
 	if exists {
-		return ErrLinkExpired
+		return errcode.EmailTokenInvalid
 	}
 	return err
 }
 
 // InspectFirstAdminLink reports whether a link would work. It spends nothing.
 func (s *Service) InspectFirstAdminLink(ctx context.Context, token string) error {
-	return s.parts.Accounts.View(ctx, func(tx account.Tx) error { return s.checkFirstAdminLink(tx, token) })
+	return s.deps.Accounts.View(ctx, func(tx account.Tx) error { return s.checkFirstAdminToken(tx, token) })
 }
 
 // FirstAdmin is the form behind the first-admin link.
@@ -111,7 +112,7 @@ type FirstAdmin struct {
 }
 
 // CreateFirstAdmin spends the link, and signs the new admin in.
-func (s *Service) CreateFirstAdmin(ctx context.Context, client Client, form FirstAdmin) (Outcome, error) {
+func (s *Service) CreateFirstAdmin(ctx context.Context, request RequestInfo, form FirstAdmin) (Outcome, error) {
 	if err := s.InspectFirstAdminLink(ctx, form.Token); err != nil {
 		return Outcome{}, err
 	}
@@ -123,15 +124,15 @@ func (s *Service) CreateFirstAdmin(ctx context.Context, client Client, form Firs
 	if err != nil {
 		return Outcome{}, err
 	}
-	err = s.update(ctx, client, func(c *change) (err error) {
-		if err := s.checkFirstAdminLink(c, form.Token); err != nil {
+	err = s.update(ctx, request, func(tx *transaction) (err error) {
+		if err := s.checkFirstAdminToken(tx, form.Token); err != nil {
 			return err
 		}
-		user, err = c.createUser(newcomer{user: user, passwordHash: hash}, audit.Event{Kind: audit.UserCreated})
+		user, err = tx.createUser(newAccount{user: user, passwordHash: hash}, audit.Event{Kind: audit.UserCreated})
 		return err
 	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.admit(ctx, client, user, s.proofByLink(&user, "/"))
+	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, "/"))
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/provider"
 )
 
@@ -22,10 +23,10 @@ type journalRig struct {
 
 func newJournalRig(t *testing.T) journalRig {
 	r := journalRig{rig: newRig(t)}
-	r.journal = audit.NewJournal(r.parts.Accounts, zap.NewNop(), r.time)
-	r.reconfigure(func(config *Config, parts *Parts) {
+	r.journal = audit.NewJournal(r.deps.Accounts, zap.NewNop(), r.time)
+	r.reconfigure(func(config *Config, deps *Dependencies) {
 		config.Provider("google").GroupRoles = map[string][]string{"ops": {account.AdminRole}, "dev": {"deploy"}}
-		parts.Audit = r
+		deps.Audit = r
 	})
 	return r
 }
@@ -45,9 +46,9 @@ func (r journalRig) importUser(email string) {
 	r.t.Helper()
 	row := ImportRow{
 		Email: account.Email(email), Verified: new(true), CreatedAt: r.time().Add(-1000 * day),
-		Links: []account.IdentityKey{{Provider: "google", Subject: email}},
+		Identities: []account.IdentityKey{{Provider: "google", Subject: email}},
 	}
-	if result := must(r.Import(r.ctx, Client{}, ImportBatch{Rows: []ImportRow{row}}))[0]; result.Outcome != RowCreated {
+	if result := must(r.Import(r.ctx, RequestInfo{}, ImportBatch{Rows: []ImportRow{row}}))[0]; result.Outcome != RowCreated {
 		r.t.Fatalf("the import gave %+v", result)
 	}
 }
@@ -91,7 +92,7 @@ func TestTheFirstAdminLinkIsOfferedOnlyUntilSomebodyHasSignedIn(t *testing.T) {
 		"nothing": func(_ *testing.T, r journalRig) journalRig { return r },
 		"a purge": func(_ *testing.T, r journalRig) journalRig {
 			if r.stored(anaEmail) != nil {
-				must(r.PurgeUser(r.ctx, Client{}, anaEmail))
+				must(r.PurgeUser(r.ctx, RequestInfo{}, anaEmail))
 			}
 			return r
 		},
@@ -102,7 +103,7 @@ func TestTheFirstAdminLinkIsOfferedOnlyUntilSomebodyHasSignedIn(t *testing.T) {
 			t.Run(who+", then "+what, func(t *testing.T) {
 				r := newJournalRig(t)
 				ana.arrive(r)
-				r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(anaEmail, otherPassword)))
+				r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(anaEmail, otherPassword)))
 				if !sequel(t, r).offersLink() {
 					t.Error("there is no link, though nobody has signed in")
 				}
@@ -160,7 +161,7 @@ func TestWhatVoidsAFirstAdminLinkThatWasLogged(t *testing.T) {
 			r.ok(r.InspectFirstAdminLink(r.ctx, tokens[0]))
 			void(r)
 			for _, token := range tokens {
-				r.refused(ErrLinkExpired, errOf(r.CreateFirstAdmin(r.ctx, Client{}, FirstAdmin{Token: token, Email: "eve@example.com", Password: goodPassword})))
+				r.refused(errcode.EmailTokenInvalid, errOf(r.CreateFirstAdmin(r.ctx, RequestInfo{}, FirstAdmin{Token: token, Email: "eve@example.com", Password: goodPassword})))
 			}
 		})
 	}
@@ -188,8 +189,8 @@ func TestASignInOutlivesAFailureToRecordIt(t *testing.T) {
 	t.Parallel()
 	r, failing := newRig(t), true
 	r.addUser(anaEmail)
-	r.reconfigure(func(_ *Config, parts *Parts) {
-		parts.Accounts = hookedStore{parts.Accounts, func() {}, func(tx account.Tx) account.Tx {
+	r.reconfigure(func(_ *Config, deps *Dependencies) {
+		deps.Accounts = hookedStore{deps.Accounts, func() {}, func(tx account.Tx) account.Tx {
 			if failing {
 				return txWithoutSettings{tx}
 			}
@@ -198,7 +199,7 @@ func TestASignInOutlivesAFailureToRecordIt(t *testing.T) {
 	})
 	for _, failing = range []bool{true, false} {
 		r.signedIn(anaEmail)
-		if recorded := must(account.Read(r.ctx, r.parts.Accounts, isSignInRecorded)); recorded == failing {
+		if recorded := must(account.Read(r.ctx, r.deps.Accounts, isSignInRecorded)); recorded == failing {
 			t.Fatalf("it is recorded: %t", recorded)
 		}
 	}
@@ -207,9 +208,9 @@ func TestASignInOutlivesAFailureToRecordIt(t *testing.T) {
 func TestASignInOnAnotherNodeDuringAStartLeavesNoFirstAdminLink(t *testing.T) {
 	t.Parallel()
 	r := newJournalRig(t)
-	parts := r.parts
-	parts.Accounts = hookedStore{parts.Accounts, func() { r.ok(errOf(r.signInAtGoogle(anaEmail, "ops"))) }, func(tx account.Tx) account.Tx { return tx }}
-	if link, err := must(New(r.config, parts)).FirstAdminLink(r.ctx); !errors.Is(err, ErrSiteInUse) || r.countLinks() > 0 {
+	deps := r.deps
+	deps.Accounts = hookedStore{deps.Accounts, func() { r.ok(errOf(r.signInAtGoogle(anaEmail, "ops"))) }, func(tx account.Tx) account.Tx { return tx }}
+	if link, err := must(New(r.config, deps)).FirstAdminLink(r.ctx); !errors.Is(err, ErrSiteInUse) || r.countLinks() > 0 {
 		t.Fatalf("got the link %q and the error %v", link, err)
 	}
 }

@@ -31,12 +31,12 @@ func (s *Service) recordFirstSignIn(ctx context.Context) {
 	if s.signInRecorded.Load() {
 		return
 	}
-	recorded, err := account.Read(ctx, s.parts.Accounts, isSignInRecorded)
+	recorded, err := account.Read(ctx, s.deps.Accounts, isSignInRecorded)
 	if err == nil && !recorded {
-		err = s.parts.Accounts.Update(ctx, recordSignIn)
+		err = s.deps.Accounts.Update(ctx, recordSignIn)
 	}
 	if err != nil {
-		s.parts.Logger.Warn("cannot record that somebody has signed in; the next sign-in will try again", zap.Error(err))
+		s.deps.Logger.Warn("cannot record that somebody has signed in; the next sign-in will try again", zap.Error(err))
 		return
 	}
 	s.signInRecorded.Store(true)

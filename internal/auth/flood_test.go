@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/secret"
@@ -28,19 +29,19 @@ type meteredPending struct {
 
 func (m *meteredPending) Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	m.bytes += len(value)
-	return m.Store.Hold(ctx, key, value, lifetime)
+	return m.Store.Put(ctx, key, value, lifetime)
 }
 
 func TestAFloodOfAbandonedSignInsLeavesRoomForOwners(t *testing.T) {
 	t.Parallel()
 	r, _, totpSecret, _ := anaWithTOTP(t)
-	pending := &meteredPending{Store: r.parts.Sessions}
-	r.reconfigure(func(_ *Config, parts *Parts) { parts.Sessions = pending })
+	pending := &meteredPending{Store: r.deps.Sessions}
+	r.reconfigure(func(_ *Config, deps *Dependencies) { deps.Sessions = pending })
 	flood := func(b *browser, rd string, most int) (begun int) {
 		t.Helper()
 		for ; begun <= most; begun++ {
-			if _, err := r.StartProvider(r.ctx, b.Client, "google", ProviderStart{ReturnTo: rd}); err != nil {
-				r.refused(ErrTooManyRequests, err)
+			if _, err := r.StartProvider(r.ctx, b.RequestInfo, "google", ProviderStart{ReturnTo: rd}); err != nil {
+				r.refused(errcode.TooManyRequests, err)
 				return begun
 			}
 		}
@@ -56,7 +57,7 @@ func TestAFloodOfAbandonedSignInsLeavesRoomForOwners(t *testing.T) {
 		}
 	}
 	flood(r.browser(), "/", 600)
-	r.refused(ErrTooManyRequests, errOf(r.BeginPasskeySignIn(r.ctx, r.browser().Client)))
+	r.refused(errcode.TooManyRequests, errOf(r.BeginPasskeySignIn(r.ctx, r.browser().RequestInfo)))
 	r.ok(errOf(r.halfway().answer(r.totpCode(totpSecret))))
 
 	r.advance(15 * time.Minute)
@@ -68,17 +69,17 @@ func TestOneUserCannotFillTheStoreWithUnfinishedSignIns(t *testing.T) {
 	r, _, _, _ := anaWithTOTP(t)
 	var err error
 	for range 5 {
-		_, err = r.SignIn(r.ctx, r.browser().Client, Credentials{Email: anaEmail, Password: goodPassword, ReturnTo: costliestReturn})
+		_, err = r.WithPassword(r.ctx, r.browser().RequestInfo, PasswordForm{Email: anaEmail, Password: goodPassword, ReturnTo: costliestReturn})
 	}
-	r.refused(ErrTooManyRequests, err)
+	r.refused(errcode.TooManyRequests, err)
 }
 
 // occupyHashers gives the service a pool whose one worker is busy until release is called.
 func (r *rig) occupyHashers() (release func()) {
-	r.reconfigure(func(_ *Config, parts *Parts) { parts.Hashers = password.NewPool(cheapHasher, 1) })
+	r.reconfigure(func(_ *Config, deps *Dependencies) { deps.Hashers = password.NewPool(cheapHasher, 1) })
 	working, done := make(chan struct{}), make(chan struct{})
 	go func() {
-		_ = r.parts.Hashers.Do(r.ctx, func(password.Hasher) error {
+		_ = r.deps.Hashers.Do(r.ctx, func(password.Hasher) error {
 			close(working)
 			<-done
 			return nil
@@ -121,11 +122,11 @@ func TestAFloodOfWrongPasswordsIsShedAndWritesNothing(t *testing.T) {
 	r.addUser(anaEmail)
 	signedIn, guesser := r.signedIn(anaEmail), r.browser()
 	for range 10 {
-		r.refused(ErrInvalidCredentials, errOf(guesser.signIn(benEmail, otherPassword)))
+		r.refused(errcode.InvalidCredentials, errOf(guesser.signIn(benEmail, otherPassword)))
 	}
 	written := r.db.Stats().TxStats
 	release := r.occupyHashers()
-	r.refused(ErrTooManyRequests, errOf(guesser.signIn(benEmail, otherPassword))) // without waiting for a worker
+	r.refused(errcode.TooManyRequests, errOf(guesser.signIn(benEmail, otherPassword))) // without waiting for a worker
 	r.shedsLoad(300, 300-128, func() {
 		if signedIn.caller() == nil {
 			t.Error("signed-in traffic was refused")
@@ -144,9 +145,9 @@ func TestAFloodOfRequestsForMailDoesNotPileUpBehindTheWriter(t *testing.T) {
 	release := sync.OnceFunc(func() { _ = writer.Rollback() })
 	t.Cleanup(release)
 	r.shedsLoad(300, 300-maxMailRequests, release, func(i int) error {
-		return r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: fmt.Sprintf("u%d@example.com", i)})
+		return r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: fmt.Sprintf("u%d@example.com", i)})
 	})
-	r.ok(r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: anaEmail}))
+	r.ok(r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: anaEmail}))
 }
 
 // A crowdedStore counts links and mail that it does not hold, to save making them.
@@ -169,7 +170,7 @@ func (s crowdedStore) Update(ctx context.Context, write func(account.Tx) error) 
 }
 
 func (tx crowdedTx) CountLinks() (int, error) {
-	count, err := tx.Tx.CountLinks()
+	count, err := tx.Tx.CountEmailTokens()
 	return count + tx.links, err
 }
 
@@ -180,11 +181,11 @@ func (tx crowdedTx) CountMail() (int, error) {
 
 func TestAFloodOfSignUpsStopsAtTheLimitBeforeAnyHashing(t *testing.T) {
 	t.Parallel()
-	for want, crowd := range map[error]crowdedStore{errTooManyLinks: {links: maxLinks - 5}, mail.ErrOutboxFull: {mail: mail.MaxQueued - 5}} {
-		r := newRig(t, func(_ *Config, parts *Parts) { crowd.Store, parts.Accounts = parts.Accounts, &crowd })
+	for want, crowd := range map[error]crowdedStore{errTooManyEmailTokens: {links: maxEmailTokens - 5}, mail.ErrOutboxFull: {mail: mail.MaxQueued - 5}} {
+		r := newRig(t, func(_ *Config, deps *Dependencies) { crowd.Store, deps.Accounts = deps.Accounts, &crowd })
 		r.addUser(anaEmail)
 		signUp := func(email string) error {
-			return errOf(r.Register(r.ctx, r.browser().Client, Registration{Email: email, Password: goodPassword}))
+			return errOf(r.Register(r.ctx, r.browser().RequestInfo, Registration{Email: email, Password: goodPassword}))
 		}
 		if errs := r.race(30, func(i int) error { return signUp(fmt.Sprintf("u%d@example.com", i)) }); countNil(errs) != 5 {
 			t.Errorf("there was room for 5: %v", errs)
@@ -208,7 +209,7 @@ func TestSignUpsTakeBoundedRoomPerAddressAndPerClient(t *testing.T) {
 	r := newRig(t)
 	for range 6 {
 		for range 7 {
-			r.ok(errOf(r.Register(r.ctx, r.browser().Client, Registration{Email: anaEmail, Password: goodPassword, ReturnTo: costliestReturn})))
+			r.ok(errOf(r.Register(r.ctx, r.browser().RequestInfo, Registration{Email: anaEmail, Password: goodPassword, ReturnTo: costliestReturn})))
 		}
 		if mails := len(r.takeMail(anaEmail)); mails != 5 {
 			t.Fatalf("one address got %d mails in an hour, want 5", mails)
@@ -217,14 +218,14 @@ func TestSignUpsTakeBoundedRoomPerAddressAndPerClient(t *testing.T) {
 	}
 	b := r.browser()
 	token := b.signUp(anaEmail, goodPassword)
-	links := must(account.Read(r.ctx, r.parts.Accounts, func(tx account.Tx) ([]account.Link, error) { return tx.LinksTo(anaEmail) }))
+	links := must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]account.EmailToken, error) { return tx.EmailTokensTo(anaEmail) }))
 	if size := len(fmt.Sprint(links)); len(links) != maxSignupsPerEmail || size > 20<<10 {
 		t.Errorf("one address holds %d links in %d bytes", len(links), size)
 	}
 	r.ok(errOf(b.verify(Verification{Token: token})))
 
 	for range 99 {
-		r.refused(ErrInvalidEmail, errOf(r.Register(r.ctx, b.Client, Registration{})))
+		r.refused(errcode.InvalidEmail, errOf(r.Register(r.ctx, b.RequestInfo, Registration{})))
 	}
-	r.refused(ErrTooManyRequests, errOf(r.Register(r.ctx, b.Client, Registration{Email: benEmail, Password: goodPassword})))
+	r.refused(errcode.TooManyRequests, errOf(r.Register(r.ctx, b.RequestInfo, Registration{Email: benEmail, Password: goodPassword})))
 }

@@ -40,7 +40,7 @@ func typicalSession(user account.User, token string) session.Session {
 	now := user.CreatedAt
 	return session.Session{
 		ID: secret.Hash(token), User: user.ID, ValidAfter: now, Method: account.PasswordMethod, MethodSince: now,
-		SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(7 * day), Address: "203.0.113.117", UserAgent: strings.Repeat("x", 120),
+		SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(7 * day), IP: "203.0.113.117", UserAgent: strings.Repeat("x", 120),
 	}
 }
 
@@ -60,7 +60,7 @@ func measureBytes(b *testing.B, r *rig, accountBytes, sessionBytes func() int64)
 			if i%batch != 0 {
 				return
 			}
-			r.ok(r.parts.Accounts.Update(r.ctx, func(tx account.Tx) (err error) {
+			r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) (err error) {
 				for n := i; n < i+batch; n++ {
 					err = errors.Join(err, put(tx, &users[n]))
 				}
@@ -74,9 +74,9 @@ func measureBytes(b *testing.B, r *rig, accountBytes, sessionBytes func() int64)
 	}))
 	report("session", sessionBytes, func(i int) {
 		tokens[i] = site.TokenPrefix + secret.NewToken()
-		r.ok(r.parts.Sessions.Create(r.ctx, typicalSession(users[i], tokens[i])))
+		r.ok(r.deps.Sessions.Create(r.ctx, typicalSession(users[i], tokens[i])))
 	})
-	report("cached", heapBytes, func(i int) { must(r.Authenticate(r.ctx, tokens[i], site.MainScope)) })
+	report("cached", heapBytes, func(i int) { must(r.AuthenticateSession(r.ctx, tokens[i], site.MainScope)) })
 	report("event", accountBytes, inBatches(func(tx account.Tx, user *account.User) error {
 		return tx.AddEvent(account.Event{At: user.CreatedAt, Kind: string(audit.LoginSuccess), User: user.ID, Provider: "google", Address: "203.0.113.117"})
 	}))
@@ -129,8 +129,8 @@ func BenchmarkFootprintInRoundTrips(b *testing.B) {
 		report("password sign-in", func() { must(visitor.signIn(email, goodPassword)) })
 		report("request, not cached", func() { visitor.caller() })
 		report("request, cached", func() { visitor.caller() })
-		report("sign-out", func() { n.ok(n.SignOut(n.ctx, visitor.Client, visitor.caller())) })
-		report("log out all", func() { must(n.SignOutUser(n.ctx, Client{}, email)) })
+		report("sign-out", func() { n.ok(n.SignOut(n.ctx, visitor.RequestInfo, visitor.caller())) })
+		report("log out all", func() { must(n.SignOutUser(n.ctx, RequestInfo{}, email)) })
 		for _, name := range []string{"provider sign-up", "provider sign-in"} {
 			report(name, func() { must(n.browser().signInWith("google", verifiedProfile(email, "g"+email))) })
 		}

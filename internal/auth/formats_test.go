@@ -48,22 +48,22 @@ type credentials struct {
 }
 
 func (r *rig) populate() (held credentials) {
-	held.Deployment = must(deployment.Join(r.ctx, r.parts.Accounts, r.parts.Keys))
+	held.Deployment = must(deployment.Join(r.ctx, r.deps.Accounts, r.deps.Keys))
 	ana, org := r.addOwner("ana@example.com")
 	r.ok(ana.connect("google", verifiedProfile("ana-at-google", "ana@example.com")))
 	totpSecret, recoveryCodes := ana.addTOTP()
 	key := must(ana.addPasskey())
-	_, ticket := r.apiToken(ana.caller(), NewAPIToken{})
-	held.Ana, held.Org, held.Session, held.APIToken = ana.caller().ID, org, ana.Session, ticket.Token
+	_, credential := r.apiToken(ana.caller(), NewAPIToken{})
+	held.Ana, held.Org, held.Session, held.APIToken = ana.caller().ID, org, ana.SessionCookie, credential.Token
 	held.TOTP, held.RecoveryCode, held.PasskeyID, held.Passkey = totpSecret, recoveryCodes[0], key.id, must(key.private.Bytes())
 	held.Invitation, held.Signup = ana.invite(org, "cy@example.com", account.OrgMember), r.browser().signUp("dee@example.com", goodPassword)
 
 	held.Bob, held.SigningKey = r.addUser("bob@example.com", "editor").ID, must(r.PublicKeys(r.ctx)).Keys[0].KeyID
 	bob := r.signedIn("bob@example.com")
-	held.EndedSession = bob.Session
-	r.ok(r.SignOut(r.ctx, bob.Client, bob.caller()))
-	r.ok(r.RequestReset(r.ctx, bob.Client, AddressForm{Email: "bob@example.com"}))
-	r.ok(r.parts.Accounts.Update(r.ctx, func(tx account.Tx) error {
+	held.EndedSession = bob.SessionCookie
+	r.ok(r.SignOut(r.ctx, bob.RequestInfo, bob.caller()))
+	r.ok(r.RequestReset(r.ctx, bob.RequestInfo, EmailForm{Email: "bob@example.com"}))
+	r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) error {
 		return tx.AddEvent(account.Event{At: r.time(), Kind: "AUTH_LOGOUT", User: held.Bob})
 	}))
 	return held
@@ -77,17 +77,17 @@ func (r *rig) useEverything(held credentials) {
 		}
 	}
 	r.advance(time.Minute)
-	expect("the installation's id", must(deployment.Join(r.ctx, r.parts.Accounts, r.parts.Keys)) == held.Deployment)
-	r.ok(r.parts.Accounts.View(r.ctx, accounttest.CheckIndexes))
-	expect("the audit log", len(must(account.Read(r.ctx, r.parts.Accounts, func(tx account.Tx) ([]account.Event, error) {
+	expect("the installation's id", must(deployment.Join(r.ctx, r.deps.Accounts, r.deps.Keys)) == held.Deployment)
+	r.ok(r.deps.Accounts.View(r.ctx, accounttest.CheckIndexes))
+	expect("the audit log", len(must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]account.Event, error) {
 		return tx.Events(account.EventFilter{User: held.Bob, Kind: "AUTH_LOGOUT", Limit: 9})
 	}))) == 1)
 	expect("the signing key", must(r.PublicKeys(r.ctx)).Keys[0].KeyID == held.SigningKey)
-	expect("the API token", must(r.Pass(r.ctx, Ticket{Token: held.APIToken, Host: "app.example.com"})).ID == held.Ana)
+	expect("the API token", must(r.Authenticate(r.ctx, Credential{Token: held.APIToken, Host: "app.example.com"})).ID == held.Ana)
 	ana := r.browser()
-	ana.Session = held.EndedSession
+	ana.SessionCookie = held.EndedSession
 	expect("the ended session", ana.caller() == nil)
-	ana.Session = held.Session
+	ana.SessionCookie = held.Session
 	expect("the session", ana.caller().Org.Org == held.Org && ana.caller().SecondFactor && len(must(r.Devices(r.ctx, ana.caller()))) == 1)
 
 	b := r.browser()
@@ -172,14 +172,14 @@ func writeFixtures(t *testing.T, folder string) {
 
 // dumpRedis returns the commands that rebuild a server's keys, without their expiry.
 func dumpRedis(r *rig, server *testserver.RedisServer) (commands []byte) {
-	client := redis.NewClient(&redis.Options{Addr: server.Addr()})
-	defer client.Close()
-	for _, key := range slices.Sorted(slices.Values(must(client.Keys(r.ctx, "*").Result()))) {
-		if client.Type(r.ctx, key).Val() == "string" {
-			commands = fmt.Appendf(commands, "SET %s %q\n", key, must(client.Get(r.ctx, key).Result()))
+	request := redis.NewClient(&redis.Options{Addr: server.Addr()})
+	defer request.Close()
+	for _, key := range slices.Sorted(slices.Values(must(request.Keys(r.ctx, "*").Result()))) {
+		if request.Type(r.ctx, key).Val() == "string" {
+			commands = fmt.Appendf(commands, "SET %s %q\n", key, must(request.Get(r.ctx, key).Result()))
 			continue
 		}
-		for _, member := range must(client.ZRangeWithScores(r.ctx, key, 0, -1).Result()) {
+		for _, member := range must(request.ZRangeWithScores(r.ctx, key, 0, -1).Result()) {
 			commands = fmt.Appendf(commands, "ZADD %s %.0f %s\n", key, member.Score, member.Member)
 		}
 	}

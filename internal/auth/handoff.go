@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -18,7 +19,7 @@ type handoff struct {
 	ReturnTo string        `json:"returnTo"`
 }
 
-var handoffs = waitingRoom[handoff]{name: "hand-off", lifetime: time.Minute, expired: ErrFlowExpired}
+var handoffFlow = waitingRoom[handoff]{name: "hand-off", lifetime: time.Minute, expired: errcode.FlowExpired}
 
 // HandoffRequest is what another host sends a browser to the pages with.
 type HandoffRequest struct {
@@ -28,44 +29,44 @@ type HandoffRequest struct {
 }
 
 // RequestHandoff returns where another host sends a browser that needs a session for an absolute address.
-func (s *Service) RequestHandoff(client Client, returnTo string) string {
-	return s.config.Site.URL("/handoff", "rd", returnTo, "browser", client.browser().String())
+func (s *Service) RequestHandoff(request RequestInfo, returnTo string) string {
+	return s.config.Site.URL("/handoff", "rd", returnTo, "browser", request.browser().String())
 }
 
 // OfferHandoff returns the address on the other host at which the caller's browser gets its cookie.
-func (s *Service) OfferHandoff(ctx context.Context, caller *Caller, request HandoffRequest) (string, error) {
-	h := handoff{Session: caller.session.ID, ReturnTo: s.config.Site.ReturnAddress(request.ReturnTo)}
+func (s *Service) OfferHandoff(ctx context.Context, principal *Principal, request HandoffRequest) (string, error) {
+	h := handoff{Session: principal.session.ID, ReturnTo: s.config.Site.ReturnURL(request.ReturnTo)}
 	originText, _ := site.SplitOrigin(h.ReturnTo)
 	origin, err := site.ParseOrigin(originText)
 	if err != nil {
-		return "", ErrHostNotListed
+		return "", errcode.HostNotListed
 	}
 	if h.Scope, _ = s.config.Site.ScopeOf(origin.Hostname()); h.Scope == site.MainScope {
 		return h.ReturnTo, nil
 	}
 	if h.Browser.UnmarshalText([]byte(request.Browser)) != nil {
-		return "", ErrFlowExpired
+		return "", errcode.FlowExpired
 	}
 	if err := s.spend(ctx, handoffsPerSession.of(h.Session.String())); err != nil {
 		return "", err
 	}
 	code := secret.NewToken()
-	return origin.String() + s.config.Site.Path("/handoff", "code", code), handoffs.hold(ctx, s, code, h)
+	return origin.String() + s.config.Site.Path("/handoff", "code", code), handoffFlow.hold(ctx, s, code, h)
 }
 
 // AcceptHandoff returns a session that opens this scope alone. A code that is
 // shown in the wrong place is spent all the same.
-func (s *Service) AcceptHandoff(ctx context.Context, client Client, scope site.Scope, code string) (Outcome, error) {
-	h, err := handoffs.take(ctx, s, code)
+func (s *Service) AcceptHandoff(ctx context.Context, request RequestInfo, scope site.Scope, code string) (Outcome, error) {
+	h, err := handoffFlow.take(ctx, s, code)
 	if err != nil {
 		return Outcome{}, err
 	}
-	if h.Scope != scope || !client.isBrowser(h.Browser) {
-		return Outcome{}, ErrFlowExpired
+	if h.Scope != scope || !request.isBrowser(h.Browser) {
+		return Outcome{}, errcode.FlowExpired
 	}
-	parent, err := s.load(ctx, h.Session, s.now())
+	parent, err := s.loadSession(ctx, h.Session, s.now())
 	if err != nil {
-		return Outcome{}, missingAs(ErrUnauthenticated, err)
+		return Outcome{}, missingAs(errcode.Unauthenticated, err)
 	}
 	user, err := s.Me(ctx, parent)
 	if err != nil {
@@ -76,5 +77,5 @@ func (s *Service) AcceptHandoff(ctx context.Context, client Client, scope site.S
 	if err := s.createSession(ctx, &user, handed); err != nil {
 		return Outcome{}, err
 	}
-	return Outcome{Next: SignedIn, Token: token, Lifetime: handed.ExpiresAt.Sub(now), ReturnTo: h.ReturnTo}, s.dropReplacedSession(ctx, client)
+	return Outcome{Next: SignedIn, Token: token, Lifetime: handed.ExpiresAt.Sub(now), ReturnTo: h.ReturnTo}, s.dropReplacedSession(ctx, request)
 }

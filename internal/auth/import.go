@@ -61,7 +61,7 @@ func rejectRow(format string, args ...any) error { return rowError(fmt.Sprintf(f
 var errDryRun = errors.New("a dry run is rolled back")
 
 // Import stores a batch, and returns a result for each row. Running it again changes nothing.
-func (s *Service) Import(ctx context.Context, client Client, batch ImportBatch) ([]ImportResult, error) {
+func (s *Service) Import(ctx context.Context, request RequestInfo, batch ImportBatch) ([]ImportResult, error) {
 	if len(batch.Rows) > MaxBatch {
 		return nil, fmt.Errorf("a batch has at most %d rows", MaxBatch)
 	}
@@ -69,11 +69,11 @@ func (s *Service) Import(ctx context.Context, client Client, batch ImportBatch) 
 	for i := range batch.Rows {
 		results[i] = s.prepareRow(&batch.Rows[i])
 	}
-	err := s.update(ctx, client, func(c *change) error {
-		if err := checkNotRestoring(c); err != nil {
+	err := s.update(ctx, request, func(tx *transaction) error {
+		if err := checkNotRestoring(tx); err != nil {
 			return err
 		}
-		changed, err := c.importNewcomers(batch.Rows, results)
+		changed, err := tx.importNewUsers(batch.Rows, results)
 		if err != nil {
 			return err
 		}
@@ -81,7 +81,7 @@ func (s *Service) Import(ctx context.Context, client Client, batch ImportBatch) 
 			if results[i].Outcome != "" {
 				continue
 			}
-			outcome, detail, err := c.importRow(row, batch.Update)
+			outcome, detail, err := tx.importRow(row, batch.Update)
 			if cause, rejected := errors.AsType[rowError](err); rejected {
 				outcome, detail = RowRejected, string(cause)
 			} else if err != nil {
@@ -94,7 +94,7 @@ func (s *Service) Import(ctx context.Context, client Client, batch ImportBatch) 
 			return errDryRun
 		}
 		if changed {
-			c.record(audit.Event{Kind: audit.UsersImported})
+			tx.record(audit.Event{Kind: audit.UsersImported})
 		}
 		return nil
 	})
@@ -109,46 +109,46 @@ func (s *Service) prepareRow(row *ImportRow) (result ImportResult) {
 	if err := row.Normalise(); err != nil {
 		return ImportResult{Outcome: RowRejected, Detail: err.Error()}
 	}
-	for i := range row.Links {
-		link := &row.Links[i]
-		if p := s.config.Provider(link.Provider); p != nil {
-			link.Issuer = cmp.Or(link.Issuer, p.Issuer())
+	for i := range row.Identities {
+		identity := &row.Identities[i]
+		if p := s.config.Provider(identity.Provider); p != nil {
+			identity.Issuer = cmp.Or(identity.Issuer, p.Issuer())
 		}
-		if link.Issuer = cmp.Or(link.Issuer, provider.PublicIssuer(link.Provider)); link.Issuer == "" {
+		if identity.Issuer = cmp.Or(identity.Issuer, provider.PublicIssuer(identity.Provider)); identity.Issuer == "" {
 			return ImportResult{Outcome: RowRejected, Detail: fmt.Sprintf(
-				"no provider %[1]q is configured, so its issuer is unknown; configure it, or use --provider %[1]s=NAME to rename it or --provider %[1]s= to leave its links out", link.Provider)}
+				"no provider %[1]q is configured, so its issuer is unknown; configure it, or use --provider %[1]s=NAME to rename it or --provider %[1]s= to leave its links out", identity.Provider)}
 		}
-		if s.config.providerOf(&account.Identity{IdentityKey: *link}) == nil {
-			result.Dormant = append(result.Dormant, link.Provider)
+		if s.config.providerOf(&account.Identity{IdentityKey: *identity}) == nil {
+			result.Dormant = append(result.Dormant, identity.Provider)
 		}
 	}
 	return result
 }
 
-func (c *change) importRow(row ImportRow, update bool) (_ ImportOutcome, detail string, err error) {
+func (tx *transaction) importRow(row ImportRow, update bool) (_ ImportOutcome, detail string, err error) {
 	var user *account.User
 	if row.ID != "" {
-		user, err = account.Optional(c.User(row.ID))
+		user, err = account.Optional(tx.User(row.ID))
 	} else {
-		user, err = account.Optional(c.UserByEmail(row.Email))
+		user, err = account.Optional(tx.UserByEmail(row.Email))
 	}
 	switch {
 	case err != nil:
 		return "", "", err
-	case user == nil && row.LinksOnly:
-		return RowOrphaned, "", c.checkLinksAreFree(row.Links)
+	case user == nil && row.IdentitiesOnly:
+		return RowOrphaned, "", tx.checkIdentitiesAreFree(row.Identities)
 	case user == nil:
-		return RowCreated, "", c.importNewUser(row)
+		return RowCreated, "", tx.importNewUser(row)
 	case row.Email != "" && user.Email != row.Email:
 		return "", "", rejectRow("the id belongs to an account with another address, %s", user.Email)
 	}
-	return c.importOver(*user, row, update)
+	return tx.importOver(*user, row, update)
 }
 
-func (c *change) checkLinksAreFree(links []account.IdentityKey) error {
-	for _, link := range links {
-		if holder, err := c.UserByIdentity(link); err == nil {
-			return rejectRow("its account at %s is already linked to the user %s", link.Provider, holder.ID)
+func (tx *transaction) checkIdentitiesAreFree(identities []account.IdentityKey) error {
+	for _, identity := range identities {
+		if holder, err := tx.UserByIdentity(identity); err == nil {
+			return rejectRow("its account at %s is already linked to the user %s", identity.Provider, holder.ID)
 		} else if !errors.Is(err, account.ErrNotFound) {
 			return err
 		}
@@ -156,28 +156,28 @@ func (c *change) checkLinksAreFree(links []account.IdentityKey) error {
 	return nil
 }
 
-func (c *change) notAfterNow(at time.Time) time.Time {
-	if at.IsZero() || at.After(c.now) {
-		return c.now
+func (tx *transaction) notAfterNow(at time.Time) time.Time {
+	if at.IsZero() || at.After(tx.now) {
+		return tx.now
 	}
 	return account.Timestamp(at)
 }
 
-func (c *change) putImported(user account.User, row ImportRow) error {
-	switch err := c.PutUser(user); {
+func (tx *transaction) putImported(user account.User, row ImportRow) error {
+	switch err := tx.PutUser(user); {
 	case errors.Is(err, account.ErrEmailTaken):
-		holder, err := c.UserByEmail(user.Email)
+		holder, err := tx.UserByEmail(user.Email)
 		return cmp.Or(err, rejectRow("the address belongs to an account with another id, %s", holder.ID))
 	case errors.Is(err, account.ErrIdentityTaken):
-		return cmp.Or(c.checkLinksAreFree(row.Links), err)
+		return cmp.Or(tx.checkIdentitiesAreFree(row.Identities), err)
 	case err != nil || !slices.Contains(user.Roles, account.AdminRole):
 		return err
 	}
-	return c.voidFirstAdminLinks()
+	return tx.DeleteFirstAdminTokens()
 }
 
 // overlay gives the user what the row says, and names the fields that this changed. An empty cell says nothing.
-func (c *change) overlay(user *account.User, row ImportRow) (changed []string) {
+func (tx *transaction) overlay(user *account.User, row ImportRow) (changed []string) {
 	set := func(field string, differs bool, apply func()) {
 		if differs {
 			changed = append(changed, field)
@@ -194,11 +194,11 @@ func (c *change) overlay(user *account.User, row ImportRow) (changed []string) {
 	set("attributes", !maps.Equal(attributes, user.Attributes), func() { user.Attributes = attributes })
 	set("state", row.State != "" && row.State != user.State, func() { user.State = row.State })
 	set("password hash", row.PasswordHash != "" && (user.Password == nil || user.Password.Hash != row.PasswordHash), func() {
-		user.Password = &account.Password{Hash: row.PasswordHash, SetAt: c.now}
+		user.Password = &account.Password{Hash: row.PasswordHash, SetAt: tx.now}
 	})
 	set("verification", row.Verified != nil && *row.Verified != user.Verified(), func() {
 		if user.EmailVerified = (time.Time{}); *row.Verified {
-			user.EmailVerified = c.notAfterNow(row.VerifiedAt)
+			user.EmailVerified = tx.notAfterNow(row.VerifiedAt)
 		}
 	})
 	return changed
@@ -206,15 +206,15 @@ func (c *change) overlay(user *account.User, row ImportRow) (changed []string) {
 
 // importOver meets an account that exists. It changes only one that is still as
 // an import left it: the file may hold a way in that the owner has since taken away.
-func (c *change) importOver(user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
+func (tx *transaction) importOver(user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
 	untouched := user.Imported.Equal(user.SessionsValidAfter) && !user.Imported.IsZero()
-	added, err := c.addImportedLinks(&user, row.Links)
+	added, err := tx.addImportedIdentities(&user, row.Identities)
 	if err != nil {
 		return "", "", err
 	}
 	updated := user
-	differences := strings.Join(c.overlay(&updated, row), ", ")
-	row.Links = added
+	differences := strings.Join(tx.overlay(&updated, row), ", ")
+	row.Identities = added
 	switch {
 	case !untouched && (len(added) > 0 || (update && differences != "")):
 		return "", "", rejectRow("the account %s was not made by an import, or has since been claimed, reset, signed out or had something taken away; an import does not change it", user.ID)
@@ -222,32 +222,32 @@ func (c *change) importOver(user account.User, row ImportRow, update bool) (Impo
 		if checkAttributes(updated.Attributes) != nil {
 			return "", "", rejectRow("the account would have more than %d attributes", maxAttributes)
 		}
-		updated.EndSessions(c.now)
-		updated.Imported, c.revoked = updated.SessionsValidAfter, append(c.revoked, user.ID)
-		return RowUpdated, differences, c.putImported(updated, row)
+		updated.EndSessions(tx.now)
+		updated.Imported, tx.changedUsers = updated.SessionsValidAfter, append(tx.changedUsers, user.ID)
+		return RowUpdated, differences, tx.putImported(updated, row)
 	case len(added) > 0:
-		return RowLinked, differences, c.putImported(user, row)
+		return RowLinked, differences, tx.putImported(user, row)
 	case differences != "":
 		return RowKept, differences, nil
 	}
 	return RowUnchanged, "", nil
 }
 
-func (c *change) addImportedLinks(user *account.User, links []account.IdentityKey) (added []account.IdentityKey, _ error) {
-	config := &c.service.config
-	for _, link := range links {
-		held, identity := user.Identity(link.Provider), account.Identity{IdentityKey: link, LinkedAt: c.now}
+func (tx *transaction) addImportedIdentities(user *account.User, identities []account.IdentityKey) (added []account.IdentityKey, _ error) {
+	config := &tx.service.config
+	for _, key := range identities {
+		held, identity := user.Identity(key.Provider), account.Identity{IdentityKey: key, LinkedAt: tx.now}
 		switch {
-		case held != nil && held.IdentityKey == link:
+		case held != nil && held.IdentityKey == key:
 			continue
-		case slices.Contains(user.Disconnected, link.Provider):
-			return nil, rejectRow("the user has since disconnected %s", link.Provider)
+		case slices.Contains(user.Disconnected, key.Provider):
+			return nil, rejectRow("the user has since disconnected %s", key.Provider)
 		// A link that was imported before its provider was configured may move to that provider's issuer.
-		case held != nil && (held.Subject != link.Subject || config.providerOf(&identity) == nil):
-			return nil, rejectRow("the user already has another account at %s", link.Provider)
+		case held != nil && (held.Subject != key.Subject || config.providerOf(&identity) == nil):
+			return nil, rejectRow("the user already has another account at %s", key.Provider)
 		}
-		user.RemoveIdentity(link.Provider)
-		user.Identities, added = append(user.Identities, identity), append(added, link)
+		user.RemoveIdentity(key.Provider)
+		user.Identities, added = append(user.Identities, identity), append(added, key)
 	}
 	return added, nil
 }

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	maxSubjectBytes  = 255
-	maxIssuerBytes   = 512
-	maxImportedLinks = 32
+	maxSubjectBytes       = 255
+	maxIssuerBytes        = 512
+	maxImportedIdentities = 32
 )
 
 // An id must reach the app in X-User exactly as its own tables have it, so it holds nothing that a header would encode.
@@ -28,8 +28,8 @@ type ImportRow struct {
 	// ID is empty for a user who is to get a new one.
 	ID    account.UserID `json:"id,omitempty"`
 	Email account.Email  `json:"email,omitempty"`
-	// LinksOnly says that the row adds Links to the user who has its ID, its Email, or both.
-	LinksOnly bool `json:"linksOnly,omitempty"`
+	// IdentitiesOnly says that the row adds Links to the user who has its ID, its Email, or both.
+	IdentitiesOnly bool `json:"linksOnly,omitempty"`
 
 	Name         string            `json:"name,omitempty"`
 	Picture      string            `json:"picture,omitempty"`
@@ -41,8 +41,8 @@ type ImportRow struct {
 	Verified   *bool         `json:"verified,omitempty"`
 	VerifiedAt time.Time     `json:"verifiedAt,omitzero"`
 	CreatedAt  time.Time     `json:"createdAt,omitzero"`
-	// Links without an issuer get that of their provider.
-	Links []account.IdentityKey `json:"links,omitempty"`
+	// Identities without an issuer get that of their provider.
+	Identities []account.IdentityKey `json:"links,omitempty"`
 }
 
 // Normalise puts the row in the form that is stored, or says in words why it cannot be.
@@ -50,7 +50,7 @@ func (r *ImportRow) Normalise() error {
 	if r.ID != "" && !importedIDForm.MatchString(string(r.ID)) {
 		return errors.New("the id must be up to 128 letters, digits and _.:|@+=/~{}-")
 	}
-	if err := r.checkLinks(); err != nil || (r.LinksOnly && r.ID != "" && r.Email == "") {
+	if err := r.checkIdentities(); err != nil || (r.IdentitiesOnly && r.ID != "" && r.Email == "") {
 		return err
 	}
 	if r.Email == "" {
@@ -60,7 +60,7 @@ func (r *ImportRow) Normalise() error {
 	if err != nil {
 		return errors.New("the email address is not valid")
 	}
-	r.Email, r.Name, r.Picture = email, fitName(r.Name), fitPicture(r.Picture)
+	r.Email, r.Name, r.Picture = email, sanitiseName(r.Name), sanitisePicture(r.Picture)
 	if r.Roles, err = parseRoles(r.Roles); err != nil {
 		return fmt.Errorf("a role must be up to 64 letters, digits and _.:/- and a user has at most %d", maxRoles)
 	}
@@ -76,25 +76,25 @@ func (r *ImportRow) Normalise() error {
 	return nil
 }
 
-func (r *ImportRow) checkLinks() error {
-	if len(r.Links) > maxImportedLinks {
-		return fmt.Errorf("it has more than %d provider links", maxImportedLinks)
+func (r *ImportRow) checkIdentities() error {
+	if len(r.Identities) > maxImportedIdentities {
+		return fmt.Errorf("it has more than %d provider links", maxImportedIdentities)
 	}
 	seen := map[string]bool{}
-	for _, link := range r.Links {
-		switch link.Provider {
-		case account.PasswordMethod, account.PasskeyMethod, account.LinkMethod, account.TokenMethod:
-			return fmt.Errorf("%q cannot be the name of a provider", link.Provider)
+	for _, identity := range r.Identities {
+		switch identity.Provider {
+		case account.PasswordMethod, account.PasskeyMethod, account.EmailLinkMethod, account.TokenMethod:
+			return fmt.Errorf("%q cannot be the name of a provider", identity.Provider)
 		}
 		switch {
-		case !importedProviderForm.MatchString(link.Provider):
+		case !importedProviderForm.MatchString(identity.Provider):
 			return errors.New("a provider's name must be up to 64 letters, digits and _.-")
-		case link.Subject == "" || len(link.Subject) > maxSubjectBytes || len(link.Issuer) > maxIssuerBytes || strings.ContainsFunc(link.Subject+link.Issuer, unicode.IsControl):
-			return fmt.Errorf("the subject at %s must be one line of 1 to %d bytes", link.Provider, maxSubjectBytes)
-		case seen[link.Provider]:
-			return fmt.Errorf("it has two accounts at %s, and a user can have one", link.Provider)
+		case identity.Subject == "" || len(identity.Subject) > maxSubjectBytes || len(identity.Issuer) > maxIssuerBytes || strings.ContainsFunc(identity.Subject+identity.Issuer, unicode.IsControl):
+			return fmt.Errorf("the subject at %s must be one line of 1 to %d bytes", identity.Provider, maxSubjectBytes)
+		case seen[identity.Provider]:
+			return fmt.Errorf("it has two accounts at %s, and a user can have one", identity.Provider)
 		}
-		seen[link.Provider] = true
+		seen[identity.Provider] = true
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/password"
 )
 
@@ -27,7 +28,7 @@ func ValidRole(role string) bool { return roleForm.MatchString(role) }
 func parseRoles(roles []string) ([]string, error) {
 	roles = slices.Compact(slices.Sorted(slices.Values(roles)))
 	if len(roles) > maxRoles || slices.ContainsFunc(roles, func(role string) bool { return !ValidRole(role) }) {
-		return nil, ErrInvalidRole
+		return nil, errcode.InvalidRole
 	}
 	return roles, nil
 }
@@ -38,27 +39,27 @@ func IsText(value string) bool { return utf8.ValidString(value) && !strings.Cont
 func parseEmail(typed string) (account.Email, error) {
 	email, err := account.ParseEmail(typed)
 	if err != nil {
-		return "", ErrInvalidEmail
+		return "", errcode.InvalidEmail
 	}
 	return email, nil
 }
 
 func parseName(typed string) (string, error) {
 	name := strings.TrimSpace(typed)
-	if name != fitName(name) {
-		return "", ErrInvalidName
+	if name != sanitiseName(name) {
+		return "", errcode.InvalidName
 	}
 	return name, nil
 }
 
-// fitName makes a provider's name storable; the person cannot be asked to correct it.
-func fitName(name string) string {
+// sanitiseName makes a provider's name storable; the person cannot be asked to correct it.
+func sanitiseName(name string) string {
 	runes := []rune(strings.TrimSpace(strings.ReplaceAll(name, "\x00", "")))
 	return strings.TrimSpace(string(runes[:min(len(runes), maxNameLength)]))
 }
 
-// fitPicture drops what an app could not safely put in an image tag.
-func fitPicture(address string) string {
+// sanitisePicture drops what an app could not safely put in an image tag.
+func sanitisePicture(address string) string {
 	parsed, err := url.Parse(address)
 	if err != nil || len(address) > maxPictureURL || (parsed.Scheme != "https" && parsed.Scheme != "http") || strings.ContainsAny(address, "\"<> ") {
 		return ""
@@ -66,21 +67,21 @@ func fitPicture(address string) string {
 	return address
 }
 
-var passwordRefusals = map[error]Code{
-	password.ErrTooShort:  ErrPasswordTooShort,
-	password.ErrTooLong:   ErrPasswordTooLong,
-	password.ErrCommon:    ErrPasswordCommon,
-	password.ErrIsAddress: ErrPasswordIsAddress,
+var passwordErrorCodes = map[error]errcode.Code{
+	password.ErrTooShort: errcode.PasswordTooShort,
+	password.ErrTooLong:  errcode.PasswordTooLong,
+	password.ErrCommon:   errcode.PasswordCommon,
+	password.ErrIsEmail:  errcode.PasswordIsEmail,
 }
 
 // hashNewPassword judges a chosen password and hashes it. Both take a worker.
 func (s *Service) hashNewPassword(ctx context.Context, chosen string, email account.Email) (hash string, err error) {
 	if !s.config.Passwords {
-		return "", ErrPasswordsOff
+		return "", errcode.PasswordsOff
 	}
-	err = s.parts.Hashers.Do(ctx, func(hasher password.Hasher) error {
+	err = s.deps.Hashers.Do(ctx, func(hasher password.Hasher) error {
 		if err := password.CheckNew(chosen, string(email), s.config.MinPasswordLength); err != nil {
-			return cmp.Or(passwordRefusals[err], ErrPasswordCommon)
+			return cmp.Or(passwordErrorCodes[err], errcode.PasswordCommon)
 		}
 		hash = hasher.Hash(chosen)
 		return nil

@@ -10,6 +10,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
@@ -26,14 +27,14 @@ type Invitation struct {
 	ExpiresAt time.Time       `json:"expiresAt"`
 }
 
-func describeInvitation(tx account.Orgs, link account.Link) (Invitation, error) {
+func describeInvitation(tx account.Orgs, link account.EmailToken) (Invitation, error) {
 	invitation := Invitation{ID: link.Digest, Email: link.Email, Org: link.Invite.Org, Role: link.Invite.OrgRole, ExpiresAt: link.ExpiresAt}
 	if invitation.Org == "" {
 		return invitation, nil
 	}
 	org, err := tx.Org(invitation.Org)
 	invitation.OrgName = org.Name
-	return invitation, missingAs(ErrNotFound, err)
+	return invitation, missingAs(errcode.NotFound, err)
 }
 
 func (s *Service) openInvitations(tx account.Tx, org account.OrgID) ([]Invitation, error) {
@@ -43,7 +44,7 @@ func (s *Service) openInvitations(tx account.Tx, org account.OrgID) ([]Invitatio
 	}
 	open := []Invitation{}
 	for _, link := range links {
-		if err := s.checkInvitation(tx, link); errors.Is(err, ErrInvitationExpired) {
+		if err := s.checkInvitation(tx, link); errors.Is(err, errcode.InvitationExpired) {
 			continue
 		} else if err != nil {
 			return nil, err
@@ -60,36 +61,36 @@ func (s *Service) openInvitations(tx account.Tx, org account.OrgID) ([]Invitatio
 
 // InviteMember mails an invitation to one of the caller's organisations. The
 // caller never sees its link, which can create an account for that address.
-func (s *Service) InviteMember(ctx context.Context, client Client, caller *Caller, org account.OrgID, typedEmail string, as account.OrgRole) error {
+func (s *Service) InviteMember(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, typedEmail string, as account.OrgRole) error {
 	if !s.HasMail() {
-		return ErrMailOff
+		return errcode.MailOff
 	}
 	email, err := parseEmail(typedEmail)
 	if err != nil {
 		return err
 	}
-	quotas := []quota{invitesPerUser.of(string(caller.ID)), invitesPerEmail.of(string(caller.ID) + " " + string(email))}
+	quotas := []quota{invitesPerUser.of(string(principal.ID)), invitesPerEmail.of(string(principal.ID) + " " + string(email))}
 	if err := s.spend(ctx, quotas...); err != nil {
 		return err
 	}
-	defer s.pace()()
-	err = s.updateOrg(ctx, client, caller, org, func(c *change, role account.OrgRole) error {
+	defer s.startTimingPadding()()
+	err = s.updateOrg(ctx, request, principal, org, func(tx *transaction, role account.OrgRole) error {
 		as = cmp.Or(as, account.OrgMember)
 		if !role.Manages(as) {
-			return ErrForbidden
+			return errcode.Forbidden
 		}
-		open, err := c.Invitations(org)
+		open, err := tx.Invitations(org)
 		switch {
 		case err != nil:
 			return err
 		case len(open) >= maxOpenInvitations:
-			return ErrLimitReached
-		case slices.ContainsFunc(open, func(link account.Link) bool {
-			return link.Email == email && !role.Manages(link.Invite.OrgRole) && s.checkInvitation(c, link) == nil
+			return errcode.LimitReached
+		case slices.ContainsFunc(open, func(link account.EmailToken) bool {
+			return link.Email == email && !role.Manages(link.Invite.OrgRole) && s.checkInvitation(tx, link) == nil
 		}):
-			return ErrForbidden // replacing it would revoke it
+			return errcode.Forbidden // replacing it would revoke it
 		}
-		_, err = c.invite(email, account.Invite{Org: org, OrgRole: as, By: caller.ID})
+		_, err = tx.invite(email, account.Invite{Org: org, OrgRole: as, By: principal.ID})
 		return err
 	})
 	if err != nil {
@@ -108,7 +109,7 @@ type NewInvitation struct {
 }
 
 // Invite makes an invitation for the operator. It mails the link, or returns it if there is no mail.
-func (s *Service) Invite(ctx context.Context, client Client, form NewInvitation) (link string, err error) {
+func (s *Service) Invite(ctx context.Context, request RequestInfo, form NewInvitation) (link string, err error) {
 	email, err := parseEmail(form.Email)
 	if err != nil {
 		return "", err
@@ -117,17 +118,17 @@ func (s *Service) Invite(ctx context.Context, client Client, form NewInvitation)
 	if err != nil {
 		return "", err
 	}
-	err = s.update(ctx, client, func(c *change) error {
-		owner, err := account.Optional(c.UserByEmail(email))
+	err = s.update(ctx, request, func(tx *transaction) error {
+		owner, err := account.Optional(tx.UserByEmail(email))
 		switch {
 		case err != nil:
 			return err
-		case owner == nil && !s.config.Signup.admitsInvited(account.Link{Email: email, Invite: &invite}):
-			return ErrSignupClosed
+		case owner == nil && !s.config.Signup.allowsInvited(account.EmailToken{Email: email, Invite: &invite}):
+			return errcode.SignupClosed
 		case owner != nil && invite.Org == "" && len(invite.Roles) == 0:
-			return ErrEmailTaken
+			return errcode.EmailTaken
 		}
-		link, err = c.invite(email, invite)
+		link, err = tx.invite(email, invite)
 		return err
 	})
 	if s.HasMail() {
@@ -142,72 +143,72 @@ func (s *Service) parseInvite(form NewInvitation) (invite account.Invite, err er
 		invite.Roles, err = parseRoles(form.Roles)
 		return invite, err
 	case !s.config.Organizations.On():
-		return invite, ErrOrgsOff
+		return invite, errcode.OrgsOff
 	}
 	return account.Invite{Org: form.Org, OrgRole: cmp.Or(account.OrgRole(strings.Join(form.Roles, ",")), account.OrgMember)}, nil
 }
 
 // invite replaces any earlier invitation of that address to the same place.
-func (c *change) invite(email account.Email, invite account.Invite) (string, error) {
-	link := account.Link{Purpose: account.Invitation, Email: email, Invite: &invite}
-	letter := mail.Letter{Kind: mail.Invitation, To: email, Lifetime: invitationLifetime}
+func (tx *transaction) invite(email account.Email, invite account.Invite) (string, error) {
+	link := account.EmailToken{Purpose: account.Invitation, Email: email, Invite: &invite}
+	message := mail.Message{Kind: mail.Invitation, To: email, Lifetime: invitationLifetime}
 	if invite.Org != "" {
-		described, err := describeInvitation(c, link)
+		described, err := describeInvitation(tx, link)
 		if err != nil {
 			return "", err
 		}
 		if !invite.OrgRole.Valid() {
-			return "", ErrInvalidRole
+			return "", errcode.InvalidRole
 		}
-		if invited, err := account.Optional(c.UserByEmail(email)); err != nil {
+		if invited, err := account.Optional(tx.UserByEmail(email)); err != nil {
 			return "", err
 		} else if invited != nil && invited.Membership(invite.Org) != nil {
-			return "", ErrAlreadyMember
+			return "", errcode.AlreadyMember
 		}
-		letter.Kind, letter.Detail = mail.OrgInvitation, described.OrgName
+		message.Kind, message.Detail = mail.OrgInvitation, described.OrgName
 	}
-	err := c.withdrawInvitations(email, invite.Org)
+	err := tx.withdrawInvitations(email, invite.Org)
 	if err != nil {
 		return "", err
 	}
-	c.record(audit.Event{Kind: audit.InvitationCreated, Org: invite.Org})
-	if letter.Link, err = c.issueLink(link, invitationLifetime); err != nil || !c.service.HasMail() {
-		return letter.Link, err
+	tx.record(audit.Event{Kind: audit.InvitationCreated, Org: invite.Org})
+	if message.URL, err = tx.issueEmailToken(link, invitationLifetime); err != nil || !tx.service.HasMail() {
+		return message.URL, err
 	}
-	return letter.Link, errors.Join(mail.CheckRoom(c), c.send(letter))
+	return message.URL, errors.Join(mail.CheckRoom(tx), tx.queueMail(message))
 }
 
-func (c *change) withdrawInvitations(email account.Email, org account.OrgID) error {
-	links, err := c.LinksTo(email)
+func (tx *transaction) withdrawInvitations(email account.Email, org account.OrgID) error {
+	links, err := tx.EmailTokensTo(email)
 	if err != nil {
 		return err
 	}
-	return c.deleteLinks(links, func(link account.Link) bool { return link.Invite != nil && link.Invite.Org == org })
+	return tx.deleteEmailTokens(links, func(link account.EmailToken) bool { return link.Invite != nil && link.Invite.Org == org })
 }
 
 // RevokeInvitation is for those who could have made it.
-func (s *Service) RevokeInvitation(ctx context.Context, client Client, caller *Caller, org account.OrgID, id string) error {
-	return s.updateOrg(ctx, client, caller, org, func(c *change, role account.OrgRole) error {
-		return c.revokeInvitation(org, id, role)
+func (s *Service) RevokeInvitation(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id string) error {
+	return s.updateOrg(ctx, request, principal, org, func(tx *transaction, role account.OrgRole) error {
+		return tx.revokeInvitation(org, id, role)
 	})
 }
 
-func (c *change) revokeInvitation(org account.OrgID, id string, as account.OrgRole) error {
+func (tx *transaction) revokeInvitation(org account.OrgID, id string, as account.OrgRole) error {
 	var digest secret.Digest
 	if digest.UnmarshalText([]byte(id)) != nil {
-		return ErrNotFound
+		return errcode.NotFound
 	}
-	link, err := c.Link(digest)
+	link, err := tx.EmailToken(digest)
 	switch {
 	case err != nil:
-		return missingAs(ErrNotFound, err)
+		return missingAs(errcode.NotFound, err)
 	case link.Invite == nil || link.Invite.Org != org:
-		return ErrNotFound
+		return errcode.NotFound
 	case !as.Manages(link.Invite.OrgRole):
-		return ErrForbidden
+		return errcode.Forbidden
 	}
-	c.record(audit.Event{Kind: audit.InvitationRevoked, Org: org})
-	return c.DeleteLink(digest)
+	tx.record(audit.Event{Kind: audit.InvitationRevoked, Org: org})
+	return tx.DeleteEmailToken(digest)
 }
 
 // A SiteInvitation is an invitation to no organisation, with the roles that it gives.
@@ -218,11 +219,11 @@ type SiteInvitation struct {
 
 // SiteInvitations lists the open ones.
 func (s *Service) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]SiteInvitation, error) {
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) ([]SiteInvitation, error) {
 		open, err := s.openInvitations(tx, "")
 		described := make([]SiteInvitation, len(open))
 		for i, invitation := range open {
-			link, err := tx.Link(invitation.ID)
+			link, err := tx.EmailToken(invitation.ID)
 			if err != nil {
 				return nil, err
 			}

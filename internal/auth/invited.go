@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -20,62 +21,62 @@ func invitationToken(typed string) string {
 	return strings.TrimSpace(token)
 }
 
-// checkInvitation returns ErrInvitationExpired for one that can no longer be
+// checkInvitation returns errcode.InvitationExpired for one that can no longer be
 // used, also when its sender could not make it today.
-func (s *Service) checkInvitation(tx account.Users, link account.Link) error {
+func (s *Service) checkInvitation(tx account.Users, link account.EmailToken) error {
 	invite := link.Invite
 	if link.Purpose != account.Invitation || !s.now().Before(link.ExpiresAt) || (invite.Org != "" && !s.config.Organizations.On()) {
-		return ErrInvitationExpired
+		return errcode.InvitationExpired
 	}
 	if invite.By == "" {
 		return nil
 	}
 	sender, err := tx.User(invite.By)
 	if err != nil {
-		return missingAs(ErrInvitationExpired, err)
+		return missingAs(errcode.InvitationExpired, err)
 	}
 	if membership := sender.Membership(invite.Org); sender.State != account.Active || membership == nil || !membership.Role.Manages(invite.OrgRole) {
-		return ErrInvitationExpired
+		return errcode.InvitationExpired
 	}
 	return nil
 }
 
-func (s *Service) findInvitation(tx account.Tx, digest secret.Digest) (account.Link, error) {
-	link, err := tx.Link(digest)
+func (s *Service) findInvitation(tx account.Tx, digest secret.Digest) (account.EmailToken, error) {
+	link, err := tx.EmailToken(digest)
 	if err != nil {
-		return link, missingAs(ErrInvitationExpired, err)
+		return link, missingAs(errcode.InvitationExpired, err)
 	}
 	return link, s.checkInvitation(tx, link)
 }
 
 // invitationFor returns an invitation that the owner of that address may use.
-func (c *change) invitationFor(digest secret.Digest, email account.Email) (account.Link, error) {
-	link, err := c.service.findInvitation(c, digest)
+func (tx *transaction) invitationFor(digest secret.Digest, email account.Email) (account.EmailToken, error) {
+	link, err := tx.service.findInvitation(tx, digest)
 	if err == nil && link.Email != email {
-		err = ErrInvitationMismatch
+		err = errcode.InvitationMismatch
 	}
 	return link, err
 }
 
-// admittingInvitation is invitationFor, for someone who has no account yet.
-func (c *change) admittingInvitation(digest secret.Digest, email account.Email) (*account.Link, error) {
-	link, err := c.invitationFor(digest, email)
-	if err == nil && !c.service.config.Signup.admitsInvited(link) {
-		err = ErrSignupClosed
+// signupInvitation is invitationFor, for someone who has no account yet.
+func (tx *transaction) signupInvitation(digest secret.Digest, email account.Email) (*account.EmailToken, error) {
+	link, err := tx.invitationFor(digest, email)
+	if err == nil && !tx.service.config.Signup.allowsInvited(link) {
+		err = errcode.SignupClosed
 	}
 	return &link, err
 }
 
-// admittingInvitations lists those by which an address may get an account.
-func (s *Service) admittingInvitations(tx account.Tx, email account.Email) (admitting []account.Link, err error) {
-	links, err := tx.LinksTo(email)
+// signupInvitations lists those by which an address may get an account.
+func (s *Service) signupInvitations(tx account.Tx, email account.Email) (admitting []account.EmailToken, err error) {
+	links, err := tx.EmailTokensTo(email)
 	if err != nil {
 		return nil, err
 	}
 	for _, link := range links {
-		if err := s.checkInvitation(tx, link); err == nil && s.config.Signup.admitsInvited(link) {
+		if err := s.checkInvitation(tx, link); err == nil && s.config.Signup.allowsInvited(link) {
 			admitting = append(admitting, link)
-		} else if err != nil && !errors.Is(err, ErrInvitationExpired) {
+		} else if err != nil && !errors.Is(err, errcode.InvitationExpired) {
 			return nil, err
 		}
 	}
@@ -83,40 +84,40 @@ func (s *Service) admittingInvitations(tx account.Tx, email account.Email) (admi
 }
 
 // siteInvitation returns an address's invitation to the site alone, or nil.
-func (s *Service) siteInvitation(tx account.Tx, email account.Email) (*account.Link, error) {
-	links, err := s.admittingInvitations(tx, email)
-	if i := slices.IndexFunc(links, func(link account.Link) bool { return link.Invite.Org == "" }); i >= 0 {
+func (s *Service) siteInvitation(tx account.Tx, email account.Email) (*account.EmailToken, error) {
+	links, err := s.signupInvitations(tx, email)
+	if i := slices.IndexFunc(links, func(link account.EmailToken) bool { return link.Invite.Org == "" }); i >= 0 {
 		return &links[i], nil
 	}
 	return nil, err
 }
 
-// grant spends an invitation on a user, who is yet to be saved.
-func (c *change) grant(user *account.User, invitation account.Link) (err error) {
+// applyInvitation spends an invitation on a user, who is yet to be saved.
+func (tx *transaction) applyInvitation(user *account.User, invitation account.EmailToken) (err error) {
 	invite := invitation.Invite
 	if user.Roles, err = parseRoles(slices.Concat(user.Roles, invite.Roles)); err != nil {
 		return err
 	}
 	if slices.Contains(invite.Roles, account.AdminRole) {
-		err = c.voidFirstAdminLinks()
+		err = tx.DeleteFirstAdminTokens()
 	} else if invite.Org != "" {
-		err = c.join(user, invite.Org, invite.OrgRole)
+		err = tx.joinOrg(user, invite.Org, invite.OrgRole)
 	}
-	c.record(audit.Event{Kind: audit.InvitationAccepted, User: user.ID, Org: invite.Org})
-	return errors.Join(err, c.DeleteLink(invitation.Digest))
+	tx.record(audit.Event{Kind: audit.InvitationAccepted, User: user.ID, Org: invite.Org})
+	return errors.Join(err, tx.DeleteEmailToken(invitation.Digest))
 }
 
-func (c *change) acceptInvitation(user *account.User, invitation account.Link) error {
+func (tx *transaction) acceptInvitation(user *account.User, invitation account.EmailToken) error {
 	if !user.Verified() {
-		return ErrEmailNotVerified
+		return errcode.EmailNotVerified
 	}
-	return errors.Join(c.grant(user, invitation), c.save(user))
+	return errors.Join(tx.applyInvitation(user, invitation), tx.saveAndInvalidate(user))
 }
 
 // InspectInvitation returns an invitation, and whether its address has an
 // account: its holder may know. It spends nothing.
 func (s *Service) InspectInvitation(ctx context.Context, token string) (invitation Invitation, hasAccount bool, err error) {
-	err = s.parts.Accounts.View(ctx, func(tx account.Tx) error {
+	err = s.deps.Accounts.View(ctx, func(tx account.Tx) error {
 		link, err := s.findInvitation(tx, secret.Hash(invitationToken(token)))
 		if err != nil {
 			return err
@@ -125,8 +126,8 @@ func (s *Service) InspectInvitation(ctx context.Context, token string) (invitati
 			return err
 		}
 		owner, err := account.Optional(tx.UserByEmail(link.Email))
-		if hasAccount = owner != nil; err == nil && !hasAccount && !s.config.Signup.admitsInvited(link) {
-			return ErrSignupClosed
+		if hasAccount = owner != nil; err == nil && !hasAccount && !s.config.Signup.allowsInvited(link) {
+			return errcode.SignupClosed
 		}
 		return err
 	})
@@ -134,29 +135,29 @@ func (s *Service) InspectInvitation(ctx context.Context, token string) (invitati
 }
 
 // AcceptInvitation spends an invitation on the caller, who must have its address.
-func (s *Service) AcceptInvitation(ctx context.Context, client Client, caller *Caller, token string) error {
-	var invitation account.Link
-	err := s.updateAs(ctx, client, caller, anySignIn, func(c *change, user *account.User) (err error) {
-		if invitation, err = c.invitationFor(secret.Hash(invitationToken(token)), user.Email); err != nil {
+func (s *Service) AcceptInvitation(ctx context.Context, request RequestInfo, principal *Principal, token string) error {
+	var invitation account.EmailToken
+	err := s.updateAs(ctx, request, principal, anySignIn, func(tx *transaction, user *account.User) (err error) {
+		if invitation, err = tx.invitationFor(secret.Hash(invitationToken(token)), user.Email); err != nil {
 			return err
 		}
-		return c.acceptInvitation(user, invitation)
+		return tx.acceptInvitation(user, invitation)
 	})
 	if err != nil || invitation.Invite.Org == "" {
 		return err
 	}
-	return s.switchTo(ctx, caller, invitation.Invite.Org)
+	return s.switchOrg(ctx, principal, invitation.Invite.Org)
 }
 
 // registerInvited creates an account at once: the invitation has proved the address.
 // It never touches an account that exists.
-func (s *Service) registerInvited(ctx context.Context, client Client, form Registration) (Outcome, error) {
+func (s *Service) registerInvited(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
 	invitation, hasAccount, err := s.InspectInvitation(ctx, form.Invite)
 	if err != nil {
 		return Outcome{}, err
 	}
 	if typed, _ := account.ParseEmail(form.Email); form.Email != "" && typed != invitation.Email {
-		return Outcome{}, ErrInvitationMismatch
+		return Outcome{}, errcode.InvitationMismatch
 	}
 	if hasAccount {
 		return Outcome{Next: NeedsSignIn, ReturnTo: s.config.Site.Path("/invitation", "token", invitationToken(form.Invite))}, nil
@@ -166,16 +167,16 @@ func (s *Service) registerInvited(ctx context.Context, client Client, form Regis
 		return Outcome{}, err
 	}
 	var user account.User
-	err = s.update(ctx, client, func(c *change) (err error) {
-		n := newcomer{user: account.User{Email: invitation.Email, Name: signup.Name}, passwordHash: signup.PasswordHash, orgName: signup.Organization}
-		if n.invitation, err = c.admittingInvitation(invitation.ID, invitation.Email); err != nil {
+	err = s.update(ctx, request, func(tx *transaction) (err error) {
+		created := newAccount{user: account.User{Email: invitation.Email, Name: signup.Name}, passwordHash: signup.PasswordHash, orgName: signup.Organization}
+		if created.invitation, err = tx.signupInvitation(invitation.ID, invitation.Email); err != nil {
 			return err
 		}
-		user, err = c.createUser(n, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
+		user, err = tx.createUser(created, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
 		return err
 	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.admit(ctx, client, user, newProof(&user, account.PasswordMethod, form.ReturnTo))
+	return s.completeSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, form.ReturnTo))
 }

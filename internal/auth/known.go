@@ -17,15 +17,15 @@ const (
 )
 
 // LastMethod returns the method that this browser last signed in with.
-func (c Client) LastMethod() string {
-	method, _, _ := strings.Cut(c.Known, knownSeparator)
+func (c RequestInfo) LastMethod() string {
+	method, _, _ := strings.Cut(c.KnownCookie, knownSeparator)
 	return method
 }
 
-// knownProofs are the entries after the method. Each is a random device id and a
+// knownEntries are the entries after the method. Each is a random device id and a
 // tag over that and an address, so checking one needs no look-up.
-func (c Client) knownProofs() []string {
-	entries := strings.SplitN(c.Known, knownSeparator, maxKnownAccounts+2)
+func (c RequestInfo) knownEntries() []string {
+	entries := strings.SplitN(c.KnownCookie, knownSeparator, maxKnownAccounts+2)
 	return entries[1:min(len(entries), maxKnownAccounts+1)]
 }
 
@@ -33,28 +33,28 @@ func knownText(device string, email account.Email) string {
 	return "known browser " + device + " " + string(email)
 }
 
-// knownDevice returns this browser's id if it has signed in to that address before.
-func (s *Service) knownDevice(client Client, email account.Email) (device string, known bool) {
-	for _, proof := range client.knownProofs() {
+// knownBrowser returns this browser's id if it has signed in to that address before.
+func (s *Service) knownBrowser(request RequestInfo, email account.Email) (device string, known bool) {
+	for _, proof := range request.knownEntries() {
 		device, encoded, _ := strings.Cut(proof, ".")
 		tag, err := base64.RawURLEncoding.DecodeString(encoded)
-		if err == nil && len(tag) == len(secret.Digest{}) && s.parts.Keys.HasTag(knownText(device, email), secret.Digest(tag)) {
+		if err == nil && len(tag) == len(secret.Digest{}) && s.deps.Keys.HasTag(knownText(device, email), secret.Digest(tag)) {
 			return device, true
 		}
 	}
 	return "", false
 }
 
-// remember returns the browser's cookie after a sign-in.
-func (s *Service) remember(client Client, email account.Email, method string) string {
+// knownBrowserCookie returns the browser's cookie after a sign-in.
+func (s *Service) knownBrowserCookie(request RequestInfo, email account.Email, method string) string {
 	const deviceLength, proofLength = 12, 12 + 1 + secret.TokenLength
-	device, known := s.knownDevice(client, email)
+	device, known := s.knownBrowser(request, email)
 	if !known {
 		device = secret.NewToken()[:deviceLength]
 	}
-	tag := s.parts.Keys.Tag(knownText(device, email))
+	tag := s.deps.Keys.Tag(knownText(device, email))
 	entries := []string{method, device + "." + base64.RawURLEncoding.EncodeToString(tag[:])}
-	for _, proof := range client.knownProofs() {
+	for _, proof := range request.knownEntries() {
 		if len(entries) <= maxKnownAccounts && len(proof) == proofLength && !strings.HasPrefix(proof, device) {
 			entries = append(entries, proof)
 		}

@@ -16,21 +16,21 @@ import (
 const maxTouchInterval = 15 * time.Minute
 
 // touch writes down a use, if the last one written is old enough.
-func (s *Service) touch(ctx context.Context, caller *Caller, now time.Time) (err error) {
-	if now.Sub(caller.session.LastSeen) < s.touchInterval() {
+func (s *Service) touch(ctx context.Context, principal *Principal, now time.Time) (err error) {
+	if now.Sub(principal.session.LastSeen) < s.touchInterval() {
 		return nil
 	}
 	seen := account.Timestamp(now)
-	if caller.session.LastSeen = seen; caller.usesAPIToken() {
-		err = s.touchAPIToken(ctx, caller)
+	if principal.session.LastSeen = seen; principal.usesAPIToken() {
+		err = s.touchAPIToken(ctx, principal)
 	} else {
-		err = s.parts.Sessions.Change(ctx, caller.session.ID, func(stored *session.Session) { stored.LastSeen = seen })
+		err = s.deps.Sessions.Change(ctx, principal.session.ID, func(stored *session.Session) { stored.LastSeen = seen })
 	}
 	if errors.Is(err, session.ErrNotFound) {
 		return err
 	}
 	if err != nil && ctx.Err() == nil { // a full disk should not sign everyone out
-		s.parts.Logger.Warn("cannot mark a session as seen", zap.Error(err))
+		s.deps.Logger.Warn("cannot mark a session as seen", zap.Error(err))
 	}
 	return nil
 }
@@ -43,16 +43,16 @@ func (s *Service) touchInterval() time.Duration {
 	return maxTouchInterval
 }
 
-func (s *Service) recheckAt(caller *Caller, now time.Time) time.Time {
-	end := caller.session.ExpiresAt
-	if !caller.usesAPIToken() {
-		end = s.endOf(caller.session)
+func (s *Service) cacheExpiry(principal *Principal, now time.Time) time.Time {
+	end := principal.session.ExpiresAt
+	if !principal.usesAPIToken() {
+		end = s.sessionExpiry(principal.session)
 	}
 	return earliest(end, now.Add(maxTouchInterval))
 }
 
-// endOf also applies a lifetime that was shortened after the sign-in.
-func (s *Service) endOf(current session.Session) time.Time {
+// sessionExpiry also applies a lifetime that was shortened after the sign-in.
+func (s *Service) sessionExpiry(current session.Session) time.Time {
 	end := earliest(current.ExpiresAt, current.SignedInAt.Add(s.config.SessionLifetime))
 	if s.config.SessionIdle > 0 {
 		return earliest(end, current.LastSeen.Add(s.config.SessionIdle))
@@ -62,6 +62,6 @@ func (s *Service) endOf(current session.Session) time.Time {
 
 func earliest(times ...time.Time) time.Time { return slices.MinFunc(times, time.Time.Compare) }
 
-func (s *Service) alive(current session.Session, user *account.User, now time.Time) bool {
-	return now.Before(s.endOf(current)) && proofOf(current).holdsFor(user)
+func (s *Service) isSessionValid(current session.Session, user *account.User, now time.Time) bool {
+	return now.Before(s.sessionExpiry(current)) && authResultOf(current).validFor(user)
 }

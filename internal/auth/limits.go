@@ -18,12 +18,12 @@ const day = 24 * time.Hour
 
 // docs/limits.md lists these.
 var (
-	guessesPerAccount = limit{"guesses per account", 10, 15 * time.Minute}
-	guessesPerClient  = limit{"guesses per client", 50, 15 * time.Minute}
-	guessesPerDevice  = limit{"guesses per known browser", 10, 15 * time.Minute}
-	guessesAllDevices = limit{"guesses from all known browsers", 50, 15 * time.Minute}
-	codesPerAccount   = limit{"codes per account", 10, 15 * time.Minute}
-	codesPerDay       = limit{"codes per day", 50, day}
+	guessesPerAccount       = limit{"guesses per account", 10, 15 * time.Minute}
+	guessesPerClient        = limit{"guesses per client", 50, 15 * time.Minute}
+	guessesPerKnownBrowser  = limit{"guesses per known browser", 10, 15 * time.Minute}
+	guessesAllKnownBrowsers = limit{"guesses from all known browsers", 50, 15 * time.Minute}
+	codesPerAccount         = limit{"codes per account", 10, 15 * time.Minute}
+	codesPerDay             = limit{"codes per day", 50, day}
 
 	// These three count by size; see heldUnit. What strangers can begin fits into
 	// the store with room to spare for those who have shown a credential.
@@ -32,12 +32,12 @@ var (
 	stepsPerUser    = limit{"unfinished steps per user", 600, 10 * time.Minute}
 
 	// Each kind of mail has its own allowance, so that asking for one cannot block another.
-	signupsPerClient = limit{"sign-ups per client", 100, time.Hour}
-	signupsPerEmail  = limit{"sign-ups per address", 5, time.Hour}
-	resendsPerEmail  = limit{"verification mails resent per address", 5, time.Hour}
-	movesPerEmail    = limit{"address changes per new address", 5, time.Hour}
-	resetsPerEmail   = limit{"resets per address", 3, time.Hour}
-	resetsPerClient  = limit{"resets per client", 5, time.Hour}
+	signupsPerClient     = limit{"sign-ups per client", 100, time.Hour}
+	signupsPerEmail      = limit{"sign-ups per address", 5, time.Hour}
+	resendsPerEmail      = limit{"verification mails resent per address", 5, time.Hour}
+	emailChangesPerEmail = limit{"address changes per new address", 5, time.Hour}
+	resetsPerEmail       = limit{"resets per address", 3, time.Hour}
+	resetsPerClient      = limit{"resets per client", 5, time.Hour}
 
 	changesPerUser      = limit{"changes per user", 600, time.Hour}
 	emailChangesPerUser = limit{"address changes per user", 10, time.Hour}
@@ -57,13 +57,13 @@ type quota struct {
 func (l limit) of(subject string) quota { return quota{limit: l, subject: subject, cost: 1} }
 
 // startQuotas are for a sign-in that anyone can begin.
-func startQuotas(client Client) []quota {
-	return []quota{startsPerClient.of(client.network()), startsInAll.of("")}
+func startQuotas(request RequestInfo) []quota {
+	return []quota{startsPerClient.of(request.network()), startsInAll.of("")}
 }
 
 func (s *Service) count(ctx context.Context, q quota, delta int) (session.Tally, error) {
 	// Hanging up must not save a client from being counted.
-	return s.parts.Sessions.Count(context.WithoutCancel(ctx), s.parts.Keys.Tag(q.name+"\x00"+q.subject), delta, q.window)
+	return s.deps.Sessions.Count(context.WithoutCancel(ctx), s.deps.Keys.Tag(q.name+"\x00"+q.subject), delta, q.window)
 }
 
 // checkQuotas returns Throttled if one of the quotas is used up.

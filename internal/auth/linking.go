@@ -9,55 +9,56 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// An arrival is someone whom a provider has signed in, and who has no session yet.
-type arrival struct {
-	Identity   vouched       `json:"identity"`
-	ReturnTo   string        `json:"returnTo"`
-	Invitation secret.Digest `json:"invitation,omitzero"`
+// A pendingSignIn is someone whom a provider has signed in, and who has no session yet.
+type pendingSignIn struct {
+	Identity   externalIdentity `json:"identity"`
+	ReturnTo   string           `json:"returnTo"`
+	Invitation secret.Digest    `json:"invitation,omitzero"`
 }
 
 // arrivals wait to confirm a link, or to give the details of a new account.
 var (
-	awaitingConfirmation = waitingRoom[arrival]{name: "link confirmation", lifetime: 5 * time.Minute, expired: ErrFlowExpired}
-	awaitingDetails      = waitingRoom[arrival]{name: "sign-up details", lifetime: 15 * time.Minute, expired: ErrFlowExpired}
+	linkConfirmationFlow = waitingRoom[pendingSignIn]{name: "link confirmation", lifetime: 5 * time.Minute, expired: errcode.FlowExpired}
+	signupDetailsFlow    = waitingRoom[pendingSignIn]{name: "sign-up details", lifetime: 15 * time.Minute, expired: errcode.FlowExpired}
 )
 
-// A verdict is package linking's decision, with the user that it is about.
-type verdict struct {
+// A linkingDecision is package linking's decision, with the user that it is about.
+type linkingDecision struct {
 	linking.Decision
 	user account.User
 }
 
-func (s *Service) decide(tx account.Tx, v vouched) (verdict, error) {
-	p := s.config.providerOf(&account.Identity{IdentityKey: v.Key})
+func (s *Service) decideLinking(tx account.Tx, external externalIdentity) (linkingDecision, error) {
+	p := s.config.providerOf(&account.Identity{IdentityKey: external.Key})
 	if p == nil {
-		return verdict{}, ErrProviderOff
+		return linkingDecision{}, errcode.ProviderOff
 	}
-	linked, err := account.Optional(tx.UserByIdentity(v.Key))
+	linked, err := account.Optional(tx.UserByIdentity(external.Key))
 	if err != nil {
-		return verdict{}, err
+		return linkingDecision{}, err
 	}
-	owner, err := account.Optional(tx.UserByEmail(v.Email))
+	owner, err := account.Optional(tx.UserByEmail(external.Email))
 	if err != nil {
-		return verdict{}, err
+		return linkingDecision{}, err
 	}
-	invitations, err := s.admittingInvitations(tx, v.Email)
+	invitations, err := s.signupInvitations(tx, external.Email)
 	if err != nil {
-		return verdict{}, err
+		return linkingDecision{}, err
 	}
 	decision := linking.Decide(linking.Facts{
-		HasEmail: v.Email != "" || v.Unverified, EmailVerified: !v.Unverified,
+		HasEmail: external.Email != "" || external.EmailUnverified, EmailVerified: !external.EmailUnverified,
 		Linked: s.linkingFacts(linked, p), Owner: s.linkingFacts(owner, p),
-		Mode: p.Linking, SignupAllowed: s.config.Signup.admits(v.Email) || len(invitations) > 0,
+		Mode: p.Linking, SignupAllowed: s.config.Signup.allows(external.Email) || len(invitations) > 0,
 	})
-	found := verdict{Decision: decision, user: *cmp.Or(linked, owner, &account.User{})}
+	found := linkingDecision{Decision: decision, user: *cmp.Or(linked, owner, &account.User{})}
 	if decision.Action == linking.Refuse {
-		return found, Code(decision.Reason)
+		return found, errcode.Code(decision.Reason)
 	}
 	return found, nil
 }
@@ -74,89 +75,89 @@ func (s *Service) linkingFacts(user *account.User, p *Provider) *linking.User {
 	}
 }
 
-func (s *Service) readVerdict(ctx context.Context, v vouched) (verdict, error) {
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) (verdict, error) { return s.decide(tx, v) })
+func (s *Service) readLinkingDecision(ctx context.Context, external externalIdentity) (linkingDecision, error) {
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) (linkingDecision, error) { return s.decideLinking(tx, external) })
 }
 
-// signInIdentity takes an arrival as far as it can go without asking anything.
-func (s *Service) signInIdentity(ctx context.Context, client Client, a arrival) (Outcome, error) {
-	var found verdict
+// signInWithIdentity takes an arrival as far as it can go without asking anything.
+func (s *Service) signInWithIdentity(ctx context.Context, request RequestInfo, pending pendingSignIn) (Outcome, error) {
+	var found linkingDecision
 	var needsDetails bool
-	err := s.update(ctx, client, func(c *change) (err error) {
-		if found, err = s.decide(c, a.Identity); err != nil || found.Action != linking.Create {
+	err := s.update(ctx, request, func(tx *transaction) (err error) {
+		if found, err = s.decideLinking(tx, pending.Identity); err != nil || found.Action != linking.Create {
 			return err
 		}
-		n, err := c.newcomerFor(a, Details{})
-		if needsDetails = errors.Is(err, ErrOrgRequired); needsDetails {
+		created, err := tx.newAccountFor(pending, SignupDetails{})
+		if needsDetails = errors.Is(err, errcode.OrgRequired); needsDetails {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		found.user, err = c.createFromIdentity(n, a.Identity)
+		found.user, err = tx.createFromIdentity(created, pending.Identity)
 		return err
 	})
 	switch {
 	case err != nil:
 		return Outcome{User: found.user}, err
 	case needsDetails:
-		return s.keepWaiting(ctx, awaitingDetails, NeedsSignupDetails, a)
+		return s.savePendingSignIn(ctx, signupDetailsFlow, NeedsSignupDetails, pending)
 	case found.Action == linking.Hold:
-		return s.keepWaiting(ctx, awaitingConfirmation, NeedsLinkConfirmation, a)
+		return s.savePendingSignIn(ctx, linkConfirmationFlow, NeedsLinkConfirmation, pending)
 	case found.Action == linking.Create:
-		return s.admit(ctx, client, found.user, newProof(&found.user, a.Identity.Key.Provider, a.ReturnTo))
+		return s.completeSignIn(ctx, request, found.user, newAuthResult(&found.user, pending.Identity.Key.Provider, pending.ReturnTo))
 	}
 	// The proof rests on the identity only once admit has recorded that.
-	return s.admit(ctx, client, found.user, a.attachTo(newProof(&found.user, account.LinkMethod, "")))
+	return s.completeSignIn(ctx, request, found.user, pending.attachTo(newAuthResult(&found.user, account.EmailLinkMethod, "")))
 }
 
-func (a arrival) attachTo(p proof) proof {
-	p.Identity, p.Invitation, p.ReturnTo = &a.Identity, a.Invitation, a.ReturnTo
-	return p
+func (pending pendingSignIn) attachTo(result authResult) authResult {
+	result.Identity, result.Invitation, result.ReturnTo = &pending.Identity, pending.Invitation, pending.ReturnTo
+	return result
 }
 
-func (s *Service) keepWaiting(ctx context.Context, room waitingRoom[arrival], next Step, a arrival) (Outcome, error) {
+func (s *Service) savePendingSignIn(ctx context.Context, room waitingRoom[pendingSignIn], next Step, pending pendingSignIn) (Outcome, error) {
 	token := secret.NewToken()
-	return Outcome{Next: next, Token: token, Lifetime: room.lifetime, ReturnTo: a.ReturnTo}, room.hold(ctx, s, token, a)
+	return Outcome{Next: next, Token: token, Lifetime: room.lifetime, ReturnTo: pending.ReturnTo}, room.hold(ctx, s, token, pending)
 }
 
-// recordIdentity decides again, now inside the transaction that acts on it.
-func (c *change) recordIdentity(user *account.User, v vouched, confirmed bool) error {
-	found, err := c.service.decide(c, v)
+// applyIdentity decides again, now inside the transaction that acts on it.
+func (tx *transaction) applyIdentity(user *account.User, external externalIdentity, confirmed bool) error {
+	found, err := tx.service.decideLinking(tx, external)
 	switch {
 	case err != nil:
 		return err
 	case found.user.ID != user.ID, found.Action == linking.Hold && !confirmed:
-		return ErrFlowExpired
+		return errcode.FlowExpired
 	case found.Action == linking.SignIn:
-		return c.refreshIdentity(user, v)
+		return tx.refreshIdentity(user, external)
 	case found.Action == linking.TakeOver:
-		if err := c.claim(user); err != nil {
+		if err := tx.takeOver(user); err != nil {
 			return err
 		}
 	}
-	return c.link(user, v)
+	return tx.linkIdentity(user, external)
 }
 
-func (v vouched) identity(linkedAt time.Time) account.Identity {
-	return account.Identity{IdentityKey: v.Key, Email: v.Email, Groups: v.Groups, LinkedAt: linkedAt}
+func (external externalIdentity) linkedIdentity(linkedAt time.Time) account.Identity {
+	return account.Identity{IdentityKey: external.Key, Email: external.Email, Groups: external.Groups, LinkedAt: linkedAt}
 }
 
-func (v vouched) fillIn(user *account.User) {
-	user.Name, user.Picture = cmp.Or(user.Name, v.Name), cmp.Or(user.Picture, v.Picture)
+func (external externalIdentity) fillInProfile(user *account.User) {
+	user.Name, user.Picture = cmp.Or(user.Name, external.Name), cmp.Or(user.Picture, external.Picture)
 }
 
-func (c *change) refreshIdentity(user *account.User, v vouched) error {
-	identity := user.Identity(v.Key.Provider)
+func (tx *transaction) refreshIdentity(user *account.User, external externalIdentity) error {
+	identity := user.Identity(external.Key.Provider)
 	name, picture, email, groups := user.Name, user.Picture, identity.Email, identity.Groups
-	*identity = v.identity(identity.LinkedAt)
-	v.fillIn(user)
-	if !user.Verified() && v.Email == user.Email && hasOneCredential(user) {
-		user.EmailVerified = c.now
-		c.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
-	} else if name == user.Name && picture == user.Picture && email == v.Email && slices.Equal(groups, v.Groups) {
+	*identity = external.linkedIdentity(identity.LinkedAt)
+	external.fillInProfile(user)
+	if !user.Verified() && external.Email == user.Email && hasOneCredential(user) {
+		user.EmailVerified = tx.now
+		tx.record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
+	} else if name == user.Name && picture == user.Picture && email == external.Email && slices.Equal(groups, external.Groups) {
 		return nil
 	}
-	return c.save(user)
+	return tx.saveAndInvalidate(user)
 }
 
 // hasOneCredential reports whether nothing but one identity opens an account, so
@@ -165,17 +166,17 @@ func hasOneCredential(user *account.User) bool {
 	return len(user.Identities) == 1 && user.Password == nil && len(user.Passkeys) == 0 && len(user.APITokens) == 0
 }
 
-func (c *change) link(user *account.User, v vouched) error {
-	name := v.Key.Provider
+func (tx *transaction) linkIdentity(user *account.User, external externalIdentity) error {
+	name := external.Key.Provider
 	user.RemoveIdentity(name)
-	user.Identities = append(user.Identities, v.identity(c.now))
+	user.Identities = append(user.Identities, external.linkedIdentity(tx.now))
 	user.Disconnected = slices.DeleteFunc(user.Disconnected, func(other string) bool { return other == name })
-	v.fillIn(user)
-	if err := c.save(user); errors.Is(err, account.ErrIdentityTaken) {
-		return ErrAlreadyLinked
+	external.fillInProfile(user)
+	if err := tx.saveAndInvalidate(user); errors.Is(err, account.ErrIdentityTaken) {
+		return errcode.AlreadyLinked
 	} else if err != nil {
 		return err
 	}
-	c.record(audit.Event{Kind: audit.OAuthLinked, User: user.ID, Provider: name})
-	return c.notify(user.Email, mail.ProviderLinked, c.service.config.Label(name))
+	tx.record(audit.Event{Kind: audit.OAuthLinked, User: user.ID, Provider: name})
+	return tx.notify(user.Email, mail.ProviderLinked, tx.service.config.Label(name))
 }

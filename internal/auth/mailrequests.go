@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
@@ -17,22 +18,22 @@ var errTooManyMailRequests = errors.New("too many requests for mail are being ha
 func (s *Service) CanMailPasswordLinks() error {
 	switch {
 	case !s.config.Passwords:
-		return ErrPasswordsOff
+		return errcode.PasswordsOff
 	case !s.HasMail():
-		return ErrMailOff
+		return errcode.MailOff
 	}
 	return nil
 }
 
-// An AddressForm asks for a link to be mailed.
-type AddressForm struct {
+// An EmailForm asks for a link to be mailed.
+type EmailForm struct {
 	Email    string `json:"email"`
 	ReturnTo string `json:"rd"`
 }
 
-// requestLink takes a form that anyone can send, and answers after the same time whatever write does.
-func (s *Service) requestLink(ctx context.Context, client Client, form AddressForm, perClient, perEmail limit,
-	write func(c *change, email account.Email, owner *account.User) error,
+// requestEmailToken takes a form that anyone can send, and answers after the same time whatever write does.
+func (s *Service) requestEmailToken(ctx context.Context, request RequestInfo, form EmailForm, perClient, perEmail limit,
+	write func(tx *transaction, email account.Email, owner *account.User) error,
 ) error {
 	if err := s.CanMailPasswordLinks(); err != nil {
 		return err
@@ -41,33 +42,33 @@ func (s *Service) requestLink(ctx context.Context, client Client, form AddressFo
 	if err != nil {
 		return err
 	}
-	defer s.pace()()
-	quotas := []quota{perClient.of(client.network()), perEmail.of(string(email))}
-	return s.mailAbout(ctx, client, email, quotas, func(c *change, owner *account.User) error { return write(c, email, owner) })
+	defer s.startTimingPadding()()
+	quotas := []quota{perClient.of(request.network()), perEmail.of(string(email))}
+	return s.handleMailRequest(ctx, request, email, quotas, func(tx *transaction, owner *account.User) error { return write(tx, email, owner) })
 }
 
-// mailAbout runs write for a request that names an address, and answers alike
+// handleMailRequest runs write for a request that names an address, and answers alike
 // whatever the address is: past the quotas it does nothing, and says nothing.
 // Its caller paces the answer.
-func (s *Service) mailAbout(ctx context.Context, client Client, email account.Email, quotas []quota, write func(c *change, owner *account.User) error) error {
+func (s *Service) handleMailRequest(ctx context.Context, request RequestInfo, email account.Email, quotas []quota, write func(tx *transaction, owner *account.User) error) error {
 	defer s.mailRequests.Add(-1)
 	if s.mailRequests.Add(1) > maxMailRequests {
 		return errTooManyMailRequests
 	}
-	if err := s.spend(ctx, quotas...); errors.Is(err, ErrTooManyRequests) {
+	if err := s.spend(ctx, quotas...); errors.Is(err, errcode.TooManyRequests) {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	err := s.update(ctx, client, func(c *change) error {
-		if err := mail.CheckRoom(c); err != nil {
+	err := s.update(ctx, request, func(tx *transaction) error {
+		if err := mail.CheckRoom(tx); err != nil {
 			return err
 		}
-		owner, err := account.Optional(c.UserByEmail(email))
+		owner, err := account.Optional(tx.UserByEmail(email))
 		if err != nil {
 			return err
 		}
-		return write(c, owner)
+		return write(tx, owner)
 	})
 	if err != nil {
 		s.refund(ctx, quotas...)
@@ -75,11 +76,11 @@ func (s *Service) mailAbout(ctx context.Context, client Client, email account.Em
 	return err
 }
 
-// tellOwner answers, by mail, a request to use an address that has an account.
-func (c *change) tellOwner(owner *account.User) error {
+// mailAccountExists answers, by mail, a request to use an address that has an account.
+func (tx *transaction) mailAccountExists(owner *account.User) error {
 	kind := mail.AccountExists
 	if owner.State != account.Active {
 		kind = mail.AccountClosed
 	}
-	return c.send(mail.Letter{Kind: kind, To: owner.Email, Link: c.service.config.Site.URL("/login"), Lifetime: verifyLifetime})
+	return tx.queueMail(mail.Message{Kind: kind, To: owner.Email, URL: tx.service.config.Site.URL("/login"), Lifetime: verifyLifetime})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/mfa"
 	"github.com/gatehouse/gatehouse/internal/secret"
@@ -47,47 +48,47 @@ func (s *Service) usableMethods(user *account.User) []string {
 	return methods
 }
 
-// saveWithAWayIn stores a user who has lost a method, unless that was their last.
-func (c *change) saveWithAWayIn(user *account.User) error {
-	if len(c.service.usableMethods(user)) == 0 {
-		return ErrLastMethod
+// saveUnlessLockedOut stores a user who has lost a method, unless that was their last.
+func (tx *transaction) saveUnlessLockedOut(user *account.User) error {
+	if len(tx.service.usableMethods(user)) == 0 {
+		return errcode.LastMethod
 	}
-	return c.save(user)
+	return tx.saveAndInvalidate(user)
 }
 
 // StartConnect returns the address at which the caller picks an identity to add to their account.
-func (s *Service) StartConnect(ctx context.Context, client Client, caller *Caller, name string) (string, error) {
-	if _, err := s.readUserOf(ctx, caller, recentSignIn); err != nil {
+func (s *Service) StartConnect(ctx context.Context, request RequestInfo, principal *Principal, name string) (string, error) {
+	if _, err := s.readUserOf(ctx, principal, recentSignIn); err != nil {
 		return "", err
 	}
-	return s.beginTrip(ctx, client, trip{Provider: name, Connecting: caller.session.ID})
+	return s.startOAuth(ctx, request, oauthState{Provider: name, Connecting: principal.session.ID})
 }
 
-// connect links an identity, whatever its address, to the session that asked.
-func (s *Service) connect(ctx context.Context, client Client, caller *Caller, askedBy secret.Digest, v vouched) error {
-	if caller == nil || caller.session.ID != askedBy {
-		return ErrProviderState.because(errors.New("the session that asked to connect is no longer this browser's"))
+// connectIdentity links an identity, whatever its address, to the session that asked.
+func (s *Service) connectIdentity(ctx context.Context, request RequestInfo, principal *Principal, askedBy secret.Digest, external externalIdentity) error {
+	if principal == nil || principal.session.ID != askedBy {
+		return errcode.ProviderState.Because(errors.New("the session that asked to connect is no longer this browser's"))
 	}
-	if v.Unverified {
-		return ErrProviderEmail // it could never sign in
+	if external.EmailUnverified {
+		return errcode.ProviderEmail // it could never sign in
 	}
-	return s.updateAs(ctx, client, caller, anySignIn, func(c *change, user *account.User) error {
-		held := user.Identity(v.Key.Provider)
+	return s.updateAs(ctx, request, principal, anySignIn, func(tx *transaction, user *account.User) error {
+		held := user.Identity(external.Key.Provider)
 		switch {
-		case user.HasSecondFactor() && !caller.SecondFactor:
-			return ErrSignInAgain // the factor was added while they were at the provider
-		case held != nil && held.IdentityKey == v.Key:
-			return c.refreshIdentity(user, v)
+		case user.HasSecondFactor() && !principal.SecondFactor:
+			return errcode.SignInAgain // the factor was added while they were at the provider
+		case held != nil && held.IdentityKey == external.Key:
+			return tx.refreshIdentity(user, external)
 		case s.config.providerOf(held) != nil:
-			return ErrProviderConflict
+			return errcode.ProviderConflict
 		}
-		return c.link(user, v)
+		return tx.linkIdentity(user, external)
 	})
 }
 
 // Disconnect removes an identity or the password, and so ends the sessions that came through it.
-func (s *Service) Disconnect(ctx context.Context, client Client, caller *Caller, name string) error {
-	return s.updateAs(ctx, client, caller, recentSignIn, func(c *change, user *account.User) error {
+func (s *Service) Disconnect(ctx context.Context, request RequestInfo, principal *Principal, name string) error {
+	return s.updateAs(ctx, request, principal, recentSignIn, func(tx *transaction, user *account.User) error {
 		event, notice := audit.OAuthUnlinked, mail.ProviderUnlinked
 		switch {
 		case name == account.PasswordMethod && user.Password != nil:
@@ -97,12 +98,12 @@ func (s *Service) Disconnect(ctx context.Context, client Client, caller *Caller,
 			user.RemoveIdentity(name)
 			user.Disconnected = append(user.Disconnected, name)
 		default:
-			return ErrNotFound
+			return errcode.NotFound
 		}
-		if err := c.saveWithAWayIn(user); err != nil {
+		if err := tx.saveUnlessLockedOut(user); err != nil {
 			return err
 		}
-		c.record(audit.Event{Kind: event, User: user.ID, Provider: name})
-		return c.notify(user.Email, notice, s.config.Label(name))
+		tx.record(audit.Event{Kind: event, User: user.ID, Provider: name})
+		return tx.notify(user.Email, notice, s.config.Label(name))
 	})
 }

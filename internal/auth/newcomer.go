@@ -6,49 +6,50 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// A newcomer is all that a new account starts with.
-type newcomer struct {
+// A newAccount is all that a new account starts with.
+type newAccount struct {
 	user         account.User
 	passwordHash string
 	// orgName names an organisation to found.
 	orgName    string
-	invitation *account.Link
+	invitation *account.EmailToken
 }
 
 // createUser makes a verified user, with any identity and membership.
-func (c *change) createUser(n newcomer, event audit.Event) (account.User, error) {
-	if err := checkNotRestoring(c); err != nil {
+func (tx *transaction) createUser(created newAccount, event audit.Event) (account.User, error) {
+	if err := checkNotRestoring(tx); err != nil {
 		return account.User{}, err
 	}
-	user := n.user
+	user := created.user
 	user.ID, user.State = account.NewID[account.UserID](), account.Active
-	user.CreatedAt, user.EmailVerified, user.SessionsValidAfter = c.now, c.now, c.now
-	if n.passwordHash != "" {
-		user.Password = &account.Password{Hash: n.passwordHash, SetAt: c.now}
+	user.CreatedAt, user.EmailVerified, user.SessionsValidAfter = tx.now, tx.now, tx.now
+	if created.passwordHash != "" {
+		user.Password = &account.Password{Hash: created.passwordHash, SetAt: tx.now}
 	}
 	event.User = user.ID
-	c.record(event)
-	if n.invitation != nil {
-		if err := c.grant(&user, *n.invitation); err != nil {
+	tx.record(event)
+	if created.invitation != nil {
+		if err := tx.applyInvitation(&user, *created.invitation); err != nil {
 			return user, err
 		}
 	}
-	if n.orgName != "" {
-		if _, err := c.foundOrg(&user, n.orgName); err != nil {
+	if created.orgName != "" {
+		if _, err := tx.createOrg(&user, created.orgName); err != nil {
 			return user, err
 		}
 	}
-	if err := c.PutUser(user); errors.Is(err, account.ErrEmailTaken) {
-		return user, ErrEmailTaken
+	if err := tx.PutUser(user); errors.Is(err, account.ErrEmailTaken) {
+		return user, errcode.EmailTaken
 	} else if err != nil {
 		return user, err
 	}
 	if slices.Contains(user.Roles, account.AdminRole) {
-		if err := c.voidFirstAdminLinks(); err != nil {
+		if err := tx.DeleteFirstAdminTokens(); err != nil {
 			return user, err
 		}
 	}
-	return user, c.voidLinks(&user)
+	return user, tx.deleteEmailTokensOf(&user)
 }

@@ -26,18 +26,18 @@ func newNode(t testing.TB, postgres *testserver.PostgresServer, redis *testserve
 	accounts := must(pgaccounts.Open(n.ctx, strings.Replace(postgres.URL(), postgres.Addr(), n.toPostgres.Addr(), 1)))
 	sessions := must(redisstore.Open(redisstore.Config{URL: "redis://" + n.toRedis.Addr()}, n.time))
 	t.Cleanup(func() { _, _ = accounts.Close(), sessions.Close() })
-	lease, check := new(session.Lease), accounts.Watch(n.parts.Revocations)
+	lease, check := new(session.Lease), accounts.Watch(n.deps.Revocations)
 	n.readLog = func() { n.ok(lease.Renew(n.ctx, n.time(), check)) }
-	n.reconfigure(onStores(accounts, session.WithSignOuts(sessions, accounts, n.time)), func(_ *Config, parts *Parts) {
-		parts.Leases, parts.Settle = []*session.Lease{lease}, time.Nanosecond
+	n.reconfigure(onStores(accounts, session.WithSignOuts(sessions, accounts, n.time)), func(_ *Config, deps *Dependencies) {
+		deps.Leases, deps.PropagationDelay = []*session.Lease{lease}, time.Nanosecond
 	})
 	n.readLog()
 	return n
 }
 
 func onStores(accounts account.Store, sessions session.Store) rigOption {
-	return func(_ *Config, parts *Parts) {
-		parts.Accounts, parts.Outbox.Store, parts.Sessions = accounts, accounts, sessions
+	return func(_ *Config, deps *Dependencies) {
+		deps.Accounts, deps.Outbox.Store, deps.Sessions = accounts, accounts, sessions
 	}
 }
 
@@ -58,20 +58,20 @@ func TestAnotherNodeAnswersFromItsCacheUntilTheLogNamesTheUser(t *testing.T) {
 	postgres, redis := testserver.Postgres(t), testserver.Redis(t)
 	here, there := newNode(t, postgres, redis), newNode(t, postgres, redis)
 	for name, change := range map[string]func(*browser){
-		"sign-out": func(b *browser) { here.ok(here.SignOut(here.ctx, b.Client, b.caller())) },
-		"disable":  func(b *browser) { here.ok(errOf(here.DisableUser(here.ctx, Client{}, string(b.caller().ID)))) },
+		"sign-out": func(b *browser) { here.ok(here.SignOut(here.ctx, b.RequestInfo, b.caller())) },
+		"disable":  func(b *browser) { here.ok(errOf(here.DisableUser(here.ctx, RequestInfo{}, string(b.caller().ID)))) },
 		"switch":   func(b *browser) { here.ok(here.SwitchOrg(here.ctx, b.caller(), b.caller().Memberships[0].Org)) },
 		"crash": func(b *browser) {
 			defer func() { _ = recover() }()
-			dying := session.WithSignOuts(dyingSessions{here.parts.Sessions}, here.parts.Accounts, here.time)
+			dying := session.WithSignOuts(dyingSessions{here.deps.Sessions}, here.deps.Accounts, here.time)
 			_ = dying.Delete(here.ctx, b.caller().ID, b.caller().session.ID)
 		},
 	} {
 		b, _ := here.addOwner(name + "@example.com")
-		second := must(here.CreateOrg(here.ctx, b.Client, b.caller(), "Second"))
+		second := must(here.CreateOrg(here.ctx, b.RequestInfo, b.caller(), "Second"))
 		here.ok(here.SwitchOrg(here.ctx, b.caller(), second.ID))
 		there.readLog()
-		elsewhere := &browser{r: there.rig, Client: b.Client}
+		elsewhere := &browser{r: there.rig, RequestInfo: b.RequestInfo}
 		before := elsewhere.caller()
 		change(b)
 		if postgres, redis := there.trips(func() { elsewhere.caller() }); postgres+redis > 0 {
@@ -86,17 +86,19 @@ func TestAnotherNodeAnswersFromItsCacheUntilTheLogNamesTheUser(t *testing.T) {
 
 func TestOnlyARevocationWaitsForOtherNodes(t *testing.T) {
 	t.Parallel()
-	settleIn := func(wait time.Duration) rigOption { return func(_ *Config, parts *Parts) { parts.Settle = wait } }
+	settleIn := func(wait time.Duration) rigOption {
+		return func(_ *Config, deps *Dependencies) { deps.PropagationDelay = wait }
+	}
 	r := newRig(t, settleIn(time.Hour))
 	r.addUser("ana@example.com")
 	b := r.signedIn("ana@example.com")
 
 	const wait = 200 * time.Millisecond
 	r.reconfigure(settleIn(wait))
-	caller := b.caller()
+	principal := b.caller()
 	for name, revoke := range map[string]func() error{
-		"sign-out":    func() error { return r.SignOut(r.ctx, b.Client, caller) },
-		"log out all": func() error { return r.SignOutEverywhere(r.ctx, b.Client, caller) },
+		"sign-out":    func() error { return r.SignOut(r.ctx, b.RequestInfo, principal) },
+		"log out all": func() error { return r.SignOutEverywhere(r.ctx, b.RequestInfo, principal) },
 	} {
 		began := time.Now()
 		if r.ok(revoke()); time.Since(began) < wait {

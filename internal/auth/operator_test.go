@@ -11,6 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
@@ -22,7 +23,7 @@ func (b *browser) isSignedOut() {
 
 func (r *rig) everyRecord() []byte {
 	var all bytes.Buffer
-	r.ok(r.parts.Accounts.View(r.ctx, func(tx account.Tx) error {
+	r.ok(r.deps.Accounts.View(r.ctx, func(tx account.Tx) error {
 		for record, err := range transfer.All(tx) {
 			r.ok(err)
 			r.ok(json.NewEncoder(&all).Encode(record))
@@ -33,11 +34,11 @@ func (r *rig) everyRecord() []byte {
 }
 
 func TestTheAdminPagesCannotRemoveTheLastAdmin(t *testing.T) {
-	for name, remove := range map[string]func(*rig, Client, string) error{
-		"disable": func(r *rig, c Client, who string) error { return errOf(r.DisableUser(r.ctx, c, who)) },
-		"delete":  func(r *rig, c Client, who string) error { return errOf(r.DeleteUser(r.ctx, c, who)) },
-		"purge":   func(r *rig, c Client, who string) error { return errOf(r.PurgeUser(r.ctx, c, who)) },
-		"demote": func(r *rig, c Client, who string) error {
+	for name, remove := range map[string]func(*rig, RequestInfo, string) error{
+		"disable": func(r *rig, c RequestInfo, who string) error { return errOf(r.DisableUser(r.ctx, c, who)) },
+		"delete":  func(r *rig, c RequestInfo, who string) error { return errOf(r.DeleteUser(r.ctx, c, who)) },
+		"purge":   func(r *rig, c RequestInfo, who string) error { return errOf(r.PurgeUser(r.ctx, c, who)) },
+		"demote": func(r *rig, c RequestInfo, who string) error {
 			return errOf(r.SetUser(r.ctx, c, who, UserEdit{RemoveRoles: []string{account.AdminRole}}))
 		},
 	} {
@@ -45,13 +46,13 @@ func TestTheAdminPagesCannotRemoveTheLastAdmin(t *testing.T) {
 			t.Parallel()
 			r := newRig(t)
 			admins := []account.User{r.addUser("ada@example.com", account.AdminRole), r.addUser("bo@example.com", account.AdminRole)}
-			errs := atOnce(2, func(i int) error { return remove(r, Client{Actor: admins[i].ID}, string(admins[1-i].Email)) })
+			errs := atOnce(2, func(i int) error { return remove(r, RequestInfo{Actor: admins[i].ID}, string(admins[1-i].Email)) })
 			if countNil(errs) != 1 {
 				t.Fatalf("two admins removed each other at once: %v", errs)
 			}
 			refusal := slices.IndexFunc(errs, func(err error) bool { return err != nil })
-			r.refused(ErrLastAdmin, errs[refusal])
-			r.ok(remove(r, Client{}, string(admins[1-refusal].Email))) // a command may
+			r.refused(errcode.LastAdmin, errs[refusal])
+			r.ok(remove(r, RequestInfo{}, string(admins[1-refusal].Email))) // a command may
 		})
 	}
 }
@@ -62,31 +63,31 @@ func TestSetUser(t *testing.T) {
 	id := string(r.addUser("ada@example.com", "reader").ID)
 	b := r.signedIn("ada@example.com")
 	b.caller()
-	set := func(edit UserEdit) error { return errOf(r.SetUser(r.ctx, Client{}, id, edit)) }
+	set := func(edit UserEdit) error { return errOf(r.SetUser(r.ctx, RequestInfo{}, id, edit)) }
 	r.ok(set(UserEdit{AddRoles: []string{"editor"}, RemoveRoles: []string{"reader"}, Attributes: map[string]string{"plan": "pro", "seats": "3"}}))
 	r.ok(set(UserEdit{Attributes: map[string]string{"seats": ""}}))
-	if caller := b.caller(); !slices.Equal(caller.Roles, []string{"editor"}) || !slices.Equal(caller.attributes, []string{"plan", "pro"}) {
-		t.Fatalf("the session has roles %v and attributes %v", caller.Roles, caller.attributes)
+	if principal := b.caller(); !slices.Equal(principal.Roles, []string{"editor"}) || !slices.Equal(principal.attributes, []string{"plan", "pro"}) {
+		t.Fatalf("the session has roles %v and attributes %v", principal.Roles, principal.attributes)
 	}
 
 	before := r.everyRecord()
-	r.refused(ErrEmailTaken, set(UserEdit{Name: new("Ada"), Email: new("BO@example.com")}))
-	r.refused(ErrInvalidRole, set(UserEdit{Roles: &[]string{"a,b"}}))
-	r.refused(ErrInvalidAttribute, set(UserEdit{Attributes: map[string]string{"a b": "c"}}))
-	r.refused(ErrInvalidAttribute, set(UserEdit{Attributes: map[string]string{"a": strings.Repeat("v", maxAttributeBytes+1)}}))
+	r.refused(errcode.EmailTaken, set(UserEdit{Name: new("Ada"), Email: new("BO@example.com")}))
+	r.refused(errcode.InvalidRole, set(UserEdit{Roles: &[]string{"a,b"}}))
+	r.refused(errcode.InvalidAttribute, set(UserEdit{Attributes: map[string]string{"a b": "c"}}))
+	r.refused(errcode.InvalidAttribute, set(UserEdit{Attributes: map[string]string{"a": strings.Repeat("v", maxAttributeBytes+1)}}))
 	if !bytes.Equal(before, r.everyRecord()) {
 		t.Fatal("a refused edit changed something")
 	}
 
-	_, link, err := r.ResetLink(r.ctx, Client{}, id)
+	_, link, err := r.ResetLink(r.ctx, RequestInfo{}, id)
 	r.ok(err)
 	r.ok(set(UserEdit{Email: new("ada@example.org")}))
-	r.mailed("ada@example.com", mail.AddressChanged)
-	r.refused(ErrLinkExpired, errOf(r.InspectReset(r.ctx, tokenIn(link))))
+	r.mailed("ada@example.com", mail.EmailChanged)
+	r.refused(errcode.EmailTokenInvalid, errOf(r.InspectReset(r.ctx, tokenIn(link))))
 	r.ok(set(UserEdit{Verified: new(false)}))
 	b.isSignedOut()
 	r.ok(set(UserEdit{Email: new("ada@example.net")}))
-	r.refused(ErrEmailNotVerified, errOf(b.signIn("ada@example.net", goodPassword)))
+	r.refused(errcode.EmailNotVerified, errOf(b.signIn("ada@example.net", goodPassword)))
 }
 
 func TestRestoreAndResetLinkRespectTheState(t *testing.T) {
@@ -95,19 +96,19 @@ func TestRestoreAndResetLinkRespectTheState(t *testing.T) {
 	r.addUser(ada)
 	b := r.signedIn(ada)
 	link := func() (string, error) {
-		_, link, err := r.ResetLink(r.ctx, Client{}, ada)
+		_, link, err := r.ResetLink(r.ctx, RequestInfo{}, ada)
 		return tokenIn(link), err
 	}
 	first, second := must(link()), must(link())
-	r.refused(ErrLinkExpired, errOf(r.InspectReset(r.ctx, first)))
+	r.refused(errcode.EmailTokenInvalid, errOf(r.InspectReset(r.ctx, first)))
 	r.ok(errOf(r.InspectReset(r.ctx, second)))
 
-	must(r.DisableUser(r.ctx, Client{}, ada))
-	r.refused(ErrUserDisabled, errOf(link()))
-	r.refused(ErrUserDisabled, errOf(r.RestoreUser(r.ctx, Client{}, ada)))
-	must(r.DeleteUser(r.ctx, Client{}, ada))
-	r.refused(ErrUserDeleted, errOf(link()))
-	must(r.RestoreUser(r.ctx, Client{}, ada))
+	must(r.DisableUser(r.ctx, RequestInfo{}, ada))
+	r.refused(errcode.UserDisabled, errOf(link()))
+	r.refused(errcode.UserDisabled, errOf(r.RestoreUser(r.ctx, RequestInfo{}, ada)))
+	must(r.DeleteUser(r.ctx, RequestInfo{}, ada))
+	r.refused(errcode.UserDeleted, errOf(link()))
+	must(r.RestoreUser(r.ctx, RequestInfo{}, ada))
 	b.isSignedOut()
 	r.signedIn(ada)
 }
@@ -123,7 +124,7 @@ func TestResetFactorsEndsSessionsAndTellsTheOwner(t *testing.T) {
 	if encoded := string(must(json.Marshal(shown))); !shown.TOTP || len(shown.Devices) != 1 || strings.Contains(encoded, "argon2") || strings.Contains(encoded, "sealed") {
 		t.Fatalf("shown as %s", encoded)
 	}
-	must(r.ResetFactors(r.ctx, Client{}, ada))
+	must(r.ResetFactors(r.ctx, RequestInfo{}, ada))
 	b.isSignedOut()
 	r.mailed(ada, mail.FactorsChanged)
 	if r.signedIn(ada); len(r.stored(ada).RecoveryCodes) > 0 {
@@ -135,22 +136,22 @@ func TestPurgeLeavesNothingOfAPerson(t *testing.T) {
 	r := newRig(t)
 	const ada = "ada@example.com"
 	user := r.addUser("ada.before@example.com")
-	must(r.SetUser(r.ctx, Client{}, string(user.ID), UserEdit{Email: new(ada)})) // tells the old address of the new
+	must(r.SetUser(r.ctx, RequestInfo{}, string(user.ID), UserEdit{Email: new(ada)})) // tells the old address of the new
 	r.addUser("nevada@example.com")
 	b := r.signedIn(ada)
-	must(r.OrgAdmin().Create(r.ctx, Client{}, ada, ada))
-	must(r.Invite(r.ctx, Client{}, NewInvitation{Email: ada, Roles: []string{"editor"}}))
+	must(r.OrgAdmin().Create(r.ctx, RequestInfo{}, ada, ada))
+	must(r.Invite(r.ctx, RequestInfo{}, NewInvitation{Email: ada, Roles: []string{"editor"}}))
 	for _, address := range []string{ada, "nevada@example.com"} {
-		r.ok(r.RequestReset(r.ctx, Client{}, AddressForm{Email: address}))
+		r.ok(r.RequestReset(r.ctx, RequestInfo{}, EmailForm{Email: address}))
 	}
-	r.ok(r.parts.Accounts.Update(r.ctx, func(tx account.Tx) error {
+	r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) error {
 		return tx.AddEvent(account.Event{At: r.time(), Kind: string(audit.LoginSuccess), User: user.ID})
 	}))
 
-	must(r.PurgeUser(r.ctx, Client{}, ada))
+	must(r.PurgeUser(r.ctx, RequestInfo{}, ada))
 	b.isSignedOut()
 	left := strings.ReplaceAll(string(r.everyRecord()), "nevada@", "")
-	if strings.Contains(left, ada) || strings.Contains(left, string(user.ID)) || len(must(r.parts.Sessions.List(r.ctx, user.ID))) > 0 {
+	if strings.Contains(left, ada) || strings.Contains(left, string(user.ID)) || len(must(r.deps.Sessions.List(r.ctx, user.ID))) > 0 {
 		t.Errorf("sessions are left, or something in:\n%s", left)
 	}
 	if len(r.takeMail(ada))+len(r.takeMail("ada.before@example.com")) > 0 || len(r.takeMail("nevada@example.com")) != 1 {
@@ -166,31 +167,31 @@ func TestOperatorsManageOrganisations(t *testing.T) {
 	r.addUser(ada)
 	r.addUser(bo)
 	orgs, b := r.OrgAdmin(), r.signedIn(bo)
-	id := must(orgs.Create(r.ctx, Client{}, "Acme", ada)).ID
+	id := must(orgs.Create(r.ctx, RequestInfo{}, "Acme", ada)).ID
 	b.caller()
-	r.refused(ErrInvalidRole, orgs.AddMember(r.ctx, Client{}, id, bo, "boss"))
-	r.refused(ErrNotFound, orgs.AddMember(r.ctx, Client{}, "nowhere", bo, ""))
-	r.refused(ErrNotFound, orgs.SetMember(r.ctx, Client{}, id, bo, account.OrgAdmin))
-	r.ok(orgs.AddMember(r.ctx, Client{}, id, bo, ""))
-	r.refused(ErrAlreadyMember, orgs.AddMember(r.ctx, Client{}, id, bo, account.OrgOwner))
-	r.refused(ErrLastOwner, orgs.RemoveMember(r.ctx, Client{}, id, ada))
-	r.ok(orgs.SetMember(r.ctx, Client{}, id, bo, account.OrgOwner))
-	r.ok(orgs.RemoveMember(r.ctx, Client{}, id, ada))
+	r.refused(errcode.InvalidRole, orgs.AddMember(r.ctx, RequestInfo{}, id, bo, "boss"))
+	r.refused(errcode.NotFound, orgs.AddMember(r.ctx, RequestInfo{}, "nowhere", bo, ""))
+	r.refused(errcode.NotFound, orgs.SetMember(r.ctx, RequestInfo{}, id, bo, account.OrgAdmin))
+	r.ok(orgs.AddMember(r.ctx, RequestInfo{}, id, bo, ""))
+	r.refused(errcode.AlreadyMember, orgs.AddMember(r.ctx, RequestInfo{}, id, bo, account.OrgOwner))
+	r.refused(errcode.LastOwner, orgs.RemoveMember(r.ctx, RequestInfo{}, id, ada))
+	r.ok(orgs.SetMember(r.ctx, RequestInfo{}, id, bo, account.OrgOwner))
+	r.ok(orgs.RemoveMember(r.ctx, RequestInfo{}, id, ada))
 	if org := b.caller().Org; org.Org != id || org.Role != account.OrgOwner {
 		t.Fatalf("the session acts in %+v", org)
 	}
 
-	must(orgs.Create(r.ctx, Client{}, string(id), "")) // a user could choose this name too
+	must(orgs.Create(r.ctx, RequestInfo{}, string(id), "")) // a user could choose this name too
 	if must(orgs.Find(r.ctx, "Acme")) != id || must(orgs.Find(r.ctx, string(id))) != id {
 		t.Fatal("another organisation was found")
 	}
-	must(orgs.Create(r.ctx, Client{}, "Acme", ""))
-	r.refused(ErrAmbiguousOrg, errOf(orgs.Find(r.ctx, "Acme")))
-	if r.ok(orgs.Delete(r.ctx, Client{}, id)); b.caller().Org.Org != "" {
+	must(orgs.Create(r.ctx, RequestInfo{}, "Acme", ""))
+	r.refused(errcode.AmbiguousOrg, errOf(orgs.Find(r.ctx, "Acme")))
+	if r.ok(orgs.Delete(r.ctx, RequestInfo{}, id)); b.caller().Org.Org != "" {
 		t.Fatal("the session still acts in a deleted organisation")
 	}
 	r.reconfigure(withOrgs(OrgsOff))
-	r.refused(ErrOrgsOff, errOf(r.OrgAdmin().List(r.ctx, "", 1)))
+	r.refused(errcode.OrgsOff, errOf(r.OrgAdmin().List(r.ctx, "", 1)))
 }
 
 func (r *rig) imports(want ImportOutcome, row ImportRow, options ...func(*ImportBatch)) ImportResult {
@@ -200,7 +201,7 @@ func (r *rig) imports(want ImportOutcome, row ImportRow, options ...func(*Import
 		option(&batch)
 	}
 	r.advance(time.Second)
-	result := must(r.Import(r.ctx, Client{}, batch))[0]
+	result := must(r.Import(r.ctx, RequestInfo{}, batch))[0]
 	if result.Outcome != want {
 		r.t.Fatalf("the row was %s (%s), want %s", result.Outcome, result.Detail, want)
 	}
@@ -216,7 +217,7 @@ func importLink(provider, subject string) []account.IdentityKey {
 func TestAnImportOverwritesNothing(t *testing.T) {
 	r := newRig(t)
 	native := r.addUser("native@example.com")
-	row := ImportRow{ID: "7", Email: "ada@example.com", Name: "Ada", PasswordHash: cheapHasher.Hash(goodPassword), Links: importLink("google", "g7")}
+	row := ImportRow{ID: "7", Email: "ada@example.com", Name: "Ada", PasswordHash: cheapHasher.Hash(goodPassword), Identities: importLink("google", "g7")}
 	r.imports(RowCreated, row)
 	before, other := r.everyRecord(), cheapHasher.Hash(otherPassword)
 
@@ -227,15 +228,15 @@ func TestAnImportOverwritesNothing(t *testing.T) {
 	}
 	r.imports(RowKept, ImportRow{Email: native.Email, PasswordHash: other})
 	r.imports(RowRejected, ImportRow{Email: native.Email, PasswordHash: other}, updating)
-	r.imports(RowRejected, ImportRow{Email: native.Email, Links: importLink("google", "stranger")})
+	r.imports(RowRejected, ImportRow{Email: native.Email, Identities: importLink("google", "stranger")})
 	r.imports(RowRejected, ImportRow{ID: "8", Email: row.Email})
 	r.imports(RowRejected, ImportRow{ID: "7", Email: "eve@example.com"}, updating)
-	r.imports(RowRejected, ImportRow{ID: "7", Email: "eve@example.com", LinksOnly: true, Links: importLink("corp", "eve")})
-	r.imports(RowRejected, ImportRow{ID: "8", Email: "eve@example.com", Links: row.Links})
-	r.imports(RowRejected, ImportRow{ID: "7", LinksOnly: true, Links: importLink("google", "another")})
-	r.imports(RowRejected, ImportRow{ID: "8", Email: "eve@example.com", Links: importLink("unheard-of", "s")})
-	r.imports(RowRejected, ImportRow{ID: "8", Email: "eve@example.com", Links: []account.IdentityKey{{Provider: account.PasswordMethod, Issuer: "i", Subject: "s"}}})
-	r.imports(RowOrphaned, ImportRow{ID: "8", LinksOnly: true, Links: importLink("corp", "s")})
+	r.imports(RowRejected, ImportRow{ID: "7", Email: "eve@example.com", IdentitiesOnly: true, Identities: importLink("corp", "eve")})
+	r.imports(RowRejected, ImportRow{ID: "8", Email: "eve@example.com", Identities: row.Identities})
+	r.imports(RowRejected, ImportRow{ID: "7", IdentitiesOnly: true, Identities: importLink("google", "another")})
+	r.imports(RowRejected, ImportRow{ID: "8", Email: "eve@example.com", Identities: importLink("unheard-of", "s")})
+	r.imports(RowRejected, ImportRow{ID: "8", Email: "eve@example.com", Identities: []account.IdentityKey{{Provider: account.PasswordMethod, Issuer: "i", Subject: "s"}}})
+	r.imports(RowOrphaned, ImportRow{ID: "8", IdentitiesOnly: true, Identities: importLink("corp", "s")})
 	if !bytes.Equal(before, r.everyRecord()) {
 		t.Fatal("something changed")
 	}
@@ -244,21 +245,21 @@ func TestAnImportOverwritesNothing(t *testing.T) {
 	b.caller()
 	r.imports(RowUpdated, ImportRow{ID: "7", Email: row.Email, Roles: []string{"editor"}}, updating)
 	b.isSignedOut()
-	r.imports(RowLinked, ImportRow{ID: "7", LinksOnly: true, Links: importLink("corp", "c7")})
+	r.imports(RowLinked, ImportRow{ID: "7", IdentitiesOnly: true, Identities: importLink("corp", "c7")})
 	b.reaches(SignedIn)(b.signInWith("corp", verifiedProfile("c7", "elsewhere@example.com")))
-	r.ok(r.Disconnect(r.ctx, b.Client, b.caller(), "google"))
+	r.ok(r.Disconnect(r.ctx, b.RequestInfo, b.caller(), "google"))
 	r.imports(RowRejected, row)
 }
 
 func TestAnImportGivesNoWayBackIntoAClaimedAccount(t *testing.T) {
 	r := newRig(t)
-	squatter := ImportRow{ID: "7", Email: "ada@example.com", Verified: new(false), PasswordHash: cheapHasher.Hash(otherPassword), Links: importLink("corp", "squatter")}
+	squatter := ImportRow{ID: "7", Email: "ada@example.com", Verified: new(false), PasswordHash: cheapHasher.Hash(otherPassword), Identities: importLink("corp", "squatter")}
 	r.imports(RowCreated, squatter)
 	owner := r.browser()
 	owner.reaches(SignedIn)(owner.signInWith("google", verifiedProfile("ada", "ada@example.com")))
 
 	r.imports(RowRejected, squatter)
-	r.imports(RowRejected, ImportRow{ID: "7", LinksOnly: true, Links: squatter.Links})
+	r.imports(RowRejected, ImportRow{ID: "7", IdentitiesOnly: true, Identities: squatter.Identities})
 	r.imports(RowRejected, ImportRow{ID: "7", Email: squatter.Email, PasswordHash: squatter.PasswordHash}, updating)
 	if user := r.stored("ada@example.com"); user.Password != nil || user.Identity("corp") != nil {
 		t.Fatal("the squatter is back")
@@ -267,13 +268,13 @@ func TestAnImportGivesNoWayBackIntoAClaimedAccount(t *testing.T) {
 
 func TestLinksCanBeImportedBeforeTheirProviderIsConfigured(t *testing.T) {
 	withGoogleAt := func(issuer string) rigOption {
-		return func(config *Config, _ *Parts) {
+		return func(config *Config, _ *Dependencies) {
 			config.Providers = []Provider{{Provider: fakeProvider(issuer), Name: "google", Kind: "google", Linking: "manual"}}
 		}
 	}
-	r := newRig(t, func(config *Config, _ *Parts) { config.Providers = nil })
+	r := newRig(t, func(config *Config, _ *Dependencies) { config.Providers = nil })
 	row := func() ImportRow {
-		return ImportRow{ID: "7", Email: "ada@example.com", Links: importLink("google", "g7")}
+		return ImportRow{ID: "7", Email: "ada@example.com", Identities: importLink("google", "g7")}
 	}
 	if result := r.imports(RowCreated, row()); !slices.Equal(result.Dormant, []string{"google"}) {
 		t.Errorf("the dormant links are %v", result.Dormant)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
@@ -20,7 +21,7 @@ const (
 func parseOrgName(typed string) (string, error) {
 	name, err := parseName(typed)
 	if err != nil || name == "" || strings.ContainsFunc(name, unicode.IsControl) {
-		return "", ErrInvalidOrgName
+		return "", errcode.InvalidOrgName
 	}
 	return name, nil
 }
@@ -33,151 +34,151 @@ func (s *Service) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
 	case strings.TrimSpace(typed) != "":
 		return parseOrgName(typed)
 	case s.config.Organizations == OrgsRequired:
-		return "", ErrOrgRequired
+		return "", errcode.OrgRequired
 	}
 	return "", nil
 }
 
-// foundOrg creates an organisation with the user, who is yet to be saved, as its owner.
-func (c *change) foundOrg(user *account.User, name string) (account.Org, error) {
-	org := account.Org{ID: account.NewID[account.OrgID](), Name: name, CreatedAt: c.now}
-	if err := c.PutOrg(org); err != nil {
+// createOrg creates an organisation with the user, who is yet to be saved, as its owner.
+func (tx *transaction) createOrg(user *account.User, name string) (account.Org, error) {
+	org := account.Org{ID: account.NewID[account.OrgID](), Name: name, CreatedAt: tx.now}
+	if err := tx.PutOrg(org); err != nil {
 		return org, err
 	}
-	c.record(audit.Event{Kind: audit.OrgCreated, User: user.ID, Org: org.ID})
-	return org, c.join(user, org.ID, account.OrgOwner)
+	tx.record(audit.Event{Kind: audit.OrgCreated, User: user.ID, Org: org.ID})
+	return org, tx.joinOrg(user, org.ID, account.OrgOwner)
 }
 
-// join leaves an existing membership as it is.
-func (c *change) join(user *account.User, org account.OrgID, role account.OrgRole) error {
+// joinOrg leaves an existing membership as it is.
+func (tx *transaction) joinOrg(user *account.User, org account.OrgID, role account.OrgRole) error {
 	if user.Membership(org) != nil {
 		return nil
 	}
-	members, err := c.Members(org)
+	members, err := tx.Members(org)
 	if err != nil {
 		return err
 	}
 	if len(user.Memberships) >= maxOrgsPerUser || len(members) >= maxMembers {
-		return ErrLimitReached
+		return errcode.LimitReached
 	}
-	user.Memberships = append(user.Memberships, account.Membership{Org: org, Role: role, JoinedAt: c.now})
+	user.Memberships = append(user.Memberships, account.Membership{Org: org, Role: role, JoinedAt: tx.now})
 	return nil
 }
 
 // CreateOrg founds an organisation, and switches the caller to it.
-func (s *Service) CreateOrg(ctx context.Context, client Client, caller *Caller, typedName string) (org account.Org, err error) {
+func (s *Service) CreateOrg(ctx context.Context, request RequestInfo, principal *Principal, typedName string) (org account.Org, err error) {
 	if !s.config.Organizations.On() {
-		return org, ErrOrgsOff
+		return org, errcode.OrgsOff
 	}
 	name, err := parseOrgName(typedName)
 	if err != nil {
 		return org, err
 	}
-	err = s.updateAs(ctx, client, caller, anySignIn, func(c *change, user *account.User) (err error) {
-		if org, err = c.foundOrg(user, name); err != nil {
+	err = s.updateAs(ctx, request, principal, anySignIn, func(tx *transaction, user *account.User) (err error) {
+		if org, err = tx.createOrg(user, name); err != nil {
 			return err
 		}
-		return c.save(user)
+		return tx.saveAndInvalidate(user)
 	})
 	if err != nil {
 		return org, err
 	}
-	return org, s.switchTo(ctx, caller, org.ID)
+	return org, s.switchOrg(ctx, principal, org.ID)
 }
 
 // SwitchOrg makes this session act in another of the caller's organisations.
-func (s *Service) SwitchOrg(ctx context.Context, caller *Caller, org account.OrgID) error {
-	if !slices.ContainsFunc(caller.Memberships, func(m account.Membership) bool { return m.Org == org }) {
-		return ErrNotFound
+func (s *Service) SwitchOrg(ctx context.Context, principal *Principal, org account.OrgID) error {
+	if !slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool { return m.Org == org }) {
+		return errcode.NotFound
 	}
-	if err := s.spend(ctx, changesPerUser.of(string(caller.ID))); err != nil {
+	if err := s.spend(ctx, changesPerUser.of(string(principal.ID))); err != nil {
 		return err
 	}
-	return s.switchTo(ctx, caller, org)
+	return s.switchOrg(ctx, principal, org)
 }
 
-func (s *Service) switchTo(ctx context.Context, caller *Caller, org account.OrgID) error {
-	return s.changeSession(ctx, caller, func(current *session.Session) { current.Org = org })
+func (s *Service) switchOrg(ctx context.Context, principal *Principal, org account.OrgID) error {
+	return s.changeSession(ctx, principal, func(current *session.Session) { current.Org = org })
 }
 
 // roleIn answers an outsider as if there were no such organisation.
 func (s *Service) roleIn(user *account.User, org account.OrgID) (account.OrgRole, error) {
 	if !s.config.Organizations.On() {
-		return "", ErrOrgsOff
+		return "", errcode.OrgsOff
 	}
 	membership := user.Membership(org)
 	if membership == nil {
-		return "", ErrNotFound
+		return "", errcode.NotFound
 	}
 	return membership.Role, nil
 }
 
 // updateOrg runs write for a member, with their role as it is inside the transaction.
-func (s *Service) updateOrg(ctx context.Context, client Client, caller *Caller, org account.OrgID, write func(c *change, role account.OrgRole) error) error {
-	return s.updateAs(ctx, client, caller, anySignIn, func(c *change, user *account.User) error {
+func (s *Service) updateOrg(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, write func(tx *transaction, role account.OrgRole) error) error {
+	return s.updateAs(ctx, request, principal, anySignIn, func(tx *transaction, user *account.User) error {
 		role, err := s.roleIn(user, org)
 		if err != nil {
 			return err
 		}
-		return write(c, role)
+		return write(tx, role)
 	})
 }
 
 // RenameOrg is for owners and admins.
-func (s *Service) RenameOrg(ctx context.Context, client Client, caller *Caller, id account.OrgID, typedName string) error {
-	return s.updateOrg(ctx, client, caller, id, func(c *change, role account.OrgRole) error {
+func (s *Service) RenameOrg(ctx context.Context, request RequestInfo, principal *Principal, id account.OrgID, typedName string) error {
+	return s.updateOrg(ctx, request, principal, id, func(tx *transaction, role account.OrgRole) error {
 		if !role.Manages(account.OrgMember) {
-			return ErrForbidden
+			return errcode.Forbidden
 		}
-		return c.renameOrg(id, typedName)
+		return tx.renameOrg(id, typedName)
 	})
 }
 
-func (c *change) renameOrg(id account.OrgID, typedName string) error {
-	org, err := c.Org(id)
+func (tx *transaction) renameOrg(id account.OrgID, typedName string) error {
+	org, err := tx.Org(id)
 	if err != nil {
-		return missingAs(ErrNotFound, err)
+		return missingAs(errcode.NotFound, err)
 	}
 	if org.Name, err = parseOrgName(typedName); err != nil {
 		return err
 	}
-	c.record(audit.Event{Kind: audit.OrgRenamed, Org: id})
-	return c.PutOrg(org)
+	tx.record(audit.Event{Kind: audit.OrgRenamed, Org: id})
+	return tx.PutOrg(org)
 }
 
 // DeleteOrg is for an owner who is the last one in it.
-func (s *Service) DeleteOrg(ctx context.Context, client Client, caller *Caller, id account.OrgID) error {
-	return s.updateOrg(ctx, client, caller, id, func(c *change, role account.OrgRole) error {
+func (s *Service) DeleteOrg(ctx context.Context, request RequestInfo, principal *Principal, id account.OrgID) error {
+	return s.updateOrg(ctx, request, principal, id, func(tx *transaction, role account.OrgRole) error {
 		if role != account.OrgOwner {
-			return ErrForbidden
+			return errcode.Forbidden
 		}
-		others, err := c.otherMembers(id, caller.ID)
+		others, err := tx.otherMembers(id, principal.ID)
 		if err != nil {
 			return err
 		}
 		if len(others) > 0 {
-			return ErrOrgNotEmpty
+			return errcode.OrgNotEmpty
 		}
-		return c.deleteOrg(id)
+		return tx.deleteOrg(id)
 	})
 }
 
-func (c *change) deleteOrg(id account.OrgID) error {
-	members, err := c.Members(id)
+func (tx *transaction) deleteOrg(id account.OrgID) error {
+	members, err := tx.Members(id)
 	if err != nil {
 		return err
 	}
 	for _, member := range members {
-		if err := c.leave(&member, id); err != nil {
+		if err := tx.leaveOrg(&member, id); err != nil {
 			return err
 		}
 	}
-	invitations, err := c.Invitations(id)
+	invitations, err := tx.Invitations(id)
 	if err != nil {
 		return err
 	}
-	c.record(audit.Event{Kind: audit.OrgDeleted, Org: id})
-	return errors.Join(c.deleteLinks(invitations, everyLink), c.DeleteOrg(id))
+	tx.record(audit.Event{Kind: audit.OrgDeleted, Org: id})
+	return errors.Join(tx.deleteEmailTokens(invitations, everyEmailToken), tx.DeleteOrg(id))
 }
 
 // An OrgSummary is an organisation, with a user's role in it.
@@ -187,15 +188,15 @@ type OrgSummary struct {
 	Role account.OrgRole `json:"role"`
 }
 
-// Orgs lists the caller's organisations.
-func (s *Service) Orgs(ctx context.Context, caller *Caller) ([]OrgSummary, error) {
+// ListOrgs lists the caller's organisations.
+func (s *Service) ListOrgs(ctx context.Context, principal *Principal) ([]OrgSummary, error) {
 	if !s.config.Organizations.On() {
-		return nil, ErrOrgsOff
+		return nil, errcode.OrgsOff
 	}
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]OrgSummary, error) { return summarise(tx, caller.Memberships) })
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) ([]OrgSummary, error) { return summariseOrgs(tx, principal.Memberships) })
 }
 
-func summarise(tx account.Orgs, memberships []account.Membership) ([]OrgSummary, error) {
+func summariseOrgs(tx account.Orgs, memberships []account.Membership) ([]OrgSummary, error) {
 	summaries := []OrgSummary{}
 	for _, membership := range memberships {
 		org, err := account.Optional(tx.Org(membership.Org))

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // A team is an organisation with two people in each role, and an invitation for each role.
@@ -45,8 +46,8 @@ func newTeam(t *testing.T) *team {
 	return tm
 }
 
-func (tm *team) roster() Roster {
-	return must(account.Read(tm.ctx, tm.parts.Accounts, func(tx account.Tx) (Roster, error) { return tm.readRoster(tx, tm.org, account.OrgOwner) }))
+func (tm *team) roster() OrgDetails {
+	return must(account.Read(tm.ctx, tm.deps.Accounts, func(tx account.Tx) (OrgDetails, error) { return tm.readOrgDetails(tx, tm.org, account.OrgOwner) }))
 }
 
 func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
@@ -58,9 +59,11 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 		act   func(tm *team, b *browser) error
 	}
 	rows := []row{
-		{"rename", account.OrgAdmin, func(tm *team, b *browser) error { return tm.RenameOrg(tm.ctx, b.Client, b.caller(), tm.org, "New") }},
+		{"rename", account.OrgAdmin, func(tm *team, b *browser) error {
+			return tm.RenameOrg(tm.ctx, b.RequestInfo, b.caller(), tm.org, "New")
+		}},
 		{"leave", account.OrgMember, func(tm *team, b *browser) error {
-			return tm.RemoveMember(tm.ctx, b.Client, b.caller(), tm.org, b.caller().ID)
+			return tm.RemoveMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, b.caller().ID)
 		}},
 	}
 	for role, least := range map[account.OrgRole]account.OrgRole{account.OrgOwner: account.OrgOwner, account.OrgAdmin: account.OrgAdmin, account.OrgMember: account.OrgAdmin} {
@@ -70,22 +73,22 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 		}
 		rows = append(rows, []row{
 			{"invite " + string(role), least, func(tm *team, b *browser) error {
-				return tm.InviteMember(tm.ctx, b.Client, b.caller(), tm.org, anaEmail, role)
+				return tm.InviteMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, anaEmail, role)
 			}},
 			{"replace the invitation of " + string(role), least, func(tm *team, b *browser) error {
-				return tm.InviteMember(tm.ctx, b.Client, b.caller(), tm.org, "invited-"+string(role)+"@example.com", to)
+				return tm.InviteMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, "invited-"+string(role)+"@example.com", to)
 			}},
 			{"revoke the invitation of " + string(role), least, func(tm *team, b *browser) error {
-				return tm.RevokeInvitation(tm.ctx, b.Client, b.caller(), tm.org, tm.invited[role])
+				return tm.RevokeInvitation(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.invited[role])
 			}},
 			{"make " + string(role), least, func(tm *team, b *browser) error {
-				return tm.SetMemberRole(tm.ctx, b.Client, b.caller(), tm.org, tm.other[from], role)
+				return tm.SetMemberRole(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.other[from], role)
 			}},
 			{"unmake " + string(role), least, func(tm *team, b *browser) error {
-				return tm.SetMemberRole(tm.ctx, b.Client, b.caller(), tm.org, tm.other[role], to)
+				return tm.SetMemberRole(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.other[role], to)
 			}},
 			{"remove " + string(role), least, func(tm *team, b *browser) error {
-				return tm.RemoveMember(tm.ctx, b.Client, b.caller(), tm.org, tm.other[role])
+				return tm.RemoveMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.other[role])
 			}},
 		}...)
 	}
@@ -95,9 +98,9 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 		for _, actor := range []string{"outsider", "member", "admin", "owner"} {
 			var want error
 			if actor == "outsider" {
-				want = ErrNotFound
+				want = errcode.NotFound
 			} else if rank[actor] < rank[string(row.least)] {
-				want = ErrForbidden
+				want = errcode.Forbidden
 			}
 			before := fmt.Sprint(tm.roster())
 			err := row.act(tm, tm.acting[actor])
@@ -121,9 +124,9 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 		"owner":    "6 3 <nil> <nil> OrganizationNotEmpty",
 	} {
 		b := tm.acting[actor]
-		roster, err := tm.Roster(tm.ctx, b.caller(), tm.org)
+		roster, err := tm.ShowOrg(tm.ctx, b.caller(), tm.org)
 		got := fmt.Sprintf("%d %d %v %v %v", len(roster.Members), len(roster.Invitations), err,
-			tm.SwitchOrg(tm.ctx, b.caller(), tm.org), tm.DeleteOrg(tm.ctx, b.Client, b.caller(), tm.org))
+			tm.SwitchOrg(tm.ctx, b.caller(), tm.org), tm.DeleteOrg(tm.ctx, b.RequestInfo, b.caller(), tm.org))
 		if got != want {
 			t.Errorf("%s: got %s, want %s", actor, got, want)
 		}
@@ -132,14 +135,14 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 	// Being an owner of one organisation reaches nothing in another.
 	b := tm.acting["outsider"]
 	own := b.caller().Org.Org
-	tm.refused(ErrNotFound, tm.RevokeInvitation(tm.ctx, b.Client, b.caller(), own, tm.invited[account.OrgMember]))
-	tm.refused(ErrNotFound, tm.RemoveMember(tm.ctx, b.Client, b.caller(), own, tm.other[account.OrgMember]))
-	tm.refused(ErrNotFound, tm.SetMemberRole(tm.ctx, b.Client, b.caller(), own, tm.other[account.OrgMember], account.OrgAdmin))
-	tm.refused(ErrInvalidRole, tm.InviteMember(tm.ctx, b.Client, b.caller(), own, anaEmail, "king"))
+	tm.refused(errcode.NotFound, tm.RevokeInvitation(tm.ctx, b.RequestInfo, b.caller(), own, tm.invited[account.OrgMember]))
+	tm.refused(errcode.NotFound, tm.RemoveMember(tm.ctx, b.RequestInfo, b.caller(), own, tm.other[account.OrgMember]))
+	tm.refused(errcode.NotFound, tm.SetMemberRole(tm.ctx, b.RequestInfo, b.caller(), own, tm.other[account.OrgMember], account.OrgAdmin))
+	tm.refused(errcode.InvalidRole, tm.InviteMember(tm.ctx, b.RequestInfo, b.caller(), own, anaEmail, "king"))
 
 	token := b.invite(own, anaEmail, account.OrgMember)
-	tm.ok(tm.DeleteOrg(tm.ctx, b.Client, b.caller(), own))
-	tm.refused(ErrInvitationExpired, errOf(tm.browser().signUpInvited(token, "")))
+	tm.ok(tm.DeleteOrg(tm.ctx, b.RequestInfo, b.caller(), own))
+	tm.refused(errcode.InvitationExpired, errOf(tm.browser().signUpInvited(token, "")))
 	if b.caller().Encoded(FieldOrg) != "" {
 		t.Error("the session is still in a deleted organisation")
 	}
@@ -150,7 +153,7 @@ func TestTheLastOwnerCannotGo(t *testing.T) {
 	tm := newTeam(t)
 	owners := []*browser{tm.acting["owner"], tm.signedIn("founder@example.com")}
 	errs := tm.race(2, func(i int) error {
-		return tm.RemoveMember(tm.ctx, owners[i].Client, owners[i].caller(), tm.org, owners[i].caller().ID)
+		return tm.RemoveMember(tm.ctx, owners[i].RequestInfo, owners[i].caller(), tm.org, owners[i].caller().ID)
 	})
 	if countNil(errs) != 1 {
 		t.Fatalf("want one success: %v", errs)
@@ -159,8 +162,8 @@ func TestTheLastOwnerCannotGo(t *testing.T) {
 	if errs[0] == nil {
 		last = owners[1]
 	}
-	tm.refused(ErrLastOwner, tm.SetMemberRole(tm.ctx, last.Client, last.caller(), tm.org, last.caller().ID, account.OrgAdmin))
-	tm.refused(ErrLastOwner, tm.DeleteAccount(tm.ctx, last.Client, last.caller(), string(last.caller().Email)))
+	tm.refused(errcode.LastOwner, tm.SetMemberRole(tm.ctx, last.RequestInfo, last.caller(), tm.org, last.caller().ID, account.OrgAdmin))
+	tm.refused(errcode.LastOwner, tm.DeleteAccount(tm.ctx, last.RequestInfo, last.caller(), string(last.caller().Email)))
 }
 
 func TestAChangeOfMembershipHoldsFromTheNextRequest(t *testing.T) {
@@ -169,23 +172,23 @@ func TestAChangeOfMembershipHoldsFromTheNextRequest(t *testing.T) {
 	owner, b := tm.acting["owner"], tm.acting["admin"]
 	want := func(org account.OrgID, role string) {
 		t.Helper()
-		if caller := b.caller(); caller.Encoded(FieldOrg) != string(org) || caller.Encoded(FieldOrgRole) != role || len(caller.Roles) > 0 {
-			t.Fatalf("got %+v, want %s in %q", caller, role, org)
+		if principal := b.caller(); principal.Encoded(FieldOrg) != string(org) || principal.Encoded(FieldOrgRole) != role || len(principal.Roles) > 0 {
+			t.Fatalf("got %+v, want %s in %q", principal, role, org)
 		}
 	}
 	want(tm.org, "admin")
 	stale := b.caller()
-	tm.ok(tm.SetMemberRole(tm.ctx, owner.Client, owner.caller(), tm.org, stale.ID, account.OrgMember))
+	tm.ok(tm.SetMemberRole(tm.ctx, owner.RequestInfo, owner.caller(), tm.org, stale.ID, account.OrgMember))
 	want(tm.org, "member")
-	tm.refused(ErrForbidden, tm.RenameOrg(tm.ctx, b.Client, stale, tm.org, "Mine"))
+	tm.refused(errcode.Forbidden, tm.RenameOrg(tm.ctx, b.RequestInfo, stale, tm.org, "Mine"))
 
-	own := must(tm.CreateOrg(tm.ctx, b.Client, b.caller(), string(tm.org))).ID
+	own := must(tm.CreateOrg(tm.ctx, b.RequestInfo, b.caller(), string(tm.org))).ID
 	want(own, "owner")
 	tm.ok(tm.SwitchOrg(tm.ctx, b.caller(), tm.org))
 	want(tm.org, "member")
-	tm.ok(tm.RemoveMember(tm.ctx, owner.Client, owner.caller(), tm.org, stale.ID))
+	tm.ok(tm.RemoveMember(tm.ctx, owner.RequestInfo, owner.caller(), tm.org, stale.ID))
 	want(own, "owner")
 	tm.reconfigure(withOrgs(OrgsOff))
 	want("", "")
-	tm.refused(ErrOrgsOff, errOf(tm.Roster(tm.ctx, b.caller(), own)))
+	tm.refused(errcode.OrgsOff, errOf(tm.ShowOrg(tm.ctx, b.caller(), own)))
 }

@@ -25,24 +25,24 @@ type packer struct {
 }
 
 // pack takes a caller that no request has seen yet, and returns about how much it points to.
-func (p *packer) pack(c *Caller) (bytes int) {
+func (p *packer) pack(principal *Principal) (bytes int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	c.Roles, c.attributes = p.lists.copyOf(c.Roles), p.lists.copyOf(c.attributes)
-	c.Memberships = p.memberships.copyOf(c.Memberships)
+	principal.Roles, principal.attributes = p.lists.copyOf(principal.Roles), p.lists.copyOf(principal.attributes)
+	principal.Memberships = p.memberships.copyOf(principal.Memberships)
 
 	// The header values go first, so that a request finds them side by side.
 	var texts []*string
-	for _, list := range [][]string{c.encoded[:], c.Roles, c.attributes} {
+	for _, list := range [][]string{principal.encoded[:], principal.Roles, principal.attributes} {
 		for i := range list {
 			texts = append(texts, &list[i])
 		}
 	}
-	for i := range c.Memberships {
-		texts = append(texts, (*string)(&c.Memberships[i].Org), (*string)(&c.Memberships[i].Role))
+	for i := range principal.Memberships {
+		texts = append(texts, (*string)(&principal.Memberships[i].Org), (*string)(&principal.Memberships[i].Role))
 	}
-	texts = append(texts, (*string)(&c.ID), (*string)(&c.Email), (*string)(&c.Org.Org), (*string)(&c.Org.Role), (*string)(&c.scope),
-		&c.name, &c.onlyHost, (*string)(&c.session.User), (*string)(&c.session.Org), &c.session.Method)
+	texts = append(texts, (*string)(&principal.ID), (*string)(&principal.Email), (*string)(&principal.Org.Org), (*string)(&principal.Org.Role), (*string)(&principal.scope),
+		&principal.name, &principal.onlyHost, (*string)(&principal.session.User), (*string)(&principal.session.Org), &principal.session.Method)
 	kept := make(map[string]string, len(texts))
 	for _, text := range texts {
 		if kept[*text] == "" && *text != "" {
@@ -50,7 +50,7 @@ func (p *packer) pack(c *Caller) (bytes int) {
 		}
 		*text = kept[*text]
 	}
-	return bytes + (len(c.Roles)+len(c.attributes))*stringBytes + len(c.Memberships)*membershipBytes
+	return bytes + (len(principal.Roles)+len(principal.attributes))*stringBytes + len(principal.Memberships)*membershipBytes
 }
 
 func (p *packer) copyOf(text string) string {

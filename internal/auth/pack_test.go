@@ -11,37 +11,37 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-func callerNumber(n int) Caller {
+func callerNumber(n int) Principal {
 	text := func(kind string) string { return kind + strconv.Itoa(n) + strings.Repeat("x", n%7*n%11*textBlock/40) }
 	org := account.Membership{Org: account.OrgID(text("org")), Role: account.OrgAdmin}
-	c := Caller{
+	principal := Principal{
 		ID: account.UserID(text("id")), Email: account.Email(text("email")), name: text("name"), onlyHost: text("host"), Org: org,
 		scope: site.Scope(text("host")), session: session.Session{User: account.UserID(text("id")), Org: org.Org, Method: text("method")},
 		encoded: [fieldCount]string{FieldID: text("id"), FieldName: text("encoded name")},
 	}
 	for i := range n % (listBlock + 5) {
-		c.Roles, c.Memberships = append(c.Roles, text("role"+strconv.Itoa(i))), append(c.Memberships, org)
-		c.attributes = append(c.attributes, text("attribute"), "")
+		principal.Roles, principal.Memberships = append(principal.Roles, text("role"+strconv.Itoa(i))), append(principal.Memberships, org)
+		principal.attributes = append(principal.attributes, text("attribute"), "")
 	}
-	return c
+	return principal
 }
 
 func TestPackedCallersKeepTheirOwnValues(t *testing.T) {
 	var p packer
-	packed := make([]Caller, 200)
+	packed := make([]Principal, 200)
 	for n := range packed {
 		packed[n] = callerNumber(n)
-		c := &packed[n]
-		if bytes, least := p.pack(c), len(c.name)+len(strings.Join(c.Roles, "")); bytes < least {
+		principal := &packed[n]
+		if bytes, least := p.pack(principal), len(principal.name)+len(strings.Join(principal.Roles, "")); bytes < least {
 			t.Errorf("caller %d counts as %d bytes, and has more than %d", n, bytes, least)
 		}
 	}
-	for n, c := range packed {
-		if !reflect.DeepEqual(c, callerNumber(n)) {
+	for n, principal := range packed {
+		if !reflect.DeepEqual(principal, callerNumber(n)) {
 			t.Fatalf("caller %d has changed, or has something of the one before", n)
 		}
 		// None of this may reach the next caller.
-		_, _ = append(c.Roles, "admin"), append(c.attributes, "admin")
-		_ = append(c.Memberships, account.Membership{Role: account.OrgOwner})
+		_, _ = append(principal.Roles, "admin"), append(principal.attributes, "admin")
+		_ = append(principal.Memberships, account.Membership{Role: account.OrgOwner})
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/go-webauthn/webauthn/protocol"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 func TestAPasskeySignsInAloneOrAsTheSecondFactor(t *testing.T) {
@@ -19,11 +20,11 @@ func TestAPasskeySignsInAloneOrAsTheSecondFactor(t *testing.T) {
 	key.flags = protocol.FlagUserPresent // the password has shown who is there
 	second.reaches(SignedIn)(second.answerWithKey(key))
 	for b, method := range map[*browser]string{alone: account.PasskeyMethod, second: account.PasswordMethod} {
-		if caller := b.caller(); caller.ID != id || !caller.SecondFactor || caller.Method() != method {
-			t.Errorf("signed in as %+v", caller)
+		if principal := b.caller(); principal.ID != id || !principal.SecondFactor || principal.Method() != method {
+			t.Errorf("signed in as %+v", principal)
 		}
 	}
-	r.ok(r.RenamePasskey(r.ctx, alone.Client, alone.caller(), key.name(), "Laptop"))
+	r.ok(r.RenamePasskey(r.ctx, alone.RequestInfo, alone.caller(), key.name(), "Laptop"))
 	if user := r.stored(anaEmail); user.Passkeys[0].Name != "Laptop" || len(user.RecoveryCodes) != 10 {
 		t.Errorf("got %+v", user)
 	}
@@ -45,20 +46,20 @@ func TestADoubtfulPasskeyIsRefused(t *testing.T) {
 	} {
 		spoilt := *key
 		spoil(&spoilt)
-		if _, err := r.browser().signInWithKey(&spoilt); CodeOf(err) != ErrPasskey {
+		if _, err := r.browser().signInWithKey(&spoilt); errcode.Of(err) != errcode.Passkey {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
-	r.refused(ErrPasskey, errOf(r.halfway().answerWithKey(bens)))
+	r.refused(errcode.Passkey, errOf(r.halfway().answerWithKey(bens)))
 
 	b := r.browser()
-	options := must(r.BeginPasskeySignIn(r.ctx, b.Client))
-	r.refused(ErrPasskey, errOf(r.SignInWithPasskey(r.ctx, b.Client, Answer{Credential: "{}"})))
-	r.refused(ErrFlowExpired, errOf(r.SignInWithPasskey(r.ctx, r.browser().Client, Answer{Credential: key.sign(options)})))
-	r.ok(errOf(r.SignInWithPasskey(r.ctx, b.Client, Answer{Credential: key.sign(options)})))
-	r.refused(ErrFlowExpired, errOf(r.SignInWithPasskey(r.ctx, b.Client, Answer{Credential: key.sign(options)})))
-	r.ok(errOf(r.DisableUser(r.ctx, Client{}, anaEmail)))
-	r.refused(ErrPasskey, errOf(b.signInWithKey(key)))
+	options := must(r.BeginPasskeySignIn(r.ctx, b.RequestInfo))
+	r.refused(errcode.Passkey, errOf(r.WithPasskey(r.ctx, b.RequestInfo, SecondFactorForm{Credential: "{}"})))
+	r.refused(errcode.FlowExpired, errOf(r.WithPasskey(r.ctx, r.browser().RequestInfo, SecondFactorForm{Credential: key.sign(options)})))
+	r.ok(errOf(r.WithPasskey(r.ctx, b.RequestInfo, SecondFactorForm{Credential: key.sign(options)})))
+	r.refused(errcode.FlowExpired, errOf(r.WithPasskey(r.ctx, b.RequestInfo, SecondFactorForm{Credential: key.sign(options)})))
+	r.ok(errOf(r.DisableUser(r.ctx, RequestInfo{}, anaEmail)))
+	r.refused(errcode.Passkey, errOf(b.signInWithKey(key)))
 }
 
 func TestPasskeysCountAsSignInMethods(t *testing.T) {
@@ -71,15 +72,15 @@ func TestPasskeysCountAsSignInMethods(t *testing.T) {
 		r.advance(time.Second)
 		keys[i] = must(first.addPasskey())
 	}
-	r.refused(ErrLimitReached, errOf(first.addPasskey()))
-	r.ok(r.Disconnect(r.ctx, first.Client, first.caller(), account.PasswordMethod))
+	r.refused(errcode.LimitReached, errOf(first.addPasskey()))
+	r.ok(r.Disconnect(r.ctx, first.RequestInfo, first.caller(), account.PasswordMethod))
 	first.reaches(SignedIn)(first.signInWithKey(keys[0]))
 	second.reaches(SignedIn)(second.signInWithKey(keys[1]))
 	for _, key := range keys[1:] {
-		r.ok(r.RemovePasskey(r.ctx, first.Client, first.caller(), key.name()))
+		r.ok(r.RemovePasskey(r.ctx, first.RequestInfo, first.caller(), key.name()))
 	}
-	r.refused(ErrLastMethod, r.RemovePasskey(r.ctx, first.Client, first.caller(), keys[0].name()))
-	r.refused(ErrPasskey, errOf(second.signInWithKey(keys[1])))
+	r.refused(errcode.LastMethod, r.RemovePasskey(r.ctx, first.RequestInfo, first.caller(), keys[0].name()))
+	r.refused(errcode.Passkey, errOf(second.signInWithKey(keys[1])))
 	if second.caller() != nil {
 		t.Error("a session outlived its passkey")
 	}
@@ -92,14 +93,14 @@ func TestAKeyAddedWithoutAPINIsOnlyASecondFactor(t *testing.T) {
 	key.flags = protocol.FlagUserPresent
 	b := r.signedIn(anaEmail)
 	options := must(r.BeginPasskeyEnrolment(r.ctx, b.caller()))
-	r.ok(errOf(r.AddPasskey(r.ctx, b.Client, b.caller(), "Key", key.create(options))))
+	r.ok(errOf(r.AddPasskey(r.ctx, b.RequestInfo, b.caller(), "Key", key.create(options))))
 	r.ok(errOf(r.halfway().answerWithKey(key)))
-	r.refused(ErrLastMethod, r.Disconnect(r.ctx, b.Client, b.caller(), account.PasswordMethod))
+	r.refused(errcode.LastMethod, r.Disconnect(r.ctx, b.RequestInfo, b.caller(), account.PasswordMethod))
 
 	key.flags |= protocol.FlagUserVerified // whoever finds the key can give it a PIN
-	r.refused(ErrPasskey, errOf(r.browser().signInWithKey(key)))
+	r.refused(errcode.Passkey, errOf(r.browser().signInWithKey(key)))
 
 	r.ok(errOf(r.halfway().answerWithKey(key))) // beside the password, the PIN is the owner's
-	r.ok(r.Disconnect(r.ctx, b.Client, b.caller(), account.PasswordMethod))
+	r.ok(r.Disconnect(r.ctx, b.RequestInfo, b.caller(), account.PasswordMethod))
 	b.reaches(SignedIn)(b.signInWithKey(key))
 }

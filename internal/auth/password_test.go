@@ -11,6 +11,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
@@ -22,8 +23,8 @@ func (r *rig) addEveryKindOfUser() []string {
 	for _, email := range addresses {
 		r.addUser(email)
 	}
-	r.ok(errOf(r.DisableUser(r.ctx, Client{}, "disabled@example.com")))
-	r.ok(errOf(r.DeleteUser(r.ctx, Client{}, "deleted@example.com")))
+	r.ok(errOf(r.DisableUser(r.ctx, RequestInfo{}, "disabled@example.com")))
+	r.ok(errOf(r.DeleteUser(r.ctx, RequestInfo{}, "deleted@example.com")))
 	r.edit("unverified@example.com", func(user *account.User) { user.EmailVerified = time.Time{} })
 	r.ok(errOf(r.browser().signInWith("google", verifiedProfile("1", "passwordless@example.com"))))
 	return append(addresses, "passwordless@example.com", "unknown@example.com")
@@ -37,15 +38,15 @@ func TestNothingTellsAStrangerWhetherAnAddressHasAnAccount(t *testing.T) {
 		own := fmt.Sprintf("stranger%d@example.com", i)
 		r.addUser(own)
 		b, member := r.browser(), r.signedIn(own)
-		org := must(r.CreateOrg(r.ctx, member.Client, member.caller(), "Team")).ID
+		org := must(r.CreateOrg(r.ctx, member.RequestInfo, member.caller(), "Team")).ID
 		var seen strings.Builder
 		for range 12 { // past every limit on one address
 			for _, answer := range [][]any{
 				results(b.signIn(email, "")), results(b.signIn(email, otherPassword)),
-				results(r.Register(r.ctx, b.Client, Registration{Email: email, Password: otherPassword})),
+				results(r.Register(r.ctx, b.RequestInfo, Registration{Email: email, Password: otherPassword})),
 				results(b.signIn(email, otherPassword)),
-				{r.ResendVerification(r.ctx, b.Client, AddressForm{Email: email}), r.RequestReset(r.ctx, b.Client, AddressForm{Email: email})},
-				{r.RequestEmailChange(r.ctx, member.Client, member.caller(), email), r.InviteMember(r.ctx, member.Client, member.caller(), org, email, "")},
+				{r.ResendVerification(r.ctx, b.RequestInfo, EmailForm{Email: email}), r.RequestReset(r.ctx, b.RequestInfo, EmailForm{Email: email})},
+				{r.RequestEmailChange(r.ctx, member.RequestInfo, member.caller(), email), r.InviteMember(r.ctx, member.RequestInfo, member.caller(), org, email, "")},
 			} {
 				fmt.Fprintf(&seen, "%#v\n", answer)
 			}
@@ -72,16 +73,16 @@ func TestTheRightPasswordOpensOnlyAnActiveVerifiedAccount(t *testing.T) {
 		case "active@example.com":
 			r.ok(err)
 		case "unverified@example.com":
-			r.refused(ErrEmailNotVerified, err)
+			r.refused(errcode.EmailNotVerified, err)
 		default:
-			r.refused(ErrInvalidCredentials, err)
+			r.refused(errcode.InvalidCredentials, err)
 		}
 	}
 	r.reconfigure(withoutPasswords)
-	r.refused(ErrPasswordsOff, errOf(r.browser().signIn("active@example.com", goodPassword)))
+	r.refused(errcode.PasswordsOff, errOf(r.browser().signIn("active@example.com", goodPassword)))
 }
 
-func withoutPasswords(config *Config, _ *Parts) { config.Passwords = false }
+func withoutPasswords(config *Config, _ *Dependencies) { config.Passwords = false }
 
 func TestABcryptHashIsUpgradedAtSignIn(t *testing.T) {
 	t.Parallel()
@@ -91,7 +92,7 @@ func TestABcryptHashIsUpgradedAtSignIn(t *testing.T) {
 	r.edit(anaEmail, func(user *account.User) { user.Password.Hash = imported })
 	checked := *r.stored(anaEmail)
 
-	r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(anaEmail, otherPassword)))
+	r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(anaEmail, otherPassword)))
 	if r.stored(anaEmail).Password.Hash != imported {
 		t.Fatal("a wrong password changed the hash")
 	}
@@ -101,9 +102,9 @@ func TestABcryptHashIsUpgradedAtSignIn(t *testing.T) {
 	}
 	r.signedIn(anaEmail)
 
-	r.browser().reaches(SignedIn)(r.ResetPassword(r.ctx, Client{}, Reset{Token: r.resetToken(anaEmail), Password: otherPassword}))
+	r.browser().reaches(SignedIn)(r.ResetPassword(r.ctx, RequestInfo{}, ResetForm{Token: r.resetToken(anaEmail), Password: otherPassword}))
 	r.upgradeHash(r.ctx, checked, cheapHasher.Hash(goodPassword))
-	r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(anaEmail, goodPassword)))
+	r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(anaEmail, goodPassword)))
 }
 
 func TestAStrangerCannotLockAnOwnerOutOfAKnownBrowser(t *testing.T) {
@@ -113,22 +114,22 @@ func TestAStrangerCannotLockAnOwnerOutOfAKnownBrowser(t *testing.T) {
 	r.addUser(benEmail)
 	known, bens := r.signedIn(anaEmail), r.signedIn(benEmail)
 	for range 10 {
-		r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(anaEmail, otherPassword)))
+		r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(anaEmail, otherPassword)))
 	}
 	for i := range 50 { // from the owner's own network, too
 		neighbour := r.browser()
-		neighbour.Address = known.Address
-		r.refused(ErrInvalidCredentials, errOf(neighbour.signIn(fmt.Sprintf("u%d@example.com", i), otherPassword)))
+		neighbour.IP = known.IP
+		r.refused(errcode.InvalidCredentials, errOf(neighbour.signIn(fmt.Sprintf("u%d@example.com", i), otherPassword)))
 	}
 	r.advance(5 * time.Minute)
 	_, err := r.browser().signIn(anaEmail, goodPassword)
 	if throttled, _ := errors.AsType[Throttled](err); throttled.RetryAfter != 10*time.Minute {
 		t.Fatalf("a new browser got %#v, want to wait 10 minutes", err)
 	}
-	r.refused(ErrTooManyRequests, errOf(bens.signIn(anaEmail, goodPassword)))
+	r.refused(errcode.TooManyRequests, errOf(bens.signIn(anaEmail, goodPassword)))
 	forged := r.browser()
-	forged.Known = strings.Replace(known.Known, "~", "~x", 1)
-	r.refused(ErrTooManyRequests, errOf(forged.signIn(anaEmail, goodPassword)))
+	forged.KnownCookie = strings.Replace(known.KnownCookie, "~", "~x", 1)
+	r.refused(errcode.TooManyRequests, errOf(forged.signIn(anaEmail, goodPassword)))
 
 	r.ok(errOf(known.signIn(anaEmail, goodPassword)))
 	r.advance(10 * time.Minute)
@@ -142,11 +143,11 @@ func TestKnownBrowsersHaveLimitsOfTheirOwn(t *testing.T) {
 	last := r.signedIn(anaEmail)
 	for _, b := range []*browser{r.signedIn(anaEmail), r.signedIn(anaEmail), r.signedIn(anaEmail), r.signedIn(anaEmail), r.signedIn(anaEmail)} {
 		for range 10 {
-			r.refused(ErrInvalidCredentials, errOf(b.signIn(anaEmail, otherPassword)))
+			r.refused(errcode.InvalidCredentials, errOf(b.signIn(anaEmail, otherPassword)))
 		}
-		r.refused(ErrTooManyRequests, errOf(b.signIn(anaEmail, goodPassword)))
+		r.refused(errcode.TooManyRequests, errOf(b.signIn(anaEmail, goodPassword)))
 	}
-	r.refused(ErrTooManyRequests, errOf(last.signIn(anaEmail, goodPassword)))
+	r.refused(errcode.TooManyRequests, errOf(last.signIn(anaEmail, goodPassword)))
 }
 
 func TestABrowserIsKnownToItsLastFourAccounts(t *testing.T) {
@@ -159,12 +160,12 @@ func TestABrowserIsKnownToItsLastFourAccounts(t *testing.T) {
 		r.ok(errOf(b.signIn(email, goodPassword)))
 	}
 	for i := range 6 {
-		if _, known := r.knownDevice(b.Client, account.Email(fmt.Sprintf("u%d@example.com", i))); known != (i >= 2) {
+		if _, known := r.knownBrowser(b.RequestInfo, account.Email(fmt.Sprintf("u%d@example.com", i))); known != (i >= 2) {
 			t.Errorf("account %d: known is %t", i, known)
 		}
 	}
-	if len(b.Known) > 256 || b.LastMethod() != account.PasswordMethod {
-		t.Errorf("the cookie is %q", b.Known)
+	if len(b.KnownCookie) > 256 || b.LastMethod() != account.PasswordMethod {
+		t.Errorf("the cookie is %q", b.KnownCookie)
 	}
 }
 
@@ -178,15 +179,15 @@ func TestGuessesCountPerClientNetwork(t *testing.T) {
 		r.addUser(anaEmail)
 		from := func(address string) *browser {
 			b := r.browser()
-			b.Address = netip.MustParseAddr(address)
+			b.IP = netip.MustParseAddr(address)
 			return b
 		}
 		for i := range 50 {
 			n := fmt.Sprint(i)
 			r.ok(errOf(from(row.same).signIn(anaEmail, goodPassword))) // right passwords are free
-			r.refused(ErrInvalidCredentials, errOf(from(strings.Replace(row.guessers, "NN", n, 1)).signIn("no address "+n, otherPassword)))
+			r.refused(errcode.InvalidCredentials, errOf(from(strings.Replace(row.guessers, "NN", n, 1)).signIn("no address "+n, otherPassword)))
 		}
-		r.refused(ErrTooManyRequests, errOf(from(row.same).signIn(anaEmail, goodPassword)))
+		r.refused(errcode.TooManyRequests, errOf(from(row.same).signIn(anaEmail, goodPassword)))
 		r.ok(errOf(from(row.other).signIn(anaEmail, goodPassword)))
 	}
 }
@@ -197,10 +198,10 @@ func TestGuessesMadeAtOnceStayWithinTheLimit(t *testing.T) {
 	r.addUser(anaEmail)
 	checked := 0
 	for _, err := range atOnce(60, func(int) error { return errOf(r.browser().signIn(anaEmail, otherPassword)) }) {
-		if errors.Is(err, ErrInvalidCredentials) {
+		if errors.Is(err, errcode.InvalidCredentials) {
 			checked++
 		} else {
-			r.refused(ErrTooManyRequests, err)
+			r.refused(errcode.TooManyRequests, err)
 		}
 	}
 	if checked != 10 {
@@ -214,18 +215,18 @@ func TestChangingAPasswordEndsEveryOtherSession(t *testing.T) {
 	r.addUser(anaEmail)
 	b, other, link := r.signedIn(anaEmail), r.signedIn(anaEmail), r.resetToken(anaEmail)
 	change := func(current, chosen string) error {
-		return errOf(b.keep(r.ChangePassword(r.ctx, b.Client, b.caller(), PasswordChange{Current: current, New: chosen})))
+		return errOf(b.keep(r.ChangePassword(r.ctx, b.RequestInfo, b.caller(), PasswordChange{Current: current, New: chosen})))
 	}
-	r.refused(ErrWrongPassword, change("", otherPassword))
-	r.refused(ErrWrongPassword, change(otherPassword, otherPassword))
-	r.refused(ErrPasswordTooShort, change(goodPassword, "short"))
+	r.refused(errcode.WrongPassword, change("", otherPassword))
+	r.refused(errcode.WrongPassword, change(otherPassword, otherPassword))
+	r.refused(errcode.PasswordTooShort, change(goodPassword, "short"))
 	r.ok(change(goodPassword, otherPassword))
 	if b.caller() == nil || other.caller() != nil {
 		t.Fatalf("this session is %v, and the other %v", b.caller(), other.caller())
 	}
 	r.mailed(anaEmail, mail.PasswordChanged)
-	r.refused(ErrLinkExpired, errOf(r.InspectReset(r.ctx, link)))
-	r.refused(ErrInvalidCredentials, errOf(other.signIn(anaEmail, goodPassword)))
+	r.refused(errcode.EmailTokenInvalid, errOf(r.InspectReset(r.ctx, link)))
+	r.refused(errcode.InvalidCredentials, errOf(other.signIn(anaEmail, goodPassword)))
 	r.ok(errOf(other.signIn(anaEmail, otherPassword)))
 }
 
@@ -234,7 +235,7 @@ func TestAProviderUserSetsAFirstPassword(t *testing.T) {
 	r := newRig(t)
 	b := r.browser()
 	b.reaches(SignedIn)(b.signInWith("google", verifiedProfile("1", anaEmail)))
-	b.reaches(SignedIn)(r.ChangePassword(r.ctx, b.Client, b.caller(), PasswordChange{New: goodPassword}))
+	b.reaches(SignedIn)(r.ChangePassword(r.ctx, b.RequestInfo, b.caller(), PasswordChange{New: goodPassword}))
 	if b.caller().Method() != "google" || r.signedIn(anaEmail).caller().ID != b.caller().ID {
 		t.Error("the session changed its method, or the password opens another account")
 	}

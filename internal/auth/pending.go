@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -13,7 +14,7 @@ type waitingRoom[T any] struct {
 	name     string
 	lifetime time.Duration
 	// expired is the refusal for a token that names nothing.
-	expired Code
+	expired errcode.Code
 }
 
 func (w waitingRoom[T]) key(token string) secret.Digest { return secret.Hash(w.name + "\x00" + token) }
@@ -24,7 +25,7 @@ const heldUnit = 384
 // hold stores a value, if the quotas have room for one of its size.
 func (w waitingRoom[T]) hold(ctx context.Context, s *Service, token string, value T, quotas ...quota) error {
 	key := w.key(token)
-	sealed, err := secret.SealJSON(s.parts.Keys, key.String(), value)
+	sealed, err := secret.SealJSON(s.deps.Keys, key.String(), value)
 	if err != nil {
 		return err
 	}
@@ -34,16 +35,16 @@ func (w waitingRoom[T]) hold(ctx context.Context, s *Service, token string, valu
 	if err := s.spend(ctx, quotas...); err != nil {
 		return err
 	}
-	return s.parts.Sessions.Hold(ctx, key, sealed, w.lifetime)
+	return s.deps.Sessions.Put(ctx, key, sealed, w.lifetime)
 }
 
 func (w waitingRoom[T]) peek(ctx context.Context, s *Service, token string) (T, error) {
-	return w.read(ctx, s, token, s.parts.Sessions.Peek)
+	return w.read(ctx, s, token, s.deps.Sessions.Peek)
 }
 
 // take returns the value to one caller only.
 func (w waitingRoom[T]) take(ctx context.Context, s *Service, token string) (T, error) {
-	return w.read(ctx, s, token, s.parts.Sessions.Take)
+	return w.read(ctx, s, token, s.deps.Sessions.Take)
 }
 
 func (w waitingRoom[T]) read(ctx context.Context, s *Service, token string, fetch func(context.Context, secret.Digest) ([]byte, error)) (value T, err error) {
@@ -52,8 +53,8 @@ func (w waitingRoom[T]) read(ctx context.Context, s *Service, token string, fetc
 	if err != nil {
 		return value, missingAs(w.expired, err)
 	}
-	if value, err = secret.OpenJSON[T](s.parts.Keys, key.String(), sealed); err != nil {
-		return value, w.expired.because(err)
+	if value, err = secret.OpenJSON[T](s.deps.Keys, key.String(), sealed); err != nil {
+		return value, w.expired.Because(err)
 	}
 	return value, nil
 }

@@ -26,13 +26,13 @@ type SignupPolicy struct {
 // isPublic reports whether anyone can get an account without an invitation.
 func (p SignupPolicy) isPublic() bool { return p.Mode == SignupOpen || p.Mode == SignupDomains }
 
-func (p SignupPolicy) admits(email account.Email) bool {
+func (p SignupPolicy) allows(email account.Email) bool {
 	return p.Mode == SignupOpen || (p.Mode == SignupDomains && slices.Contains(p.Domains, email.Domain()))
 }
 
-// admitsInvited keeps members from opening the site to domains that the operator did not list.
-func (p SignupPolicy) admitsInvited(invitation account.Link) bool {
-	return p.Mode == SignupInvite || p.admits(invitation.Email) || (p.Mode == SignupDomains && invitation.Invite.By == "")
+// allowsInvited keeps members from opening the site to domains that the operator did not list.
+func (p SignupPolicy) allowsInvited(invitation account.EmailToken) bool {
+	return p.Mode == SignupInvite || p.allows(invitation.Email) || (p.Mode == SignupDomains && invitation.Invite.By == "")
 }
 
 // OrgMode says whether users belong to organisations.

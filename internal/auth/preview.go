@@ -24,7 +24,7 @@ type Preview struct {
 
 // PreviewSignIn describes a sign-in by a method. Without one, it takes the user's password or else their first provider.
 func (s *Service) PreviewSignIn(ctx context.Context, idOrEmail, method string) (Preview, error) {
-	user, err := account.Read(ctx, s.parts.Accounts, func(tx account.Tx) (account.User, error) { return findUser(tx, idOrEmail) })
+	user, err := account.Read(ctx, s.deps.Accounts, func(tx account.Tx) (account.User, error) { return findUser(tx, idOrEmail) })
 	if err != nil {
 		return Preview{}, err
 	}
@@ -33,22 +33,22 @@ func (s *Service) PreviewSignIn(ctx context.Context, idOrEmail, method string) (
 	}
 	method = cmp.Or(method, account.PasswordMethod)
 	// Every sign-in asks for the second factor that a user has.
-	caller := s.newCaller(&user, session.Session{Method: method, SecondFactor: true})
+	principal := s.newPrincipal(&user, session.Session{Method: method, SecondFactor: true})
 	return Preview{
-		ID: user.ID, Email: user.Email, State: user.State, Verified: caller.Verified, Method: method, SecondFactor: caller.SecondFactor,
-		Roles: caller.Roles, Memberships: caller.Memberships, Name: user.Name, Attributes: user.Attributes,
+		ID: user.ID, Email: user.Email, State: user.State, Verified: principal.Verified, Method: method, SecondFactor: principal.SecondFactor,
+		Roles: principal.Roles, Memberships: principal.Memberships, Name: user.Name, Attributes: user.Attributes,
 	}, nil
 }
 
-// Caller returns a caller for a dry run of the gate, or nil if the user cannot sign in.
-func (p Preview) Caller() *Caller {
+// Principal returns a caller for a dry run of the gate, or nil if the user cannot sign in.
+func (p Preview) Principal() *Principal {
 	if p.State != account.Active || !p.Verified {
 		return nil
 	}
-	caller := &Caller{ID: p.ID, Email: p.Email, Verified: true, Roles: p.Roles, SecondFactor: p.SecondFactor, session: session.Session{Method: p.Method}}
-	caller.encode(&account.User{ID: p.ID, Email: p.Email, Name: p.Name, Attributes: p.Attributes})
-	if caller.Memberships = p.Memberships; len(p.Memberships) > 0 {
-		caller.actIn(p.Memberships[0])
+	principal := &Principal{ID: p.ID, Email: p.Email, Verified: true, Roles: p.Roles, SecondFactor: p.SecondFactor, session: session.Session{Method: p.Method}}
+	principal.encode(&account.User{ID: p.ID, Email: p.Email, Name: p.Name, Attributes: p.Attributes})
+	if principal.Memberships = p.Memberships; len(p.Memberships) > 0 {
+		principal.setOrg(p.Memberships[0])
 	}
-	return caller
+	return principal
 }

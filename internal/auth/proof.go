@@ -5,12 +5,13 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// A proof says that someone has shown a credential of a user.
-type proof struct {
+// An authResult says that someone has shown a credential of a user.
+type authResult struct {
 	User account.UserID `json:"user"`
 	// ValidAfter is the user's SessionsValidAfter, as read together with the credential.
 	ValidAfter   time.Time `json:"validAfter"`
@@ -19,64 +20,64 @@ type proof struct {
 	SecondFactor bool      `json:"secondFactor,omitempty"`
 	ReturnTo     string    `json:"returnTo,omitempty"`
 
-	// Address, Identity and Invitation are recorded only once any second factor is passed.
+	// EmailToVerify, Identity and Invitation are recorded only once any second factor is passed.
 	// Address is the user's own, still unverified, as a link has proved it.
-	Address  account.Email `json:"address,omitempty"`
-	Identity *vouched      `json:"identity,omitempty"`
-	// Confirmed says that the proof is of one of the user's own methods, beside Identity.
-	Confirmed  bool          `json:"confirmed,omitempty"`
-	Invitation secret.Digest `json:"invitation,omitzero"`
+	EmailToVerify account.Email     `json:"address,omitempty"`
+	Identity      *externalIdentity `json:"identity,omitempty"`
+	// LinkConfirmed says that the proof is of one of the user's own methods, beside Identity.
+	LinkConfirmed bool          `json:"confirmed,omitempty"`
+	Invitation    secret.Digest `json:"invitation,omitzero"`
 
 	// SignedInAt and Org are set when a session is replaced, not begun.
 	SignedInAt time.Time     `json:"signedInAt,omitzero"`
 	Org        account.OrgID `json:"org,omitempty"`
 }
 
-func newProof(user *account.User, method, returnTo string) proof {
-	p := proof{User: user.ID, ReturnTo: returnTo}
-	p.restOn(user, method)
-	return p
+func newAuthResult(user *account.User, method, returnTo string) authResult {
+	result := authResult{User: user.ID, ReturnTo: returnTo}
+	result.bindTo(user, method)
+	return result
 }
 
-// restOn ties the proof to the user's present state, and to one of their methods.
-func (p *proof) restOn(user *account.User, method string) {
-	p.ValidAfter, p.Method, p.MethodSince = user.SessionsValidAfter, method, time.Time{}
+// bindTo ties the proof to the user's present state, and to one of their methods.
+func (result *authResult) bindTo(user *account.User, method string) {
+	result.ValidAfter, result.Method, result.MethodSince = user.SessionsValidAfter, method, time.Time{}
 	if identity := user.Identity(method); identity != nil {
-		p.MethodSince = identity.LinkedAt
+		result.MethodSince = identity.LinkedAt
 	} else if method == account.PasswordMethod && user.Password != nil {
-		p.MethodSince = user.Password.SetAt
+		result.MethodSince = user.Password.SetAt
 	}
 }
 
-func proofOf(current session.Session) proof {
-	return proof{
+func authResultOf(current session.Session) authResult {
+	return authResult{
 		User: current.User, ValidAfter: current.ValidAfter, Method: current.Method, MethodSince: current.MethodSince,
 		SecondFactor: current.SecondFactor, SignedInAt: current.SignedInAt, Org: current.Org,
 	}
 }
 
-// holdsFor reports whether nothing has happened to the user that voids the proof.
-func (p proof) holdsFor(user *account.User) bool {
-	if user.ID != p.User || user.State != account.Active || user.SessionsValidAfter.After(p.ValidAfter) {
+// validFor reports whether nothing has happened to the user that voids the proof.
+func (result authResult) validFor(user *account.User) bool {
+	if user.ID != result.User || user.State != account.Active || user.SessionsValidAfter.After(result.ValidAfter) {
 		return false
 	}
-	switch p.Method {
-	case account.LinkMethod:
+	switch result.Method {
+	case account.EmailLinkMethod:
 		return true
 	case account.PasswordMethod:
-		return user.Password != nil && user.Password.SetAt.Equal(p.MethodSince)
+		return user.Password != nil && user.Password.SetAt.Equal(result.MethodSince)
 	case account.PasskeyMethod:
-		return slices.ContainsFunc(user.Passkeys, func(key account.Passkey) bool { return key.AddedAt.Equal(p.MethodSince) })
+		return slices.ContainsFunc(user.Passkeys, func(key account.Passkey) bool { return key.AddedAt.Equal(result.MethodSince) })
 	}
-	identity := user.Identity(p.Method)
-	return identity != nil && identity.LinkedAt.Equal(p.MethodSince)
+	identity := user.Identity(result.Method)
+	return identity != nil && identity.LinkedAt.Equal(result.MethodSince)
 }
 
-// user reads the user again, if the proof still holds for them.
-func (p proof) user(tx account.Users) (account.User, error) {
-	user, err := tx.User(p.User)
-	if err == nil && !p.holdsFor(&user) {
-		return user, ErrFlowExpired
+// readUser reads the user again, if the proof still holds for them.
+func (result authResult) readUser(tx account.Users) (account.User, error) {
+	user, err := tx.User(result.User)
+	if err == nil && !result.validFor(&user) {
+		return user, errcode.FlowExpired
 	}
-	return user, missingAs(ErrFlowExpired, err)
+	return user, missingAs(errcode.FlowExpired, err)
 }

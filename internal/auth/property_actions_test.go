@@ -36,24 +36,24 @@ func (w *world) actions() map[string]func(*rapid.T) {
 
 func (w *world) signUp() {
 	p, b := w.pickBrowser(anyBrowser)
-	w.try(errOf(w.Register(w.ctx, b.Client, Registration{Email: w.pickAddress(), Password: p.password()})))
+	w.try(errOf(w.Register(w.ctx, b.RequestInfo, Registration{Email: w.pickAddress(), Password: p.password()})))
 }
 
 func (w *world) verify() {
-	p, b, token := w.pickLink(mail.VerifyAddress, anyBrowser)
+	p, b, token := w.pickLink(mail.VerifyEmail, anyBrowser)
 	form := pickFrom(w, "form", Verification{}, Verification{Password: p.password()}, Verification{NewPassword: p.password()})
 	form.Token = token
-	w.trySignIn(b.keep(w.VerifyEmail(w.ctx, b.Client, form)))
+	w.trySignIn(b.keep(w.VerifyEmail(w.ctx, b.RequestInfo, form)))
 }
 
 func (w *world) askForMail() {
 	_, b := w.pickBrowser(anyBrowser)
-	w.try(pickFrom(w, "kind", w.RequestReset, w.RequestReset, w.ResendVerification)(w.ctx, b.Client, AddressForm{Email: w.pickAddress()}))
+	w.try(pickFrom(w, "kind", w.RequestReset, w.RequestReset, w.ResendVerification)(w.ctx, b.RequestInfo, EmailForm{Email: w.pickAddress()}))
 }
 
 func (w *world) reset() {
 	p, b, token := w.pickLink(mail.ResetPassword, anyBrowser)
-	w.trySignIn(b.keep(w.ResetPassword(w.ctx, b.Client, Reset{Token: token, Password: p.password()})))
+	w.trySignIn(b.keep(w.ResetPassword(w.ctx, b.RequestInfo, ResetForm{Token: token, Password: p.password()})))
 }
 
 func (w *world) signInByPassword() {
@@ -98,19 +98,19 @@ func (w *world) signInByProvider() {
 	p, b := w.pickBrowser(anyBrowser)
 	name := w.pickProvider()
 	start, profile := ProviderStart{Invite: w.anyInvitation()}, w.pickProfile(p, name)
-	w.trySignIn(b.comeBack(name, must(w.StartProvider(w.ctx, b.Client, name, start)), profile))
+	w.trySignIn(b.comeBack(name, must(w.StartProvider(w.ctx, b.RequestInfo, name, start)), profile))
 }
 
 func (w *world) confirmLink() {
-	p, b := w.pickBrowser(w.waitsIn(awaitingConfirmation))
-	typed, caller := pickFrom(w, "password", p.password(), ""), b.caller()
-	w.step.agreed, w.step.factor = true, typed == "" && caller != nil && caller.SecondFactor
-	w.trySignIn(b.keep(w.ConfirmLink(w.ctx, b.Client, caller, typed)))
+	p, b := w.pickBrowser(w.waitsIn(linkConfirmationFlow))
+	typed, principal := pickFrom(w, "password", p.password(), ""), b.caller()
+	w.step.agreed, w.step.factor = true, typed == "" && principal != nil && principal.SecondFactor
+	w.trySignIn(b.keep(w.ConfirmLink(w.ctx, b.RequestInfo, principal, typed)))
 }
 
 func (w *world) complete() {
-	_, b := w.pickBrowser(w.waitsIn(awaitingDetails))
-	w.trySignIn(b.keep(w.CompleteSignup(w.ctx, b.Client, Details{Invite: w.anyInvitation()})))
+	_, b := w.pickBrowser(w.waitsIn(signupDetailsFlow))
+	w.trySignIn(b.keep(w.CompleteSignup(w.ctx, b.RequestInfo, SignupDetails{Invite: w.anyInvitation()})))
 }
 
 // connectProvider may pass the provider's page to a stranger, who signs in there unawares.
@@ -119,7 +119,7 @@ func (w *world) connectProvider() {
 	name, finisher := w.pickProvider(), pickFrom(w, "who finishes", p, p, p, w.other(p))
 	profile := w.pickProfile(finisher, name)
 	w.step.agreed, w.step.factor = true, b.caller().SecondFactor
-	address, err := w.StartConnect(w.ctx, b.Client, b.caller(), name)
+	address, err := w.StartConnect(w.ctx, b.RequestInfo, b.caller(), name)
 	if err == nil {
 		_, err = finisher.browsers[slices.Index(p.browsers, b)].comeBack(name, address, profile)
 	}
@@ -131,29 +131,29 @@ func (w *world) disconnect() {
 	user := w.users[b.caller().ID]
 	method := pickFrom(w, "method", w.ConnectedAccounts(&user)...)
 	w.step.removing = true
-	w.try(w.Disconnect(w.ctx, b.Client, b.caller(), method.Provider))
+	w.try(w.Disconnect(w.ctx, b.RequestInfo, b.caller(), method.Provider))
 }
 
 func (w *world) setPassword() {
 	p, b := w.pickBrowser(w.hasSession)
 	w.step.factor = b.caller().SecondFactor
-	w.trySignIn(b.keep(w.ChangePassword(w.ctx, b.Client, b.caller(), PasswordChange{Current: p.password(), New: p.password()})))
+	w.trySignIn(b.keep(w.ChangePassword(w.ctx, b.RequestInfo, b.caller(), PasswordChange{Current: p.password(), New: p.password()})))
 }
 
 func (w *world) askToMove() {
 	_, b := w.pickBrowser(w.hasSession)
-	w.try(w.RequestEmailChange(w.ctx, b.Client, b.caller(), w.pickPerson().addresses()[pickFrom(w, "address", 1, 1, 0)]))
+	w.try(w.RequestEmailChange(w.ctx, b.RequestInfo, b.caller(), w.pickPerson().addresses()[pickFrom(w, "address", 1, 1, 0)]))
 }
 
 func (w *world) move() {
-	_, b, token := w.pickLink(mail.ConfirmAddress, w.hasSession)
-	w.try(errOf(w.ConfirmEmailChange(w.ctx, b.Client, b.caller(), token)))
+	_, b, token := w.pickLink(mail.ConfirmEmailChange, w.hasSession)
+	w.try(errOf(w.ConfirmEmailChange(w.ctx, b.RequestInfo, b.caller(), token)))
 }
 
 func (w *world) delete() {
 	_, b := w.pickBrowser(w.hasSession)
 	confirmation := pickFrom(w, "confirmation", "", "", string(b.caller().Email))
-	w.try(w.DeleteAccount(w.ctx, b.Client, b.caller(), confirmation))
+	w.try(w.DeleteAccount(w.ctx, b.RequestInfo, b.caller(), confirmation))
 }
 
 func (w *world) addFactor() {
@@ -167,7 +167,7 @@ func (w *world) addFactor() {
 	}
 	enrolment, err := w.BeginTOTP(w.ctx, b.caller())
 	if w.try(err); err == nil {
-		w.ok(errOf(w.ConfirmTOTP(w.ctx, b.Client, b.caller(), w.totpCode(enrolment.Secret))))
+		w.ok(errOf(w.ConfirmTOTP(w.ctx, b.RequestInfo, b.caller(), w.totpCode(enrolment.Secret))))
 		p.totp[b.caller().ID] = enrolment.Secret
 	}
 }
@@ -175,23 +175,23 @@ func (w *world) addFactor() {
 func (w *world) removeFactor() {
 	_, b := w.pickBrowser(w.hasSession)
 	if passkeys := w.users[b.caller().ID].Passkeys; len(passkeys) > 0 {
-		w.try(w.RemovePasskey(w.ctx, b.Client, b.caller(), passkeys[0].ID))
+		w.try(w.RemovePasskey(w.ctx, b.RequestInfo, b.caller(), passkeys[0].ID))
 	} else {
-		w.try(w.RemoveTOTP(w.ctx, b.Client, b.caller()))
+		w.try(w.RemoveTOTP(w.ctx, b.RequestInfo, b.caller()))
 	}
 }
 
 func (w *world) answer() {
-	p, b := w.pickBrowser(func(_ *person, b *browser) bool { return b.Factor != "" })
-	waiting, user, err := w.unfinished(w.ctx, b.Client, nil)
+	p, b := w.pickBrowser(func(_ *person, b *browser) bool { return b.FactorCookie != "" })
+	waiting, user, err := w.awaitingSecondFactor(w.ctx, b.RequestInfo, nil)
 	if err != nil {
-		b.Factor = ""
+		b.FactorCookie = ""
 		return
 	}
 	if w.ownerOf(user) != p {
 		w.t.Fatalf("%s has passed the first factor of %s", p.name, user.Email)
 	}
-	w.step.factor, w.step.agreed = true, waiting.Confirmed
+	w.step.factor, w.step.agreed = true, waiting.LinkConfirmed
 	if user.HasSecondFactor() {
 		w.trySignIn(w.answerFor(p, b, user))
 	}
@@ -216,34 +216,34 @@ func (w *world) invite() {
 	invited := w.readerOf(account.Email(email))
 	if pickFrom(w, "by", "operator", "member") == "operator" {
 		w.invited[account.Email(email)] = true
-		w.try(errOf(w.Invite(w.ctx, Client{}, NewInvitation{Email: email, Roles: []string{"for-" + invited.name}})))
+		w.try(errOf(w.Invite(w.ctx, RequestInfo{}, NewInvitation{Email: email, Roles: []string{"for-" + invited.name}})))
 		return
 	}
 	_, b := w.pickBrowser(w.hasSession)
-	org := must(w.CreateOrg(w.ctx, b.Client, b.caller(), "Team")).ID
+	org := must(w.CreateOrg(w.ctx, b.RequestInfo, b.caller(), "Team")).ID
 	w.invited[account.Email(email)], invited.orgs[org], w.founders[org] = true, true, b.caller().ID
-	w.try(w.InviteMember(w.ctx, b.Client, b.caller(), org, email, account.OrgMember))
+	w.try(w.InviteMember(w.ctx, b.RequestInfo, b.caller(), org, email, account.OrgMember))
 }
 
 func (w *world) accept() {
 	if pickFrom(w, "as", "user", "newcomer") == "user" {
 		_, b := w.pickBrowser(w.hasSession)
-		w.try(w.AcceptInvitation(w.ctx, b.Client, b.caller(), w.anyInvitation()))
+		w.try(w.AcceptInvitation(w.ctx, b.RequestInfo, b.caller(), w.anyInvitation()))
 		return
 	}
 	p, b, token := w.pickLink(pickFrom(w, "kind", mail.Invitation, mail.OrgInvitation), anyBrowser)
 	form := Registration{Invite: token, Email: pickFrom(w, "address", "", w.other(p).addresses()[1]), Password: p.password()}
-	w.trySignIn(b.keep(w.Register(w.ctx, b.Client, form)))
+	w.trySignIn(b.keep(w.Register(w.ctx, b.RequestInfo, form)))
 }
 
 // operate is what the operator, and time, do meanwhile.
 func (w *world) operate() {
 	switch pickFrom(w, "operation", "disable", "enable", "wait") {
 	case "disable":
-		w.try(errOf(w.DisableUser(w.ctx, Client{}, w.pickAddress())))
+		w.try(errOf(w.DisableUser(w.ctx, RequestInfo{}, w.pickAddress())))
 	case "enable":
 		for id := range w.users {
-			w.try(errOf(w.EnableUser(w.ctx, Client{}, string(id))))
+			w.try(errOf(w.EnableUser(w.ctx, RequestInfo{}, string(id))))
 		}
 	case "wait":
 		w.advance(RecentSignIn)
@@ -266,7 +266,7 @@ func (w *world) changeIssuer() {
 	if w.config.Provider("corp").Issuer() == otherIssuer {
 		next = "https://corp.test"
 	}
-	w.reconfigure(func(config *Config, _ *Parts) { config.Provider("corp").Provider = next })
+	w.reconfigure(func(config *Config, _ *Dependencies) { config.Provider("corp").Provider = next })
 	p := w.pickPerson()
 	w.trySignIn(p.browsers[1].signInWith("corp", verifiedProfile(w.subjectOf(p, "corp", w.pick("account", 3)), w.addressOf(p))))
 }

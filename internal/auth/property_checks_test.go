@@ -46,7 +46,7 @@ func (w *world) lastCommit() int {
 }
 
 func (w *world) checkIndexes() {
-	w.ok(w.parts.Accounts.View(w.ctx, func(tx account.Tx) error {
+	w.ok(w.deps.Accounts.View(w.ctx, func(tx account.Tx) error {
 		for id, user := range w.users {
 			if found, err := tx.UserByEmail(user.Email); err != nil || found.ID != id {
 				return fmt.Errorf("%s does not lead to its one user", user.Email)
@@ -63,7 +63,7 @@ func (w *world) checkIndexes() {
 
 func (w *world) checkCredentials(user account.User) {
 	owner := w.ownerOf(user)
-	if user.Password != nil && !verifies(cheapHasher, owner.password(), user.Password.Hash) {
+	if user.Password != nil && !passwordMatches(cheapHasher, owner.password(), user.Password.Hash) {
 		w.t.Fatalf("a stranger's password is on %s", user.Email)
 	}
 	for _, identity := range user.Identities {
@@ -71,7 +71,7 @@ func (w *world) checkCredentials(user account.User) {
 			w.t.Fatalf("a stranger's identity %v is on %s", identity.IdentityKey, user.Email)
 		}
 	}
-	if user.TOTP != nil && string(must(w.parts.Keys.Open(totpLabel(user.ID), user.TOTP.Sealed))) != owner.totp[user.ID] {
+	if user.TOTP != nil && string(must(w.deps.Keys.Open(totpLabel(user.ID), user.TOTP.Sealed))) != owner.totp[user.ID] {
 		w.t.Fatalf("a stranger's authenticator is on %s", user.Email)
 	}
 	for _, passkey := range user.Passkeys {
@@ -133,9 +133,9 @@ func (w *world) checkChange(before, after account.User) {
 func (w *world) checkSessions(before map[account.UserID]account.User) {
 	for _, p := range w.people {
 		for _, b := range p.browsers {
-			caller := b.caller()
-			if w.signedIn[b] = caller != nil; caller != nil && (w.ownerOf(w.users[caller.ID]) != p || w.users[caller.ID].State != account.Active) {
-				w.t.Fatalf("%s has a session of %s, which is %s", p.name, caller.Email, w.users[caller.ID].State)
+			principal := b.caller()
+			if w.signedIn[b] = principal != nil; principal != nil && (w.ownerOf(w.users[principal.ID]) != p || w.users[principal.ID].State != account.Active) {
+				w.t.Fatalf("%s has a session of %s, which is %s", p.name, principal.Email, w.users[principal.ID].State)
 			}
 		}
 	}
@@ -159,10 +159,10 @@ func (w *world) checkEveryoneCanSignIn() {
 		default:
 			w.ok(errOf(b.signInWith(method, verifiedProfile(user.Identity(method).Subject, owner.addresses()[0]))))
 		}
-		if b.Factor != "" {
+		if b.FactorCookie != "" {
 			w.ok(errOf(w.answerFor(owner, b, user)))
 		}
-		if caller := b.caller(); caller == nil || caller.ID != user.ID {
+		if principal := b.caller(); principal == nil || principal.ID != user.ID {
 			w.t.Fatalf("%s cannot sign in by %s", user.Email, methods[0])
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/linking"
 )
@@ -100,8 +101,8 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 		case "imported":
 			w.importUnverified(email, w.pickPerson())
 		case "verified":
-			w.ok(w.update(w.ctx, Client{}, func(c *change) error {
-				return errOf(c.createUser(newcomer{user: account.User{Email: account.Email(email)}, passwordHash: cheapHasher.Hash(p.password())}, audit.Event{}))
+			w.ok(w.update(w.ctx, RequestInfo{}, func(tx *transaction) error {
+				return errOf(tx.createUser(newAccount{user: account.User{Email: account.Email(email)}, passwordHash: cheapHasher.Hash(p.password())}, audit.Event{}))
 			}))
 			w.invited[account.Email(email)] = true
 			w.ok(errOf(p.browsers[0].signIn(email, p.password())))
@@ -118,7 +119,7 @@ func (w *world) importUnverified(email string, holder *person) {
 	}
 	subject := w.subjectOf(holder, "google", w.pick("account", 2))
 	user.Identities = []account.Identity{{IdentityKey: account.IdentityKey{Provider: "google", Issuer: "https://google.test", Subject: subject}}}
-	if w.parts.Accounts.Update(w.ctx, func(tx account.Tx) error { return tx.PutUser(user) }) == nil {
+	if w.deps.Accounts.Update(w.ctx, func(tx account.Tx) error { return tx.PutUser(user) }) == nil {
 		w.importedFor[user.ID], w.invited[user.Email] = holder, true
 		w.try(errOf(holder.browsers[1].signInWith("google", verifiedProfile(subject, holder.addresses()[1]))))
 	}
@@ -165,7 +166,7 @@ func (w *world) readMail() {
 	for _, p := range w.people {
 		for _, address := range p.addresses() {
 			for _, message := range w.takeMail(address) {
-				for _, kind := range []mail.Kind{mail.VerifyAddress, mail.ResetPassword, mail.ConfirmAddress, mail.Invitation, mail.OrgInvitation} {
+				for _, kind := range []mail.Kind{mail.VerifyEmail, mail.ResetPassword, mail.ConfirmEmailChange, mail.Invitation, mail.OrgInvitation} {
 					if isKind(message, kind) {
 						p.links[kind] = append(p.links[kind], tokenIn(message.Text))
 					}
@@ -211,8 +212,8 @@ func anyBrowser(*person, *browser) bool { return true }
 
 func (w *world) hasSession(_ *person, b *browser) bool { return w.signedIn[b] }
 
-func (w *world) waitsIn(room waitingRoom[arrival]) func(*person, *browser) bool {
-	return func(_ *person, b *browser) bool { return errOf(room.peek(w.ctx, w.Service, b.Identity)) == nil }
+func (w *world) waitsIn(room waitingRoom[pendingSignIn]) func(*person, *browser) bool {
+	return func(_ *person, b *browser) bool { return errOf(room.peek(w.ctx, w.Service, b.IdentityCookie)) == nil }
 }
 
 // pickLink returns one of the last two links of a kind, which may be spent, and who opens it.
@@ -225,7 +226,7 @@ func (w *world) pickLink(kind mail.Kind, fits func(*person, *browser) bool) (*pe
 // try takes any refusal, and no fault.
 func (w *world) try(err error) {
 	w.t.Logf("answer: %v", err)
-	if err != nil && CodeOf(err) == ErrUnavailable {
+	if err != nil && errcode.Of(err) == errcode.Unavailable {
 		w.t.Fatalf("a fault: %v", err)
 	}
 }

@@ -11,13 +11,14 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/provider"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// A trip is a visit to a provider. It is stored under its state and its browser
+// An oauthState is a visit to a provider. It is stored under its state and its browser
 // together, so no other browser can find it.
-type trip struct {
+type oauthState struct {
 	provider.Attempt
 	Provider   string        `json:"provider"`
 	ReturnTo   string        `json:"returnTo"`
@@ -26,7 +27,7 @@ type trip struct {
 	Connecting secret.Digest `json:"connecting,omitzero"`
 }
 
-var trips = waitingRoom[trip]{name: "provider trip", lifetime: 15 * time.Minute, expired: ErrProviderState}
+var oauthFlow = waitingRoom[oauthState]{name: "provider trip", lifetime: 15 * time.Minute, expired: errcode.ProviderState}
 
 // ProviderStart begins a sign-in at a provider.
 type ProviderStart struct {
@@ -35,124 +36,124 @@ type ProviderStart struct {
 }
 
 // StartProvider returns the address at which a provider signs this browser in.
-func (s *Service) StartProvider(ctx context.Context, client Client, name string, form ProviderStart) (string, error) {
-	t := trip{Provider: name, ReturnTo: s.config.Site.ReturnAddress(form.ReturnTo)}
+func (s *Service) StartProvider(ctx context.Context, request RequestInfo, name string, form ProviderStart) (string, error) {
+	state := oauthState{Provider: name, ReturnTo: s.config.Site.ReturnURL(form.ReturnTo)}
 	if form.Invite != "" {
-		t.Invitation = secret.Hash(invitationToken(form.Invite))
+		state.Invitation = secret.Hash(invitationToken(form.Invite))
 	}
-	return s.beginTrip(ctx, client, t)
+	return s.startOAuth(ctx, request, state)
 }
 
-func (s *Service) beginTrip(ctx context.Context, client Client, t trip) (string, error) {
-	p := s.config.Provider(t.Provider)
+func (s *Service) startOAuth(ctx context.Context, request RequestInfo, state oauthState) (string, error) {
+	p := s.config.Provider(state.Provider)
 	if p == nil {
-		return "", ErrProviderOff
+		return "", errcode.ProviderOff
 	}
-	if client.Browser == "" {
-		return "", ErrProviderState
+	if request.BrowserCookie == "" {
+		return "", errcode.ProviderState
 	}
-	t.Attempt = provider.Attempt{State: secret.NewToken(), Nonce: secret.NewToken(), Verifier: secret.NewToken()}
-	if err := trips.hold(ctx, s, client.Browser+" "+t.State, t, startQuotas(client)...); err != nil {
+	state.Attempt = provider.Attempt{State: secret.NewToken(), Nonce: secret.NewToken(), Verifier: secret.NewToken()}
+	if err := oauthFlow.hold(ctx, s, request.BrowserCookie+" "+state.State, state, startQuotas(request)...); err != nil {
 		return "", err
 	}
-	address, err := p.AuthURL(ctx, t.Attempt)
+	address, err := p.AuthURL(ctx, state.Attempt)
 	if err != nil {
-		return "", s.failed(client, audit.Event{Kind: audit.OAuthLoginFailed, Provider: p.Name}, providerRefusal(err))
+		return "", s.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, Provider: p.Name}, providerError(err))
 	}
 	return address, nil
 }
 
-func providerRefusal(err error) error {
-	code := ErrProviderAnswer
+func providerError(err error) error {
+	code := errcode.ProviderResponse
 	switch {
 	case errors.Is(err, provider.ErrCancelled):
-		code = ErrCancelled
+		code = errcode.Cancelled
 	case errors.Is(err, provider.ErrUnavailable):
-		code = ErrProviderDown
+		code = errcode.ProviderDown
 	case errors.Is(err, provider.ErrEmailUnverified):
-		code = ErrProviderEmail
+		code = errcode.ProviderEmail
 	case errors.Is(err, provider.ErrNotAllowed):
-		code = ErrProviderDomain
+		code = errcode.ProviderDomain
 	}
-	return code.because(err)
+	return code.Because(err)
 }
 
 // FinishProvider takes a provider's callback. The caller may be nil. With an
 // error, the outcome still says where the person was going, and is Connected if
 // that was to add a provider.
-func (s *Service) FinishProvider(ctx context.Context, client Client, caller *Caller, name string, callback url.Values) (outcome Outcome, err error) {
-	t, identity, err := s.redeem(ctx, client, name, callback)
+func (s *Service) FinishProvider(ctx context.Context, request RequestInfo, principal *Principal, name string, callback url.Values) (outcome Outcome, err error) {
+	state, identity, err := s.exchangeCallback(ctx, request, name, callback)
 	switch {
 	case err != nil:
-	case !t.Connecting.IsZero():
-		err = s.connect(ctx, client, caller, t.Connecting, identity)
+	case !state.Connecting.IsZero():
+		err = s.connectIdentity(ctx, request, principal, state.Connecting, identity)
 	default:
-		outcome, err = s.signInIdentity(ctx, client, arrival{Identity: identity, ReturnTo: t.ReturnTo, Invitation: t.Invitation})
+		outcome, err = s.signInWithIdentity(ctx, request, pendingSignIn{Identity: identity, ReturnTo: state.ReturnTo, Invitation: state.Invitation})
 	}
-	if !t.Connecting.IsZero() {
+	if !state.Connecting.IsZero() {
 		outcome.Next = Connected
 	}
-	outcome.ReturnTo = t.ReturnTo
+	outcome.ReturnTo = state.ReturnTo
 	if err != nil {
-		err = s.failed(client, audit.Event{Kind: audit.OAuthLoginFailed, User: outcome.User.ID, Provider: name}, err)
+		err = s.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, User: outcome.User.ID, Provider: name}, err)
 	}
 	return outcome, err
 }
 
-func (s *Service) redeem(ctx context.Context, client Client, name string, callback url.Values) (trip, vouched, error) {
+func (s *Service) exchangeCallback(ctx context.Context, request RequestInfo, name string, callback url.Values) (oauthState, externalIdentity, error) {
 	p := s.config.Provider(name)
 	if p == nil {
-		return trip{}, vouched{}, ErrProviderOff
+		return oauthState{}, externalIdentity{}, errcode.ProviderOff
 	}
-	if client.Browser == "" {
-		return trip{}, vouched{}, ErrProviderState.because(errors.New("the callback came without the browser's cookie"))
+	if request.BrowserCookie == "" {
+		return oauthState{}, externalIdentity{}, errcode.ProviderState.Because(errors.New("the callback came without the browser's cookie"))
 	}
-	t, err := trips.take(ctx, s, client.Browser+" "+callback.Get("state"))
-	if errors.Is(err, ErrProviderState) {
-		err = ErrProviderState.because(errors.New("the state is unknown, used, expired or another browser's"))
+	state, err := oauthFlow.take(ctx, s, request.BrowserCookie+" "+callback.Get("state"))
+	if errors.Is(err, errcode.ProviderState) {
+		err = errcode.ProviderState.Because(errors.New("the state is unknown, used, expired or another browser's"))
 	}
 	if err != nil {
-		return t, vouched{}, err
+		return state, externalIdentity{}, err
 	}
-	if t.Provider != name {
-		return t, vouched{}, ErrProviderState.because(fmt.Errorf("the sign-in began at %s", t.Provider))
+	if state.Provider != name {
+		return state, externalIdentity{}, errcode.ProviderState.Because(fmt.Errorf("the sign-in began at %s", state.Provider))
 	}
-	profile, err := p.Profile(ctx, t.Attempt, callback)
+	profile, err := p.Profile(ctx, state.Attempt, callback)
 	if err != nil {
-		return t, vouched{}, providerRefusal(err)
+		return state, externalIdentity{}, providerError(err)
 	}
 	if profile.Subject == "" || !IsText(profile.Subject) {
-		return t, vouched{}, ErrProviderAnswer.because(errors.New("the subject is empty or not text"))
+		return state, externalIdentity{}, errcode.ProviderResponse.Because(errors.New("the subject is empty or not text"))
 	}
-	return t, vouchedBy(p, profile), nil
+	return state, newExternalIdentity(p, profile), nil
 }
 
-// vouched is what a provider has said about a person, in the form that we store.
-type vouched struct {
+// externalIdentity is what a provider has said about a person, in the form that we store.
+type externalIdentity struct {
 	Key account.IdentityKey `json:"key"`
 	// Email is set only if it is verified and well-formed.
 	Email account.Email `json:"email,omitempty"`
-	// Unverified says that the provider reported an address and did not vouch for it.
-	Unverified bool     `json:"unverified,omitempty"`
-	Name       string   `json:"name,omitempty"`
-	Picture    string   `json:"picture,omitempty"`
-	Groups     []string `json:"groups,omitempty"`
+	// EmailUnverified says that the provider reported an address and did not vouch for it.
+	EmailUnverified bool     `json:"unverified,omitempty"`
+	Name            string   `json:"name,omitempty"`
+	Picture         string   `json:"picture,omitempty"`
+	Groups          []string `json:"groups,omitempty"`
 }
 
-func vouchedBy(p *Provider, profile provider.Profile) vouched {
-	v := vouched{
-		Key:        account.IdentityKey{Provider: p.Name, Issuer: p.Issuer(), Subject: profile.Subject},
-		Unverified: profile.Email != "" && !profile.EmailVerified,
-		Name:       fitName(profile.Name),
-		Picture:    fitPicture(profile.Picture),
+func newExternalIdentity(p *Provider, profile provider.Profile) externalIdentity {
+	external := externalIdentity{
+		Key:             account.IdentityKey{Provider: p.Name, Issuer: p.Issuer(), Subject: profile.Subject},
+		EmailUnverified: profile.Email != "" && !profile.EmailVerified,
+		Name:            sanitiseName(profile.Name),
+		Picture:         sanitisePicture(profile.Picture),
 	}
 	if profile.EmailVerified {
-		v.Email, _ = account.ParseEmail(profile.Email)
+		external.Email, _ = account.ParseEmail(profile.Email)
 	}
 	for _, group := range slices.Sorted(maps.Keys(p.GroupRoles)) {
 		if slices.Contains(profile.Groups, group) {
-			v.Groups = append(v.Groups, group)
+			external.Groups = append(external.Groups, group)
 		}
 	}
-	return v
+	return external
 }

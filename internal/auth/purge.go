@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
@@ -34,20 +35,20 @@ func wasPurged(tx account.Settings, id account.UserID) (bool, error) {
 
 // PurgeUser erases a user with their events, links, queued mail and sessions.
 // Their address is free again; their id never is.
-func (s *Service) PurgeUser(ctx context.Context, client Client, idOrEmail string) (account.UserID, error) {
+func (s *Service) PurgeUser(ctx context.Context, request RequestInfo, idOrEmail string) (account.UserID, error) {
 	// Shutting them out comes first, so that no session is made while the rest
 	// goes; the record goes last, so that a purge that fails can be repeated.
 	var id account.UserID
-	err := s.update(ctx, client, func(c *change) error {
-		user, err := findUser(c, idOrEmail)
+	err := s.update(ctx, request, func(tx *transaction) error {
+		user, err := findUser(tx, idOrEmail)
 		if err != nil {
 			return err
 		}
-		if err := c.checkAnAdminRemains(&user); err != nil {
+		if err := tx.checkAnAdminRemains(&user); err != nil {
 			return err
 		}
 		id = user.ID
-		return errors.Join(c.softDelete(&user), c.save(&user))
+		return errors.Join(tx.softDelete(&user), tx.saveAndInvalidate(&user))
 	})
 	if err != nil {
 		return "", err
@@ -55,19 +56,19 @@ func (s *Service) PurgeUser(ctx context.Context, client Client, idOrEmail string
 	if err := s.eraseSessions(ctx, id); err != nil {
 		return "", fmt.Errorf("the user is deleted, but not yet erased: %w", err)
 	}
-	if err := s.update(ctx, client, func(c *change) error { return c.erase(id) }); err != nil || s.parts.Scrubber == nil {
+	if err := s.update(ctx, request, func(tx *transaction) error { return tx.eraseUser(id) }); err != nil || s.deps.Scrubber == nil {
 		return id, err
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), scrubTimeout)
 	defer cancel()
-	if err := s.parts.Scrubber.Scrub(ctx); err != nil {
+	if err := s.deps.Scrubber.Scrub(ctx); err != nil {
 		return id, fmt.Errorf("the user is purged, but the database file's free space still holds traces, until the next purge: %w", err)
 	}
 	return id, nil
 }
 
 func (s *Service) eraseSessions(ctx context.Context, user account.UserID) error {
-	sessions, err := s.parts.Sessions.List(ctx, user)
+	sessions, err := s.deps.Sessions.List(ctx, user)
 	if err != nil || len(sessions) == 0 {
 		return err
 	}
@@ -75,15 +76,15 @@ func (s *Service) eraseSessions(ctx context.Context, user account.UserID) error 
 	for i, one := range sessions {
 		ids[i] = one.ID
 	}
-	return s.parts.Sessions.Delete(ctx, user, ids...)
+	return s.deps.Sessions.Delete(ctx, user, ids...)
 }
 
-func (c *change) erase(id account.UserID) error {
-	user, err := c.User(id)
+func (tx *transaction) eraseUser(id account.UserID) error {
+	user, err := tx.User(id)
 	if err != nil {
-		return missingAs(ErrNotFound, err)
+		return missingAs(errcode.NotFound, err)
 	}
-	used, err := mayHaveSignedIn(c, user)
+	used, err := mayHaveSignedIn(tx, user)
 	if err != nil {
 		return err
 	}
@@ -91,24 +92,24 @@ func (c *change) erase(id account.UserID) error {
 	if used {
 		mark = purgedMark
 	}
-	c.revoked = append(c.revoked, id)
-	c.record(audit.Event{Kind: audit.UserPurged, User: id})
+	tx.changedUsers = append(tx.changedUsers, id)
+	tx.record(audit.Event{Kind: audit.UserPurged, User: id})
 	return errors.Join(
-		c.deleteLinksAbout(&user, everyLink),
-		mail.Withdraw(c, c.service.parts.Keys, user.Email),
-		c.renameOrgsNamedAfter(&user),
-		c.DeleteEventsOf(id),
-		c.DeleteUser(id),
-		c.PutSetting(purgedSetting(id), []byte(mark)),
+		tx.deleteEmailTokensAbout(&user, everyEmailToken),
+		mail.Withdraw(tx, tx.service.deps.Keys, user.Email),
+		tx.renameOrgsNamedAfter(&user),
+		tx.DeleteEventsOf(id),
+		tx.DeleteUser(id),
+		tx.PutSetting(purgedSetting(id), []byte(mark)),
 	)
 }
 
 // renameOrgsNamedAfter is for an organisation that got its founder's address for want of a name.
-func (c *change) renameOrgsNamedAfter(user *account.User) error {
-	orgs, err := summarise(c, user.Memberships)
+func (tx *transaction) renameOrgsNamedAfter(user *account.User) error {
+	orgs, err := summariseOrgs(tx, user.Memberships)
 	for _, org := range orgs {
 		if err == nil && org.Name == string(user.Email) {
-			err = c.renameOrg(org.ID, string(org.ID))
+			err = tx.renameOrg(org.ID, string(org.ID))
 		}
 	}
 	return err

@@ -19,7 +19,7 @@ func TestEachSignInFailureLinkAndSignOutIsOneAuditEvent(t *testing.T) {
 		var got []string
 		for _, event := range r.takeEvents() {
 			got = append(got, strings.TrimRight(fmt.Sprintf("%s:%s:%s", strings.TrimPrefix(string(event.Kind), "AUTH_"), event.Provider, event.Reason), ":"))
-			if user := r.stored(anaEmail); event.Address != b.Address.String() || (user != nil && event.User != user.ID) {
+			if user := r.stored(anaEmail); event.IP != b.IP.String() || (user != nil && event.User != user.ID) {
 				t.Errorf("%+v names the wrong client or user", event)
 			}
 		}
@@ -32,14 +32,14 @@ func TestEachSignInFailureLinkAndSignOutIsOneAuditEvent(t *testing.T) {
 	want(errOf(b.signInWith("corp", verifiedProfile("1", anaEmail))), "OAUTH_REGISTRATION:corp OAUTH_LOGIN_SUCCESS:corp")
 	want(errOf(b.signInWith("google", verifiedProfile("1", anaEmail))), "OAUTH_ACCOUNT_LINKED:google OAUTH_LOGIN_SUCCESS:google")
 	want(errOf(b.signInWith("google", verifiedProfile("2", anaEmail))), "OAUTH_LOGIN_FAILED:google:OAuthAccountConflict")
-	want(r.Disconnect(r.ctx, b.Client, b.caller(), "corp"), "OAUTH_ACCOUNT_UNLINKED:corp")
-	want(r.Disconnect(r.ctx, b.Client, b.caller(), "google"), "")
-	want(r.SignOut(r.ctx, b.Client, b.caller()), "LOGOUT:google")
-	want(r.RequestReset(r.ctx, b.Client, AddressForm{Email: anaEmail}), "PASSWORD_RESET_REQUESTED")
+	want(r.Disconnect(r.ctx, b.RequestInfo, b.caller(), "corp"), "OAUTH_ACCOUNT_UNLINKED:corp")
+	want(r.Disconnect(r.ctx, b.RequestInfo, b.caller(), "google"), "")
+	want(r.SignOut(r.ctx, b.RequestInfo, b.caller()), "LOGOUT:google")
+	want(r.RequestReset(r.ctx, b.RequestInfo, EmailForm{Email: anaEmail}), "PASSWORD_RESET_REQUESTED")
 	want(errOf(b.reset(r.mailedToken(anaEmail, mail.ResetPassword))), "PASSWORD_RESET LOGIN_SUCCESS:credentials")
 	_, recoveryCodes := b.addTOTP()
 	want(nil, "MFA_ADDED")
-	want(r.SignOutEverywhere(r.ctx, b.Client, b.caller()), "LOGOUT_ALL")
+	want(r.SignOutEverywhere(r.ctx, b.RequestInfo, b.caller()), "LOGOUT_ALL")
 	want(errOf(b.signIn(anaEmail, goodPassword)), "LOGIN_FAILED:credentials:InvalidCredentials")
 	want(errOf(b.signIn(anaEmail, otherPassword)), "")
 	want(errOf(b.answer("wrong")), "MFA_FAILED::InvalidCode")

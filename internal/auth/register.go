@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
@@ -24,19 +25,19 @@ type Registration struct {
 // CanRegister returns why people cannot sign up by password without an invitation, if so.
 func (s *Service) CanRegister() error {
 	if !s.config.Signup.isPublic() {
-		return ErrSignupClosed
+		return errcode.SignupClosed
 	}
 	return s.CanMailPasswordLinks()
 }
 
 // Register takes a sign-up. Without an invitation, the answer is in the mail.
-func (s *Service) Register(ctx context.Context, client Client, form Registration) (Outcome, error) {
-	form.ReturnTo = s.config.Site.ReturnAddress(form.ReturnTo)
-	if err := s.spend(ctx, signupsPerClient.of(client.network())); err != nil {
+func (s *Service) Register(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
+	form.ReturnTo = s.config.Site.ReturnURL(form.ReturnTo)
+	if err := s.spend(ctx, signupsPerClient.of(request.network())); err != nil {
 		return Outcome{}, err
 	}
 	if form.Invite != "" {
-		return s.registerInvited(ctx, client, form)
+		return s.registerInvited(ctx, request, form)
 	}
 	if err := s.CanRegister(); err != nil {
 		return Outcome{}, err
@@ -45,24 +46,24 @@ func (s *Service) Register(ctx context.Context, client Client, form Registration
 	if err != nil {
 		return Outcome{}, err
 	}
-	if !s.config.Signup.admits(email) {
-		return Outcome{}, ErrSignupClosed
+	if !s.config.Signup.allows(email) {
+		return Outcome{}, errcode.SignupClosed
 	}
 	// In a flood, refuse before the work of hashing.
-	if err := s.parts.Accounts.View(ctx, checkRoomForSignup); err != nil {
+	if err := s.deps.Accounts.View(ctx, checkRoomForSignup); err != nil {
 		return Outcome{}, err
 	}
-	wait := s.pace()
+	wait := s.startTimingPadding()
 	signup, err := s.parseSignup(ctx, form, email, false)
 	if err != nil {
 		return Outcome{}, err
 	}
 	defer wait()
-	signup.Browser, signup.ExpiresAt = client.browser(), s.now().Add(signupLifetime)
-	link := account.Link{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
-	return Outcome{Next: NeedsInbox}, s.mailAbout(ctx, client, email, []quota{signupsPerEmail.of(string(email))}, func(c *change, owner *account.User) error {
-		c.record(audit.Event{Kind: audit.RegistrationRequested, Provider: account.PasswordMethod})
-		return c.offerSignup(link, owner)
+	signup.Browser, signup.ExpiresAt = request.browser(), s.now().Add(signupLifetime)
+	link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
+	return Outcome{Next: NeedsEmailVerification}, s.handleMailRequest(ctx, request, email, []quota{signupsPerEmail.of(string(email))}, func(tx *transaction, owner *account.User) error {
+		tx.record(audit.Event{Kind: audit.RegistrationRequested, Provider: account.PasswordMethod})
+		return tx.storeSignup(link, owner)
 	})
 }
 
@@ -77,74 +78,74 @@ func (s *Service) parseSignup(ctx context.Context, form Registration, email acco
 	return signup, err
 }
 
-// offerSignup mails a sign-up's link, unless the address has an owner. Even then
+// storeSignup mails a sign-up's link, unless the address has an owner. Even then
 // the sign-up is stored, with a link that nobody gets: otherwise trying its
 // password would show whether the address was free.
-func (c *change) offerSignup(link account.Link, owner *account.User) error {
-	if err := checkRoomForSignup(c); err != nil {
+func (tx *transaction) storeSignup(link account.EmailToken, owner *account.User) error {
+	if err := checkRoomForSignup(tx); err != nil {
 		return err
 	}
-	earlier, err := signupsOf(c, link.Email)
+	earlier, err := signupsOf(tx, link.Email)
 	if err != nil {
 		return err
 	}
-	if err := c.deleteLinks(earlier[min(len(earlier), maxSignupsPerEmail-1):], everyLink); err != nil {
+	if err := tx.deleteEmailTokens(earlier[min(len(earlier), maxSignupsPerEmail-1):], everyEmailToken); err != nil {
 		return err
 	}
-	if owner == nil || claimable(owner) {
-		return c.mailLink(link, verifyLifetime, mail.VerifyAddress)
+	if owner == nil || canBeTakenOver(owner) {
+		return tx.mailEmailToken(link, verifyLifetime, mail.VerifyEmail)
 	}
-	if _, err := c.issueLink(link, 0); err != nil {
+	if _, err := tx.issueEmailToken(link, 0); err != nil {
 		return err
 	}
-	return c.tellOwner(owner)
+	return tx.mailAccountExists(owner)
 }
 
 func checkRoomForSignup(tx account.Tx) error {
-	if count, err := tx.CountLinks(); err != nil {
+	if count, err := tx.CountEmailTokens(); err != nil {
 		return err
-	} else if count >= maxLinks {
-		return errTooManyLinks
+	} else if count >= maxEmailTokens {
+		return errTooManyEmailTokens
 	}
 	return mail.CheckRoom(tx)
 }
 
 // signupsOf lists the links of an address's sign-ups, the latest sign-up first.
-func signupsOf(tx account.Links, email account.Email) ([]account.Link, error) {
-	links, err := tx.LinksTo(email)
-	links = slices.DeleteFunc(links, func(link account.Link) bool { return link.Signup == nil })
-	slices.SortFunc(links, func(a, b account.Link) int {
+func signupsOf(tx account.EmailTokens, email account.Email) ([]account.EmailToken, error) {
+	links, err := tx.EmailTokensTo(email)
+	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return link.Signup == nil })
+	slices.SortFunc(links, func(a, b account.EmailToken) int {
 		return cmp.Or(b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt), b.CreatedAt.Compare(a.CreatedAt))
 	})
 	return links, err
 }
 
-// pendingSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
-func pendingSignup(tx account.Links, client Client, email account.Email, now time.Time) (*account.Link, error) {
+// latestSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
+func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Email, now time.Time) (*account.EmailToken, error) {
 	if email == "" {
 		return nil, nil
 	}
 	links, err := signupsOf(tx, email)
-	links = slices.DeleteFunc(links, func(link account.Link) bool { return !now.Before(link.Signup.ExpiresAt) })
+	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return !now.Before(link.Signup.ExpiresAt) })
 	if err != nil || len(links) == 0 {
 		return nil, err
 	}
-	own := slices.IndexFunc(links, func(link account.Link) bool { return client.isBrowser(link.Signup.Browser) })
+	own := slices.IndexFunc(links, func(link account.EmailToken) bool { return request.isBrowser(link.Signup.Browser) })
 	return &links[max(own, 0)], nil
 }
 
 // ResendVerification mails a new link, if the address has something to verify.
-func (s *Service) ResendVerification(ctx context.Context, client Client, form AddressForm) error {
-	return s.requestLink(ctx, client, form, signupsPerClient, resendsPerEmail, func(c *change, email account.Email, owner *account.User) error {
-		signup, err := pendingSignup(c, client, email, c.now)
+func (s *Service) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
+	return s.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *transaction, email account.Email, owner *account.User) error {
+		signup, err := latestSignup(tx, request, email, tx.now)
 		switch {
 		case err != nil:
 			return err
 		case signup != nil:
-			return c.offerSignup(*signup, owner)
-		case owner != nil && claimable(owner):
-			link := account.Link{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.config.Site.ReturnAddress(form.ReturnTo)}
-			return c.mailLink(link, verifyLifetime, mail.VerifyAddress)
+			return tx.storeSignup(*signup, owner)
+		case owner != nil && canBeTakenOver(owner):
+			link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.config.Site.ReturnURL(form.ReturnTo)}
+			return tx.mailEmailToken(link, verifyLifetime, mail.VerifyEmail)
 		}
 		return nil
 	})

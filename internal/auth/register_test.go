@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
@@ -13,12 +14,12 @@ import (
 func (b *browser) signUp(email, chosen string) string {
 	b.r.t.Helper()
 	form := Registration{Email: email, Password: chosen, Name: "As Typed", Organization: "Typed Ltd", ReturnTo: "/report?a=1"}
-	b.reaches(NeedsInbox)(b.r.Register(b.r.ctx, b.Client, form))
-	return b.r.mailedToken(email, mail.VerifyAddress)
+	b.reaches(NeedsEmailVerification)(b.r.Register(b.r.ctx, b.RequestInfo, form))
+	return b.r.mailedToken(email, mail.VerifyEmail)
 }
 
 func (b *browser) verify(form Verification) (Outcome, error) {
-	return b.keep(b.r.VerifyEmail(b.r.ctx, b.Client, form))
+	return b.keep(b.r.VerifyEmail(b.r.ctx, b.RequestInfo, form))
 }
 
 func TestASignUpBecomesAnAccountOnlyByItsLink(t *testing.T) {
@@ -26,11 +27,11 @@ func TestASignUpBecomesAnAccountOnlyByItsLink(t *testing.T) {
 	r := newRig(t)
 	b := r.browser()
 	token := b.signUp(anaEmail, goodPassword)
-	r.refused(ErrEmailNotVerified, errOf(b.signIn(anaEmail, goodPassword)))
-	r.refused(ErrInvalidCredentials, errOf(b.signIn(anaEmail, otherPassword)))
+	r.refused(errcode.EmailNotVerified, errOf(b.signIn(anaEmail, goodPassword)))
+	r.refused(errcode.InvalidCredentials, errOf(b.signIn(anaEmail, otherPassword)))
 
 	errs := r.race(10, func(int) error {
-		outcome, err := r.VerifyEmail(r.ctx, b.Client, Verification{Token: token})
+		outcome, err := r.VerifyEmail(r.ctx, b.RequestInfo, Verification{Token: token})
 		if err == nil && (outcome.Next != SignedIn || outcome.ReturnTo != "/report?a=1" || outcome.User.Name != "As Typed" || len(outcome.User.Memberships) != 1) {
 			t.Errorf("got %+v", outcome)
 		}
@@ -41,8 +42,8 @@ func TestASignUpBecomesAnAccountOnlyByItsLink(t *testing.T) {
 	}
 	r.signedIn(anaEmail)
 
-	b.reaches(NeedsInbox)(r.Register(r.ctx, b.Client, Registration{Email: anaEmail, Password: otherPassword}))
-	r.ok(r.ResendVerification(r.ctx, b.Client, AddressForm{Email: anaEmail}))
+	b.reaches(NeedsEmailVerification)(r.Register(r.ctx, b.RequestInfo, Registration{Email: anaEmail, Password: otherPassword}))
+	r.ok(r.ResendVerification(r.ctx, b.RequestInfo, EmailForm{Email: anaEmail}))
 	messages := r.takeMail(anaEmail)
 	if len(messages) != 2 || !isKind(messages[0], mail.AccountExists) || tokenIn(messages[0].Text+messages[1].Text) != "" {
 		t.Errorf("an owner was sent %+v", messages)
@@ -53,11 +54,11 @@ func TestAnotherBrowserMustGiveTheSignUpsPassword(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	cookieless, phone := r.browser(), r.browser()
-	cookieless.Browser = ""
+	cookieless.BrowserCookie = ""
 	token := cookieless.signUp(anaEmail, goodPassword)
-	r.refused(ErrPasswordRequired, errOf(cookieless.verify(Verification{Token: token})))
-	r.refused(ErrPasswordRequired, errOf(phone.verify(Verification{Token: token})))
-	r.refused(ErrInvalidCredentials, errOf(phone.verify(Verification{Token: token, Password: otherPassword})))
+	r.refused(errcode.PasswordRequired, errOf(cookieless.verify(Verification{Token: token})))
+	r.refused(errcode.PasswordRequired, errOf(phone.verify(Verification{Token: token})))
+	r.refused(errcode.InvalidCredentials, errOf(phone.verify(Verification{Token: token, Password: otherPassword})))
 	phone.reaches(SignedIn)(phone.verify(Verification{Token: token, Password: goodPassword}))
 }
 
@@ -68,8 +69,8 @@ func TestAStrangersSignUpLeavesThemNothing(t *testing.T) {
 			return b.signInWith("google", verifiedProfile("1", anaEmail))
 		},
 		"by her own sign-up": func(b *browser, _ string) (Outcome, error) {
-			b.reaches(NeedsInbox)(b.r.Register(b.r.ctx, b.Client, Registration{Email: anaEmail, Password: goodPassword}))
-			return b.verify(Verification{Token: b.r.mailedToken(anaEmail, mail.VerifyAddress)})
+			b.reaches(NeedsEmailVerification)(b.r.Register(b.r.ctx, b.RequestInfo, Registration{Email: anaEmail, Password: goodPassword}))
+			return b.verify(Verification{Token: b.r.mailedToken(anaEmail, mail.VerifyEmail)})
 		},
 		"by the stranger's link": func(b *browser, link string) (Outcome, error) {
 			return b.verify(Verification{Token: link, NewPassword: goodPassword})
@@ -81,8 +82,8 @@ func TestAStrangersSignUpLeavesThemNothing(t *testing.T) {
 		if got := owner.reaches(SignedIn)(arrive(owner, link)); got.User.Name != "" || len(got.User.Memberships) > 0 || got.ReturnTo != "/" {
 			t.Errorf("%s: the stranger's choices were kept: %+v", name, got)
 		}
-		r.refused(ErrInvalidCredentials, errOf(stranger.signIn(anaEmail, otherPassword)))
-		r.refused(ErrLinkExpired, errOf(stranger.verify(Verification{Token: link})))
+		r.refused(errcode.InvalidCredentials, errOf(stranger.signIn(anaEmail, otherPassword)))
+		r.refused(errcode.EmailTokenInvalid, errOf(stranger.verify(Verification{Token: link})))
 	}
 }
 
@@ -97,13 +98,13 @@ func TestASignUpCanGetNewLinksForAWeek(t *testing.T) {
 
 	r.advance(6 * day)
 	r.ok(r.Sweep(r.ctx))
-	r.ok(r.ResendVerification(r.ctx, b.Client, AddressForm{Email: anaEmail}))
-	b.reaches(SignedIn)(b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyAddress)}))
+	r.ok(r.ResendVerification(r.ctx, b.RequestInfo, EmailForm{Email: anaEmail}))
+	b.reaches(SignedIn)(b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyEmail)}))
 	r.signedIn(anaEmail)
 
 	r.advance(day)
-	r.ok(r.ResendVerification(r.ctx, b.Client, AddressForm{Email: benEmail}))
-	r.refused(ErrInvalidCredentials, errOf(b.signIn(benEmail, goodPassword)))
+	r.ok(r.ResendVerification(r.ctx, b.RequestInfo, EmailForm{Email: benEmail}))
+	r.refused(errcode.InvalidCredentials, errOf(b.signIn(benEmail, goodPassword)))
 	if len(r.takeMail(benEmail)) > 0 {
 		t.Error("an expired sign-up got a link")
 	}
@@ -115,8 +116,8 @@ func TestAStrangersRequestsDoNotBlockASignUp(t *testing.T) {
 	r.addUser(benEmail)
 	stranger := r.signedIn(benEmail)
 	for range 10 {
-		r.ok(r.ResendVerification(r.ctx, stranger.Client, AddressForm{Email: anaEmail}))
-		r.ok(r.RequestEmailChange(r.ctx, stranger.Client, stranger.caller(), anaEmail))
+		r.ok(r.ResendVerification(r.ctx, stranger.RequestInfo, EmailForm{Email: anaEmail}))
+		r.ok(r.RequestEmailChange(r.ctx, stranger.RequestInfo, stranger.caller(), anaEmail))
 	}
 	if got := len(r.takeMail(anaEmail)); got != 5 {
 		t.Errorf("the address got %d mails, want 5", got)
@@ -127,33 +128,33 @@ func TestAStrangersRequestsDoNotBlockASignUp(t *testing.T) {
 func TestSignUpFormsAreRefusedByName(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, withSignup(SignupDomains, "example.com"), withOrgs(OrgsRequired))
-	for want, spoil := range map[Code]func(*Registration){
-		ErrInvalidEmail:      func(f *Registration) { f.Email = "ana@example.com\nBcc: ben@example.com" },
-		ErrSignupClosed:      func(f *Registration) { f.Email = "ana@sub.example.com" },
-		ErrInvalidName:       func(f *Registration) { f.Name = strings.Repeat("é", maxNameLength+1) },
-		ErrOrgRequired:       func(f *Registration) { f.Organization = " " },
-		ErrInvalidOrgName:    func(f *Registration) { f.Organization = "Two\nlines" },
-		ErrPasswordTooShort:  func(f *Registration) { f.Password = "eleven char" },
-		ErrPasswordTooLong:   func(f *Registration) { f.Password = strings.Repeat("x", 257) },
-		ErrPasswordCommon:    func(f *Registration) { f.Password = "qwerty123456" },
-		ErrPasswordIsAddress: func(f *Registration) { f.Password = anaEmail },
-		ErrInvitationExpired: func(f *Registration) { f.Invite = "made up" },
+	for want, spoil := range map[errcode.Code]func(*Registration){
+		errcode.InvalidEmail:      func(f *Registration) { f.Email = "ana@example.com\nBcc: ben@example.com" },
+		errcode.SignupClosed:      func(f *Registration) { f.Email = "ana@sub.example.com" },
+		errcode.InvalidName:       func(f *Registration) { f.Name = strings.Repeat("é", maxNameLength+1) },
+		errcode.OrgRequired:       func(f *Registration) { f.Organization = " " },
+		errcode.InvalidOrgName:    func(f *Registration) { f.Organization = "Two\nlines" },
+		errcode.PasswordTooShort:  func(f *Registration) { f.Password = "eleven char" },
+		errcode.PasswordTooLong:   func(f *Registration) { f.Password = strings.Repeat("x", 257) },
+		errcode.PasswordCommon:    func(f *Registration) { f.Password = "qwerty123456" },
+		errcode.PasswordIsEmail:   func(f *Registration) { f.Password = anaEmail },
+		errcode.InvitationExpired: func(f *Registration) { f.Invite = "made up" },
 	} {
 		form := Registration{Email: anaEmail, Password: goodPassword, Organization: "Team"}
 		spoil(&form)
-		r.refused(want, errOf(r.Register(r.ctx, r.browser().Client, form)))
+		r.refused(want, errOf(r.Register(r.ctx, r.browser().RequestInfo, form)))
 	}
 
 	b := r.browser()
 	token := b.signUp(anaEmail, goodPassword)
 	for _, mode := range []SignupMode{SignupInvite, SignupClosed} {
 		r.reconfigure(withSignup(mode))
-		r.refused(ErrSignupClosed, errOf(r.Register(r.ctx, b.Client, Registration{Email: benEmail, Password: goodPassword})))
-		r.refused(ErrSignupClosed, errOf(b.verify(Verification{Token: token})))
-		r.refused(ErrSignupClosed, errOf(b.signInWith("google", verifiedProfile("1", benEmail))))
+		r.refused(errcode.SignupClosed, errOf(r.Register(r.ctx, b.RequestInfo, Registration{Email: benEmail, Password: goodPassword})))
+		r.refused(errcode.SignupClosed, errOf(b.verify(Verification{Token: token})))
+		r.refused(errcode.SignupClosed, errOf(b.signInWith("google", verifiedProfile("1", benEmail))))
 	}
 	r.reconfigure(withSignup(SignupOpen), withoutMail)
-	r.refused(ErrMailOff, errOf(r.Register(r.ctx, b.Client, Registration{Email: benEmail, Password: goodPassword})))
+	r.refused(errcode.MailOff, errOf(r.Register(r.ctx, b.RequestInfo, Registration{Email: benEmail, Password: goodPassword})))
 }
 
 func TestWhoeverProvesAnUnverifiedAddressTakesTheAccount(t *testing.T) {
@@ -165,8 +166,8 @@ func TestWhoeverProvesAnUnverifiedAddressTakesTheAccount(t *testing.T) {
 			return b.verify(Verification{Token: b.signUp(anaEmail, otherPassword)})
 		},
 		"resent link": func(r *rig, b *browser) (Outcome, error) {
-			r.ok(r.ResendVerification(r.ctx, b.Client, AddressForm{Email: anaEmail}))
-			return b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyAddress), NewPassword: otherPassword})
+			r.ok(r.ResendVerification(r.ctx, b.RequestInfo, EmailForm{Email: anaEmail}))
+			return b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyEmail), NewPassword: otherPassword})
 		},
 	} {
 		r := newRig(t)
@@ -176,14 +177,14 @@ func TestWhoeverProvesAnUnverifiedAddressTakesTheAccount(t *testing.T) {
 		r.edit(anaEmail, func(user *account.User) {
 			user.EmailVerified, user.APITokens = time.Time{}, make([]account.APIToken, 1)
 		})
-		r.refused(ErrEmailNotVerified, errOf(r.BeginTOTP(r.ctx, squatter.caller())))
-		r.refused(ErrLastMethod, r.Disconnect(r.ctx, squatter.Client, squatter.caller(), "google"))
+		r.refused(errcode.EmailNotVerified, errOf(r.BeginTOTP(r.ctx, squatter.caller())))
+		r.refused(errcode.LastMethod, r.Disconnect(r.ctx, squatter.RequestInfo, squatter.caller(), "google"))
 
 		user := owner.reaches(SignedIn)(prove(r, owner)).User
 		if user.ID != id || !user.Verified() || len(user.APITokens) > 0 || squatter.caller() != nil {
 			t.Errorf("%s: the user is %+v, and the squatter has %v", name, user, squatter.caller())
 		}
-		r.refused(ErrInvalidCredentials, errOf(squatter.signIn(anaEmail, goodPassword)))
+		r.refused(errcode.InvalidCredentials, errOf(squatter.signIn(anaEmail, goodPassword)))
 		if squatter.reaches(SignedIn)(squatter.signInWith("google", profile)).User.ID == id {
 			t.Errorf("%s: the squatter's identity still opens the account", name)
 		}
@@ -196,7 +197,7 @@ func TestTheFirstAdminLinkIsVoidOnceThereIsAnAdmin(t *testing.T) {
 	tokens := []string{tokenIn(must(r.FirstAdminLink(r.ctx))), tokenIn(must(r.FirstAdminLink(r.ctx)))}
 	errs := r.race(10, func(i int) error {
 		form := FirstAdmin{Token: tokens[i%2], Email: strings.Repeat("a", i+1) + "@example.com", Password: goodPassword}
-		outcome, err := r.CreateFirstAdmin(r.ctx, Client{}, form)
+		outcome, err := r.CreateFirstAdmin(r.ctx, RequestInfo{}, form)
 		if err == nil && (outcome.Next != SignedIn || strings.Join(outcome.Roles, ",") != account.AdminRole) {
 			t.Errorf("got %+v", outcome)
 		}

@@ -28,7 +28,7 @@ func (r *Resealing) count(resealed []byte, err error) bool {
 }
 
 // FinishSecretRotation seals with the current secret all that earlier ones sealed, so that they can be dropped.
-func (s *Service) FinishSecretRotation(ctx context.Context, client Client) (done Resealing, err error) {
+func (s *Service) FinishSecretRotation(ctx context.Context, request RequestInfo) (done Resealing, err error) {
 	// A change of address can carry a user past the cursor, so the last pass must find nothing to do.
 	for before := -1; done.Resealed != before; {
 		before, done.Unreadable = done.Resealed, 0
@@ -36,9 +36,9 @@ func (s *Service) FinishSecretRotation(ctx context.Context, client Client) (done
 			return done, err
 		}
 	}
-	err = s.update(ctx, client, func(c *change) error {
-		c.record(audit.Event{Kind: audit.SecretRotated})
-		return errors.Join(s.resealMail(c, &done), s.resealSigningKeys(c, &done), deployment.KeepOnlyCurrentSecret(c, s.parts.Keys))
+	err = s.update(ctx, request, func(tx *transaction) error {
+		tx.record(audit.Event{Kind: audit.SecretRotated})
+		return errors.Join(s.resealMail(tx, &done), s.resealSigningKeys(tx, &done), deployment.KeepOnlyCurrentSecret(tx, s.deps.Keys))
 	})
 	return done, err
 }
@@ -47,7 +47,7 @@ func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
 	// Pages are short, as each holds up other writers.
 	for page := (account.UserPage{Limit: 200}); ; {
 		var users []account.User
-		err := s.parts.Accounts.Update(ctx, func(tx account.Tx) (err error) {
+		err := s.deps.Accounts.Update(ctx, func(tx account.Tx) (err error) {
 			if users, err = tx.Users(page); err != nil {
 				return err
 			}
@@ -55,7 +55,7 @@ func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
 				if user.TOTP == nil {
 					continue
 				}
-				if resealed, err := s.parts.Keys.Reseal(totpLabel(user.ID), user.TOTP.Sealed); done.count(resealed, err) {
+				if resealed, err := s.deps.Keys.Reseal(totpLabel(user.ID), user.TOTP.Sealed); done.count(resealed, err) {
 					user.TOTP.Sealed = resealed
 					if err := tx.PutUser(user); err != nil {
 						return err
@@ -77,7 +77,7 @@ func (s *Service) resealMail(tx account.Tx, done *Resealing) error {
 		return err
 	}
 	for _, queued := range waiting {
-		if resealed, err := mail.Reseal(s.parts.Keys, queued); done.count(resealed, err) {
+		if resealed, err := mail.Reseal(s.deps.Keys, queued); done.count(resealed, err) {
 			queued.Sealed = resealed
 			if err := tx.PutMail(queued); err != nil {
 				return err
@@ -92,7 +92,7 @@ func (s *Service) resealSigningKeys(tx account.Tx, done *Resealing) error {
 	if sealed == nil {
 		return err
 	}
-	if resealed, err := s.parts.Keys.Reseal(signingKeysSetting, *sealed); done.count(resealed, err) {
+	if resealed, err := s.deps.Keys.Reseal(signingKeysSetting, *sealed); done.count(resealed, err) {
 		return tx.PutSetting(signingKeysSetting, resealed)
 	}
 	return nil

@@ -18,8 +18,8 @@ func (r *rig) restartWith(letters ...string) error {
 		letters[i] = strings.Repeat(letters[i], secret.MinLength)
 	}
 	keys := must(secret.NewKeyring(letters[0], letters[1:]...))
-	r.reconfigure(func(_ *Config, parts *Parts) { parts.Keys, parts.Outbox.Keys = keys, keys })
-	return errOf(deployment.Join(r.ctx, r.parts.Accounts, keys))
+	r.reconfigure(func(_ *Config, deps *Dependencies) { deps.Keys, deps.Outbox.Keys = keys, keys })
+	return errOf(deployment.Join(r.ctx, r.deps.Accounts, keys))
 }
 
 func TestAfterResealingTheOldSecretCanBeDropped(t *testing.T) {
@@ -27,7 +27,7 @@ func TestAfterResealingTheOldSecretCanBeDropped(t *testing.T) {
 	const email = "zoe@example.com" // beyond the first page
 	r := newRig(t)
 	r.ok(r.restartWith("s"))
-	r.ok(r.parts.Accounts.Update(r.ctx, func(tx account.Tx) (err error) {
+	r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) (err error) {
 		for n := range 250 {
 			err = errors.Join(err, tx.PutUser(account.User{ID: account.UserID(fmt.Sprint(n)), Email: account.Email(fmt.Sprint(n, "@example.com"))}))
 		}
@@ -36,7 +36,7 @@ func TestAfterResealingTheOldSecretCanBeDropped(t *testing.T) {
 	r.addUser(email)
 	totpSecret, _ := r.signedIn(email).addTOTP()
 	r.takeMail(email)
-	r.ok(r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: email}))
+	r.ok(r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: email}))
 	keyID := must(r.PublicKeys(r.ctx)).Keys[0].KeyID
 
 	refused := func(letters ...string) {
@@ -53,7 +53,7 @@ func TestAfterResealingTheOldSecretCanBeDropped(t *testing.T) {
 	refused("n")
 	r.ok(r.restartWith("n", "s"))
 	for _, want := range []Resealing{{Resealed: 3, Unreadable: 1}, {Unreadable: 1}} {
-		if done := must(r.FinishSecretRotation(r.ctx, Client{})); done != want {
+		if done := must(r.FinishSecretRotation(r.ctx, RequestInfo{})); done != want {
 			t.Fatalf("got %+v, want %+v", done, want)
 		}
 	}

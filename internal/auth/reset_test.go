@@ -7,18 +7,19 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
 func (r *rig) resetToken(email string) string {
 	r.t.Helper()
-	r.ok(r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: email, ReturnTo: "/report"}))
+	r.ok(r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: email, ReturnTo: "/report"}))
 	return r.mailedToken(email, mail.ResetPassword)
 }
 
 func (b *browser) reset(token string) (Outcome, error) {
-	return b.keep(b.r.ResetPassword(b.r.ctx, b.Client, Reset{Token: token, Password: otherPassword}))
+	return b.keep(b.r.ResetPassword(b.r.ctx, b.RequestInfo, ResetForm{Token: token, Password: otherPassword}))
 }
 
 func TestAResetEndsSessionsVoidsLinksAndForgivesGuesses(t *testing.T) {
@@ -27,20 +28,20 @@ func TestAResetEndsSessionsVoidsLinksAndForgivesGuesses(t *testing.T) {
 	r.addUser(anaEmail)
 	byProvider, b := r.browser(), r.browser()
 	byProvider.reaches(SignedIn)(byProvider.signInWith("google", verifiedProfile("1", anaEmail)))
-	r.ok(r.RequestEmailChange(r.ctx, byProvider.Client, byProvider.caller(), benEmail))
+	r.ok(r.RequestEmailChange(r.ctx, byProvider.RequestInfo, byProvider.caller(), benEmail))
 	earlier, token := r.resetToken(anaEmail), r.resetToken(anaEmail)
 	for range 10 {
-		r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(anaEmail, "guess")))
+		r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(anaEmail, "guess")))
 	}
 
-	r.refused(ErrPasswordCommon, errOf(r.ResetPassword(r.ctx, b.Client, Reset{Token: token, Password: "password1234"})))
+	r.refused(errcode.PasswordCommon, errOf(r.ResetPassword(r.ctx, b.RequestInfo, ResetForm{Token: token, Password: "password1234"})))
 	if outcome := b.reaches(SignedIn)(b.reset(token)); outcome.ReturnTo != "/report" || byProvider.caller() != nil {
 		t.Fatalf("it leads to %s, and the other session is %v", outcome.ReturnTo, byProvider.caller())
 	}
 	r.mailed(anaEmail, mail.PasswordChanged)
-	r.refused(ErrLinkExpired, errOf(b.reset(earlier)))
-	r.refused(ErrLinkExpired, errOf(r.InspectEmailChange(r.ctx, b.caller(), r.mailedToken(benEmail, mail.ConfirmAddress))))
-	r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(anaEmail, goodPassword)))
+	r.refused(errcode.EmailTokenInvalid, errOf(b.reset(earlier)))
+	r.refused(errcode.EmailTokenInvalid, errOf(r.InspectEmailChange(r.ctx, b.caller(), r.mailedToken(benEmail, mail.ConfirmEmailChange))))
+	r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(anaEmail, goodPassword)))
 	r.ok(errOf(r.browser().signIn(anaEmail, otherPassword)))
 }
 
@@ -51,7 +52,7 @@ func TestAResetLinkWorksOnceEvenWhenUsedAtOnce(t *testing.T) {
 	token := r.resetToken(anaEmail)
 	chosen := func(i int) string { return fmt.Sprint(otherPassword, i) }
 	errs := r.race(20, func(i int) error {
-		return errOf(r.ResetPassword(r.ctx, r.browser().Client, Reset{Token: token, Password: chosen(i)}))
+		return errOf(r.ResetPassword(r.ctx, r.browser().RequestInfo, ResetForm{Token: token, Password: chosen(i)}))
 	})
 	if countNil(errs) != 1 {
 		t.Fatalf("want one success: %v", errs)
@@ -60,7 +61,7 @@ func TestAResetLinkWorksOnceEvenWhenUsedAtOnce(t *testing.T) {
 		if err == nil {
 			r.ok(errOf(r.browser().signIn(anaEmail, chosen(i))))
 		} else {
-			r.refused(ErrLinkExpired, err)
+			r.refused(errcode.EmailTokenInvalid, err)
 		}
 	}
 }
@@ -87,7 +88,7 @@ func TestASignInRacingAResetLeavesNoSession(t *testing.T) {
 	} {
 		for _, skew := range []time.Duration{0, -time.Hour, time.Minute} {
 			sessions := &interruptedSessions{}
-			r := newRig(t, func(_ *Config, parts *Parts) { sessions.Store, parts.Sessions = parts.Sessions, sessions })
+			r := newRig(t, func(_ *Config, deps *Dependencies) { sessions.Store, deps.Sessions = deps.Sessions, sessions })
 			r.addUser(anaEmail)
 			token, racer, owner := r.resetToken(anaEmail), r.browser(), r.browser()
 			sessions.before = func() {
@@ -110,12 +111,12 @@ func TestNothingBegunBeforeAResetCanBeFinishedAfterIt(t *testing.T) {
 	totpSecret, _ := thief.addTOTP()
 	stale := thief.caller()
 	halfway.reaches(NeedsSecondFactor)(halfway.signInWith("google", verifiedProfile("1", anaEmail)))
-	address := must(r.StartConnect(r.ctx, thief.Client, stale, "corp"))
+	address := must(r.StartConnect(r.ctx, thief.RequestInfo, stale, "corp"))
 
 	r.ok(errOf(r.browser().reset(r.resetToken(anaEmail))))
-	r.refused(ErrFlowExpired, errOf(halfway.answer(r.totpCode(totpSecret))))
-	r.refused(ErrUnauthenticated, r.RemoveTOTP(r.ctx, thief.Client, stale))
-	r.refused(ErrUnauthenticated, errOf(r.FinishProvider(r.ctx, thief.Client, stale, "corp", callbackFor(address, verifiedProfile("2", benEmail)))))
+	r.refused(errcode.FlowExpired, errOf(halfway.answer(r.totpCode(totpSecret))))
+	r.refused(errcode.Unauthenticated, r.RemoveTOTP(r.ctx, thief.RequestInfo, stale))
+	r.refused(errcode.Unauthenticated, errOf(r.FinishProvider(r.ctx, thief.RequestInfo, stale, "corp", callbackFor(address, verifiedProfile("2", benEmail)))))
 }
 
 func TestResetMailIsLimitedInSilence(t *testing.T) {
@@ -124,7 +125,7 @@ func TestResetMailIsLimitedInSilence(t *testing.T) {
 	r.addUser(anaEmail)
 	for _, want := range []int{3, 3} {
 		for range 5 {
-			r.ok(r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: anaEmail}))
+			r.ok(r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: anaEmail}))
 		}
 		if got := len(r.takeMail(anaEmail)); got != want {
 			t.Errorf("one address got %d mails in an hour, want %d", got, want)
@@ -134,7 +135,7 @@ func TestResetMailIsLimitedInSilence(t *testing.T) {
 	b := r.browser()
 	for i := range 7 {
 		email := string(r.addUser(fmt.Sprintf("u%d@example.com", i)).Email)
-		r.ok(r.RequestReset(r.ctx, b.Client, AddressForm{Email: email}))
+		r.ok(r.RequestReset(r.ctx, b.RequestInfo, EmailForm{Email: email}))
 		if sent := len(r.takeMail(email)) == 1; sent != (i < 5) {
 			t.Errorf("request %d from one client: sent is %t", i+1, sent)
 		}
@@ -150,26 +151,26 @@ func TestAResetGivesAProviderUserAPasswordAndADisabledUserNothing(t *testing.T) 
 
 	r.addUser(anaEmail)
 	token := r.resetToken(anaEmail)
-	r.ok(errOf(r.DisableUser(r.ctx, Client{}, anaEmail)))
-	r.ok(r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: anaEmail}))
+	r.ok(errOf(r.DisableUser(r.ctx, RequestInfo{}, anaEmail)))
+	r.ok(r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: anaEmail}))
 	if len(r.takeMail(anaEmail)) > 0 {
 		t.Error("a disabled user was sent a link")
 	}
-	r.ok(errOf(r.EnableUser(r.ctx, Client{}, anaEmail)))
-	r.refused(ErrLinkExpired, errOf(r.browser().reset(token)))
+	r.ok(errOf(r.EnableUser(r.ctx, RequestInfo{}, anaEmail)))
+	r.refused(errcode.EmailTokenInvalid, errOf(r.browser().reset(token)))
 }
 
 func TestWithPasswordsOffAPrintedLinkLeadsToConnectingAProvider(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, withoutPasswords)
-	_, link, err := r.AddUser(r.ctx, Client{}, NewUser{Email: anaEmail})
+	_, link, err := r.AddUser(r.ctx, RequestInfo{}, NewUser{Email: anaEmail})
 	r.ok(err)
 	b := r.browser()
 	if outcome := b.reaches(SignedIn)(b.reset(tokenIn(link))); outcome.ReturnTo != "/auth/account" || outcome.User.Password != nil {
 		t.Fatalf("got %+v", outcome)
 	}
 	r.ok(b.connect("corp", verifiedProfile("1", anaEmail)))
-	r.refused(ErrPasswordsOff, r.RequestReset(r.ctx, b.Client, AddressForm{Email: anaEmail}))
+	r.refused(errcode.PasswordsOff, r.RequestReset(r.ctx, b.RequestInfo, EmailForm{Email: anaEmail}))
 }
 
 func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
@@ -183,18 +184,18 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 	links := map[string]link{
 		"reset": {time.Hour, func(r *rig, _ *browser) string { return r.resetToken(anaEmail) }, inspectReset},
 		"printed reset": {24 * time.Hour, func(r *rig, _ *browser) string {
-			_, address, _ := r.AddUser(r.ctx, Client{}, NewUser{Email: benEmail})
+			_, address, _ := r.AddUser(r.ctx, RequestInfo{}, NewUser{Email: benEmail})
 			return tokenIn(address)
 		}, nil},
 		"verification": {24 * time.Hour, func(_ *rig, b *browser) string { return b.signUp(benEmail, goodPassword) }, func(r *rig, token string) error {
-			_, _, err := r.InspectVerification(r.ctx, Client{}, token)
+			_, _, err := r.InspectVerification(r.ctx, RequestInfo{}, token)
 			return err
 		}},
 		"address change": {24 * time.Hour, func(r *rig, b *browser) string {
-			r.ok(r.RequestEmailChange(r.ctx, b.Client, b.caller(), benEmail))
-			return r.mailedToken(benEmail, mail.ConfirmAddress)
+			r.ok(r.RequestEmailChange(r.ctx, b.RequestInfo, b.caller(), benEmail))
+			return r.mailedToken(benEmail, mail.ConfirmEmailChange)
 		}, func(r *rig, token string) error {
-			return errOf(r.InspectEmailChange(r.ctx, &Caller{ID: r.stored(anaEmail).ID}, token))
+			return errOf(r.InspectEmailChange(r.ctx, &Principal{ID: r.stored(anaEmail).ID}, token))
 		}},
 		"invitation": {7 * 24 * time.Hour, func(r *rig, _ *browser) string { return r.invitationToken(NewInvitation{Email: benEmail}) }, func(r *rig, token string) error {
 			_, _, err := r.InspectInvitation(r.ctx, token)
@@ -239,5 +240,5 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 }
 
 func (r *rig) countLinks() int {
-	return must(account.Read(r.ctx, r.parts.Accounts, account.Tx.CountLinks))
+	return must(account.Read(r.ctx, r.deps.Accounts, account.Tx.CountEmailTokens))
 }

@@ -9,21 +9,16 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 // restoreSetting holds the ticket of a restore from its beginning to its end, and is otherwise empty.
 const restoreSetting = "unfinished restore"
 
-// The refusals of a restore.
-const (
-	ErrStoreNotEmpty Code = "StoreNotEmpty"
-	ErrOtherKeyring  Code = "BackupNeedsItsSecret"
-)
-
 var errRestoring = errors.New("a restore is unfinished; if it was interrupted, run auth restore again")
 
-func restoreTicket(tx account.Settings) (string, error) {
+func currentRestoreID(tx account.Settings) (string, error) {
 	ticket, err := tx.Setting(restoreSetting)
 	if errors.Is(err, account.ErrNotFound) {
 		return "", nil
@@ -32,8 +27,8 @@ func restoreTicket(tx account.Settings) (string, error) {
 }
 
 func checkNotRestoring(tx account.Settings) error {
-	ticket, err := restoreTicket(tx)
-	if ticket != "" {
+	restoreID, err := currentRestoreID(tx)
+	if restoreID != "" {
 		return errRestoring
 	}
 	return err
@@ -49,75 +44,75 @@ type RestorePlan struct {
 
 // CheckRestore finds out beforehand what would stop a restore.
 func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
-	if err := s.parts.Sessions.Ping(ctx); err != nil {
+	if err := s.deps.Sessions.Ping(ctx); err != nil {
 		return err
 	}
-	return s.parts.Accounts.View(ctx, func(tx account.Tx) error { return s.checkRestore(tx, plan) })
+	return s.deps.Accounts.View(ctx, func(tx account.Tx) error { return s.checkRestore(tx, plan) })
 }
 
 func (s *Service) checkRestore(tx account.Tx, plan RestorePlan) error {
 	for id, sealed := range plan.Sealed {
-		if !opens(s.parts.Keys, totpLabel(id), sealed) {
-			return ErrOtherKeyring
+		if !opens(s.deps.Keys, totpLabel(id), sealed) {
+			return errcode.BackupNeedsSecret
 		}
 	}
-	ticket, ticketErr := restoreTicket(tx)
+	restoreID, ticketErr := currentRestoreID(tx)
 	users, usersErr := tx.Users(account.UserPage{Limit: 1})
 	orgs, orgsErr := tx.Orgs("", 1)
-	if len(users)+len(orgs) > 0 && !plan.Replace && ticket == "" {
-		return ErrStoreNotEmpty
+	if len(users)+len(orgs) > 0 && !plan.Replace && restoreID == "" {
+		return errcode.StoreNotEmpty
 	}
 	return errors.Join(ticketErr, usersErr, orgsErr)
 }
 
 // BeginRestore empties the store. Until FinishRestore is given the ticket, no account can be made.
-func (s *Service) BeginRestore(ctx context.Context, client Client, plan RestorePlan) (ticket string, err error) {
-	ticket = rand.Text()
-	err = s.update(ctx, client, func(c *change) error {
-		if err := s.checkRestore(c, plan); err != nil {
+func (s *Service) BeginRestore(ctx context.Context, request RequestInfo, plan RestorePlan) (restoreID string, err error) {
+	restoreID = rand.Text()
+	err = s.update(ctx, request, func(tx *transaction) error {
+		if err := s.checkRestore(tx, plan); err != nil {
 			return err
 		}
-		return c.PutSetting(restoreSetting, []byte(ticket))
+		return tx.PutSetting(restoreSetting, []byte(restoreID))
 	})
 	for erased := 1; err == nil && erased > 0; {
-		err = s.updateRestoring(ctx, client, ticket, func(c *change) (err error) {
-			erased, err = c.eraseSome()
+		err = s.updateRestoring(ctx, request, restoreID, func(tx *transaction) (err error) {
+			erased, err = tx.eraseSome()
 			return errors.Join(err, ctx.Err())
 		})
 	}
-	return ticket, err
+	return restoreID, err
 }
 
-func (s *Service) updateRestoring(ctx context.Context, client Client, ticket string, write func(*change) error) error {
-	return s.update(ctx, client, func(c *change) error {
-		current, err := restoreTicket(c)
+func (s *Service) updateRestoring(ctx context.Context, request RequestInfo, restoreID string, write func(*transaction) error) error {
+	return s.update(ctx, request, func(tx *transaction) error {
+		current, err := currentRestoreID(tx)
 		if err != nil {
 			return err
 		}
-		if current == "" || current != ticket {
+		if current == "" || current != restoreID {
 			return errors.New("another restore has taken over")
 		}
-		return write(c)
+		return write(tx)
 	})
 }
 
 // eraseSome deletes a batch of each kind of record, and counts them. Settings stay: they belong to this installation.
-func (c *change) eraseSome() (int, error) {
-	users, usersErr := c.Users(account.UserPage{Limit: MaxBatch})
-	orgs, orgsErr := c.Orgs("", MaxBatch)
-	waiting, mailErr := c.DueMail(account.EndOfTime, MaxBatch)
-	links, linksErr := c.SweepLinks(account.EndOfTime, MaxBatch)
-	failures, failuresErr := c.TrimEvents(true, account.EndOfTime, 0, MaxBatch)
-	events, eventsErr := c.TrimEvents(false, account.EndOfTime, 0, MaxBatch)
+func (tx *transaction) eraseSome() (int, error) {
+	users, usersErr := tx.Users(account.UserPage{Limit: MaxBatch})
+	orgs, orgsErr := tx.Orgs("", MaxBatch)
+	waiting, mailErr := tx.DueMail(account.EndOfTime, MaxBatch)
+	links, linksErr := tx.SweepEmailTokens(account.EndOfTime, MaxBatch)
+	failures, failuresErr := tx.TrimEvents(true, account.EndOfTime, 0, MaxBatch)
+	events, eventsErr := tx.TrimEvents(false, account.EndOfTime, 0, MaxBatch)
 	errs := []error{usersErr, orgsErr, mailErr, linksErr, failuresErr, eventsErr}
 	for _, user := range users {
-		c.revoked, errs = append(c.revoked, user.ID), append(errs, c.DeleteUser(user.ID))
+		tx.changedUsers, errs = append(tx.changedUsers, user.ID), append(errs, tx.DeleteUser(user.ID))
 	}
 	for _, org := range orgs {
-		errs = append(errs, c.DeleteOrg(org.ID))
+		errs = append(errs, tx.DeleteOrg(org.ID))
 	}
 	for _, queued := range waiting {
-		errs = append(errs, c.DeleteMail(queued.ID))
+		errs = append(errs, tx.DeleteMail(queued.ID))
 	}
 	// A flood of failed sign-ins must not keep this going for ever.
 	return len(users) + len(orgs) + len(waiting) + links + failures/MaxBatch + events/MaxBatch, errors.Join(errs...)
@@ -125,12 +120,12 @@ func (c *change) eraseSome() (int, error) {
 
 // A RestoreBatch is some of a backup's records, in their order.
 type RestoreBatch struct {
-	Ticket  string            `json:"ticket"`
-	Records []transfer.Record `json:"records"`
+	RestoreID string            `json:"ticket"`
+	Records   []transfer.Record `json:"records"`
 }
 
 // Restore stores a batch. It counts the users that it leaves out, since they were purged here.
-func (s *Service) Restore(ctx context.Context, client Client, batch RestoreBatch) (purged int, err error) {
+func (s *Service) Restore(ctx context.Context, request RequestInfo, batch RestoreBatch) (purged int, err error) {
 	if len(batch.Records) > MaxBatch {
 		return 0, fmt.Errorf("a batch has at most %d records", MaxBatch)
 	}
@@ -143,11 +138,11 @@ func (s *Service) Restore(ctx context.Context, client Client, batch RestoreBatch
 			return 0, err
 		}
 	}
-	err = s.updateRestoring(ctx, client, batch.Ticket, func(c *change) error {
+	err = s.updateRestoring(ctx, request, batch.RestoreID, func(tx *transaction) error {
 		for _, record := range batch.Records {
-			wanted, err := c.wants(record)
+			wanted, err := tx.wants(record)
 			if err == nil && wanted {
-				err = c.restore(record)
+				err = tx.restore(record)
 			} else if record.User != nil {
 				purged++
 			}
@@ -161,14 +156,14 @@ func (s *Service) Restore(ctx context.Context, client Client, batch RestoreBatch
 }
 
 // wants leaves out what was purged here, and keeps this installation's own settings: a key that was rotated out must not come back.
-func (c *change) wants(record transfer.Record) (bool, error) {
+func (tx *transaction) wants(record transfer.Record) (bool, error) {
 	var subject account.UserID
 	switch {
 	case record.Setting != nil:
-		if record.Setting.Name == signingKeysSetting && !opens(c.service.parts.Keys, signingKeysSetting, record.Setting.Value) {
+		if record.Setting.Name == signingKeysSetting && !opens(tx.service.deps.Keys, signingKeysSetting, record.Setting.Value) {
 			return false, nil
 		}
-		own, err := account.Optional(c.Setting(record.Setting.Name))
+		own, err := account.Optional(tx.Setting(record.Setting.Name))
 		return own == nil, err
 	case record.User != nil:
 		subject = record.User.ID
@@ -176,9 +171,9 @@ func (c *change) wants(record transfer.Record) (bool, error) {
 		subject = record.Event.User
 	}
 	if subject == "" {
-		return isLasting(record), nil
+		return belongsInBackup(record), nil
 	}
-	purged, err := wasPurged(c, subject)
+	purged, err := wasPurged(tx, subject)
 	return !purged, err
 }
 
@@ -188,9 +183,9 @@ func opens(keys *secret.Keyring, label string, sealed []byte) bool {
 }
 
 // restore seals with the current secret, which is the only one that this installation knows it needs.
-func (c *change) restore(record transfer.Record) error {
+func (tx *transaction) restore(record transfer.Record) error {
 	reseal := func(label string, sealed *[]byte) {
-		if resealed, _ := c.service.parts.Keys.Reseal(label, *sealed); resealed != nil {
+		if resealed, _ := tx.service.deps.Keys.Reseal(label, *sealed); resealed != nil {
 			*sealed = resealed
 		}
 	}
@@ -200,7 +195,7 @@ func (c *change) restore(record transfer.Record) error {
 	if user := record.User; user != nil {
 		asImported := user.Imported.Equal(user.SessionsValidAfter)
 		user.APITokens = nil
-		if user.EndSessions(c.now); asImported {
+		if user.EndSessions(tx.now); asImported {
 			user.Imported = user.SessionsValidAfter
 		}
 		if user.TOTP != nil {
@@ -208,19 +203,19 @@ func (c *change) restore(record transfer.Record) error {
 		}
 	}
 	if event := record.Event; event != nil && event.Actor != "" && event.Address != "" {
-		if purged, err := wasPurged(c, event.Actor); err != nil {
+		if purged, err := wasPurged(tx, event.Actor); err != nil {
 			return err
 		} else if purged {
 			event.Address = ""
 		}
 	}
-	return record.Put(c.Tx)
+	return record.Put(tx.Tx)
 }
 
 // FinishRestore lets accounts be made again.
-func (s *Service) FinishRestore(ctx context.Context, client Client, ticket string) error {
-	return s.updateRestoring(ctx, client, ticket, func(c *change) error {
-		c.record(audit.Event{Kind: audit.BackupRestored})
-		return errors.Join(c.voidFirstAdminLinks(), c.PutSetting(restoreSetting, nil))
+func (s *Service) FinishRestore(ctx context.Context, request RequestInfo, restoreID string) error {
+	return s.updateRestoring(ctx, request, restoreID, func(tx *transaction) error {
+		tx.record(audit.Event{Kind: audit.BackupRestored})
+		return errors.Join(tx.DeleteFirstAdminTokens(), tx.PutSetting(restoreSetting, nil))
 	})
 }

@@ -10,11 +10,12 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
 func (r *rig) backUp() (records []transfer.Record) {
-	r.ok(r.Backup(r.ctx, Client{}, func(record transfer.Record) error {
+	r.ok(r.Backup(r.ctx, RequestInfo{}, func(record transfer.Record) error {
 		records = append(records, record)
 		return nil
 	}))
@@ -23,10 +24,10 @@ func (r *rig) backUp() (records []transfer.Record) {
 
 func (r *rig) restoreAll(records []transfer.Record) (purged int) {
 	r.t.Helper()
-	ticket, err := r.BeginRestore(r.ctx, Client{}, RestorePlan{Replace: true})
+	restoreID, err := r.BeginRestore(r.ctx, RequestInfo{}, RestorePlan{Replace: true})
 	r.ok(err)
-	purged, err = r.Restore(r.ctx, Client{}, RestoreBatch{Ticket: ticket, Records: records})
-	r.ok(errors.Join(err, r.FinishRestore(r.ctx, Client{}, ticket)))
+	purged, err = r.Restore(r.ctx, RequestInfo{}, RestoreBatch{RestoreID: restoreID, Records: records})
+	r.ok(errors.Join(err, r.FinishRestore(r.ctx, RequestInfo{}, restoreID)))
 	return purged
 }
 
@@ -40,18 +41,18 @@ func TestARestoreRevivesNothingThatWasEnded(t *testing.T) {
 		user.APITokens = []account.APIToken{{Digest: secret.Hash("token"), ValidAfter: r.time().Add(day), ExpiresAt: r.time().Add(day)}}
 	})
 	ended := r.signedIn(ada)
-	_, link, _ := r.ResetLink(r.ctx, Client{}, ada)
+	_, link, _ := r.ResetLink(r.ctx, RequestInfo{}, ada)
 	leakedKey := must(r.PublicKeys(r.ctx)).Keys[0].KeyID
 	backup := r.backUp()
 
 	r.advance(time.Hour)
-	must(r.SignOutUser(r.ctx, Client{}, ada))
+	must(r.SignOutUser(r.ctx, RequestInfo{}, ada))
 	later := r.signedIn(ada)
 	later.caller()
-	must(r.PurgeUser(r.ctx, Client{}, "purged@example.com"))
-	must(r.RotateSigningKey(r.ctx, Client{}, true))
+	must(r.PurgeUser(r.ctx, RequestInfo{}, "purged@example.com"))
+	must(r.RotateSigningKey(r.ctx, RequestInfo{}, true))
 	r.addUser("since@example.com")
-	r.refused(ErrStoreNotEmpty, errOf(r.BeginRestore(r.ctx, Client{}, RestorePlan{})))
+	r.refused(errcode.StoreNotEmpty, errOf(r.BeginRestore(r.ctx, RequestInfo{}, RestorePlan{})))
 
 	r.advance(-30 * time.Minute) // the machine that restores is behind
 	if purged := r.restoreAll(backup); purged != 1 || r.stored("purged@example.com") != nil || r.stored("since@example.com") != nil {
@@ -59,7 +60,7 @@ func TestARestoreRevivesNothingThatWasEnded(t *testing.T) {
 	}
 	ended.isSignedOut()
 	later.isSignedOut()
-	r.refused(ErrLinkExpired, errOf(r.InspectReset(r.ctx, tokenIn(link))))
+	r.refused(errcode.EmailTokenInvalid, errOf(r.InspectReset(r.ctx, tokenIn(link))))
 	if keys := must(r.PublicKeys(r.ctx)); len(keys.Key(leakedKey)) > 0 || len(r.stored(ada).APITokens) > 0 {
 		t.Error("a discarded key or an API token is back")
 	}
@@ -69,7 +70,7 @@ func TestARestoreRevivesNothingThatWasEnded(t *testing.T) {
 func TestARestoreLeavesOutTheNetworkAddressOfAPurgedActor(t *testing.T) {
 	r := newRig(t)
 	r.addUser("purged@example.com")
-	actor := must(r.PurgeUser(r.ctx, Client{}, "purged@example.com"))
+	actor := must(r.PurgeUser(r.ctx, RequestInfo{}, "purged@example.com"))
 	r.restoreAll([]transfer.Record{
 		{Event: &account.Event{At: r.time(), Kind: "AUTH_ORG_CREATED", Actor: actor, Address: "192.0.2.71"}},
 		{Event: &account.Event{At: r.time(), Kind: "AUTH_ORG_CREATED", Actor: "other", Address: "192.0.2.72"}},
@@ -87,7 +88,7 @@ func TestASignInThatBeganBeforeARestoreCannotEndAfterIt(t *testing.T) {
 	b.reaches(NeedsSecondFactor)(b.signIn("ada@example.com", goodPassword))
 	r.restoreAll(backup)
 	r.advance(time.Minute)
-	r.refused(ErrFlowExpired, errOf(b.answer(r.totpCode(totpSecret))))
+	r.refused(errcode.FlowExpired, errOf(b.answer(r.totpCode(totpSecret))))
 }
 
 func TestARestoreElsewhereNeedsTheSecret(t *testing.T) {
@@ -96,13 +97,13 @@ func TestARestoreElsewhereNeedsTheSecret(t *testing.T) {
 	totpSecret, _ := from.signedIn("ada@example.com").addTOTP()
 	keyID := must(from.PublicKeys(from.ctx)).Keys[0].KeyID
 	withSecrets := func(current string, previous ...string) rigOption {
-		return func(_ *Config, parts *Parts) { parts.Keys = must(secret.NewKeyring(current, previous...)) }
+		return func(_ *Config, deps *Dependencies) { deps.Keys = must(secret.NewKeyring(current, previous...)) }
 	}
 	old, fresh := strings.Repeat("s", secret.MinLength), strings.Repeat("n", secret.MinLength)
 	plan := RestorePlan{Sealed: map[account.UserID][]byte{user.ID: from.stored("ada@example.com").TOTP.Sealed}}
 
 	without := newRig(t, withSecrets(fresh))
-	without.refused(ErrOtherKeyring, without.CheckRestore(without.ctx, plan))
+	without.refused(errcode.BackupNeedsSecret, without.CheckRestore(without.ctx, plan))
 	without.restoreAll(from.backUp())
 	without.ok(errOf(without.PublicKeys(without.ctx))) // new ones, rather than ones that it cannot open
 
@@ -123,11 +124,11 @@ func TestNoAccountIsMadeDuringARestore(t *testing.T) {
 	r := newRig(t)
 	r.addUser("ada@example.com", account.AdminRole)
 	backup := r.backUp()
-	interrupted := must(r.BeginRestore(r.ctx, Client{}, RestorePlan{Replace: true}))
+	interrupted := must(r.BeginRestore(r.ctx, RequestInfo{}, RestorePlan{Replace: true}))
 
-	_, setUp := r.CreateFirstAdmin(r.ctx, Client{}, FirstAdmin{Token: tokenIn(must(r.FirstAdminLink(r.ctx))), Email: "eve@example.com", Password: goodPassword})
-	_, imported := r.Import(r.ctx, Client{}, ImportBatch{Rows: []ImportRow{{Email: "eve@example.com"}}})
-	for _, err := range []error{setUp, imported, r.Backup(r.ctx, Client{}, func(transfer.Record) error { return nil })} {
+	_, setUp := r.CreateFirstAdmin(r.ctx, RequestInfo{}, FirstAdmin{Token: tokenIn(must(r.FirstAdminLink(r.ctx))), Email: "eve@example.com", Password: goodPassword})
+	_, imported := r.Import(r.ctx, RequestInfo{}, ImportBatch{Rows: []ImportRow{{Email: "eve@example.com"}}})
+	for _, err := range []error{setUp, imported, r.Backup(r.ctx, RequestInfo{}, func(transfer.Record) error { return nil })} {
 		if !errors.Is(err, errRestoring) {
 			t.Errorf("got %v, want %v", err, errRestoring)
 		}
@@ -136,8 +137,8 @@ func TestNoAccountIsMadeDuringARestore(t *testing.T) {
 		t.Errorf("doctor says %+v", check)
 	}
 
-	must(r.BeginRestore(r.ctx, Client{}, RestorePlan{}))
-	if _, err := r.Restore(r.ctx, Client{}, RestoreBatch{Ticket: interrupted, Records: backup}); err == nil {
+	must(r.BeginRestore(r.ctx, RequestInfo{}, RestorePlan{}))
+	if _, err := r.Restore(r.ctx, RequestInfo{}, RestoreBatch{RestoreID: interrupted, Records: backup}); err == nil {
 		t.Error("two restores wrote at once")
 	}
 	r.restoreAll(backup)
@@ -150,17 +151,17 @@ func TestABackupIsOneSnapshot(t *testing.T) {
 	for i := range 600 { // more than a page
 		rows = append(rows, ImportRow{Email: account.Email("u" + strings.Repeat("x", i%50) + "@" + string(rune('a'+i/50)) + ".example")})
 	}
-	must(r.Import(r.ctx, Client{}, ImportBatch{Rows: rows}))
+	must(r.Import(r.ctx, RequestInfo{}, ImportBatch{Rows: rows}))
 	for _, size := range []int{1 << 20, 1} { // bbolt cannot grow under a snapshot, so make room first
-		r.ok(r.parts.Accounts.Update(r.ctx, func(tx account.Tx) error { return tx.PutSetting("room", make([]byte, size)) }))
+		r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) error { return tx.PutSetting("room", make([]byte, size)) }))
 	}
 	want := must(json.Marshal(r.backUp()))
 
 	var got []transfer.Record
-	r.ok(r.Backup(r.ctx, Client{}, func(record transfer.Record) error {
+	r.ok(r.Backup(r.ctx, RequestInfo{}, func(record transfer.Record) error {
 		if got = append(got, record); len(got) == 1 {
 			return errors.Join(atOnce(1, func(int) error {
-				return errOf(r.SetUser(r.ctx, Client{}, string(rows[599].Email), UserEdit{Name: new("Changed")}))
+				return errOf(r.SetUser(r.ctx, RequestInfo{}, string(rows[599].Email), UserEdit{Name: new("Changed")}))
 			})...)
 		}
 		return nil

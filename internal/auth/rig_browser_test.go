@@ -10,6 +10,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/provider"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -44,7 +45,7 @@ func callbackFor(address string, profile provider.Profile) url.Values {
 
 // A browser keeps cookies as the portal sets them.
 type browser struct {
-	Client
+	RequestInfo
 	r *rig
 }
 
@@ -54,7 +55,7 @@ func (r *rig) browser() *browser {
 	defer r.mu.Unlock()
 	r.browsers++
 	address := netip.AddrFrom4([4]byte{10, byte(r.browsers >> 16), byte(r.browsers >> 8), byte(r.browsers)})
-	return &browser{r: r, Client: Client{Address: address, UserAgent: "test", Browser: secret.NewToken()}}
+	return &browser{r: r, RequestInfo: RequestInfo{IP: address, UserAgent: "test", BrowserCookie: secret.NewToken()}}
 }
 
 // signedIn returns a new browser that has signed in with goodPassword.
@@ -70,11 +71,11 @@ func (b *browser) keep(outcome Outcome, err error) (Outcome, error) {
 	switch {
 	case err != nil:
 	case outcome.Next == SignedIn:
-		b.Session, b.Known, b.Factor = outcome.Token, outcome.Known, ""
+		b.SessionCookie, b.KnownCookie, b.FactorCookie = outcome.Token, outcome.KnownCookie, ""
 	case outcome.Next == NeedsSecondFactor:
-		b.Factor = outcome.Token
+		b.FactorCookie = outcome.Token
 	case outcome.Next == NeedsLinkConfirmation, outcome.Next == NeedsSignupDetails:
-		b.Identity = outcome.Token
+		b.IdentityCookie = outcome.Token
 	}
 	return outcome, err
 }
@@ -91,21 +92,21 @@ func (b *browser) reaches(want Step) func(Outcome, error) Outcome {
 }
 
 // caller returns nil unless the browser has a live session.
-func (b *browser) caller() *Caller {
-	caller, err := b.r.Authenticate(b.r.ctx, b.Session, site.MainScope)
-	if errors.Is(err, ErrUnauthenticated) {
+func (b *browser) caller() *Principal {
+	principal, err := b.r.AuthenticateSession(b.r.ctx, b.SessionCookie, site.MainScope)
+	if errors.Is(err, errcode.Unauthenticated) {
 		return nil
 	}
-	return must(caller, err)
+	return must(principal, err)
 }
 
 func (b *browser) signIn(email, typed string) (Outcome, error) {
-	return b.keep(b.r.SignIn(b.r.ctx, b.Client, Credentials{Email: email, Password: typed}))
+	return b.keep(b.r.WithPassword(b.r.ctx, b.RequestInfo, PasswordForm{Email: email, Password: typed}))
 }
 
 // signInWith goes to a provider and comes back as that profile.
 func (b *browser) signInWith(name string, profile provider.Profile) (Outcome, error) {
-	address, err := b.r.StartProvider(b.r.ctx, b.Client, name, ProviderStart{})
+	address, err := b.r.StartProvider(b.r.ctx, b.RequestInfo, name, ProviderStart{})
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -113,12 +114,12 @@ func (b *browser) signInWith(name string, profile provider.Profile) (Outcome, er
 }
 
 func (b *browser) comeBack(name, address string, profile provider.Profile) (Outcome, error) {
-	return b.keep(b.r.FinishProvider(b.r.ctx, b.Client, b.caller(), name, callbackFor(address, profile)))
+	return b.keep(b.r.FinishProvider(b.r.ctx, b.RequestInfo, b.caller(), name, callbackFor(address, profile)))
 }
 
 // connect adds that profile to the account that is signed in.
 func (b *browser) connect(name string, profile provider.Profile) error {
-	address, err := b.r.StartConnect(b.r.ctx, b.Client, b.caller(), name)
+	address, err := b.r.StartConnect(b.r.ctx, b.RequestInfo, b.caller(), name)
 	if err != nil {
 		return err
 	}
@@ -131,7 +132,7 @@ func (b *browser) addTOTP() (totpSecret string, recoveryCodes []string) {
 	r.t.Helper()
 	enrolment, err := r.BeginTOTP(r.ctx, b.caller())
 	r.ok(err)
-	recoveryCodes, err = r.ConfirmTOTP(r.ctx, b.Client, b.caller(), r.totpCode(enrolment.Secret))
+	recoveryCodes, err = r.ConfirmTOTP(r.ctx, b.RequestInfo, b.caller(), r.totpCode(enrolment.Secret))
 	r.ok(err)
 	r.advance(30 * time.Second)
 	return enrolment.Secret, recoveryCodes
@@ -143,5 +144,5 @@ func (r *rig) totpCode(totpSecret string) string {
 
 // answer gives a code from an app, or a recovery code.
 func (b *browser) answer(code string) (Outcome, error) {
-	return b.keep(b.r.PassSecondFactor(b.r.ctx, b.Client, b.caller(), Answer{Code: code}))
+	return b.keep(b.r.VerifySecondFactor(b.r.ctx, b.RequestInfo, b.caller(), SecondFactorForm{Code: code}))
 }

@@ -77,21 +77,21 @@ func (b *browser) addPasskey() (*softKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	return key, errOf(r.AddPasskey(r.ctx, b.Client, b.caller(), "Phone", key.create(options)))
+	return key, errOf(r.AddPasskey(r.ctx, b.RequestInfo, b.caller(), "Phone", key.create(options)))
 }
 
 func (b *browser) signInWithKey(key *softKey) (Outcome, error) {
-	options, err := b.r.BeginPasskeySignIn(b.r.ctx, b.Client)
+	options, err := b.r.BeginPasskeySignIn(b.r.ctx, b.RequestInfo)
 	if err != nil {
 		return Outcome{}, err
 	}
-	return b.keep(b.r.SignInWithPasskey(b.r.ctx, b.Client, Answer{Credential: key.sign(options)}))
+	return b.keep(b.r.WithPasskey(b.r.ctx, b.RequestInfo, SecondFactorForm{Credential: key.sign(options)}))
 }
 
 func (b *browser) answerWithKey(key *softKey) (Outcome, error) {
-	options, err := b.r.BeginPasskeyFactor(b.r.ctx, b.Client, b.caller())
+	options, err := b.r.BeginPasskeyFactor(b.r.ctx, b.RequestInfo, b.caller())
 	if err != nil {
 		return Outcome{}, err
 	}
-	return b.keep(b.r.PassSecondFactor(b.r.ctx, b.Client, b.caller(), Answer{Credential: key.sign(options)}))
+	return b.keep(b.r.VerifySecondFactor(b.r.ctx, b.RequestInfo, b.caller(), SecondFactorForm{Credential: key.sign(options)}))
 }

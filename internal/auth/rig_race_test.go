@@ -28,10 +28,10 @@ func (s *gatheringStore) Update(ctx context.Context, write func(account.Tx) erro
 
 // race is atOnce at its worst: each call has made its checks before any of them writes.
 func (r *rig) race(n int, call func(i int) error) []error {
-	store := &gatheringStore{Store: r.parts.Accounts, gathered: make(chan struct{})}
+	store := &gatheringStore{Store: r.deps.Accounts, gathered: make(chan struct{})}
 	store.missing.Store(int32(n))
-	r.parts.Accounts = store
-	defer func() { r.parts.Accounts = store.Store }()
+	r.deps.Accounts = store
+	defer func() { r.deps.Accounts = store.Store }()
 	return atOnce(n, func(i int) error {
 		defer store.arrive() // one that never writes must not hold up the rest
 		return call(i)

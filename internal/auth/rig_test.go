@@ -16,6 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/secret"
@@ -53,31 +54,31 @@ type rig struct {
 	mu       sync.Mutex
 	clock    time.Time
 	recorded []audit.Event
-	sent     []mail.Message
+	sent     []mail.Rendered
 	browsers int
 }
 
-type rigOption func(*Config, *Parts)
+type rigOption func(*Config, *Dependencies)
 
-func withoutMail(_ *Config, parts *Parts) { parts.Outbox = nil }
+func withoutMail(_ *Config, deps *Dependencies) { deps.Outbox = nil }
 
 func withSignup(mode SignupMode, domains ...string) rigOption {
-	return func(config *Config, _ *Parts) { config.Signup = SignupPolicy{Mode: mode, Domains: domains} }
+	return func(config *Config, _ *Dependencies) { config.Signup = SignupPolicy{Mode: mode, Domains: domains} }
 }
 
 func withOrgs(mode OrgMode) rigOption {
-	return func(config *Config, _ *Parts) { config.Organizations = mode }
+	return func(config *Config, _ *Dependencies) { config.Organizations = mode }
 }
 
 func withLinking(mode linking.Mode) rigOption {
-	return func(config *Config, _ *Parts) {
+	return func(config *Config, _ *Dependencies) {
 		for i := range config.Providers {
 			config.Providers[i].Linking = mode
 		}
 	}
 }
 
-var rigLibrary = sync.OnceValue(func() *text.Library { return must(text.Load()) })
+var rigLibrary = sync.OnceValue(func() *text.Translations { return must(text.Load()) })
 
 func newRig(t tester, options ...rigOption) *rig {
 	t.Helper()
@@ -97,7 +98,7 @@ func newRig(t tester, options ...rigOption) *rig {
 			{Provider: fakeProvider("https://corp.test"), Name: "corp", Kind: "oidc", Label: "Corp", Linking: linking.Confirm},
 		},
 	}
-	parts := Parts{
+	deps := Dependencies{
 		Accounts: accounts, Sessions: must(embedded.New(r.db, r.time)), Revocations: session.NewRevocations(),
 		Keys: keys, Hashers: password.NewPool(cheapHasher, 4), Audit: r, Logger: zap.NewNop(), Now: r.time,
 		Outbox: &mail.Outbox{
@@ -105,7 +106,7 @@ func newRig(t tester, options ...rigOption) *rig {
 			Sender: (*rigSender)(r), Keys: keys, Logger: zap.NewNop(), Now: r.time,
 		},
 	}
-	r.start(config, parts, options)
+	r.start(config, deps, options)
 	return r
 }
 
@@ -113,14 +114,14 @@ func newRig(t tester, options ...rigOption) *rig {
 func (r *rig) reconfigure(options ...rigOption) {
 	config := r.config
 	config.Providers = slices.Clone(config.Providers)
-	r.start(config, r.parts, options)
+	r.start(config, r.deps, options)
 }
 
-func (r *rig) start(config Config, parts Parts, options []rigOption) {
+func (r *rig) start(config Config, deps Dependencies, options []rigOption) {
 	for _, option := range options {
-		option(&config, &parts)
+		option(&config, &deps)
 	}
-	r.Service = must(New(config, parts))
+	r.Service = must(New(config, deps))
 }
 
 // must is for what cannot fail unless the test's set-up is broken.
@@ -138,7 +139,7 @@ func (r *rig) ok(err error) {
 	}
 }
 
-func (r *rig) refused(want Code, err error) {
+func (r *rig) refused(want errcode.Code, err error) {
 	r.t.Helper()
 	if !errors.Is(err, want) {
 		r.t.Fatalf("got %v, want %s", err, want)
@@ -163,14 +164,14 @@ func (r *rig) advance(by time.Duration) {
 // addUser makes a verified user whose password is goodPassword.
 func (r *rig) addUser(email string, roles ...string) account.User {
 	r.t.Helper()
-	user, _, err := r.AddUser(r.ctx, Client{}, NewUser{Email: email, Roles: roles, Password: new(goodPassword)})
+	user, _, err := r.AddUser(r.ctx, RequestInfo{}, NewUser{Email: email, Roles: roles, Password: new(goodPassword)})
 	r.ok(err)
 	return user
 }
 
 // stored returns the user with that address, or nil.
 func (r *rig) stored(email string) *account.User {
-	return must(account.Optional(account.Read(r.ctx, r.parts.Accounts, func(tx account.Tx) (account.User, error) {
+	return must(account.Optional(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) (account.User, error) {
 		return tx.UserByEmail(account.Email(email))
 	})))
 }
@@ -180,7 +181,7 @@ func (r *rig) edit(email string, edit func(*account.User)) {
 	r.t.Helper()
 	user := r.stored(email)
 	edit(user)
-	r.ok(r.update(r.ctx, Client{}, func(c *change) error { return c.save(user) }))
+	r.ok(r.update(r.ctx, RequestInfo{}, func(tx *transaction) error { return tx.saveAndInvalidate(user) }))
 }
 
 // Record implements audit.Recorder.
@@ -202,7 +203,7 @@ type rigSender rig
 
 func (*rigSender) Check(context.Context) error { return nil }
 
-func (s *rigSender) Send(_ context.Context, message mail.Message) error {
+func (s *rigSender) Send(_ context.Context, message mail.Rendered) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.sent = append(s.sent, message)
@@ -210,13 +211,13 @@ func (s *rigSender) Send(_ context.Context, message mail.Message) error {
 }
 
 // takeMail delivers the outbox, and empties one mailbox.
-func (r *rig) takeMail(to string) (messages []mail.Message) {
+func (r *rig) takeMail(to string) (messages []mail.Rendered) {
 	for attempted := 1; attempted > 0; {
-		attempted, _ = r.parts.Outbox.Deliver(r.ctx)
+		attempted, _ = r.deps.Outbox.Deliver(r.ctx)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.sent = slices.DeleteFunc(r.sent, func(message mail.Message) bool {
+	r.sent = slices.DeleteFunc(r.sent, func(message mail.Rendered) bool {
 		if message.To == to {
 			messages = append(messages, message)
 		}
@@ -226,10 +227,10 @@ func (r *rig) takeMail(to string) (messages []mail.Message) {
 }
 
 // mailed empties a mailbox, and returns the one message of that kind in it.
-func (r *rig) mailed(to string, kind mail.Kind) mail.Message {
+func (r *rig) mailed(to string, kind mail.Kind) mail.Rendered {
 	r.t.Helper()
 	all := r.takeMail(to)
-	found := slices.DeleteFunc(slices.Clone(all), func(message mail.Message) bool { return !isKind(message, kind) })
+	found := slices.DeleteFunc(slices.Clone(all), func(message mail.Rendered) bool { return !isKind(message, kind) })
 	if len(found) != 1 {
 		r.t.Fatalf("%s has %d %s mails among %d, want one", to, len(found), kind, len(all))
 	}
@@ -242,7 +243,7 @@ func (r *rig) mailedToken(to string, kind mail.Kind) string {
 	return tokenIn(r.mailed(to, kind).Text)
 }
 
-func isKind(message mail.Message, kind mail.Kind) bool {
+func isKind(message mail.Rendered, kind mail.Kind) bool {
 	subject := rigLibrary().For("").Get("mail."+string(kind)+".subject", "site", "Acme", "detail", "")
 	return strings.HasSuffix(message.Subject, subject)
 }

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
@@ -44,16 +45,16 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 		"reset": func(r *rig, _, b *browser) (Outcome, error) { return b.reset(r.resetToken(anaEmail)) },
 		"invitation, by provider": func(r *rig, _, b *browser) (Outcome, error) {
 			start := ProviderStart{Invite: r.invitationToken(NewInvitation{Email: anaEmail, Roles: []string{"editor"}})}
-			return b.comeBack("google", must(r.StartProvider(r.ctx, b.Client, "google", start)), profile)
+			return b.comeBack("google", must(r.StartProvider(r.ctx, b.RequestInfo, "google", start)), profile)
 		},
 		"invitation, by password": func(r *rig, _, b *browser) (Outcome, error) {
 			token := r.invitationToken(NewInvitation{Email: anaEmail, Roles: []string{"editor"}})
-			b.reaches(NeedsSignIn)(r.Register(r.ctx, b.Client, Registration{Invite: token, Password: otherPassword}))
+			b.reaches(NeedsSignIn)(r.Register(r.ctx, b.RequestInfo, Registration{Invite: token, Password: otherPassword}))
 			return b.signIn(anaEmail, goodPassword)
 		},
 		"unverified, by verification": func(r *rig, _, b *browser) (Outcome, error) {
-			r.ok(r.ResendVerification(r.ctx, b.Client, AddressForm{Email: anaEmail}))
-			return b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyAddress), Password: goodPassword})
+			r.ok(r.ResendVerification(r.ctx, b.RequestInfo, EmailForm{Email: anaEmail}))
+			return b.verify(Verification{Token: r.mailedToken(anaEmail, mail.VerifyEmail), Password: goodPassword})
 		},
 		"unverified, by sign-up": func(_ *rig, _, b *browser) (Outcome, error) {
 			return b.verify(Verification{Token: b.signUp(anaEmail, otherPassword)})
@@ -64,13 +65,13 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r, owner, totpSecret, _ := anaWithTOTP(t)
 			b, verified := r.browser(), !strings.HasPrefix(name, "unverified")
-			r.ok(errOf(r.SetUser(r.ctx, Client{}, anaEmail, UserEdit{Verified: &verified})))
+			r.ok(errOf(r.SetUser(r.ctx, RequestInfo{}, anaEmail, UserEdit{Verified: &verified})))
 			pending := b.reaches(NeedsSecondFactor)(way(r, owner, b))
 			for _, token := range []string{pending.Token, site.TokenPrefix + pending.Token} {
-				r.refused(ErrUnauthenticated, errOf(r.Authenticate(r.ctx, token, site.MainScope)))
+				r.refused(errcode.Unauthenticated, errOf(r.AuthenticateSession(r.ctx, token, site.MainScope)))
 			}
-			r.refused(ErrInvalidCode, errOf(b.answer("")))
-			if user := r.stored(anaEmail); len(user.Roles) > 0 || (len(user.Identities) > 0) != (name == "linked provider") || user.Verified() != verified || pending.Known != "" {
+			r.refused(errcode.InvalidCode, errOf(b.answer("")))
+			if user := r.stored(anaEmail); len(user.Roles) > 0 || (len(user.Identities) > 0) != (name == "linked provider") || user.Verified() != verified || pending.KnownCookie != "" {
 				t.Errorf("something was recorded before the second factor: %+v", user)
 			}
 			user := b.reaches(SignedIn)(b.answer(r.totpCode(totpSecret))).User
@@ -84,10 +85,10 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 func TestALinkVerifiesOnlyTheAddressThatItWentTo(t *testing.T) {
 	t.Parallel()
 	r, b, totpSecret, _ := anaWithTOTP(t)
-	r.ok(errOf(r.SetUser(r.ctx, Client{}, anaEmail, UserEdit{Verified: new(false)})))
+	r.ok(errOf(r.SetUser(r.ctx, RequestInfo{}, anaEmail, UserEdit{Verified: new(false)})))
 	b.reaches(NeedsSecondFactor)(b.reset(r.resetToken(anaEmail)))
-	r.ok(errOf(r.SetUser(r.ctx, Client{}, anaEmail, UserEdit{Email: new(benEmail)})))
-	r.refused(ErrFlowExpired, errOf(b.answer(r.totpCode(totpSecret))))
+	r.ok(errOf(r.SetUser(r.ctx, RequestInfo{}, anaEmail, UserEdit{Email: new(benEmail)})))
+	r.refused(errcode.FlowExpired, errOf(b.answer(r.totpCode(totpSecret))))
 }
 
 func TestCodeGuessesCountPerAccountHoweverOftenTheSignInIsBegun(t *testing.T) {
@@ -100,17 +101,17 @@ func TestCodeGuessesCountPerAccountHoweverOftenTheSignInIsBegun(t *testing.T) {
 			_, err := b.signInWith("google", verifiedProfile("1", anaEmail))
 			return errors.Join(err, errOf(b.answer("wrong")))
 		}) {
-			if errors.Is(err, ErrInvalidCode) {
+			if errors.Is(err, errcode.InvalidCode) {
 				checked++
 			}
 		}
 		if checked != 10 {
 			t.Fatalf("%d guesses were checked, want 10", checked)
 		}
-		r.refused(ErrTooManyRequests, errOf(r.halfway().answer(r.totpCode(totpSecret))))
+		r.refused(errcode.TooManyRequests, errOf(r.halfway().answer(r.totpCode(totpSecret))))
 		r.advance(15 * time.Minute)
 	}
-	r.refused(ErrTooManyRequests, errOf(r.halfway().answer(r.totpCode(totpSecret))))
+	r.refused(errcode.TooManyRequests, errOf(r.halfway().answer(r.totpCode(totpSecret))))
 	r.advance(day)
 	r.ok(errOf(r.halfway().answer(r.totpCode(totpSecret))))
 }
@@ -121,12 +122,12 @@ func TestAThiefsGuessesDoNotBlockRecoveryCodesForADay(t *testing.T) {
 	for range codesPerDay.max / codesPerAccount.max {
 		r.advance(codesPerAccount.window)
 		for range codesPerAccount.max {
-			r.refused(ErrInvalidCode, errOf(r.halfway().answer("12345")))
+			r.refused(errcode.InvalidCode, errOf(r.halfway().answer("12345")))
 		}
 	}
-	r.refused(ErrTooManyRequests, errOf(r.halfway().answer(recoveryCodes[0])))
+	r.refused(errcode.TooManyRequests, errOf(r.halfway().answer(recoveryCodes[0])))
 	r.advance(codesPerAccount.window)
-	r.refused(ErrTooManyRequests, errOf(r.halfway().answer("123456")))
+	r.refused(errcode.TooManyRequests, errOf(r.halfway().answer("123456")))
 	r.ok(errOf(r.halfway().answer(recoveryCodes[0])))
 }
 
@@ -134,7 +135,7 @@ func TestNoCodeIsAcceptedTwice(t *testing.T) {
 	t.Parallel()
 	r, b, totpSecret, recoveryCodes := anaWithTOTP(t)
 	r.advance(-30 * time.Second)
-	r.refused(ErrInvalidCode, errOf(r.halfway().answer(r.totpCode(totpSecret)))) // it confirmed the enrolment
+	r.refused(errcode.InvalidCode, errOf(r.halfway().answer(r.totpCode(totpSecret)))) // it confirmed the enrolment
 	r.advance(30 * time.Second)
 
 	for _, code := range []string{r.totpCode(totpSecret), " " + strings.ToUpper(recoveryCodes[3])} {
@@ -146,8 +147,8 @@ func TestNoCodeIsAcceptedTwice(t *testing.T) {
 	if notice := r.mailed(anaEmail, mail.RecoveryCodeUsed); len(recoveryCodes) != 10 || !strings.Contains(notice.Text, "9") {
 		t.Errorf("%d codes, and the notice says %s", len(recoveryCodes), notice.Text)
 	}
-	renewed := must(r.RenewRecoveryCodes(r.ctx, b.Client, b.caller()))
-	r.refused(ErrInvalidCode, errOf(r.halfway().answer(recoveryCodes[0])))
+	renewed := must(r.RenewRecoveryCodes(r.ctx, b.RequestInfo, b.caller()))
+	r.refused(errcode.InvalidCode, errOf(r.halfway().answer(recoveryCodes[0])))
 	r.ok(errOf(r.halfway().answer(renewed[0])))
 }
 
@@ -157,9 +158,9 @@ func TestAnUnfinishedSignInServesOnceForTenMinutes(t *testing.T) {
 	b, slow := r.halfway(), r.halfway()
 	copied := *b
 	b.reaches(SignedIn)(b.answer(recoveryCodes[0]))
-	r.refused(ErrFlowExpired, errOf(copied.answer(recoveryCodes[1])))
+	r.refused(errcode.FlowExpired, errOf(copied.answer(recoveryCodes[1])))
 	r.advance(10 * time.Minute)
-	r.refused(ErrFlowExpired, errOf(slow.answer(recoveryCodes[1])))
+	r.refused(errcode.FlowExpired, errOf(slow.answer(recoveryCodes[1])))
 }
 
 func TestAnOlderSessionStepsUpWithoutGettingYounger(t *testing.T) {
@@ -169,10 +170,10 @@ func TestAnOlderSessionStepsUpWithoutGettingYounger(t *testing.T) {
 	older, enrolling := r.signedIn(anaEmail), r.signedIn(anaEmail)
 	totpSecret, _ := enrolling.addTOTP()
 	r.mailed(anaEmail, mail.FactorsChanged)
-	if older.caller().SecondFactor || !enrolling.caller().SecondFactor || !must(r.InspectChallenge(r.ctx, older.Client, older.caller())).StepUp {
+	if older.caller().SecondFactor || !enrolling.caller().SecondFactor || !must(r.InspectChallenge(r.ctx, older.RequestInfo, older.caller())).StepUp {
 		t.Fatal("only the session that enrolled has passed a second factor")
 	}
-	r.refused(ErrSignInAgain, r.RemoveTOTP(r.ctx, older.Client, older.caller()))
+	r.refused(errcode.SignInAgain, r.RemoveTOTP(r.ctx, older.RequestInfo, older.caller()))
 
 	r.advance(time.Hour)
 	replaced := *older
@@ -180,15 +181,15 @@ func TestAnOlderSessionStepsUpWithoutGettingYounger(t *testing.T) {
 	if !older.caller().SecondFactor || replaced.caller() != nil {
 		t.Error("the step-up did not replace the session")
 	}
-	r.refused(ErrSignInAgain, r.RemoveTOTP(r.ctx, older.Client, older.caller()))
+	r.refused(errcode.SignInAgain, r.RemoveTOTP(r.ctx, older.RequestInfo, older.caller()))
 }
 
 func TestAddingAndRemovingAnAuthenticatorApp(t *testing.T) {
 	t.Parallel()
 	r, b, first, _ := anaWithTOTP(t)
-	r.refused(ErrFactorExists, errOf(r.BeginTOTP(r.ctx, b.caller())))
+	r.refused(errcode.FactorExists, errOf(r.BeginTOTP(r.ctx, b.caller())))
 	r.takeMail(anaEmail)
-	r.ok(r.RemoveTOTP(r.ctx, b.Client, b.caller()))
+	r.ok(r.RemoveTOTP(r.ctx, b.RequestInfo, b.caller()))
 	r.mailed(anaEmail, mail.FactorsChanged)
 	if b.caller().SecondFactor || len(r.stored(anaEmail).RecoveryCodes) > 0 {
 		t.Error("something of the factor is left")
@@ -197,7 +198,7 @@ func TestAddingAndRemovingAnAuthenticatorApp(t *testing.T) {
 	if second.Secret == first || must(r.BeginTOTP(r.ctx, b.caller())) != second {
 		t.Error("an enrolment must have a new secret, and keep it")
 	}
-	r.refused(ErrInvalidCode, errOf(r.ConfirmTOTP(r.ctx, b.Client, b.caller(), "wrong")))
+	r.refused(errcode.InvalidCode, errOf(r.ConfirmTOTP(r.ctx, b.RequestInfo, b.caller(), "wrong")))
 	other := r.signedIn(anaEmail)
-	r.refused(ErrFlowExpired, errOf(r.ConfirmTOTP(r.ctx, other.Client, other.caller(), r.totpCode(second.Secret))))
+	r.refused(errcode.FlowExpired, errOf(r.ConfirmTOTP(r.ctx, other.RequestInfo, other.caller(), r.totpCode(second.Secret))))
 }

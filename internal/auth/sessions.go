@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
@@ -19,12 +20,12 @@ const maxSessions = 500
 // createSession stores a session, after making room by dropping the user's
 // dead ones and then those least recently seen.
 func (s *Service) createSession(ctx context.Context, user *account.User, created session.Session) error {
-	live, dropped, err := s.sortSessions(ctx, user)
+	live, dropped, err := s.partitionSessions(ctx, user)
 	if err != nil {
 		return err
 	}
 	if len(dropped) > 0 {
-		if err := s.parts.Sessions.Delete(ctx, user.ID, dropped...); err != nil {
+		if err := s.deps.Sessions.Delete(ctx, user.ID, dropped...); err != nil {
 			return err
 		}
 	}
@@ -33,20 +34,20 @@ func (s *Service) createSession(ctx context.Context, user *account.User, created
 			return err
 		}
 	}
-	return s.parts.Sessions.Create(ctx, created)
+	return s.deps.Sessions.Create(ctx, created)
 }
 
-// sortSessions returns a user's live sessions, latest seen first, and the ids of
+// partitionSessions returns a user's live sessions, latest seen first, and the ids of
 // those that can never be live again. The user may have been read a moment ago,
 // so a session that rests on something newer is left alone.
-func (s *Service) sortSessions(ctx context.Context, user *account.User) (live []session.Session, dead []secret.Digest, err error) {
-	all, err := s.parts.Sessions.List(ctx, user.ID)
+func (s *Service) partitionSessions(ctx context.Context, user *account.User) (live []session.Session, dead []secret.Digest, err error) {
+	all, err := s.deps.Sessions.List(ctx, user.ID)
 	if err != nil {
 		return nil, nil, err
 	}
 	now, alive := s.now(), map[secret.Digest]bool{}
 	for _, one := range all {
-		alive[one.ID] = now.Before(s.endOf(one)) && !user.SessionsValidAfter.After(one.ValidAfter)
+		alive[one.ID] = now.Before(s.sessionExpiry(one)) && !user.SessionsValidAfter.After(one.ValidAfter)
 	}
 	for _, one := range all {
 		if alive[cmp.Or(one.Parent, one.ID)] {
@@ -61,15 +62,15 @@ func (s *Service) sortSessions(ctx context.Context, user *account.User) (live []
 
 func (s *Service) endSession(ctx context.Context, user account.UserID, id secret.Digest) error {
 	ctx = context.WithoutCancel(ctx)
-	return errors.Join(s.parts.Sessions.Delete(ctx, user, id), s.revoke(ctx, user))
+	return errors.Join(s.deps.Sessions.Delete(ctx, user, id), s.revoke(ctx, user))
 }
 
 // dropReplacedSession ends the session whose cookie is about to be overwritten.
-func (s *Service) dropReplacedSession(ctx context.Context, client Client) error {
-	if client.Session == "" {
+func (s *Service) dropReplacedSession(ctx context.Context, request RequestInfo) error {
+	if request.SessionCookie == "" {
 		return nil
 	}
-	replaced, err := s.parts.Sessions.Get(ctx, secret.Hash(client.Session))
+	replaced, err := s.deps.Sessions.Get(ctx, secret.Hash(request.SessionCookie))
 	if errors.Is(err, session.ErrNotFound) {
 		return nil
 	}
@@ -80,24 +81,24 @@ func (s *Service) dropReplacedSession(ctx context.Context, client Client) error 
 }
 
 // changeSession edits the caller's session, from their next request on.
-func (s *Service) changeSession(ctx context.Context, caller *Caller, edit func(*session.Session)) error {
-	err := s.parts.Sessions.Change(ctx, caller.session.ID, edit)
-	return errors.Join(missingAs(ErrUnauthenticated, err), s.revoke(ctx, caller.ID))
+func (s *Service) changeSession(ctx context.Context, principal *Principal, edit func(*session.Session)) error {
+	err := s.deps.Sessions.Change(ctx, principal.session.ID, edit)
+	return errors.Join(missingAs(errcode.Unauthenticated, err), s.revoke(ctx, principal.ID))
 }
 
 // SignOut ends the caller's session, on every host.
-func (s *Service) SignOut(ctx context.Context, client Client, caller *Caller) error {
-	if err := s.endSession(ctx, caller.ID, caller.session.ID); err != nil {
+func (s *Service) SignOut(ctx context.Context, request RequestInfo, principal *Principal) error {
+	if err := s.endSession(ctx, principal.ID, principal.session.ID); err != nil {
 		return err
 	}
-	s.record(client, audit.Event{Kind: audit.Logout, User: caller.ID, Provider: caller.Method()})
+	s.record(request, audit.Event{Kind: audit.Logout, User: principal.ID, Provider: principal.Method()})
 	return nil
 }
 
 // SignOutEverywhere ends all of the caller's sessions. No limit applies: whoever
 // has stolen a session must not be able to use the allowance up.
-func (s *Service) SignOutEverywhere(ctx context.Context, client Client, caller *Caller) error {
-	_, err := s.SignOutUser(ctx, client, string(caller.ID))
+func (s *Service) SignOutEverywhere(ctx context.Context, request RequestInfo, principal *Principal) error {
+	_, err := s.SignOutUser(ctx, request, string(principal.ID))
 	return err
 }
 
@@ -113,24 +114,24 @@ type Device struct {
 }
 
 // Devices lists the caller's sessions, the current one first.
-func (s *Service) Devices(ctx context.Context, caller *Caller) ([]Device, error) {
-	user, err := s.Me(ctx, caller)
+func (s *Service) Devices(ctx context.Context, principal *Principal) ([]Device, error) {
+	user, err := s.Me(ctx, principal)
 	if err != nil {
 		return nil, err
 	}
-	return s.devicesOf(ctx, &user, caller.session.ID)
+	return s.devicesOf(ctx, &user, principal.session.ID)
 }
 
 func (s *Service) devicesOf(ctx context.Context, user *account.User, current secret.Digest) ([]Device, error) {
-	live, _, err := s.sortSessions(ctx, user)
+	live, _, err := s.partitionSessions(ctx, user)
 	devices := []Device{}
 	for _, one := range live {
-		if !one.Parent.IsZero() || !proofOf(one).holdsFor(user) {
+		if !one.Parent.IsZero() || !authResultOf(one).validFor(user) {
 			continue
 		}
 		device := Device{
 			ID: one.ID, Current: one.ID == current, Provider: one.Method,
-			Address: one.Address, UserAgent: one.UserAgent, SignedInAt: one.SignedInAt, LastSeen: one.LastSeen,
+			Address: one.IP, UserAgent: one.UserAgent, SignedInAt: one.SignedInAt, LastSeen: one.LastSeen,
 		}
 		if device.Current {
 			devices = slices.Insert(devices, 0, device)
@@ -142,21 +143,21 @@ func (s *Service) devicesOf(ctx context.Context, user *account.User, current sec
 }
 
 // SignOutDevice ends one of the caller's sessions.
-func (s *Service) SignOutDevice(ctx context.Context, client Client, caller *Caller, device string) error {
+func (s *Service) SignOutDevice(ctx context.Context, request RequestInfo, principal *Principal, device string) error {
 	var id secret.Digest
 	if id.UnmarshalText([]byte(device)) != nil {
-		return ErrNotFound
+		return errcode.NotFound
 	}
-	found, err := s.parts.Sessions.Get(ctx, id)
+	found, err := s.deps.Sessions.Get(ctx, id)
 	if err != nil {
-		return missingAs(ErrNotFound, err)
+		return missingAs(errcode.NotFound, err)
 	}
-	if found.User != caller.ID {
-		return ErrNotFound
+	if found.User != principal.ID {
+		return errcode.NotFound
 	}
-	if err := s.endSession(ctx, caller.ID, id); err != nil {
+	if err := s.endSession(ctx, principal.ID, id); err != nil {
 		return err
 	}
-	s.record(client, audit.Event{Kind: audit.SessionRevoked, User: caller.ID, Provider: found.Method})
+	s.record(request, audit.Event{Kind: audit.SessionRevoked, User: principal.ID, Provider: found.Method})
 	return nil
 }

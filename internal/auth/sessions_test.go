@@ -5,12 +5,13 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
 func (r *rig) anasSessions() int {
-	return len(must(r.parts.Sessions.List(r.ctx, r.stored(anaEmail).ID)))
+	return len(must(r.deps.Sessions.List(r.ctx, r.stored(anaEmail).ID)))
 }
 
 func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
@@ -33,14 +34,14 @@ func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
 
 	b = r.signedIn(anaEmail)
 	r.advance(time.Hour)
-	if r.reconfigure(func(config *Config, _ *Parts) { config.SessionLifetime = time.Hour }); b.caller() != nil {
+	if r.reconfigure(func(config *Config, _ *Dependencies) { config.SessionLifetime = time.Hour }); b.caller() != nil {
 		t.Error("a shortened lifetime did not apply to an older session")
 	}
 }
 
 func TestAnIdleSessionEndsAndABusyOneGoesOn(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, func(config *Config, _ *Parts) { config.SessionIdle = time.Hour })
+	r := newRig(t, func(config *Config, _ *Dependencies) { config.SessionIdle = time.Hour })
 	r.addUser(anaEmail)
 	busy, idle := r.signedIn(anaEmail), r.signedIn(anaEmail)
 	for minute := range 180 {
@@ -66,16 +67,16 @@ func TestSigningOutOneDeviceOrAll(t *testing.T) {
 	replaced := *b
 	b.reaches(SignedIn)(b.signIn(anaEmail, goodPassword))
 	devices := must(r.Devices(r.ctx, second.caller()))
-	if len(devices) != 4 || !devices[0].Current || devices[0].Address != second.Address.String() || replaced.caller() != nil {
+	if len(devices) != 4 || !devices[0].Current || devices[0].Address != second.IP.String() || replaced.caller() != nil {
 		t.Fatalf("got %+v, and the replaced session is %v", devices, replaced.caller())
 	}
-	r.refused(ErrNotFound, r.SignOutDevice(r.ctx, ben.Client, ben.caller(), devices[0].ID.String()))
-	r.ok(r.SignOutDevice(r.ctx, b.Client, b.caller(), devices[0].ID.String()))
-	r.ok(r.SignOut(r.ctx, third.Client, third.caller()))
+	r.refused(errcode.NotFound, r.SignOutDevice(r.ctx, ben.RequestInfo, ben.caller(), devices[0].ID.String()))
+	r.ok(r.SignOutDevice(r.ctx, b.RequestInfo, b.caller(), devices[0].ID.String()))
+	r.ok(r.SignOut(r.ctx, third.RequestInfo, third.caller()))
 	if second.caller() != nil || third.caller() != nil || fourth.caller() == nil {
 		t.Fatal("the wrong sessions ended")
 	}
-	r.ok(r.SignOutEverywhere(r.ctx, b.Client, b.caller()))
+	r.ok(r.SignOutEverywhere(r.ctx, b.RequestInfo, b.caller()))
 	if b.caller() != nil || fourth.caller() != nil || ben.caller() == nil {
 		t.Error("the wrong sessions ended")
 	}
@@ -88,8 +89,8 @@ func TestTheSessionLeastRecentlySeenMakesRoom(t *testing.T) {
 	oldest := r.signedIn(anaEmail)
 	r.advance(time.Second)
 	for range maxSessions - 1 {
-		r.ok(r.parts.Sessions.Create(r.ctx, session.Session{
-			ID: secret.Hash(secret.NewToken()), User: user.ID, ValidAfter: user.SessionsValidAfter, Method: account.LinkMethod,
+		r.ok(r.deps.Sessions.Create(r.ctx, session.Session{
+			ID: secret.Hash(secret.NewToken()), User: user.ID, ValidAfter: user.SessionsValidAfter, Method: account.EmailLinkMethod,
 			SignedInAt: r.now(), LastSeen: r.now(), ExpiresAt: r.now().Add(day),
 		}))
 	}

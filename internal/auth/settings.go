@@ -6,19 +6,20 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
 // Rename changes the caller's name.
-func (s *Service) Rename(ctx context.Context, client Client, caller *Caller, typed string) error {
+func (s *Service) Rename(ctx context.Context, request RequestInfo, principal *Principal, typed string) error {
 	name, err := parseName(typed)
 	if err != nil {
 		return err
 	}
-	return s.updateAs(ctx, client, caller, anySignIn, func(c *change, user *account.User) error {
+	return s.updateAs(ctx, request, principal, anySignIn, func(tx *transaction, user *account.User) error {
 		user.Name = name
-		c.record(audit.Event{Kind: audit.UserChanged, User: user.ID})
-		return c.save(user)
+		tx.record(audit.Event{Kind: audit.UserChanged, User: user.ID})
+		return tx.saveAndInvalidate(user)
 	})
 }
 
@@ -30,15 +31,15 @@ type PasswordChange struct {
 }
 
 // ChangePassword ends all of the caller's sessions, and gives them a new one.
-func (s *Service) ChangePassword(ctx context.Context, client Client, caller *Caller, form PasswordChange) (Outcome, error) {
-	user, err := s.readUserOf(ctx, caller, recentSignIn)
+func (s *Service) ChangePassword(ctx context.Context, request RequestInfo, principal *Principal, form PasswordChange) (Outcome, error) {
+	user, err := s.readUserOf(ctx, principal, recentSignIn)
 	if err != nil {
 		return Outcome{}, err
 	}
 	if user.Password != nil {
-		err := s.confirmPassword(ctx, client, user.Email, form.Current, user.Password.Hash)
-		if errors.Is(err, ErrInvalidCredentials) {
-			err = s.failed(client, audit.Event{Kind: audit.LoginFailed, User: user.ID, Provider: account.PasswordMethod}, ErrWrongPassword)
+		err := s.confirmPassword(ctx, request, user.Email, form.Current, user.Password.Hash)
+		if errors.Is(err, errcode.InvalidCredentials) {
+			err = s.recordFailure(request, audit.Event{Kind: audit.LoginFailed, User: user.ID, Provider: account.PasswordMethod}, errcode.WrongPassword)
 		}
 		if err != nil {
 			return Outcome{}, err
@@ -49,38 +50,38 @@ func (s *Service) ChangePassword(ctx context.Context, client Client, caller *Cal
 		return Outcome{}, err
 	}
 	// Any other change of the password since it was checked has killed this session.
-	err = s.updateAs(ctx, client, caller, recentSignIn, func(c *change, current *account.User) error {
-		if err := c.setPassword(current, hash); err != nil {
+	err = s.updateAs(ctx, request, principal, recentSignIn, func(tx *transaction, current *account.User) error {
+		if err := tx.setPassword(current, hash); err != nil {
 			return err
 		}
 		user = *current
-		c.record(audit.Event{Kind: audit.PasswordChanged, User: user.ID})
-		return errors.Join(c.save(current), c.notify(user.Email, mail.PasswordChanged, ""))
+		tx.record(audit.Event{Kind: audit.PasswordChanged, User: user.ID})
+		return errors.Join(tx.saveAndInvalidate(current), tx.notify(user.Email, mail.PasswordChanged, ""))
 	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	p := proofOf(caller.session)
-	p.ValidAfter = user.SessionsValidAfter
-	if p.Method == account.PasswordMethod {
-		p.restOn(&user, p.Method)
+	result := authResultOf(principal.session)
+	result.ValidAfter = user.SessionsValidAfter
+	if result.Method == account.PasswordMethod {
+		result.bindTo(&user, result.Method)
 	}
-	return s.admit(ctx, client, user, p)
+	return s.completeSignIn(ctx, request, user, result)
 }
 
 // DeleteAccount soft-deletes the caller, who confirms by typing their address.
-func (s *Service) DeleteAccount(ctx context.Context, client Client, caller *Caller, confirmation string) error {
-	return s.updateAs(ctx, client, caller, recentSignIn, func(c *change, user *account.User) error {
+func (s *Service) DeleteAccount(ctx context.Context, request RequestInfo, principal *Principal, confirmation string) error {
+	return s.updateAs(ctx, request, principal, recentSignIn, func(tx *transaction, user *account.User) error {
 		if email, _ := account.ParseEmail(confirmation); email != user.Email {
-			return ErrConfirmation
+			return errcode.Confirmation
 		}
-		if err := checkNotLastAdmin(c, user); err != nil {
+		if err := checkNotLastAdmin(tx, user); err != nil {
 			return err
 		}
-		if err := c.checkNoOrgIsOrphaned(user); err != nil {
+		if err := tx.checkNoOrgIsOrphaned(user); err != nil {
 			return err
 		}
-		c.record(audit.Event{Kind: audit.UserDeleted, User: user.ID})
-		return errors.Join(c.softDelete(user), c.save(user))
+		tx.record(audit.Event{Kind: audit.UserDeleted, User: user.ID})
+		return errors.Join(tx.softDelete(user), tx.saveAndInvalidate(user))
 	})
 }

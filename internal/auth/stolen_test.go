@@ -20,6 +20,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/provider"
 	"github.com/gatehouse/gatehouse/internal/secret"
@@ -43,9 +44,9 @@ func TestAStolenStoreOrAuditLogSignsNobodyIn(t *testing.T) {
 func expectNoSecretIn(t *testing.T, r *rig, copyAccounts, copySessions func() []byte) {
 	var log bytes.Buffer
 	logger := zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(zap.NewProductionEncoderConfig()), zapcore.Lock(zapcore.AddSync(&log)), zap.DebugLevel))
-	journal := audit.NewJournal(r.parts.Accounts, logger, r.time)
-	r.reconfigure(withWiki, func(_ *Config, parts *Parts) {
-		parts.Audit, parts.Logger, parts.Outbox.Logger = audit.NewTrail(uncounted{}, journal), logger, logger
+	journal := audit.NewJournal(r.deps.Accounts, logger, r.time)
+	r.reconfigure(withWiki, func(_ *Config, deps *Dependencies) {
+		deps.Audit, deps.Logger, deps.Outbox.Logger = audit.NewTrail(uncounted{}, journal), logger, logger
 	})
 	held := secrets{}
 	firstAdmin := tokenIn(must(r.FirstAdminLink(r.ctx)))
@@ -59,8 +60,8 @@ func expectNoSecretIn(t *testing.T, r *rig, copyAccounts, copySessions func() []
 	readMail()
 
 	// The search must find what is stored in the same places and encodings as a secret would be.
-	linkDigest, sessionDigest := secret.Hash(firstAdmin), secret.Hash(ana.Session)
-	sealedKeys := must(account.Read(r.ctx, r.parts.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(signingKeysSetting) }))
+	linkDigest, sessionDigest := secret.Hash(firstAdmin), secret.Hash(ana.SessionCookie)
+	sealedKeys := must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(signingKeysSetting) }))
 	for name, found := range map[string]bool{
 		"a link's digest":         holds(accounts, linkDigest[:]),
 		"a sealed TOTP secret":    holds(accounts, r.stored(anaEmail).TOTP.Sealed),
@@ -103,18 +104,18 @@ func (s secrets) addCredentials(r *rig) (ana *browser) {
 	s["a password"] = [][]byte{[]byte(goodPassword), []byte(otherPassword)}
 	r.addUser(anaEmail)
 	ana = r.signedIn(anaEmail)
-	r.refused(ErrInvalidCredentials, errOf(r.browser().signIn(goodPassword, otherPassword))) // typed into the wrong field
+	r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(goodPassword, otherPassword))) // typed into the wrong field
 	totpSecret, recoveryCodes := ana.addTOTP()
 	s.addTOTP("a TOTP secret", totpSecret)
 	for i, code := range recoveryCodes {
 		s[fmt.Sprint("recovery code ", i)] = [][]byte{[]byte(code), []byte(strings.ReplaceAll(code, "-", ""))}
 	}
-	_, ticket := r.apiToken(ana.caller(), NewAPIToken{})
-	r.ok(errOf(r.Pass(r.ctx, ticket)))
-	s.addToken("an API token", ticket.Token)
-	s.addToken("a session token", ana.Session)
-	s.addToken("the browser's cookie", ana.Browser)
-	s.addToken("the known browser's cookie", ana.Known)
+	_, credential := r.apiToken(ana.caller(), NewAPIToken{})
+	r.ok(errOf(r.Authenticate(r.ctx, credential)))
+	s.addToken("an API token", credential.Token)
+	s.addToken("a session token", ana.SessionCookie)
+	s.addToken("the browser's cookie", ana.BrowserCookie)
+	s.addToken("the known browser's cookie", ana.KnownCookie)
 	return ana
 }
 
@@ -130,11 +131,11 @@ func (w *watchedProvider) AuthURL(ctx context.Context, attempt provider.Attempt)
 }
 
 func (s secrets) addUnfinishedSignIns(r *rig, ana *browser) {
-	s.addToken("a sign-in that awaits its second factor", r.halfway().Factor)
+	s.addToken("a sign-in that awaits its second factor", r.halfway().FactorCookie)
 
 	google := &watchedProvider{Provider: r.config.Provider("google").Provider}
-	r.reconfigure(func(config *Config, _ *Parts) { config.Provider("google").Provider = google })
-	must(r.StartProvider(r.ctx, ana.Client, "google", ProviderStart{}))
+	r.reconfigure(func(config *Config, _ *Dependencies) { config.Provider("google").Provider = google })
+	must(r.StartProvider(r.ctx, ana.RequestInfo, "google", ProviderStart{}))
 	s.addToken("an OAuth state", google.attempt.State)
 	s.addToken("an OpenID Connect nonce", google.attempt.Nonce)
 	s.addToken("a PKCE verifier", google.attempt.Verifier)
@@ -143,14 +144,14 @@ func (s secrets) addUnfinishedSignIns(r *rig, ana *browser) {
 	cy := r.signedIn("cy@example.com")
 	s.addTOTP("a TOTP secret that awaits its first code", must(r.BeginTOTP(r.ctx, cy.caller())).Secret)
 	cy.reaches(NeedsLinkConfirmation)(cy.signInWith("corp", verifiedProfile("ana", anaEmail)))
-	s.addToken("an identity that awaits linking", cy.Identity)
+	s.addToken("an identity that awaits linking", cy.IdentityCookie)
 
 	offerHandoff := func() string {
 		address := must(r.OfferHandoff(r.ctx, ana.caller(), HandoffRequest{ReturnTo: "https://wiki.example.org/", Browser: ana.browser().String()}))
 		return must(url.Parse(address)).Query().Get("code")
 	}
 	s.addToken("a hand-off code", offerHandoff())
-	s.addToken("another host's session token", must(r.AcceptHandoff(r.ctx, Client{Browser: ana.Browser}, wikiScope, offerHandoff())).Token)
+	s.addToken("another host's session token", must(r.AcceptHandoff(r.ctx, RequestInfo{BrowserCookie: ana.BrowserCookie}, wikiScope, offerHandoff())).Token)
 }
 
 func (s secrets) addSigningKeys(r *rig) {
@@ -161,13 +162,13 @@ func (s secrets) addSigningKeys(r *rig) {
 
 // addMailedLinks leaves the mail in the outbox until readMail is called.
 func (s secrets) addMailedLinks(r *rig, ana *browser) (readMail func()) {
-	r.ok(r.RequestEmailChange(r.ctx, ana.Client, ana.caller(), "moved@example.com"))
-	r.ok(r.RequestReset(r.ctx, ana.Client, AddressForm{Email: anaEmail}))
-	r.ok(errOf(r.Register(r.ctx, ana.Client, Registration{Email: benEmail, Password: otherPassword})))
-	r.ok(errOf(r.Invite(r.ctx, Client{}, NewInvitation{Email: "invited@example.com", Roles: []string{"editor"}})))
+	r.ok(r.RequestEmailChange(r.ctx, ana.RequestInfo, ana.caller(), "moved@example.com"))
+	r.ok(r.RequestReset(r.ctx, ana.RequestInfo, EmailForm{Email: anaEmail}))
+	r.ok(errOf(r.Register(r.ctx, ana.RequestInfo, Registration{Email: benEmail, Password: otherPassword})))
+	r.ok(errOf(r.Invite(r.ctx, RequestInfo{}, NewInvitation{Email: "invited@example.com", Roles: []string{"editor"}})))
 	return func() {
 		for to, kind := range map[string]mail.Kind{
-			"moved@example.com": mail.ConfirmAddress, anaEmail: mail.ResetPassword, benEmail: mail.VerifyAddress, "invited@example.com": mail.Invitation,
+			"moved@example.com": mail.ConfirmEmailChange, anaEmail: mail.ResetPassword, benEmail: mail.VerifyEmail, "invited@example.com": mail.Invitation,
 		} {
 			s.addToken("the link in the mail "+string(kind), r.mailedToken(to, kind))
 		}
@@ -176,13 +177,13 @@ func (s secrets) addMailedLinks(r *rig, ana *browser) (readMail func()) {
 
 // copyRedis returns every key and value as Redis holds it.
 func copyRedis(r *rig, server *testserver.RedisServer) (all []byte) {
-	client := redis.NewClient(&redis.Options{Addr: server.Addr()})
-	defer client.Close()
-	for _, key := range must(client.Keys(r.ctx, "*").Result()) {
-		if client.Type(r.ctx, key).Val() == "string" {
-			all = fmt.Appendln(all, key, must(client.Get(r.ctx, key).Result()))
+	request := redis.NewClient(&redis.Options{Addr: server.Addr()})
+	defer request.Close()
+	for _, key := range must(request.Keys(r.ctx, "*").Result()) {
+		if request.Type(r.ctx, key).Val() == "string" {
+			all = fmt.Appendln(all, key, must(request.Get(r.ctx, key).Result()))
 		} else { // this fails for a type other than a sorted set, which would go unread
-			all = fmt.Appendln(all, key, must(client.ZRange(r.ctx, key, 0, -1).Result()))
+			all = fmt.Appendln(all, key, must(request.ZRange(r.ctx, key, 0, -1).Result()))
 		}
 	}
 	return all

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/password"
 )
 
@@ -21,25 +22,25 @@ type addressOperation struct {
 // addressOperations are all that let someone name an address that is not theirs.
 var addressOperations = []addressOperation{
 	{"SignIn", func(r *rig, _ *browser, email string) error {
-		if _, err := r.browser().signIn(email, otherPassword); !errors.Is(err, ErrInvalidCredentials) {
+		if _, err := r.browser().signIn(email, otherPassword); !errors.Is(err, errcode.InvalidCredentials) {
 			return fmt.Errorf("a wrong password got: %w", err)
 		}
 		return nil
 	}},
 	{"Register", func(r *rig, _ *browser, email string) error {
-		return errOf(r.Register(r.ctx, r.browser().Client, Registration{Email: email, Password: otherPassword}))
+		return errOf(r.Register(r.ctx, r.browser().RequestInfo, Registration{Email: email, Password: otherPassword}))
 	}},
 	{"ResendVerification", func(r *rig, _ *browser, email string) error {
-		return r.ResendVerification(r.ctx, r.browser().Client, AddressForm{Email: email})
+		return r.ResendVerification(r.ctx, r.browser().RequestInfo, EmailForm{Email: email})
 	}},
 	{"RequestReset", func(r *rig, _ *browser, email string) error {
-		return r.RequestReset(r.ctx, r.browser().Client, AddressForm{Email: email})
+		return r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: email})
 	}},
 	{"RequestEmailChange", func(r *rig, member *browser, email string) error {
-		return r.RequestEmailChange(r.ctx, member.Client, member.caller(), email)
+		return r.RequestEmailChange(r.ctx, member.RequestInfo, member.caller(), email)
 	}},
 	{"InviteMember", func(r *rig, member *browser, email string) error {
-		return r.InviteMember(r.ctx, member.Client, member.caller(), member.caller().Org.Org, email, account.OrgMember)
+		return r.InviteMember(r.ctx, member.RequestInfo, member.caller(), member.caller().Org.Org, email, account.OrgMember)
 	}},
 }
 
@@ -47,7 +48,7 @@ var addressOperations = []addressOperation{
 func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 	t.Parallel()
 	const pace = 30 * time.Millisecond
-	r := newRig(t, func(_ *Config, parts *Parts) { parts.Pace = pace })
+	r := newRig(t, func(_ *Config, deps *Dependencies) { deps.TimingPadding = pace })
 	member, _ := r.addOwner("member@example.com")
 	r.addUser(anaEmail)
 	for _, operation := range addressOperations {
@@ -65,8 +66,8 @@ func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 func BenchmarkKnownAndUnknownAddresses(b *testing.B) {
 	for _, operation := range addressOperations {
 		b.Run(operation.name, func(b *testing.B) {
-			r := newRig(b, func(_ *Config, parts *Parts) {
-				parts.Pace, parts.Hashers = DefaultPace, password.NewPool(password.OWASP, 1)
+			r := newRig(b, func(_ *Config, deps *Dependencies) {
+				deps.TimingPadding, deps.Hashers = DefaultTimingPadding, password.NewPool(password.OWASP, 1)
 			})
 			r.db.NoSync = false
 			r.addOwner("member@example.com")
@@ -99,11 +100,11 @@ func medianMilliseconds(times []time.Duration) float64 {
 func TestHangingUpDoesNotHastenAnAnswerAboutAnAddress(t *testing.T) {
 	t.Parallel()
 	const pace = 200 * time.Millisecond
-	r := newRig(t, func(_ *Config, parts *Parts) { parts.Pace = pace })
+	r := newRig(t, func(_ *Config, deps *Dependencies) { deps.TimingPadding = pace })
 	ctx, hangUp := context.WithCancel(r.ctx)
 	hangUp()
 	began := time.Now()
-	if r.ok(r.RequestReset(ctx, r.browser().Client, AddressForm{Email: anaEmail})); time.Since(began) < pace {
+	if r.ok(r.RequestReset(ctx, r.browser().RequestInfo, EmailForm{Email: anaEmail})); time.Since(began) < pace {
 		t.Errorf("the answer came after %s", time.Since(began))
 	}
 }

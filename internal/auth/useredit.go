@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 const (
@@ -24,11 +25,11 @@ func ValidAttributeName(name string) bool { return attributeNameForm.MatchString
 func checkAttributes(attributes map[string]string) error {
 	for name, value := range attributes {
 		if !ValidAttributeName(name) || len(value) > maxAttributeBytes || !IsText(value) {
-			return ErrInvalidAttribute
+			return errcode.InvalidAttribute
 		}
 	}
 	if len(attributes) > maxAttributes {
-		return ErrInvalidAttribute
+		return errcode.InvalidAttribute
 	}
 	return nil
 }
@@ -49,8 +50,8 @@ type UserEdit struct {
 }
 
 // SetUser changes a user, from their next request on.
-func (s *Service) SetUser(ctx context.Context, client Client, idOrEmail string, edit UserEdit) (account.User, error) {
-	return s.changeUser(ctx, client, idOrEmail, audit.UserChanged, func(c *change, user *account.User) (err error) {
+func (s *Service) SetUser(ctx context.Context, request RequestInfo, idOrEmail string, edit UserEdit) (account.User, error) {
+	return s.changeUser(ctx, request, idOrEmail, audit.UserChanged, func(tx *transaction, user *account.User) (err error) {
 		if edit.Name != nil {
 			if user.Name, err = parseName(*edit.Name); err != nil {
 				return err
@@ -67,11 +68,11 @@ func (s *Service) SetUser(ctx context.Context, client Client, idOrEmail string, 
 			user.Imported = time.Time{} // an old file must not give the role back
 		}
 		if slices.Contains(user.Roles, account.AdminRole) {
-			if err := c.voidFirstAdminLinks(); err != nil {
+			if err := tx.DeleteFirstAdminTokens(); err != nil {
 				return err
 			}
 		}
-		return c.editAddress(user, edit)
+		return tx.editEmail(user, edit)
 	})
 }
 
@@ -93,13 +94,13 @@ func (e UserEdit) attributesFor(user *account.User) (map[string]string, error) {
 	return attributes, checkAttributes(attributes)
 }
 
-// editAddress leaves a new address as verified as the old one was, unless the edit says otherwise.
-func (c *change) editAddress(user *account.User, edit UserEdit) error {
+// editEmail leaves a new address as verified as the old one was, unless the edit says otherwise.
+func (tx *transaction) editEmail(user *account.User, edit UserEdit) error {
 	wasVerified := user.Verified()
 	if edit.Email != nil {
 		email, err := parseEmail(*edit.Email)
 		if err == nil && email != user.Email {
-			err = c.moveAddress(user, email)
+			err = tx.changeEmail(user, email)
 		}
 		if err != nil {
 			return err
@@ -113,10 +114,10 @@ func (c *change) editAddress(user *account.User, edit UserEdit) error {
 	case !verified:
 		user.EmailVerified = time.Time{}
 	case !user.Verified():
-		user.EmailVerified = c.now
+		user.EmailVerified = tx.now
 	}
 	if wasVerified && !verified {
-		return c.shutOut(user)
+		return tx.revokeAll(user)
 	}
 	return nil
 }

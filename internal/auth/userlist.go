@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // MaxPage is the most users that one call lists.
@@ -19,7 +20,7 @@ func pageSize(asked int) int { return min(max(asked, 1), MaxPage) }
 func (s *Service) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
 	return func(yield func(account.User, error) bool) {
 		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
-			users, err := account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
+			users, err := account.Read(ctx, s.deps.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
 			if err = cmp.Or(err, ctx.Err()); err != nil {
 				yield(account.User{}, err)
 				return
@@ -42,7 +43,7 @@ func findUser(tx account.Users, idOrEmail string) (account.User, error) {
 	if email, invalid := account.ParseEmail(idOrEmail); errors.Is(err, account.ErrNotFound) && invalid == nil {
 		user, err = tx.UserByEmail(email)
 	}
-	return user, missingAs(ErrNotFound, err)
+	return user, missingAs(errcode.NotFound, err)
 }
 
 // SearchUsers returns up to limit users whose address starts with what was typed.
@@ -50,14 +51,14 @@ func findUser(tx account.Users, idOrEmail string) (account.User, error) {
 func (s *Service) SearchUsers(ctx context.Context, typed string, after account.Email, limit int) ([]account.User, error) {
 	typed = strings.TrimSpace(typed)
 	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: pageSize(limit)}
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) ([]account.User, error) {
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) ([]account.User, error) {
 		found, err := tx.Users(page)
 		if err != nil || typed == "" || after != "" {
 			return found, err
 		}
 		// An imported id such as 42 may also be how some addresses begin.
 		exact, err := findUser(tx, typed)
-		if errors.Is(err, ErrNotFound) || strings.HasPrefix(string(exact.Email), page.Prefix) {
+		if errors.Is(err, errcode.NotFound) || strings.HasPrefix(string(exact.Email), page.Prefix) {
 			return found, nil
 		}
 		return append([]account.User{exact}, found...), err

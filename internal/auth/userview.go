@@ -61,11 +61,11 @@ type NamedCredential struct {
 // ShowUser returns a user with their methods, devices and organisations.
 func (s *Service) ShowUser(ctx context.Context, idOrEmail string) (UserDetails, error) {
 	var user account.User
-	orgs, err := account.Read(ctx, s.parts.Accounts, func(tx account.Tx) (_ []OrgSummary, err error) {
+	orgs, err := account.Read(ctx, s.deps.Accounts, func(tx account.Tx) (_ []OrgSummary, err error) {
 		if user, err = findUser(tx, idOrEmail); err != nil {
 			return nil, err
 		}
-		return summarise(tx, user.Memberships)
+		return summariseOrgs(tx, user.Memberships)
 	})
 	if err != nil {
 		return UserDetails{}, err
@@ -77,7 +77,7 @@ func (s *Service) ShowUser(ctx context.Context, idOrEmail string) (UserDetails, 
 	for _, key := range user.Passkeys {
 		details.Passkeys = append(details.Passkeys, NamedCredential{key.Name, key.AddedAt, key.LastUsed})
 	}
-	for _, token := range liveAPITokens(&user, s.now()) {
+	for _, token := range validAPITokens(&user, s.now()) {
 		details.APITokens = append(details.APITokens, NamedCredential{token.Name, token.CreatedAt, token.LastUsed})
 	}
 	details.Devices, err = s.devicesOf(ctx, &user, secret.Digest{})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -17,109 +18,109 @@ type Verification struct {
 	NewPassword string `json:"newPassword"`
 }
 
-// A verifiable is what a verification link would confirm.
-type verifiable struct {
-	link account.Link
+// A pendingVerification is what a verification link would confirm.
+type pendingVerification struct {
+	link account.EmailToken
 	// owner is the unverified user who has the address, if any.
 	owner *account.User
 }
 
-func (s *Service) findVerifiable(tx account.Tx, token string) (v verifiable, err error) {
+func (s *Service) findVerification(tx account.Tx, token string) (verification pendingVerification, err error) {
 	if !s.config.Passwords {
-		return v, ErrPasswordsOff
+		return verification, errcode.PasswordsOff
 	}
-	if v.link, err = liveLink(tx, secret.Hash(token), account.VerifyEmail, s.now()); err != nil {
-		return v, err
+	if verification.link, err = validEmailToken(tx, secret.Hash(token), account.VerifyEmail, s.now()); err != nil {
+		return verification, err
 	}
-	if v.owner, err = account.Optional(tx.UserByEmail(v.link.Email)); err != nil {
-		return v, err
+	if verification.owner, err = account.Optional(tx.UserByEmail(verification.link.Email)); err != nil {
+		return verification, err
 	}
 	switch {
-	case v.owner != nil && !claimable(v.owner):
-		return v, ErrLinkExpired
-	case v.link.Signup == nil && (v.owner == nil || v.owner.ID != v.link.User):
-		return v, ErrLinkExpired
-	case v.owner == nil && !s.config.Signup.admits(v.link.Email):
-		return v, ErrSignupClosed
+	case verification.owner != nil && !canBeTakenOver(verification.owner):
+		return verification, errcode.EmailTokenInvalid
+	case verification.link.Signup == nil && (verification.owner == nil || verification.owner.ID != verification.link.User):
+		return verification, errcode.EmailTokenInvalid
+	case verification.owner == nil && !s.config.Signup.allows(verification.link.Email):
+		return verification, errcode.SignupClosed
 	}
-	return v, nil
+	return verification, nil
 }
 
-func (v verifiable) passwordHash() string {
-	if v.link.Signup != nil {
-		return v.link.Signup.PasswordHash
+func (verification pendingVerification) passwordHash() string {
+	if verification.link.Signup != nil {
+		return verification.link.Signup.PasswordHash
 	}
-	return usableHash(v.owner)
+	return usableHash(verification.owner)
 }
 
-func (v verifiable) begunBy(client Client) bool {
-	return v.link.Signup != nil && client.isBrowser(v.link.Signup.Browser)
+func (verification pendingVerification) begunBy(request RequestInfo) bool {
+	return verification.link.Signup != nil && request.isBrowser(verification.link.Signup.Browser)
 }
 
-func (s *Service) readVerifiable(ctx context.Context, token string) (verifiable, error) {
-	return account.Read(ctx, s.parts.Accounts, func(tx account.Tx) (verifiable, error) { return s.findVerifiable(tx, token) })
+func (s *Service) readVerification(ctx context.Context, token string) (pendingVerification, error) {
+	return account.Read(ctx, s.deps.Accounts, func(tx account.Tx) (pendingVerification, error) { return s.findVerification(tx, token) })
 }
 
 // InspectVerification returns a link's address, and whether this browser must
 // give a password. It spends nothing.
-func (s *Service) InspectVerification(ctx context.Context, client Client, token string) (email account.Email, needsPassword bool, err error) {
-	v, err := s.readVerifiable(ctx, token)
-	return v.link.Email, !v.begunBy(client), err
+func (s *Service) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
+	verification, err := s.readVerification(ctx, token)
+	return verification.link.Email, !verification.begunBy(request), err
 }
 
 // VerifyEmail spends a verification link and signs its holder in. The link proves
 // the mailbox; the browser or the password proves that the sign-up was theirs.
-func (s *Service) VerifyEmail(ctx context.Context, client Client, form Verification) (Outcome, error) {
-	v, err := s.readVerifiable(ctx, form.Token)
+func (s *Service) VerifyEmail(ctx context.Context, request RequestInfo, form Verification) (Outcome, error) {
+	verification, err := s.readVerification(ctx, form.Token)
 	if err != nil {
 		return Outcome{}, err
 	}
-	hash, ownSignup := v.passwordHash(), true
+	hash, ownSignup := verification.passwordHash(), true
 	switch {
 	case form.NewPassword != "":
-		ownSignup = v.begunBy(client)
-		hash, err = s.hashNewPassword(ctx, form.NewPassword, v.link.Email)
+		ownSignup = verification.begunBy(request)
+		hash, err = s.hashNewPassword(ctx, form.NewPassword, verification.link.Email)
 	case form.Password != "":
-		err = s.confirmPassword(ctx, client, v.link.Email, form.Password, hash)
-	case !v.begunBy(client):
-		err = ErrPasswordRequired
+		err = s.confirmPassword(ctx, request, verification.link.Email, form.Password, hash)
+	case !verification.begunBy(request):
+		err = errcode.PasswordRequired
 	}
 	if err != nil {
 		return Outcome{}, err
 	}
 	var user account.User
-	err = s.update(ctx, client, func(c *change) (err error) {
-		if v, err = s.findVerifiable(c, form.Token); err != nil {
+	err = s.update(ctx, request, func(tx *transaction) (err error) {
+		if verification, err = s.findVerification(tx, form.Token); err != nil {
 			return err
 		}
-		user, err = c.confirm(v, hash, ownSignup)
+		user, err = tx.completeVerification(verification, hash, ownSignup)
 		return err
 	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	returnTo := v.link.ReturnTo
+	returnTo := verification.link.ReturnTo
 	if !ownSignup {
 		returnTo = "/"
 	}
-	return s.admit(ctx, client, user, s.proofByLink(&user, returnTo))
+	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, returnTo))
 }
 
-// confirm creates or claims the account. Of a sign-up that may be a stranger's, it keeps nothing.
-func (c *change) confirm(v verifiable, hash string, ownSignup bool) (account.User, error) {
-	if user := v.owner; user != nil {
-		if err := c.claimByLink(user); err != nil {
+// completeVerification creates or claims the account. Of a sign-up that may be a stranger's, it keeps nothing.
+func (tx *transaction) completeVerification(verification pendingVerification, hash string, ownSignup bool) (account.User, error) {
+	if user := verification.owner; user != nil {
+		if err := tx.takeOverByEmailToken(user); err != nil {
 			return *user, err
 		}
-		user.Password = &account.Password{Hash: hash, SetAt: c.now}
-		return *user, c.save(user)
+		user.Password = &account.Password{Hash: hash, SetAt: tx.now}
+		return *user, tx.saveAndInvalidate(user)
 	}
-	n := newcomer{user: account.User{Email: v.link.Email}, passwordHash: hash}
+	created := newAccount{user: account.User{Email: verification.link.Email}, passwordHash: hash}
 	if ownSignup {
-		n.user.Name, n.orgName = v.link.Signup.Name, v.link.Signup.Organization
+		created.user.Name, created.orgName = verification.link.Signup.Name, verification.link.Signup.Organization
 	}
-	if n.orgName == "" && c.service.config.Organizations == OrgsRequired {
-		n.orgName = fitName(string(v.link.Email))
+	if created.orgName == "" && tx.service.config.Organizations == OrgsRequired {
+		created.orgName = sanitiseName(string(verification.link.Email))
 	}
-	return c.createUser(n, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
+	return tx.createUser(created, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
 }

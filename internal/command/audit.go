@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 func (t *Tree) auditCommand() *cobra.Command {
@@ -34,7 +34,7 @@ func (t *Tree) auditCommand() *cobra.Command {
 			return usagef("--limit cannot be negative")
 		}
 		heading := []string{"TIME", "KIND", "USER", "BY", "ORG", "METHOD", "ADDRESS", "REASON"}
-		return list(r, operator.ListEvents, filter, heading, func(e account.Event) []string {
+		return list(r, adminrpc.ListEvents, filter, heading, func(e account.Event) []string {
 			return []string{moment(e.At), e.Kind, string(e.User), string(e.Actor), string(e.Org), e.Provider, e.Address, e.Reason}
 		})
 	})

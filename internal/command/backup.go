@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/backup"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 type backupReport struct {
@@ -50,7 +50,7 @@ func (r *Run) fetchBackup(ctx context.Context, to io.Writer) (backup.Contents, e
 	reader, writer := io.Pipe()
 	fetched := make(chan error)
 	go func() {
-		err := operator.Backup.Each(ctx, r, operator.None{}, func(piece []byte) error {
+		err := adminrpc.Backup.Each(ctx, r, adminrpc.None{}, func(piece []byte) error {
 			_, err := io.MultiWriter(to, writer).Write(piece)
 			return err
 		})

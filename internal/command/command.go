@@ -1,5 +1,5 @@
 // Package command is the auth command line: it reads flags, asks a gateway
-// through package operator, and prints the answer.
+// through package adminrpc, and prints the answer.
 package command
 
 import (
@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 )
 
 // A Target says which installation a command is for.
@@ -32,7 +32,7 @@ type Needs struct {
 
 // A Link is an open way to a gateway.
 type Link struct {
-	operator.Conn
+	adminrpc.Conn
 	// Stopped says that the command opened the stores itself.
 	Stopped bool
 	// Notices are for the operator to read.

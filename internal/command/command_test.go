@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 const ada = "ada@example.com"
@@ -24,7 +24,7 @@ func TestUserCommands(t *testing.T) {
 	}
 	s.run("user", "add", "Ada@Example.com", "--name", "Ada", "--role", "admin", "--role", "editor").says("https://app.example.com/auth/reset-password?token=")
 	s.stdin = "a long walk along the harbour wall at dusk\r\n"
-	if bo := decoded[operator.UserWithLink](s.run("user", "add", "bo@example.com", "--password-stdin", "--json")); !bo.HasPassword || bo.Link != "" {
+	if bo := decoded[adminrpc.UserWithLink](s.run("user", "add", "bo@example.com", "--password-stdin", "--json")); !bo.HasPassword || bo.Link != "" {
 		t.Errorf("%+v", bo)
 	}
 	s.run("user", "set", ada, "--remove-role", "editor", "--attribute", "plan=a=b,c")
@@ -58,14 +58,14 @@ func TestOrganisationCommands(t *testing.T) {
 	s := newShell(t)
 	s.run("user", "add", ada)
 	s.run("user", "add", "bo@example.com")
-	id := string(decoded[operator.Org](s.run("org", "create", "Acme", "--owner", ada, "--json")).ID)
+	id := string(decoded[adminrpc.Org](s.run("org", "create", "Acme", "--owner", ada, "--json")).ID)
 	s.run("org", "add-member", "Acme", "bo@example.com")
 	s.exits(exitRefused, "org", "remove-member", id, ada).says("last owner")
 	s.run("org", "set-member", id, "bo@example.com", "--role", "owner")
 	s.run("org", "remove-member", id, ada)
 	s.run("org", "rename", id, "Acme Ltd")
 	s.run("invite", "cy@example.com", "--org", "Acme Ltd", "--role", "admin").says("/auth/invitation?token=")
-	org := decoded[operator.Org](s.run("org", "show", id, "--json"))
+	org := decoded[adminrpc.Org](s.run("org", "show", id, "--json"))
 	if len(org.Members) != 1 || org.Members[0].Role != account.OrgOwner || len(org.Invitations) != 1 || org.Invitations[0].Role != account.OrgAdmin {
 		t.Errorf("%+v", org)
 	}
@@ -134,7 +134,7 @@ func TestEveryCommandHasExamplesThatParse(t *testing.T) {
 }
 
 // cutShort loses the end of each answer.
-type cutShort struct{ operator.Conn }
+type cutShort struct{ adminrpc.Conn }
 
 func (c cutShort) Post(ctx context.Context, operation string, request []byte) (io.ReadCloser, error) {
 	answer := must(c.Conn.Post(ctx, operation, request))

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 // manyUsers fills more than one batch.
@@ -95,7 +95,7 @@ func TestAnOldFileGivesBackNoRoleThatWasTakenAway(t *testing.T) {
 
 // failAfter breaks once some requests have passed.
 type failAfter struct {
-	operator.Conn
+	adminrpc.Conn
 	left int
 }
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/mail"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 // ErrNoDatabase means that a stopped gateway has never run, or not here.
@@ -34,7 +34,7 @@ func (t *Tree) doctorCommand() *cobra.Command {
 		Long:     "It prints the redirect address to register with each provider. It sends no mail.",
 		Examples: []string{"doctor --config /etc/caddy/Caddyfile", "doctor --json"},
 	}, func(ctx context.Context, r *Run) error {
-		checks, err := operator.Diagnose.Call(ctx, r, operator.None{})
+		checks, err := adminrpc.Diagnose.Call(ctx, r, adminrpc.None{})
 		if unopened, is := errors.AsType[Unopened](err); is {
 			stores := auth.Check{Name: "stores", Health: auth.Failing, Detail: err.Error()}
 			if errors.Is(err, ErrNoDatabase) {

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 func (t *Tree) inviteCommand() *cobra.Command {
@@ -17,7 +17,7 @@ func (t *Tree) inviteCommand() *cobra.Command {
 		Examples: []string{"invite ben@example.com --role editor", "invite ben@example.com --org Acme --role admin"},
 	}, func(_ context.Context, r *Run) error {
 		form.Email = r.Args[0]
-		return ask(r, operator.Invite, form, func(invited operator.Invited) {
+		return ask(r, adminrpc.Invite, form, func(invited adminrpc.Invited) {
 			switch {
 			case !invited.Mailed:
 				r.Say("No mail is configured. Give %s this link; it works once, for 7 days:", invited.Email)

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 )
 
 // alignedRows is how many rows of a table are held back to line their columns up.
@@ -76,7 +76,7 @@ func (t *table) row(cells ...string) {
 func (t *table) flush() { _ = t.out.Flush() }
 
 // list prints an operation's answers as a JSON array, or as a table.
-func list[In, Out any](r *Run, op operator.Op[In, Out], in In, heading []string, cells func(Out) []string) error {
+func list[In, Out any](r *Run, op adminrpc.Op[In, Out], in In, heading []string, cells func(Out) []string) error {
 	out := bufio.NewWriter(r.stdout)
 	rows, separator := newTable(out), "[\n"
 	err := op.Each(r.ctx, r, in, func(item Out) error {

@@ -11,10 +11,11 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/backup"
 	"github.com/gatehouse/gatehouse/internal/deployment"
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 type restoreReport struct {
@@ -71,7 +72,7 @@ func (r *Run) checkRestore(ctx context.Context, plan auth.RestorePlan) error {
 	if err != nil {
 		return err
 	}
-	_, err = operator.CheckRestore.Call(ctx, link, plan)
+	_, err = adminrpc.CheckRestore.Call(ctx, link, plan)
 	if link.Close != nil {
 		err = errors.Join(err, link.Close())
 	}
@@ -83,16 +84,16 @@ func (r *Run) restore(ctx context.Context, content input, plan auth.RestorePlan)
 	bar, bytes, sent := r.progressBar(false), 0, 0
 	defer bar.clear()
 	send := func() error {
-		left, err := operator.Restore.Call(ctx, r, batch)
+		left, err := adminrpc.Restore.Call(ctx, r, batch)
 		at, _ := content.Seek(0, io.SeekCurrent)
 		purged, sent, bytes, batch.Records = purged+left, sent+len(batch.Records), 0, nil
 		bar.draw(float64(at)/float64(content.Size()), sent, "records")
 		return err
 	}
-	if batch.Ticket, err = operator.BeginRestore.Call(ctx, r, plan); err == nil {
+	if batch.RestoreID, err = adminrpc.BeginRestore.Call(ctx, r, plan); err == nil {
 		_, _ = content.Seek(0, io.SeekStart)
 		_, err = backup.Read(content, func(record transfer.Record, size int) error {
-			if batch.Records, bytes = append(batch.Records, record), bytes+size; len(batch.Records) < auth.MaxBatch && bytes < operator.MaxBatchBytes {
+			if batch.Records, bytes = append(batch.Records, record), bytes+size; len(batch.Records) < auth.MaxBatch && bytes < adminrpc.MaxBatchBytes {
 				return nil
 			}
 			return send()
@@ -102,9 +103,9 @@ func (r *Run) restore(ctx context.Context, content input, plan auth.RestorePlan)
 		err = send()
 	}
 	if err == nil {
-		_, err = operator.FinishRestore.Call(ctx, r, batch.Ticket)
+		_, err = adminrpc.FinishRestore.Call(ctx, r, batch.RestoreID)
 	}
-	if err != nil && auth.CodeOf(err) == auth.ErrUnavailable {
+	if err != nil && errcode.Of(err) == errcode.Unavailable {
 		err = fmt.Errorf("the restore is unfinished, and must be run again: %w", err)
 	}
 	return purged, err

@@ -8,7 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 )
 
 // A Run is one use of a command.
@@ -26,7 +26,7 @@ type Run struct {
 	stdout, stderr io.Writer
 }
 
-// Post implements operator.Conn. It connects on first use, so that a command
+// Post implements adminrpc.Conn. It connects on first use, so that a command
 // that is refused beforehand opens nothing.
 func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.ReadCloser, err error) {
 	if r.link.Conn == nil {
@@ -52,7 +52,7 @@ func (r *Run) catchSignal() {
 }
 
 // ask runs an operation, and prints its answer as JSON or in words.
-func ask[In, Out any](r *Run, op operator.Op[In, Out], in In, inWords func(Out)) error {
+func ask[In, Out any](r *Run, op adminrpc.Op[In, Out], in In, inWords func(Out)) error {
 	out, err := op.Call(r.ctx, r, in)
 	if err != nil {
 		return err

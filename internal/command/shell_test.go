@@ -14,10 +14,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
-	"github.com/gatehouse/gatehouse/internal/operator"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
@@ -31,7 +31,7 @@ const bcryptHash = "$2b$04$abcdefghijklmnopqrstuuAbCdEfGhIjKlMnOpQrStUvWxYz01234
 type shell struct {
 	t     *testing.T
 	dir   string
-	conn  operator.Conn
+	conn  adminrpc.Conn
 	stdin string
 }
 
@@ -56,12 +56,12 @@ func anotherShell(t *testing.T) *shell {
 	service := must(auth.New(auth.Config{
 		Site:   &site.Site{Origin: must(site.ParseOrigin("https://app.example.com")), Name: "Acme", Prefix: "/auth"},
 		Signup: auth.SignupPolicy{Mode: auth.SignupInvite}, Passwords: true, MinPasswordLength: password.DefaultMinLength, Organizations: auth.OrgsOptional,
-	}, auth.Parts{
+	}, auth.Dependencies{
 		Accounts: accounts, Sessions: must(embedded.New(db, time.Now)), Revocations: session.NewRevocations(),
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
 		Audit: audit.NewJournal(accounts, zap.NewNop(), time.Now), Logger: zap.NewNop(), Now: time.Now,
 	}))
-	return &shell{t: t, dir: dir, conn: &operator.Gateway{Service: service, SpoolDir: dir}}
+	return &shell{t: t, dir: dir, conn: &adminrpc.Gateway{Service: service, SpoolDir: dir}}
 }
 
 type result struct {

@@ -14,8 +14,9 @@ import (
 	"golang.org/x/term"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/operator"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // maxPasswordInput is above the longest password, in any encoding.
@@ -24,18 +25,18 @@ const maxPasswordInput = 4096
 func (t *Tree) userCommands() *cobra.Command {
 	return t.group(&cobra.Command{Use: "user", Short: "Add, change and remove users", Long: "Adds, changes and removes users. USER is an id or an address.", Example: examples("user list")},
 		t.userAdd(), t.userList(), t.userShow(), t.userSet(), t.userResetLink(), t.userPurge(),
-		t.userAction("disable", "Shut a user out until they are enabled", "Disabled", operator.DisableUser),
-		t.userAction("enable", "Let a disabled user sign in again", "Enabled", operator.EnableUser),
-		t.userAction("delete", "Shut a user out, and keep their record so that it can be restored", "Deleted", operator.DeleteUser),
-		t.userAction("restore", "Bring a deleted user back", "Restored", operator.RestoreUser),
-		t.userAction("logout", "End all of a user's sessions and API tokens", "Signed out", operator.SignOutUser),
-		t.userAction("reset-mfa", "Remove a user's authenticator app, passkeys and recovery codes, and sign them out", "Removed the second factors of", operator.ResetFactors),
+		t.userAction("disable", "Shut a user out until they are enabled", "Disabled", adminrpc.DisableUser),
+		t.userAction("enable", "Let a disabled user sign in again", "Enabled", adminrpc.EnableUser),
+		t.userAction("delete", "Shut a user out, and keep their record so that it can be restored", "Deleted", adminrpc.DeleteUser),
+		t.userAction("restore", "Bring a deleted user back", "Restored", adminrpc.RestoreUser),
+		t.userAction("logout", "End all of a user's sessions and API tokens", "Signed out", adminrpc.SignOutUser),
+		t.userAction("reset-mfa", "Remove a user's authenticator app, passkeys and recovery codes, and sign them out", "Removed the second factors of", adminrpc.ResetFactors),
 	)
 }
 
-func (r *Run) user() operator.UserRef { return operator.UserRef{User: r.Args[0]} }
+func (r *Run) user() adminrpc.UserRef { return adminrpc.UserRef{User: r.Args[0]} }
 
-func (t *Tree) userAction(name, short, done string, op operator.Op[operator.UserRef, auth.UserSummary]) *cobra.Command {
+func (t *Tree) userAction(name, short, done string, op adminrpc.Op[adminrpc.UserRef, auth.UserSummary]) *cobra.Command {
 	return t.Command(Spec{Use: name + " USER", Short: short, Examples: []string{"user " + name + " ada@example.com"}}, func(_ context.Context, r *Run) error {
 		return ask(r, op, r.user(), func(user auth.UserSummary) { r.Say("%s %s (%s)", done, user.Email, user.ID) })
 	})
@@ -54,7 +55,7 @@ func (t *Tree) userAdd() *cobra.Command {
 				return err
 			}
 		}
-		return ask(r, operator.AddUser, form, func(user operator.UserWithLink) {
+		return ask(r, adminrpc.AddUser, form, func(user adminrpc.UserWithLink) {
 			r.Say("Added %s (%s)", user.Email, user.ID)
 			r.sayLink(user)
 		})
@@ -65,7 +66,7 @@ func (t *Tree) userAdd() *cobra.Command {
 	return cmd
 }
 
-func (r *Run) sayLink(user operator.UserWithLink) {
+func (r *Run) sayLink(user adminrpc.UserWithLink) {
 	if user.Link != "" {
 		r.Say("This link lets them in, once, within 24 hours:")
 		r.Say("%s", user.Link)
@@ -86,7 +87,7 @@ func (r *Run) readPassword() (_ *string, err error) {
 	case err != nil:
 		return nil, err
 	case len(typed) == maxPasswordInput:
-		return nil, auth.ErrPasswordTooLong
+		return nil, errcode.PasswordTooLong
 	case password == "" || !utf8.ValidString(password) || strings.ContainsAny(password, "\r\n\x00"):
 		return nil, usagef("standard input must hold the password, as one line of UTF-8")
 	}
@@ -94,7 +95,7 @@ func (r *Run) readPassword() (_ *string, err error) {
 }
 
 func (t *Tree) userList() *cobra.Command {
-	var query operator.UserQuery
+	var query adminrpc.UserQuery
 	cmd := t.Command(Spec{
 		Use: "list [PREFIX]", Short: "List users, in the order of their addresses", Long: "PREFIX is the start of an address.",
 		Examples: []string{"user list", "user list ada", "user list --role admin --json"},
@@ -103,7 +104,7 @@ func (t *Tree) userList() *cobra.Command {
 			return usagef("--state is active, disabled or deleted, and --limit is not negative")
 		}
 		query.Prefix = strings.Join(r.Args, "")
-		return list(r, operator.ListUsers, query, []string{"ID", "EMAIL", "STATE", "VERIFIED", "ROLES", "NAME"}, func(user auth.UserSummary) []string {
+		return list(r, adminrpc.ListUsers, query, []string{"ID", "EMAIL", "STATE", "VERIFIED", "ROLES", "NAME"}, func(user auth.UserSummary) []string {
 			return []string{string(user.ID), string(user.Email), string(user.State), yesNo(user.EmailVerified), strings.Join(user.Roles, ","), user.Name}
 		})
 	})
@@ -115,7 +116,7 @@ func (t *Tree) userList() *cobra.Command {
 
 func (t *Tree) userShow() *cobra.Command {
 	spec := Spec{Use: "show USER", Short: "Show a user with their methods, devices and organisations", Examples: []string{"user show ada@example.com --json"}}
-	return t.Command(spec, func(_ context.Context, r *Run) error { return ask(r, operator.ShowUser, r.user(), r.sayUser) })
+	return t.Command(spec, func(_ context.Context, r *Run) error { return ask(r, adminrpc.ShowUser, r.user(), r.sayUser) })
 }
 
 func (r *Run) sayUser(user auth.UserDetails) {
@@ -158,7 +159,7 @@ func (t *Tree) userResetLink() *cobra.Command {
 	return t.Command(Spec{
 		Use: "reset-link USER", Short: "Print a link that sets a user's password", Needs: Needs{URL: true},
 		Long: "It voids their earlier links. A second factor is still asked for.", Examples: []string{"user reset-link ada@example.com"},
-	}, func(_ context.Context, r *Run) error { return ask(r, operator.ResetLink, r.user(), r.sayLink) })
+	}, func(_ context.Context, r *Run) error { return ask(r, adminrpc.ResetLink, r.user(), r.sayLink) })
 }
 
 func (t *Tree) userPurge() *cobra.Command {
@@ -166,6 +167,6 @@ func (t *Tree) userPurge() *cobra.Command {
 		Use: "purge USER", Short: "Erase a user for good", Examples: []string{"user purge ada@example.com"},
 		Long: "Their record, events, links, queued mail and sessions go. This cannot be undone.\nThe address is free again; the id is never given out again.",
 	}, func(_ context.Context, r *Run) error {
-		return ask(r, operator.PurgeUser, r.user(), func(user operator.Purged) { r.Say("Purged %s", user.ID) })
+		return ask(r, adminrpc.PurgeUser, r.user(), func(user adminrpc.Purged) { r.Say("Purged %s", user.ID) })
 	})
 }

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/operator"
 )
 
 func (t *Tree) userSet() *cobra.Command {
@@ -35,7 +35,7 @@ func (t *Tree) userSet() *cobra.Command {
 		if edit.Attributes, err = pairs("--attribute", "NAME=VALUE", attributes); err != nil {
 			return err
 		}
-		return ask(r, operator.SetUser, operator.UserChange{UserRef: r.user(), UserEdit: edit}, func(user auth.UserSummary) {
+		return ask(r, adminrpc.SetUser, adminrpc.UserChange{UserRef: r.user(), UserEdit: edit}, func(user auth.UserSummary) {
 			r.Say("Changed %s (%s)", user.Email, user.ID)
 		})
 	})

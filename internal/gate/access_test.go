@@ -18,7 +18,7 @@ func pathGate() *Policy {
 }
 
 func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
-	g := pathGate()
+	p := pathGate()
 	for want, targets := range map[access][]string{
 		public: {
 			"/healthz", "/healthz?x=1", "/assets/", "/assets/a/b.js", "/assets/v1.2/a.js", "/assets/my%20logo.png", "/assets/100%25.png",
@@ -35,36 +35,36 @@ func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
 		},
 	} {
 		for _, target := range targets {
-			if got := g.accessTo(new(Passage), request(target)); got != want {
+			if got := p.accessTo(new(RequestState), request(target)); got != want {
 				t.Errorf("%.60s needs %d, want %d", target, got, want)
 			}
 		}
 	}
 	for _, name := range pathHeaders {
-		if g.accessTo(new(Passage), request("/assets/a", name, "/private")) != private {
+		if p.accessTo(new(RequestState), request("/assets/a", name, "/private")) != private {
 			t.Errorf("%s leads from a public path to a private one", name)
 		}
-		if g.accessTo(new(Passage), request("/assets/a", name, "admin/a.css")) != private {
+		if p.accessTo(new(RequestState), request("/assets/a", name, "admin/a.css")) != private {
 			t.Errorf("%s without a first slash escapes the rules", name)
 		}
 	}
 }
 
 func TestARuleAppliesIfAnyReadingMatches(t *testing.T) {
-	g := pathGate()
+	p := pathGate()
 	for want, targets := range map[bool][]string{
 		true: {
 			"/admin/x", "/ADMIN/x", "/%61dmin/x", "/%2561dmin/x", "/admin;x/y", "/admin./x", "/admin%20/x", `/admin%5cx`, "//admin/x", "//host/admin/x",
 			"/x/..;/admin/y", "/admin/../assets/a", "/admin/%2e%2e/assets/a", "/index.php/admin/x", "/%EF%BD%81dmin/x", "/admin/a.css",
-			"/ADMIN;x/y", "/Reports;x/y", "/x/%" + strings.Repeat("25", maxReadings) + "41",
+			"/ADMIN;x/y", "/Reports;x/y", "/x/%" + strings.Repeat("25", maxInterpretations) + "41",
 			"/assets/internal/a", "/x/" + strings.Repeat("%41", 4000),
 		},
 		false: {"/", "/administrator", "/x/admin/y", "/x?/admin/", "/caf%E9", "/a%2Fb"},
 	} {
 		for _, target := range targets {
-			p := new(Passage)
-			if need := g.accessTo(p, request(target)); (len(p.rules) > 0) != want || need != private {
-				t.Errorf("%.60s: %d rules apply, and it needs %d", target, len(p.rules), need)
+			state := new(RequestState)
+			if need := p.accessTo(state, request(target)); (len(state.rules) > 0) != want || need != private {
+				t.Errorf("%.60s: %d rules apply, and it needs %d", target, len(state.rules), need)
 			}
 		}
 	}
@@ -74,7 +74,7 @@ func TestARuleAppliesToEveryReadingOfTheMethodAndTheHost(t *testing.T) {
 	deletesAtWiki := func(r *http.Request) (bool, error) {
 		return r.Method == http.MethodDelete && (r.Host == "wiki.example.org" || r.Host == "[::1]:80"), nil
 	}
-	g := policyOf(Config{Optional: patterns("*"), Rules: []Rule{{Applies: deletesAtWiki}}})
+	p := policyOf(Config{Optional: patterns("*"), Rules: []Rule{{Applies: deletesAtWiki}}})
 	for _, c := range []struct {
 		method, host string
 		headers      []string
@@ -95,16 +95,16 @@ func TestARuleAppliesToEveryReadingOfTheMethodAndTheHost(t *testing.T) {
 	} {
 		r := request("/", c.headers...)
 		r.Method, r.Host = c.method, c.host
-		if got := g.accessTo(new(Passage), r); got != c.want {
+		if got := p.accessTo(new(RequestState), r); got != c.want {
 			t.Errorf("%s at %s with %q needs %d, want %d", c.method, c.host, c.headers, got, c.want)
 		}
 	}
 }
 
 func TestAnOrdinaryRequestIsJudgedWithoutAllocating(t *testing.T) {
-	g, p, r := policyOf(Config{Rules: []Rule{{Applies: func(*http.Request) (bool, error) { return true, nil }}}}), new(Passage), request("/a/b.js")
+	p, state, r := policyOf(Config{Rules: []Rule{{Applies: func(*http.Request) (bool, error) { return true, nil }}}}), new(RequestState), request("/a/b.js")
 	r.Host = "app.example.com:8443"
-	if got := testing.AllocsPerRun(10, func() { g.accessTo(p, r) }); got != 0 {
+	if got := testing.AllocsPerRun(10, func() { p.accessTo(state, r) }); got != 0 {
 		t.Fatalf("%v allocations", got)
 	}
 }
@@ -151,25 +151,25 @@ func FuzzPublicPaths(f *testing.F) {
 	for _, seed := range []string{"/assets/a", "/assets/%2e%2e/admin", "/assets/..;/admin/", `/assets/..\admin`, "/assets/a/./../b", "//admin"} {
 		f.Add(seed)
 	}
-	g := policyOf(Config{Public: patterns("/assets/*"), Rules: []Rule{{Applies: under("/admin/")}}})
+	p := policyOf(Config{Public: patterns("/assets/*"), Rules: []Rule{{Applies: under("/admin/")}}})
 	f.Fuzz(func(t *testing.T, target string) {
 		parsed, err := url.ParseRequestURI(target)
 		if err != nil {
 			return
 		}
-		p := new(Passage)
-		need := g.accessTo(p, &http.Request{URL: parsed, Header: http.Header{}})
+		state := new(RequestState)
+		need := p.accessTo(state, &http.Request{URL: parsed, Header: http.Header{}})
 		for name, read := range upstreams {
-			reading := read(parsed) + "/"
-			if need == public && !strings.HasPrefix(reading, "/assets/") {
-				t.Errorf("%q is public, but is %q to %s", target, reading, name)
+			interpretation := read(parsed) + "/"
+			if need == public && !strings.HasPrefix(interpretation, "/assets/") {
+				t.Errorf("%q is public, but is %q to %s", target, interpretation, name)
 			}
-			if len(p.rules) == 0 && strings.HasPrefix(reading, "/admin/") {
-				t.Errorf("%q escapes the rule, but is %q to %s", target, reading, name)
+			if len(state.rules) == 0 && strings.HasPrefix(interpretation, "/admin/") {
+				t.Errorf("%q escapes the rule, but is %q to %s", target, interpretation, name)
 			}
 		}
 		if isPlain(target) {
-			for i, step := range readingSteps {
+			for i, step := range interpretationSteps {
 				if step(target) != target {
 					t.Errorf("%q takes the fast path, but step %d changes it", target, i)
 				}

@@ -56,11 +56,11 @@ func BenchmarkCachedPath(b *testing.B) {
 					}
 					b.StartTimer()
 				}
-				p := r.Admit(w, &batch[n].request)
-				if !p.Open() {
+				state := r.Authorize(w, &batch[n].request)
+				if !state.Allowed() {
 					b.Fatal(w.Body)
 				}
-				p.Leave()
+				state.Finish()
 			}
 		})
 	}

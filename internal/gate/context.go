@@ -6,16 +6,16 @@ import (
 	"sync/atomic"
 )
 
-type passageKey struct{}
+type requestStateKey struct{}
 
 // A lazyContext is context.WithCancel, paid for only once something waits on it.
 // The server cancels its parent after the request, which frees it. A request with
 // its own connection is cancelled through that, and never pays.
 type lazyContext struct {
 	context.Context
-	passage *Passage
-	making  sync.Once
-	made    atomic.Pointer[cancellable]
+	state  *RequestState
+	making sync.Once
+	made   atomic.Pointer[cancellable]
 }
 
 type cancellable struct {
@@ -25,7 +25,7 @@ type cancellable struct {
 
 func (c *lazyContext) prepare() {
 	c.making.Do(func() {
-		if own := c.passage.ownConnection(); own == nil || own.cancel == nil {
+		if own := c.state.ownConnection(); own == nil || own.cancel == nil {
 			ctx, cancel := context.WithCancel(c.Context)
 			c.made.Store(&cancellable{Context: ctx, cancel: cancel})
 		}
@@ -37,7 +37,7 @@ func (c *lazyContext) cancel() {
 	if made := c.made.Load(); made != nil {
 		made.cancel()
 	} else {
-		c.passage.ownConnection().cancel()
+		c.state.ownConnection().cancel()
 	}
 }
 
@@ -56,8 +56,8 @@ func (c *lazyContext) Done() <-chan struct{} {
 func (c *lazyContext) Err() error { return c.current().Err() }
 
 func (c *lazyContext) Value(key any) any {
-	if _, ours := key.(passageKey); ours {
-		return c.passage
+	if _, ours := key.(requestStateKey); ours {
+		return c.state
 	}
 	return c.current().Value(key)
 }

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // Counts tallies the decisions of every gate that is given it.
@@ -21,15 +22,15 @@ func (c *Counts) All() iter.Seq2[string, uint64] {
 	}
 }
 
-func (c *Counts) add(caller *auth.Caller, err error) {
+func (c *Counts) add(principal *auth.Principal, err error) {
 	switch {
-	case err == nil && caller != nil:
+	case err == nil && principal != nil:
 		c.admitted.Add(1)
 	case err == nil:
 		c.anonymous.Add(1)
-	case auth.CodeOf(err) == auth.ErrUnauthenticated:
+	case errcode.Of(err) == errcode.Unauthenticated:
 		c.unauthenticated.Add(1)
-	case auth.CodeOf(err) == auth.ErrUnavailable:
+	case errcode.Of(err) == errcode.Unavailable:
 		c.unavailable.Add(1)
 	default:
 		c.forbidden.Add(1)

@@ -5,27 +5,27 @@ import (
 	"slices"
 )
 
-// AdmitToErrorRoutes decides whether a request that failed may use the error routes
+// AuthorizeErrorRoutes decides whether a request that failed may use the error routes
 // of some sites. It answers nothing: the passage is Open or not. The earlier passage
 // is nil if the error came before any gate.
-func (g *Gate) AdmitToErrorRoutes(w http.ResponseWriter, r *http.Request, earlier *Passage, sites []Site) *Passage {
-	p := &Passage{gate: g, writer: w}
-	g.findCredential(p, r, earlier)
+func (g *Gate) AuthorizeErrorRoutes(w http.ResponseWriter, r *http.Request, earlier *RequestState, sites []Site) *RequestState {
+	state := &RequestState{gate: g, writer: w}
+	g.findCredential(state, r, earlier)
 	var need access
-	p.policies, need = accessToErrorRoutes(p, r, sites, g.Server)
-	if g.decide(p, r, need, p.policies) != nil {
-		p.caller = nil
-		return p
+	state.policies, need = accessToErrorRoutes(state, r, sites, g.Server)
+	if g.decide(state, r, need, state.policies) != nil {
+		state.principal = nil
+		return state
 	}
 	removeOwnCredentials(r.Header)
-	describe(p, r.Header, p.policies)
-	p.open(r, "")
-	return p
+	setIdentityHeaders(state, r.Header, state.policies)
+	state.allow(r, "")
+	return state
 }
 
 // accessToErrorRoutes applies the rules of the gates on the request's route or, if it has none, of all gates of the
 // site. It needs a session unless all of them exempt it: an error route can serve what any of them guards.
-func accessToErrorRoutes(p *Passage, r *http.Request, sites []Site, server Server) (policies []*Policy, need access) {
+func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, server Server) (policies []*Policy, need access) {
 	if original := server.Original(r); original != nil {
 		r = original
 	}
@@ -37,14 +37,14 @@ func accessToErrorRoutes(p *Passage, r *http.Request, sites []Site, server Serve
 		for _, s := range sites {
 			var onRoute []*Policy
 			for policy, arriving := range s.Route(request) {
-				onRoute, need = append(onRoute, policy), max(need, policy.accessTo(p, arriving))
+				onRoute, need = append(onRoute, policy), max(need, policy.accessTo(state, arriving))
 			}
 			for _, policy := range s.Policies() {
 				switch {
 				case len(onRoute) == 0:
-					policies, need = append(policies, policy), max(need, policy.accessTo(p, request))
+					policies, need = append(policies, policy), max(need, policy.accessTo(state, request))
 				case !slices.Contains(onRoute, policy):
-					need = max(need, policy.accessTo(new(Passage), request))
+					need = max(need, policy.accessTo(new(RequestState), request))
 				}
 			}
 			policies = append(policies, onRoute...)

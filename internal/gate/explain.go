@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
@@ -13,79 +14,79 @@ import (
 type DryRun struct {
 	Site   *site.Site
 	Layout Layout
-	// Caller is nil for a request with no session.
-	Caller *auth.Caller
+	// Principal is nil for a request with no session.
+	Principal *auth.Principal
 
-	passage Passage
+	state RequestState
 }
 
-// A Verdict is one gate's decision.
-type Verdict struct {
+// A Decision is one gate's decision.
+type Decision struct {
 	// Err is the refusal, or nil.
 	Err error
 	// Preflight says that the gate answers it, as one of CORS.
 	Preflight bool
-	// Caller is who the app is told of, or nil.
-	Caller *auth.Caller
+	// Principal is who the app is told of, or nil.
+	Principal *auth.Principal
 	// DecidedBy holds the settings that decide, the most telling first.
 	DecidedBy []Setting
 }
 
-// Pass decides as the gate with this policy would, and sets the identity headers.
-func (d *DryRun) Pass(policy *Policy, r *http.Request) Verdict {
+// Authorize decides as the gate with this policy would, and sets the identity headers.
+func (d *DryRun) Authorize(policy *Policy, r *http.Request) Decision {
 	if isPreflight(r) && slices.Contains(policy.config.CORS, r.Header.Get("Origin")) {
-		return Verdict{Preflight: true, DecidedBy: []Setting{{Text: "cors", Line: policy.config.Setting.Line}}}
+		return Decision{Preflight: true, DecidedBy: []Setting{{Text: "cors", Line: policy.config.Setting.Line}}}
 	}
-	p := new(Passage)
-	need := policy.accessTo(p, r)
+	state := new(RequestState)
+	need := policy.accessTo(state, r)
 	exempted := &policy.config.Setting
 	if need != private {
 		exempted = policy.exemptionOf(r)
 	}
 	if need != public {
-		p.addRulesOf(&d.passage)
+		state.addRulesOf(&d.state)
 	}
-	_, p.credential.listed = d.Site.ScopeOf(site.Hostname(r.Host))
-	verdict := d.decide(p, policy, r, need, exempted)
-	d.passage.addRulesOf(p)
-	describe(p, r.Header, []*Policy{policy})
-	return verdict
+	_, state.credential.listed = d.Site.ScopeOf(site.Hostname(r.Host))
+	decision := d.decide(state, policy, r, need, exempted)
+	d.state.addRulesOf(state)
+	setIdentityHeaders(state, r.Header, []*Policy{policy})
+	return decision
 }
 
-// PassToAdminPages applies the operator's rules for the admin pages.
-func (d *DryRun) PassToAdminPages(policy *Policy, r *http.Request) Verdict {
-	p := &Passage{credential: credential{listed: true}}
-	policy.addAdminRules(p, r, d.Layout)
-	return d.decide(p, policy, r, private, &policy.config.Setting)
+// AuthorizeAdminPages applies the operator's rules for the admin pages.
+func (d *DryRun) AuthorizeAdminPages(policy *Policy, r *http.Request) Decision {
+	state := &RequestState{credential: presentedCredential{listed: true}}
+	policy.addAdminRules(state, r, d.Layout)
+	return d.decide(state, policy, r, private, &policy.config.Setting)
 }
 
-func (d *DryRun) decide(p *Passage, policy *Policy, r *http.Request, need access, withoutRules *Setting) Verdict {
-	err := p.decide(policy.server, r, need, func() (*auth.Caller, error) {
-		if d.Caller == nil {
-			return nil, auth.ErrUnauthenticated
+func (d *DryRun) decide(state *RequestState, policy *Policy, r *http.Request, need access, withoutRules *Setting) Decision {
+	err := state.decide(policy.server, r, need, func() (*auth.Principal, error) {
+		if d.Principal == nil {
+			return nil, errcode.Unauthenticated
 		}
-		return d.Caller, nil
+		return d.Principal, nil
 	})
-	verdict := Verdict{Err: err, Caller: p.caller}
+	decision := Decision{Err: err, Principal: state.principal}
 	if unmet, is := errors.AsType[unmetError](err); is {
-		verdict.DecidedBy = []Setting{unmet.rule.Setting, unmet.rule.Conditions[unmet.condition]}
-		return verdict
+		decision.DecidedBy = []Setting{unmet.rule.Setting, unmet.rule.Conditions[unmet.condition]}
+		return decision
 	}
-	for _, rule := range p.rules {
-		verdict.DecidedBy = append(verdict.DecidedBy, rule.Setting)
+	for _, rule := range state.rules {
+		decision.DecidedBy = append(decision.DecidedBy, rule.Setting)
 	}
-	if len(p.rules) == 0 {
-		verdict.DecidedBy = []Setting{*withoutRules}
+	if len(state.rules) == 0 {
+		decision.DecidedBy = []Setting{*withoutRules}
 	}
-	return verdict
+	return decision
 }
 
 // exemptionOf returns the public or optional that opens a request.
-func (g *Policy) exemptionOf(r *http.Request) *Setting {
-	p := new(Passage)
-	if original := g.server.Original(r); original != nil {
-		p.prefixes, _ = g.prefixesOf(original, r)
+func (p *Policy) exemptionOf(r *http.Request) *Setting {
+	state := new(RequestState)
+	if original := p.server.Original(r); original != nil {
+		state.prefixes, _ = p.prefixesOf(original, r)
 	}
-	_, setting := g.exemption(p, r, r.URL.Path)
+	_, setting := p.exemption(state, r, r.URL.Path)
 	return setting
 }

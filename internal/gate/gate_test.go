@@ -70,18 +70,18 @@ func TestAWebSocketFromAnotherOriginCannotUseTheCookie(t *testing.T) {
 
 func TestASecondGateSeesTheSessionThatTheFirstRemoved(t *testing.T) {
 	first := newRig(t, Config{Public: patterns("*")})
-	second := New(policyOf(Config{}), first.Parts)
+	second := New(policyOf(Config{}), first.Dependencies)
 	r := request("/", "Cookie", first.signIn("ana@example.com"))
-	outer := first.Admit(httptest.NewRecorder(), r)
-	defer outer.Leave()
-	p := second.Admit(httptest.NewRecorder(), r)
-	if !p.Open() || r.Header.Get("X-User-Email") != "ana@example.com" {
+	outer := first.Authorize(httptest.NewRecorder(), r)
+	defer outer.Finish()
+	state := second.Authorize(httptest.NewRecorder(), r)
+	if !state.Allowed() || r.Header.Get("X-User-Email") != "ana@example.com" {
 		t.Fatalf("the app got %v", r.Header)
 	}
-	if outer.Caller() != p.Caller() {
+	if outer.Principal() != state.Principal() {
 		t.Error("the placeholders do not name the caller")
 	}
-	p.Leave()
+	state.Finish()
 }
 
 func TestEditingAHeaderTouchesNoOtherRequest(t *testing.T) {

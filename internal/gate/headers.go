@@ -40,14 +40,14 @@ func ParseSource(name string) (Source, bool) {
 }
 
 // Of returns the value as it goes into a header. The caller may be nil.
-func (s Source) Of(caller *auth.Caller) string {
+func (s Source) Of(principal *auth.Principal) string {
 	switch {
-	case caller == nil:
+	case principal == nil:
 		return ""
 	case s.attribute != "":
-		return caller.EncodedAttribute(s.attribute)
+		return principal.EncodedAttribute(s.attribute)
 	}
-	return caller.Encoded(s.field)
+	return principal.Encoded(s.field)
 }
 
 // A Header tells the app one thing.
@@ -129,13 +129,13 @@ func namesOf(headers []Header) []string {
 	return names
 }
 
-// describe sets the identity headers. Their values lie in the passage, so that a
+// setIdentityHeaders sets the identity headers. Their values lie in the passage, so that a
 // later handler that edits one in place touches no other request.
-func describe(p *Passage, header http.Header, policies []*Policy) {
-	if p.caller == nil {
+func setIdentityHeaders(state *RequestState, header http.Header, policies []*Policy) {
+	if state.principal == nil {
 		return
 	}
-	values := p.roomForValues[:0]
+	values := state.roomForValues[:0]
 	set := func(name, value string) {
 		if value != "" {
 			values = append(values, value)
@@ -144,8 +144,8 @@ func describe(p *Passage, header http.Header, policies []*Policy) {
 	}
 	for _, policy := range policies {
 		for i := range policy.headers {
-			set(policy.headers[i].name, policy.headers[i].source.Of(p.caller))
+			set(policy.headers[i].name, policy.headers[i].source.Of(state.principal))
 		}
 	}
-	set(assertionHeader, p.assertion)
+	set(assertionHeader, state.assertion)
 }

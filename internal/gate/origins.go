@@ -71,8 +71,8 @@ func (g *Gate) isForeignWebSocket(r *http.Request) bool {
 		return false
 	}
 	own := site.OriginOf(g.isSecure(r), r.Host)
-	onPagesHost := site.Hostname(r.Host) == g.site.Origin.Hostname()
+	onPagesHost := site.Hostname(r.Host) == g.Site.Origin.Hostname()
 	return slices.ContainsFunc(origins, func(origin string) bool {
-		return origin != own && (!onPagesHost || origin != g.site.Origin.String()) && !slices.Contains(g.config.CORS, origin)
+		return origin != own && (!onPagesHost || origin != g.Site.Origin.String()) && !slices.Contains(g.config.CORS, origin)
 	})
 }

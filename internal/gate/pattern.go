@@ -35,19 +35,19 @@ func ParsePattern(text string) (Pattern, error) {
 }
 
 // Matches takes one reading of a path.
-func (p Pattern) Matches(reading string) bool {
+func (p Pattern) Matches(interpretation string) bool {
 	switch {
 	case p.glob:
-		matched, _ := path.Match(p.text, reading) // ParsePattern lets no bad syntax in
+		matched, _ := path.Match(p.text, interpretation) // ParsePattern lets no bad syntax in
 		return matched
 	case p.openStart && p.openEnd:
-		return strings.Contains(reading, p.text)
+		return strings.Contains(interpretation, p.text)
 	case p.openStart:
-		return strings.HasSuffix(reading, p.text)
+		return strings.HasSuffix(interpretation, p.text)
 	case p.openEnd:
-		return strings.HasPrefix(reading, p.text)
+		return strings.HasPrefix(interpretation, p.text)
 	}
-	return reading == p.text
+	return interpretation == p.text
 }
 
 // MatchesAll reports whether the pattern covers every path.

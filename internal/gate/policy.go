@@ -59,15 +59,15 @@ func NewPolicy(config Config, server Server, logger *zap.Logger) *Policy {
 }
 
 // Config returns what the policy was made from. It must not be changed.
-func (g *Policy) Config() *Config { return &g.config }
+func (p *Policy) Config() *Config { return &p.config }
 
 // Sends reports whether the app gets a header of this name from the gate.
-func (g *Policy) Sends(name string) bool {
+func (p *Policy) Sends(name string) bool {
 	name = http.CanonicalHeaderKey(name)
-	for _, sent := range g.headers {
+	for _, sent := range p.headers {
 		if sent.name == name {
 			return true
 		}
 	}
-	return name == assertionHeader && g.config.Assertion
+	return name == assertionHeader && p.config.Assertion
 }

@@ -12,20 +12,20 @@ import (
 
 // AddStrippedPrefixes notes prefixes that the routes may cut off a path, in this order,
 // before the gate sees it. It must come before the first request.
-func (g *Policy) AddStrippedPrefixes(prefixes []string) {
+func (p *Policy) AddStrippedPrefixes(prefixes []string) {
 	var tails []string
 	for i := range prefixes {
 		tails = append(tails, strings.Join(prefixes[i:], ""))
 	}
-	if len(tails) > 0 && !slices.ContainsFunc(g.stripped, func(known []string) bool { return slices.Equal(known, tails) }) {
-		g.stripped = append(g.stripped, tails)
+	if len(tails) > 0 && !slices.ContainsFunc(p.stripped, func(known []string) bool { return slices.Equal(known, tails) }) {
+		p.stripped = append(p.stripped, tails)
 	}
 }
 
 // prefixesOf returns what stood before the path in each of its earlier forms, and whether nothing else has changed.
-func (g *Policy) prefixesOf(original, rewritten *http.Request) (prefixes []string, onlyStripped bool) {
+func (p *Policy) prefixesOf(original, rewritten *http.Request) (prefixes []string, onlyStripped bool) {
 	sent := strings.ToLower(path.Clean(original.URL.Path))
-	for _, tails := range g.stripped {
+	for _, tails := range p.stripped {
 		whole := strings.ToLower(tails[0])
 		if original.Method == rewritten.Method && sent == path.Clean(whole+strings.ToLower(rewritten.URL.Path)) {
 			return tails, true
@@ -37,26 +37,26 @@ func (g *Policy) prefixesOf(original, rewritten *http.Request) (prefixes []strin
 	return prefixes, false
 }
 
-func (g *Policy) accessToRewritten(p *Passage, rewritten, original *http.Request) access {
-	earlier := &Passage{ipUnknown: p.ipUnknown}
-	asSent := g.accessByAnyMethod(earlier, original)
-	prefixes, onlyStripped := g.prefixesOf(original, rewritten)
+func (p *Policy) accessToRewritten(state *RequestState, rewritten, original *http.Request) access {
+	earlier := &RequestState{ipUnknown: state.ipUnknown}
+	asSent := p.accessByAnyMethod(earlier, original)
+	prefixes, onlyStripped := p.prefixesOf(original, rewritten)
 	for _, prefix := range prefixes {
-		g.accessByAnyMethod(earlier, g.withPath(original, prefix+rewritten.URL.Path))
+		p.accessByAnyMethod(earlier, p.withPath(original, prefix+rewritten.URL.Path))
 	}
 	for _, rule := range earlier.rules {
 		if !rule.ExcludesPaths {
-			p.addRule(rule)
+			state.addRule(rule)
 		}
 	}
-	now := &Passage{ipUnknown: p.ipUnknown}
+	now := &RequestState{ipUnknown: state.ipUnknown}
 	if onlyStripped {
 		now.prefixes = prefixes
 	} else {
 		// Any other rewrite could lead from a public path anywhere, or from a path that a matcher excepts to one that it does not.
 		now.withoutExceptions = asSent == private
 	}
-	need := g.accessByAnyMethod(now, rewritten)
-	p.addRulesOf(now)
+	need := p.accessByAnyMethod(now, rewritten)
+	state.addRulesOf(now)
 	return need
 }

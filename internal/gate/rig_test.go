@@ -42,12 +42,12 @@ func must[T any](value T, err error) T {
 
 type plainServer struct{}
 
-func (plainServer) ClientAddress(*http.Request) netip.Addr { return netip.MustParseAddr("192.0.2.9") }
-func (plainServer) FromTrustedProxy(r *http.Request) bool  { return r.RemoteAddr == trustedPeer }
-func (plainServer) SkipLog(*http.Request)                  {}
-func (plainServer) Adopt(r *http.Request) *http.Request    { return r }
-func (plainServer) Original(*http.Request) *http.Request   { return nil }
-func (plainServer) Removed(*http.Request) http.Header      { return nil }
+func (plainServer) ClientIP(*http.Request) netip.Addr     { return netip.MustParseAddr("192.0.2.9") }
+func (plainServer) FromTrustedProxy(r *http.Request) bool { return r.RemoteAddr == trustedPeer }
+func (plainServer) SkipLog(*http.Request)                 {}
+func (plainServer) Adopt(r *http.Request) *http.Request   { return r }
+func (plainServer) Original(*http.Request) *http.Request  { return nil }
+func (plainServer) Removed(*http.Request) http.Header     { return nil }
 
 func (plainServer) From(r *http.Request, _ netip.Addr) *http.Request { return r }
 
@@ -75,6 +75,7 @@ func (l inARow) Route(r *http.Request) iter.Seq2[*Policy, *http.Request] {
 // A rig is a gate on real stores, with a clock that can be put forward.
 type rig struct {
 	*Gate
+	Service    *auth.Service
 	ahead      atomic.Int64
 	closeStore func() error
 }
@@ -92,24 +93,25 @@ func newRig(t testing.TB, config Config) *rig {
 			Hosts: []site.HostPattern{must(site.ParseHostPattern("wiki.example.org"))},
 		},
 		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 24 * time.Hour, SessionIdle: time.Hour, Organizations: auth.OrgsOptional,
-	}, auth.Parts{
+	}, auth.Dependencies{
 		Accounts: must(boltaccounts.New(db)), Sessions: must(embedded.New(db, now)), Revocations: session.NewRevocations(),
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
 		Audit: audit.Log{Logger: zap.NewNop()}, Logger: zap.NewNop(), Now: now,
 	}))
-	pages := must(portal.New(portal.Parts{Service: service, Server: plainServer{}, Library: must(text.Load()), Look: must(portal.LoadLook()), Logger: zap.NewNop()}))
+	pages := must(portal.New(portal.Dependencies{Service: service, Server: plainServer{}, Translations: must(text.Load()), Theme: must(portal.LoadTheme()), Logger: zap.NewNop()}))
 	policy := policyOf(config)
-	r.Gate = New(policy, Parts{Service: service, Portal: pages, Server: plainServer{}, Layout: inARow{policy}, Counts: new(Counts), Logger: zap.NewNop()})
+	r.Service = service
+	r.Gate = New(policy, Dependencies{Site: service.Config().Site, Authenticator: service, Pages: pages, Server: plainServer{}, Layout: inARow{policy}, Counts: new(Counts), Logger: zap.NewNop()})
 	return r
 }
 
 // signIn adds a user, and returns the Cookie header of their session.
 func (r *rig) signIn(email string, roles ...string) string {
 	ctx := context.Background()
-	if _, _, err := r.Service.AddUser(ctx, auth.Client{}, auth.NewUser{Email: email, Name: "Ana Lima", Roles: roles, Password: new(testPassword)}); err != nil {
+	if _, _, err := r.Service.AddUser(ctx, auth.RequestInfo{}, auth.NewUser{Email: email, Name: "Ana Lima", Roles: roles, Password: new(testPassword)}); err != nil {
 		panic(err)
 	}
-	return "__Host-gatehouse=" + must(r.Service.SignIn(ctx, auth.Client{}, auth.Credentials{Email: email, Password: testPassword})).Token
+	return "__Host-gatehouse=" + must(r.Service.WithPassword(ctx, auth.RequestInfo{}, auth.PasswordForm{Email: email, Password: testPassword})).Token
 }
 
 // request takes header names and values.
@@ -124,9 +126,9 @@ func request(target string, headers ...string) *http.Request {
 // send answers 204 where the app would have been reached.
 func (r *rig) send(request *http.Request) *httptest.ResponseRecorder {
 	w := httptest.NewRecorder()
-	if p := r.Admit(w, request); p.Open() {
-		p.Writer().WriteHeader(http.StatusNoContent)
-		p.Leave()
+	if state := r.Authorize(w, request); state.Allowed() {
+		state.Writer().WriteHeader(http.StatusNoContent)
+		state.Finish()
 	}
 	return w
 }

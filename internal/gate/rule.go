@@ -7,7 +7,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // A Rule says who may make some requests. A caller must have one value from each list that is not empty.
@@ -62,57 +62,57 @@ func (e unmetError) Error() string { return e.Unwrap().Error() }
 
 func (e unmetError) Unwrap() error {
 	if e.condition == MFACondition {
-		return portal.ErrNeedsSecondFactor
+		return errcode.StepUpRequired
 	}
-	return auth.ErrForbidden
+	return errcode.Forbidden
 }
 
-// judge returns the caller as the app must see them: where a rule names
+// evaluateRules returns the caller as the app must see them: where a rule names
 // organisations, they act in one of those.
-func judge(rules []*Rule, caller *auth.Caller, ip netip.Addr) (*auth.Caller, error) {
+func evaluateRules(rules []*Rule, principal *auth.Principal, ip netip.Addr) (*auth.Principal, error) {
 	for _, rule := range rules {
-		if len(rule.Orgs) == 0 || rule.admitsMember(caller.Org) {
+		if len(rule.Orgs) == 0 || rule.allowsMember(principal.Org) {
 			continue
 		}
-		found := slices.IndexFunc(caller.Memberships, rule.admitsMember)
+		found := slices.IndexFunc(principal.Memberships, rule.allowsMember)
 		if found >= 0 {
-			caller = caller.In(caller.Memberships[found])
+			principal = principal.InOrg(principal.Memberships[found])
 			continue
 		}
-		if slices.ContainsFunc(caller.Memberships, func(m account.Membership) bool { return slices.Contains(rule.Orgs, m.Org) }) {
-			return caller, unmetError{rule, OrgRoleCondition}
+		if slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool { return slices.Contains(rule.Orgs, m.Org) }) {
+			return principal, unmetError{rule, OrgRoleCondition}
 		}
-		return caller, unmetError{rule, OrgCondition}
+		return principal, unmetError{rule, OrgCondition}
 	}
 	for _, rule := range rules {
-		if condition := rule.firstUnmet(caller, ip); condition != "" {
-			return caller, unmetError{rule, condition}
+		if condition := rule.firstUnmet(principal, ip); condition != "" {
+			return principal, unmetError{rule, condition}
 		}
 	}
 	// This comes last so that nobody sets up a second factor only to be refused.
 	for _, rule := range rules {
-		if rule.SecondFactor && !caller.SecondFactor {
-			return caller, unmetError{rule, MFACondition}
+		if rule.SecondFactor && !principal.SecondFactor {
+			return principal, unmetError{rule, MFACondition}
 		}
 	}
-	return caller, nil
+	return principal, nil
 }
 
-func (rule *Rule) admitsMember(membership account.Membership) bool {
+func (rule *Rule) allowsMember(membership account.Membership) bool {
 	return allows(rule.Orgs, membership.Org) && allows(rule.OrgRoles, membership.Role)
 }
 
-func (rule *Rule) firstUnmet(caller *auth.Caller, ip netip.Addr) Condition {
+func (rule *Rule) firstUnmet(principal *auth.Principal, ip netip.Addr) Condition {
 	switch {
-	case len(rule.Emails) > 0 && (!caller.Verified || !slices.Contains(rule.Emails, caller.Email)):
+	case len(rule.Emails) > 0 && (!principal.Verified || !slices.Contains(rule.Emails, principal.Email)):
 		return EmailCondition
-	case len(rule.Domains) > 0 && (!caller.Verified || !slices.Contains(rule.Domains, caller.Email.Domain())):
+	case len(rule.Domains) > 0 && (!principal.Verified || !slices.Contains(rule.Domains, principal.Email.Domain())):
 		return DomainCondition
-	case len(rule.Orgs) == 0 && !allows(rule.OrgRoles, caller.Org.Role):
+	case len(rule.Orgs) == 0 && !allows(rule.OrgRoles, principal.Org.Role):
 		return OrgRoleCondition
-	case len(rule.Roles) > 0 && !slices.ContainsFunc(caller.Roles, func(role string) bool { return slices.Contains(rule.Roles, role) }):
+	case len(rule.Roles) > 0 && !slices.ContainsFunc(principal.Roles, func(role string) bool { return slices.Contains(rule.Roles, role) }):
 		return RoleCondition
-	case !allows(rule.Providers, caller.Method()):
+	case !allows(rule.Providers, principal.Method()):
 		return ProviderCondition
 	case len(rule.Networks) > 0 && !slices.ContainsFunc(rule.Networks, func(network netip.Prefix) bool { return network.Contains(ip.Unmap().WithZone("")) }):
 		return NetworkCondition

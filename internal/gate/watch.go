@@ -20,15 +20,15 @@ const watchShards = 64
 // A watch checks the requests in flight again and again, and ends those that no
 // longer hold. It runs only while there are any, so it outlives a reload as they do.
 type watch struct {
-	stillHolds func(context.Context, *Passage) bool
-	running    atomic.Bool
-	shards     [watchShards]shard
+	stillAllowed func(context.Context, *RequestState) bool
+	running      atomic.Bool
+	shards       [watchShards]shard
 }
 
 // A shard is a list of passages. There are many, so that requests share no lock.
 type shard struct {
 	sync.Mutex
-	first    *Passage
+	first    *RequestState
 	checking atomic.Bool
 	_        [40]byte // a cache line each
 }
@@ -36,28 +36,28 @@ type shard struct {
 // watched is a passage's place in a shard.
 type watched struct {
 	shard          *shard
-	previous, next *Passage
+	previous, next *RequestState
 }
 
-func (w *watch) add(p *Passage) {
+func (w *watch) add(state *RequestState) {
 	s := &w.shards[rand.IntN(watchShards)] //nolint:gosec // spreading load needs no secrecy
 	s.Lock()
-	p.watched = watched{shard: s, next: s.first}
+	state.watched = watched{shard: s, next: s.first}
 	if s.first != nil {
-		s.first.watched.previous = p
+		s.first.watched.previous = state
 	}
-	s.first = p
+	s.first = state
 	s.Unlock()
 	if !w.running.Load() && w.running.CompareAndSwap(false, true) {
 		go w.run()
 	}
 }
 
-func (*watch) remove(p *Passage) {
-	s := p.watched.shard
+func (*watch) remove(state *RequestState) {
+	s := state.watched.shard
 	s.Lock()
 	defer s.Unlock()
-	previous, next := p.watched.previous, p.watched.next
+	previous, next := state.watched.previous, state.watched.next
 	if previous != nil {
 		previous.watched.next = next
 	} else {
@@ -66,7 +66,7 @@ func (*watch) remove(p *Passage) {
 	if next != nil {
 		next.watched.previous = previous
 	}
-	p.watched.previous, p.watched.next = nil, nil
+	state.watched.previous, state.watched.next = nil, nil
 }
 
 func (w *watch) run() {
@@ -85,32 +85,32 @@ func (w *watch) run() {
 func (w *watch) checkAll() (busy bool) {
 	for i := range w.shards {
 		s := &w.shards[i]
-		if passages := s.passages(); len(passages) > 0 {
+		if states := s.requests(); len(states) > 0 {
 			busy = true
 			if s.checking.CompareAndSwap(false, true) {
-				go w.check(s, passages)
+				go w.check(s, states)
 			}
 		}
 	}
 	return busy
 }
 
-func (w *watch) check(s *shard, passages []*Passage) {
+func (w *watch) check(s *shard, states []*RequestState) {
 	defer s.checking.Store(false)
 	ctx, cancel := context.WithTimeout(context.Background(), checkTimeout)
 	defer cancel()
-	for _, p := range passages {
-		if !w.stillHolds(ctx, p) {
-			p.end()
+	for _, state := range states {
+		if !w.stillAllowed(ctx, state) {
+			state.abort()
 		}
 	}
 }
 
-func (s *shard) passages() (all []*Passage) {
+func (s *shard) requests() (all []*RequestState) {
 	s.Lock()
 	defer s.Unlock()
-	for p := s.first; p != nil; p = p.watched.next {
-		all = append(all, p)
+	for state := s.first; state != nil; state = state.watched.next {
+		all = append(all, state)
 	}
 	return all
 }

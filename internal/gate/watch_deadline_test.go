@@ -16,16 +16,16 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 	// Each prepares the rig, and returns what ends the request.
 	for name, prepare := range map[string]func(*rig) func(){
 		"of a sign-out": func(r *rig) func() {
-			return func() { must(r.Service.SignOutUser(context.Background(), auth.Client{}, email)) }
+			return func() { must(r.Service.SignOutUser(context.Background(), auth.RequestInfo{}, email)) }
 		},
 		"of a store going silent": func(r *rig) func() {
 			var silent atomic.Bool
-			r.watch.stillHolds = func(ctx context.Context, p *Passage) bool {
+			r.watch.stillAllowed = func(ctx context.Context, state *RequestState) bool {
 				if silent.Load() {
 					<-ctx.Done()
 					return false
 				}
-				return r.stillHolds(ctx, p)
+				return r.stillAllowed(ctx, state)
 			}
 			return func() { silent.Store(true) }
 		},
@@ -36,7 +36,7 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					r := newRig(t, Config{})
 					end, inFlight := prepare(r), request("/", "Cookie", r.signIn(email))
-					defer leaveAndAwaitWatch(r.Admit(httptest.NewRecorder(), inFlight))
+					defer leaveAndAwaitWatch(r.Authorize(httptest.NewRecorder(), inFlight))
 					endedAfter := func(wait time.Duration) bool {
 						time.Sleep(wait)
 						synctest.Wait()
@@ -55,8 +55,8 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 }
 
 // leaveAndAwaitWatch lets the watch stop, since no goroutine may outlast a synctest bubble.
-func leaveAndAwaitWatch(p *Passage) {
+func leaveAndAwaitWatch(state *RequestState) {
 	defer time.Sleep(watchEvery + checkTimeout)
 	defer func() { _ = recover() }() // Leave aborts the handler of a request that was cut
-	p.Leave()
+	state.Finish()
 }

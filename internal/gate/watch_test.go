@@ -17,27 +17,27 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 		change func(*rig)
 		ends   bool
 	}{
-		"a new name": {func(r *rig) { must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{Name: new("Bo")})) }, false},
+		"a new name": {func(r *rig) { must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{Name: new("Bo")})) }, false},
 		"a new role": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{AddRoles: []string{"b"}}))
+			must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{AddRoles: []string{"b"}}))
 		}, false},
 		"half idle":  {func(r *rig) { r.ahead.Store(int64(30 * time.Minute)) }, false},
-		"a sign-out": {func(r *rig) { must(r.Service.SignOutUser(ctx, auth.Client{}, email)) }, true},
+		"a sign-out": {func(r *rig) { must(r.Service.SignOutUser(ctx, auth.RequestInfo{}, email)) }, true},
 		"a lost role": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
+			must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
 		}, true},
 		"idleness": {func(r *rig) { r.ahead.Store(int64(61 * time.Minute)) }, true},
 		"a rule that no longer holds": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.Client{}, email, auth.UserEdit{Email: new("ana@example.org")}))
+			must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{Email: new("ana@example.org")}))
 		}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, Config{Rules: []Rule{{Applies: under("/"), Domains: []string{"example.com"}}}})
 			inFlight := request("/", "Cookie", r.signIn(email, "a"))
-			p := r.Admit(httptest.NewRecorder(), inFlight)
+			state := r.Authorize(httptest.NewRecorder(), inFlight)
 			c.change(r)
-			if r.stillHolds(ctx, p) == c.ends {
+			if r.stillAllowed(ctx, state) == c.ends {
 				t.Fatalf("it holds: %v", c.ends)
 			}
 			if c.ends {
@@ -49,7 +49,7 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 					t.Errorf("the handler was aborted: %v", aborted)
 				}
 			}()
-			p.Leave()
+			state.Finish()
 		})
 	}
 }
@@ -58,34 +58,34 @@ func TestARequestInFlightStaysInItsOrganisation(t *testing.T) {
 	ctx, email := context.Background(), "ana@example.com"
 	r := newRig(t, Config{Rules: []Rule{{Applies: under("/"), OrgRoles: []account.OrgRole{account.OrgAdmin}}}})
 	cookie, orgs := r.signIn(email), r.Service.OrgAdmin()
-	first, second := must(orgs.Create(ctx, auth.Client{}, "First", "")), must(orgs.Create(ctx, auth.Client{}, "Second", ""))
-	expect := func(p *Passage, holds bool, after error) {
+	first, second := must(orgs.Create(ctx, auth.RequestInfo{}, "First", "")), must(orgs.Create(ctx, auth.RequestInfo{}, "Second", ""))
+	expect := func(state *RequestState, holds bool, after error) {
 		t.Helper()
-		if after != nil || r.stillHolds(ctx, p) != holds {
+		if after != nil || r.stillAllowed(ctx, state) != holds {
 			t.Fatalf("it holds: %t; the change gave %v", !holds, after)
 		}
 	}
-	if err := orgs.AddMember(ctx, auth.Client{}, first.ID, email, account.OrgAdmin); err != nil {
+	if err := orgs.AddMember(ctx, auth.RequestInfo{}, first.ID, email, account.OrgAdmin); err != nil {
 		t.Fatal(err)
 	}
-	p := r.Admit(httptest.NewRecorder(), request("/", "Cookie", cookie))
-	r.watch.remove(p) // this test does the watch's work
-	expect(p, true, orgs.AddMember(ctx, auth.Client{}, second.ID, email, account.OrgMember))
-	expect(p, true, r.Service.SwitchOrg(ctx, must(r.Service.Pass(ctx, p.credential.Ticket)), second.ID))
-	expect(p, true, orgs.SetMember(ctx, auth.Client{}, second.ID, email, account.OrgAdmin))
-	expect(p, false, orgs.RemoveMember(ctx, auth.Client{}, first.ID, email))
+	state := r.Authorize(httptest.NewRecorder(), request("/", "Cookie", cookie))
+	r.watch.remove(state) // this test does the watch's work
+	expect(state, true, orgs.AddMember(ctx, auth.RequestInfo{}, second.ID, email, account.OrgMember))
+	expect(state, true, r.Service.SwitchOrg(ctx, must(r.Service.Authenticate(ctx, state.credential.Credential)), second.ID))
+	expect(state, true, orgs.SetMember(ctx, auth.RequestInfo{}, second.ID, email, account.OrgAdmin))
+	expect(state, false, orgs.RemoveMember(ctx, auth.RequestInfo{}, first.ID, email))
 }
 
 func TestTheWatchStopsWithItsLastRequest(t *testing.T) {
 	r := newRig(t, Config{})
 	cookie := r.signIn("ana@example.com")
-	var passages []*Passage
+	var states []*RequestState
 	for range 5 * watchShards {
-		passages = append(passages, r.Admit(httptest.NewRecorder(), request("/", "Cookie", cookie)))
+		states = append(states, r.Authorize(httptest.NewRecorder(), request("/", "Cookie", cookie)))
 	}
 	for _, step := range []int{1, 0} { // from the middle of the lists, too
-		for i := step; i < len(passages); i += 2 {
-			passages[i].Leave()
+		for i := step; i < len(states); i += 2 {
+			states[i].Finish()
 		}
 	}
 	if r.watch.checkAll() {

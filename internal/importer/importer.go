@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
-	"github.com/gatehouse/gatehouse/internal/operator"
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
 
@@ -42,7 +42,7 @@ type Tally struct {
 
 // An Importer runs one import, of one file or several.
 type Importer struct {
-	Conn           operator.Conn
+	Conn           adminrpc.Conn
 	DryRun, Update bool
 	// Found is told of each finding, in the order of the rows; Advanced of each batch that is done.
 	Found    func(Finding)
@@ -79,7 +79,7 @@ func (im *Importer) Import(ctx context.Context, name string, file *userfile.File
 			im.seen.lostUsers = true
 		}
 		im.batch, im.bytes = append(im.batch, next), im.bytes+sizeOf(row.ImportRow)
-		if len(im.batch) < auth.MaxBatch && im.bytes < operator.MaxBatchBytes {
+		if len(im.batch) < auth.MaxBatch && im.bytes < adminrpc.MaxBatchBytes {
 			continue
 		}
 		if err := im.send(ctx); err != nil {
@@ -95,7 +95,7 @@ func sizeOf(row auth.ImportRow) int {
 	for name, value := range row.Attributes {
 		size += len(name) + len(value)
 	}
-	for _, link := range row.Links {
+	for _, link := range row.Identities {
 		size += len(link.Issuer) + len(link.Subject)
 	}
 	return size
@@ -112,7 +112,7 @@ func (im *Importer) send(ctx context.Context) error {
 	err := ctx.Err()
 	if err == nil && len(request.Rows) > 0 {
 		// A batch that has begun is seen through, so that the tally stays true.
-		results, err = operator.Import.Call(context.WithoutCancel(ctx), im.Conn, request)
+		results, err = adminrpc.Import.Call(context.WithoutCancel(ctx), im.Conn, request)
 	}
 	if err != nil {
 		return err
@@ -123,7 +123,7 @@ func (im *Importer) send(ctx context.Context) error {
 	for _, next := range im.batch {
 		if next.settled == nil {
 			next.settled, results = &results[0], results[1:]
-			if !next.LinksOnly {
+			if !next.IdentitiesOnly {
 				im.seen.settle(next.ImportRow, next.settled.Outcome)
 			}
 		}
@@ -141,7 +141,7 @@ func (im *Importer) count(row userfile.Row, result auth.ImportResult) {
 		result.Outcome, result.Detail = auth.RowRejected, "there is no such user; import the users first"
 		if im.DryRun && im.seen.wouldExist(row.ImportRow) {
 			result.Outcome, result.Detail = auth.RowLinked, ""
-			if len(row.Links) == 0 {
+			if len(row.Identities) == 0 {
 				result.Outcome = auth.RowUnchanged
 			}
 		}

@@ -63,16 +63,16 @@ func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 	owner := ownerOf(row.ImportRow)
 	// The id of a rejected user may be someone else's here, who must not get their links.
 	earlier, known := l.marks[owner]
-	if !known && row.LinksOnly && l.lostUsers {
+	if !known && row.IdentitiesOnly && l.lostUsers {
 		return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user was rejected, or is in no file before this one"}
 	}
 	if known && !l.inThisFile(earlier) {
-		if row.LinksOnly = row.LinksOnly || l.onlyNamesUser(row.ImportRow); row.LinksOnly && earlier.rejected {
+		if row.IdentitiesOnly = row.IdentitiesOnly || l.onlyNamesUser(row.ImportRow); row.IdentitiesOnly && earlier.rejected {
 			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user, at " + l.name(earlier) + ", was rejected"}
 		}
 	}
 	var claims []claim
-	if !row.LinksOnly {
+	if !row.IdentitiesOnly {
 		content := contentOf(row.ImportRow)
 		claims = append(claims, claim{digestOf("email", string(row.Email)), content, "has the same address"})
 		if row.ID != "" {
@@ -80,7 +80,7 @@ func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 		}
 	}
 	userClaims := len(claims)
-	for _, link := range row.Links {
+	for _, link := range row.Identities {
 		account := digestOf("link", link.Provider, link.Issuer, link.Subject)
 		claims = append(claims,
 			claim{account, owner, "gives another user the same account at " + link.Provider},
@@ -94,14 +94,14 @@ func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 		case earlier.claim != c.value:
 			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: l.name(earlier) + " " + c.conflict}
 		case i < userClaims:
-			row.LinksOnly = true
+			row.IdentitiesOnly = true
 		}
 	}
 	if len(fresh) == 0 {
 		return &auth.ImportResult{Outcome: auth.RowUnchanged}
 	}
-	if row.LinksOnly {
-		row.ImportRow = auth.ImportRow{ID: row.ID, Email: row.Email, Links: row.Links, LinksOnly: true}
+	if row.IdentitiesOnly {
+		row.ImportRow = auth.ImportRow{ID: row.ID, Email: row.Email, Identities: row.Identities, IdentitiesOnly: true}
 	}
 	for _, c := range fresh {
 		l.marks[c.key] = mark{claim: c.value, line: uint32(row.Line), file: uint16(len(l.files) - 1)} //nolint:gosec // only for messages
@@ -112,11 +112,11 @@ func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 // onlyNamesUser reports whether a row has links, and beside them only an address, and perhaps the id that came with it before.
 func (l *ledger) onlyNamesUser(row auth.ImportRow) bool {
 	sameUser := l.marks[ownerOf(row)].claim == l.marks[digestOf("email", string(row.Email))].claim
-	return len(row.Links) > 0 && sameUser && contentOf(row) == contentOf(auth.ImportRow{ID: row.ID, Email: row.Email})
+	return len(row.Identities) > 0 && sameUser && contentOf(row) == contentOf(auth.ImportRow{ID: row.ID, Email: row.Email})
 }
 
 func contentOf(row auth.ImportRow) digest {
-	row.Links = nil
+	row.Identities = nil
 	encoded, _ := json.Marshal(row) // a row that has been read encodes
 	return digestOf(string(encoded))
 }

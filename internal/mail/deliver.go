@@ -121,7 +121,7 @@ func (o *Outbox) send(ctx context.Context, queued account.QueuedMail) error {
 	if !o.Now().Before(queued.ExpiresAt) {
 		return &Failure{Permanent: true, Err: errors.New("it expired before it could be sent")}
 	}
-	message, err := secret.OpenJSON[Message](o.Keys, sealLabel(queued.ID), queued.Sealed)
+	message, err := secret.OpenJSON[Rendered](o.Keys, sealLabel(queued.ID), queued.Sealed)
 	if err != nil {
 		return err
 	}

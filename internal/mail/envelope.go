@@ -14,7 +14,7 @@ type envelope struct{ from, to *netmail.Address }
 
 // envelopeOf refuses what no attempt could deliver, and anything that could
 // add a header or a recipient.
-func envelopeOf(message Message) (envelope, error) {
+func envelopeOf(message Rendered) (envelope, error) {
 	refuse := func(reason string) (envelope, error) {
 		return envelope{}, &Failure{Permanent: true, Err: errors.New(reason)}
 	}

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// A Message is one mail, ready to send. Every attempt sends the same bytes.
-type Message struct {
+// A Rendered is one mail, ready to send. Every attempt sends the same bytes.
+type Rendered struct {
 	ID      string    `json:"id"` // the idempotency key, and the Message-ID's local part
 	Date    time.Time `json:"date"`
 	From    string    `json:"from"` // "Acme <noreply@example.com>" or a bare address
@@ -21,7 +21,7 @@ type Message struct {
 type Sender interface {
 	// Send returns nil once the service has taken the message. Any error but a
 	// permanent *Failure is worth another attempt.
-	Send(ctx context.Context, message Message) error
+	Send(ctx context.Context, message Rendered) error
 	// Check reports whether the service can be reached and accepts the
 	// credentials. It sends nothing.
 	Check(ctx context.Context) error

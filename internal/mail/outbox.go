@@ -46,20 +46,20 @@ func checkRoom(tx account.Outbox, limit int) error {
 }
 
 // Enqueue adds a letter to the transaction.
-func (o *Outbox) Enqueue(tx account.Outbox, letter Letter) error {
+func (o *Outbox) Enqueue(tx account.Outbox, message Message) error {
 	if err := checkRoom(tx, maxWithNotices); err != nil {
 		return err
 	}
 	now := account.Timestamp(o.Now())
-	message, err := o.Composer.compose(letter, now)
+	rendered, err := o.Composer.compose(message, now)
 	if err != nil {
 		return err
 	}
-	sealed, err := secret.SealJSON(o.Keys, sealLabel(message.ID), message)
+	sealed, err := secret.SealJSON(o.Keys, sealLabel(rendered.ID), rendered)
 	if err != nil {
 		return err
 	}
-	return tx.PutMail(account.QueuedMail{ID: message.ID, Sealed: sealed, NextAttempt: now, ExpiresAt: now.Add(letter.Lifetime)})
+	return tx.PutMail(account.QueuedMail{ID: rendered.ID, Sealed: sealed, NextAttempt: now, ExpiresAt: now.Add(message.Lifetime)})
 }
 
 func sealLabel(id string) string { return "mail " + id }
@@ -78,8 +78,8 @@ func Withdraw(tx account.Outbox, keys *secret.Keyring, address account.Email) er
 	isAddress := func(word string) bool { return strings.Trim(word, ".,:;()") == string(address) }
 	for _, queued := range waiting {
 		// What cannot be opened can never be sent either, and is dropped when it expires.
-		message, err := secret.OpenJSON[Message](keys, sealLabel(queued.ID), queued.Sealed)
-		if err != nil || (message.To != string(address) && !slices.ContainsFunc(strings.Fields(message.Text), isAddress)) {
+		rendered, err := secret.OpenJSON[Rendered](keys, sealLabel(queued.ID), queued.Sealed)
+		if err != nil || (rendered.To != string(address) && !slices.ContainsFunc(strings.Fields(rendered.Text), isAddress)) {
 			continue
 		}
 		if err := tx.DeleteMail(queued.ID); err != nil {

@@ -42,7 +42,7 @@ type outboxRig struct {
 	mu sync.Mutex
 	// answers are for the next attempts. After them, mail is taken.
 	answers  []error
-	attempts []Message
+	attempts []Rendered
 	seconds  []int
 }
 
@@ -68,7 +68,7 @@ func (r *outboxRig) open(folder string) {
 
 func (r *outboxRig) Check(context.Context) error { return nil }
 
-func (r *outboxRig) Send(_ context.Context, message Message) (err error) {
+func (r *outboxRig) Send(_ context.Context, message Rendered) (err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.attempts, r.seconds = append(r.attempts, message), append(r.seconds, int(time.Since(r.began).Seconds()))
@@ -80,7 +80,7 @@ func (r *outboxRig) Send(_ context.Context, message Message) (err error) {
 
 func (r *outboxRig) enqueue(lifetime time.Duration) error {
 	return r.Store.Update(context.Background(), func(tx account.Tx) error {
-		return r.Enqueue(tx, Letter{Kind: ResetPassword, To: "ana@example.com", Link: secretLink, Lifetime: lifetime})
+		return r.Enqueue(tx, Message{Kind: ResetPassword, To: "ana@example.com", URL: secretLink, Lifetime: lifetime})
 	})
 }
 
@@ -201,7 +201,7 @@ func TestAFullOutboxRefusesRequestsBeforeNotices(t *testing.T) {
 	withOutbox(t, func(t *testing.T, r *outboxRig) {
 		for count, want := range map[int][2]error{9_999: {}, 10_000: {ErrOutboxFull, nil}, 19_999: {ErrOutboxFull, nil}, 20_000: {ErrOutboxFull, ErrOutboxFull}} {
 			tx := countedOutbox{count: count}
-			if got := [2]error{CheckRoom(tx), r.Enqueue(tx, Letter{Kind: PasswordChanged})}; got != want {
+			if got := [2]error{CheckRoom(tx), r.Enqueue(tx, Message{Kind: PasswordChanged})}; got != want {
 				t.Errorf("with %d waiting: got %v, want %v", count, got, want)
 			}
 		}

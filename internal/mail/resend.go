@@ -64,7 +64,7 @@ type resendAnswer struct {
 	header http.Header
 }
 
-func (s *resendSender) Send(ctx context.Context, message Message) error {
+func (s *resendSender) Send(ctx context.Context, message Rendered) error {
 	addresses, err := envelopeOf(message)
 	if err != nil {
 		return err

@@ -29,7 +29,7 @@ type smtpSender struct {
 	timeout        time.Duration
 }
 
-func (s *smtpSender) Send(ctx context.Context, message Message) error {
+func (s *smtpSender) Send(ctx context.Context, message Rendered) error {
 	addresses, err := envelopeOf(message)
 	if err != nil {
 		return err
@@ -160,7 +160,7 @@ func smtpDeliver(client *smtp.Client, addresses envelope, content *gomail.Msg) e
 	return nil
 }
 
-func smtpCompose(message Message, addresses envelope) *gomail.Msg {
+func smtpCompose(message Rendered, addresses envelope) *gomail.Msg {
 	// The same on every attempt, and impossible for the parts to contain.
 	boundary := sha256.Sum256([]byte(message.ID + message.Text + message.HTML))
 	content := gomail.NewMsg(gomail.WithNoDefaultUserAgent(), gomail.WithBoundary(fmt.Sprintf("%x", boundary[:20])))

@@ -22,8 +22,8 @@ const (
 	senderLink     = "https://app.example.com/auth/verify-email?token=hunter2-0123456789abcdefghijklmnopqrstuvwxyz_ABC"
 )
 
-func senderMessage() Message {
-	return Message{
+func senderMessage() Rendered {
+	return Rendered{
 		ID:      "message-1",
 		Date:    time.Date(2026, 3, 4, 5, 6, 7, 0, time.UTC),
 		From:    `"Café Über, Inc." <noreply@example.com>`,
@@ -46,7 +46,7 @@ func checkSendError(t *testing.T, err error, cause string, permanent bool) {
 	}
 }
 
-func checkDelivered(t *testing.T, box *inbox.Inbox, want Message) inbox.Message {
+func checkDelivered(t *testing.T, box *inbox.Inbox, want Rendered) inbox.Message {
 	t.Helper()
 	all := box.All()
 	if len(all) != 1 {
@@ -252,11 +252,11 @@ func TestSMTPNeedsSMTPUTF8OnlyForTheLocalPart(t *testing.T) {
 func TestSMTPKeepsTextOutOfHeaders(t *testing.T) {
 	box, _, url := startSMTP(t, inbox.SMTPOptions{})
 	const extra = "\r\nBcc: eve@example.net"
-	for cause, change := range map[string]func(*Message){
-		"id":                    func(m *Message) { m.ID += extra },
-		"sender":                func(m *Message) { m.From += extra },
-		"recipient":             func(m *Message) { m.To += ", eve@example.net" },
-		"one bare mail address": func(m *Message) { m.To = "ada <eve@example.net>" },
+	for cause, change := range map[string]func(*Rendered){
+		"id":                    func(m *Rendered) { m.ID += extra },
+		"sender":                func(m *Rendered) { m.From += extra },
+		"recipient":             func(m *Rendered) { m.To += ", eve@example.net" },
+		"one bare mail address": func(m *Rendered) { m.To = "ada <eve@example.net>" },
 	} {
 		message := senderMessage()
 		change(&message)

@@ -24,8 +24,8 @@ const (
 )
 
 var kinds = []Kind{
-	VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
-	PasswordChanged, PasswordRemoved, AddressChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
+	VerifyEmail, ConfirmEmailChange, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
+	PasswordChanged, PasswordRemoved, EmailChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
 }
 
 // A Style is how all letters look.
@@ -77,12 +77,12 @@ func parseChecked[T interface{ Execute(io.Writer, any) error }](parse func(strin
 	if parsed, err = parse(source); err != nil {
 		return parsed, err
 	}
-	if err := check(parsed, wording{}); err != nil {
+	if err := check(parsed, templateData{}); err != nil {
 		return parsed, err
 	}
 	const link, word = "https://example.com/auth/link?token=sample", "sample"
 	for _, kind := range kinds {
-		sample := wording{
+		sample := templateData{
 			Kind: kind, Language: "en", Direction: "ltr", Site: word, Accent: "#000000", OnAccent: "#ffffff",
 			Subject: word, Body: word, Action: word, Link: link, Fallback: word, Note: word,
 		}

@@ -13,11 +13,11 @@ import (
 
 func composerWith(t *testing.T, name, source string) (*Composer, error) {
 	t.Helper()
-	library, err := text.Load()
+	translations, err := text.Load()
 	if err != nil {
 		t.Fatal(err)
 	}
-	composer, err := NewComposer("Acme", "noreply@example.com", library)
+	composer, err := NewComposer("Acme", "noreply@example.com", translations)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -35,7 +35,7 @@ func TestMailTakesTheOperatorsTemplateAndAccent(t *testing.T) {
 		t.Fatal(err)
 	}
 	composer.Style.Accent = brand.Colour{0xff, 0xdd, 0}
-	message, err := composer.compose(Letter{Kind: ResetPassword, To: "ana@example.com", Link: "https://a.example/?t=1"}, time.Now())
+	message, err := composer.compose(Message{Kind: ResetPassword, To: "ana@example.com", URL: "https://a.example/?t=1"}, time.Now())
 	if err != nil || message.Text != "Ahoy\nhttps://a.example/?t=1" || !strings.Contains(message.HTML, "background:#ffdd00;color:#000000") {
 		t.Errorf("got %+v, %v", message, err)
 	}

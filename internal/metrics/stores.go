@@ -72,7 +72,7 @@ func (t timedSessions) Delete(ctx context.Context, user account.UserID, ids ...s
 
 func (t timedSessions) Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	defer t.time("pending").ObserveDuration()
-	return t.Store.Hold(ctx, key, value, lifetime)
+	return t.Store.Put(ctx, key, value, lifetime)
 }
 
 func (t timedSessions) Peek(ctx context.Context, key secret.Digest) ([]byte, error) {

@@ -46,7 +46,7 @@ func TestAnAppCanReadTheAddressAndItsPicture(t *testing.T) {
 	if raw, err := base32.StdEncoding.DecodeString(totpSecret); err != nil || len(raw) != 20 || totpSecret == NewTOTPSecret() {
 		t.Errorf("the secret is %q", totpSecret)
 	}
-	address := TOTPAddress(totpSecret, "Q&A: Zoë?", "ana+#1@example.com")
+	address := TOTPURL(totpSecret, "Q&A: Zoë?", "ana+#1@example.com")
 	key, err := otp.NewKeyFromURL(address)
 	if err != nil || key.Secret() != totpSecret || key.Issuer() != "Q&A  Zoë?" || key.AccountName() != "ana+#1@example.com" {
 		t.Errorf("got %s, %v", address, err)

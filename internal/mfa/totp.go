@@ -28,8 +28,8 @@ const (
 // NewTOTPSecret returns 160 random bits in base32.
 func NewTOTPSecret() string { return (rand.Text() + rand.Text())[:32] }
 
-// TOTPAddress returns the otpauth address that sets an authenticator app up.
-func TOTPAddress(totpSecret, siteName string, email account.Email) string {
+// TOTPURL returns the otpauth address that sets an authenticator app up.
+func TOTPURL(totpSecret, siteName string, email account.Email) string {
 	issuer := strings.ReplaceAll(siteName, ":", " ")
 	query := url.Values{"secret": {totpSecret}, "issuer": {issuer}}
 	// Some apps show a + in the query as it is.

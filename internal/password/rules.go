@@ -26,10 +26,10 @@ const (
 
 // Why a new password is refused.
 var (
-	ErrTooShort  = errors.New("the password is too short")
-	ErrTooLong   = errors.New("the password is too long")
-	ErrCommon    = errors.New("the password is very common")
-	ErrIsAddress = errors.New("the password is the address")
+	ErrTooShort = errors.New("the password is too short")
+	ErrTooLong  = errors.New("the password is too long")
+	ErrCommon   = errors.New("the password is very common")
+	ErrIsEmail  = errors.New("the password is the address")
 )
 
 // CheckNew judges a password that the owner of an address has chosen. It follows
@@ -45,7 +45,7 @@ func CheckNew(password, email string, minLength int) error {
 	case length < minLength:
 		return ErrTooShort
 	case strings.EqualFold(trimmed, email), strings.EqualFold(trimmed, local):
-		return ErrIsAddress
+		return ErrIsEmail
 	case isCommon(password, email):
 		return ErrCommon
 	}

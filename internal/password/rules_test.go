@@ -20,7 +20,7 @@ func TestNewPasswordsAreJudgedByLengthAndCommonnessAlone(t *testing.T) {
 			"password1234", "Password123!", "P@ssw0rd1234", "qwertyuiop12", "123456789012", "1q2w3e4r5t6y", "iloveyou1234", "administrator",
 			strings.Repeat(" ", 12), strings.Repeat("a", 100), strings.Repeat("password", 5),
 		},
-		ErrIsAddress: {email, " " + strings.ToUpper(email), "Anastasia.K.Lindqvist"},
+		ErrIsEmail: {email, " " + strings.ToUpper(email), "Anastasia.K.Lindqvist"},
 	} {
 		for _, password := range passwords {
 			if err := CheckNew(password, email, DefaultMinLength); !errors.Is(err, want) {

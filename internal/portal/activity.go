@@ -70,7 +70,7 @@ type activityPage struct {
 
 func showActivity(x *exchange) error {
 	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) {
-		return x.Service.OwnEvents(x.ctx, x.caller, filter)
+		return x.Service.OwnEvents(x.ctx, x.principal, filter)
 	})
 	page := activityPage{Events: []ownEvent{}, pager: place}
 	for _, event := range events {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // docs/admin.md describes these.
@@ -68,11 +69,11 @@ func (s adminSection) remove(path string, act handler) {
 func asAdmin(route string, handle handler) handler {
 	guarded := signedIn(func(x *exchange) (err error) {
 		portal, admins := x.Portal, *x.Portal
-		if admins.Service, err = x.Service.AsAdmin(x.ctx, x.caller); err != nil {
+		if admins.Service, err = x.Service.AsAdmin(x.ctx, x.principal); err != nil {
 			return err
 		}
 		if !auth.IsText(x.r.URL.Path) {
-			return auth.ErrNotFound
+			return errcode.NotFound
 		}
 		x.Portal = &admins
 		defer func() { x.Portal = portal }()
@@ -82,8 +83,8 @@ func asAdmin(route string, handle handler) handler {
 		err := guarded(x)
 		switch {
 		case x.wantsJSON:
-		case errors.Is(err, auth.ErrForbidden):
-			return render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: x.caller.Email, ReturnTo: x.site.Path("/admin")})
+		case errors.Is(err, errcode.Forbidden):
+			return render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: x.principal.Email, ReturnTo: x.site.Path("/admin")})
 		case needsSignIn(err) && !x.isRead() && x.fromPage():
 			return x.redirect(x.site.Path(x.filledIn(route))) // which leads to a sign-in, and back
 		}

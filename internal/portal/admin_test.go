@@ -18,7 +18,7 @@ var askJSON = harness.Header("Accept", jsonType)
 // admin is member, with the role.
 func (s *stage) admin(email string) *harness.Client {
 	visitor := s.member(email)
-	sure(s.Service.SetUser(s.t.Context(), auth.Client{}, email, auth.UserEdit{AddRoles: []string{account.AdminRole}}))
+	sure(s.Service.SetUser(s.t.Context(), auth.RequestInfo{}, email, auth.UserEdit{AddRoles: []string{account.AdminRole}}))
 	return visitor
 }
 
@@ -71,10 +71,10 @@ func TestEveryAdminRouteIsForRecentAdminsAlone(t *testing.T) {
 	s.member("bo@example.com")
 	var script tokenJSON
 	ana.PostJSON("/auth/account/tokens", harness.Fields{"name": "script", "days": "1"}).Expect(http.StatusCreated).JSON(&script)
-	org, spare := sure(orgs.Create(ctx, auth.Client{}, "Atlas", "cy@example.com")).ID, sure(orgs.Create(ctx, auth.Client{}, "Spare", "")).ID
+	org, spare := sure(orgs.Create(ctx, auth.RequestInfo{}, "Atlas", "cy@example.com")).ID, sure(orgs.Create(ctx, auth.RequestInfo{}, "Spare", "")).ID
 	for _, to := range []account.OrgID{"", org} {
-		sure(s.Service.Invite(ctx, auth.Client{}, auth.NewInvitation{Email: "one@example.com", Org: to}))
-		sure(s.Service.Invite(ctx, auth.Client{}, auth.NewInvitation{Email: "two@example.com", Org: to}))
+		sure(s.Service.Invite(ctx, auth.RequestInfo{}, auth.NewInvitation{Email: "one@example.com", Org: to}))
+		sure(s.Service.Invite(ctx, auth.RequestInfo{}, auth.NewInvitation{Email: "two@example.com", Org: to}))
 	}
 	toSite, toOrg := sure(s.Service.SiteInvitations(ctx)), sure(orgs.Show(ctx, org)).Invitations
 	ids := strings.NewReplacer("SITE-1", toSite[0].ID.String(), "SITE-2", toSite[1].ID.String(), "ORG-1", toOrg[0].ID.String(),
@@ -218,7 +218,7 @@ func TestARefusedFormPresetsTheRoleOfNoOther(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana := s.admin("ana@example.com")
-	path := "/auth/admin/orgs/" + string(sure(s.Service.OrgAdmin().Create(t.Context(), auth.Client{}, "Atlas", "")).ID)
+	path := "/auth/admin/orgs/" + string(sure(s.Service.OrgAdmin().Create(t.Context(), auth.RequestInfo{}, "Atlas", "")).ID)
 	for route, field := range map[string]string{"/members": "user", "/invitations": "email"} {
 		page := ana.PostForm(path+route, url.Values{field: {"nobody"}, "role": {"owner"}}).Expect(http.StatusBadRequest).Body
 		_, form, _ := strings.Cut(page, `action="`+path+route+`"`)
@@ -234,7 +234,7 @@ func TestARoleLostDuringARequestStopsIt(t *testing.T) {
 	s := newStage(t)
 	ana, bo := s.admin("ana@example.com"), s.member("bo@example.com")
 	s.adminSection("/admin/slow/{user}", showUser).post("", func(x *exchange) error {
-		sure(s.Service.SetUser(x.ctx, auth.Client{}, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
+		sure(s.Service.SetUser(x.ctx, auth.RequestInfo{}, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
 		return changeUser((*auth.Service).DisableUser, "userDisabled")(x)
 	})
 	ana.PostJSON("/auth/admin/slow/bo@example.com", nil).ExpectError(http.StatusForbidden, "Forbidden")

@@ -1,8 +1,6 @@
 package portal
 
-import (
-	"github.com/gatehouse/gatehouse/internal/auth"
-)
+import "github.com/gatehouse/gatehouse/internal/auth"
 
 type invitationsPage struct {
 	Invitations []auth.SiteInvitation `json:"invitations"`
@@ -34,7 +32,7 @@ func (x *exchange) invitationsRoute() string {
 }
 
 func (x *exchange) inviteAsAdmin(invitation auth.NewInvitation) error {
-	link, err := x.Service.Invite(x.ctx, x.client, invitation)
+	link, err := x.Service.Invite(x.ctx, x.request, invitation)
 	if err != nil || link == "" {
 		return x.done(err, x.notice(x.invitationsRoute(), "invited"))
 	}
@@ -42,7 +40,7 @@ func (x *exchange) inviteAsAdmin(invitation auth.NewInvitation) error {
 }
 
 func revokeAnyInvitation(x *exchange) error {
-	err := x.Service.OrgAdmin().RevokeInvitation(x.ctx, x.client, x.org(), x.r.PathValue("id"))
+	err := x.Service.OrgAdmin().RevokeInvitation(x.ctx, x.request, x.org(), x.r.PathValue("id"))
 	return x.done(err, x.notice(x.invitationsRoute(), "invitationRevoked"))
 }
 

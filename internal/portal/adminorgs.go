@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 type allOrgsPage struct {
@@ -34,12 +35,12 @@ func showAllOrgs(x *exchange) error {
 
 // These say what is missing where it is something that was typed, not the page.
 const (
-	errNoSuchUser auth.Code = "UnknownUser"
-	errNoSuchOrg  auth.Code = "UnknownOrganization"
+	errNoSuchUser errcode.Code = "UnknownUser"
+	errNoSuchOrg  errcode.Code = "UnknownOrganization"
 )
 
-func naming(missing auth.Code, err error) error {
-	if errors.Is(err, auth.ErrNotFound) {
+func naming(missing errcode.Code, err error) error {
+	if errors.Is(err, errcode.NotFound) {
 		return missing
 	}
 	return err
@@ -54,7 +55,7 @@ func createAnyOrg(x *exchange, form newOrgForm) error {
 	if !auth.IsText(form.Owner) {
 		return errNoSuchUser
 	}
-	org, err := x.Service.OrgAdmin().Create(x.ctx, x.client, form.Name, strings.TrimSpace(form.Owner))
+	org, err := x.Service.OrgAdmin().Create(x.ctx, x.request, form.Name, strings.TrimSpace(form.Owner))
 	if err == nil && x.wantsJSON {
 		return writeJSON(x, http.StatusCreated, org)
 	}
@@ -66,7 +67,7 @@ func showAnyOrg(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return show(x, "admin-org", orgPage{Roster: roster, Route: x.filledIn("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
+	return show(x, "admin-org", orgPage{OrgDetails: roster, Route: x.filledIn("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
 }
 
 func (x *exchange) orgChanged(err error, notice string) error {
@@ -74,11 +75,11 @@ func (x *exchange) orgChanged(err error, notice string) error {
 }
 
 func renameAnyOrg(x *exchange, form nameForm) error {
-	return x.orgChanged(x.Service.OrgAdmin().Rename(x.ctx, x.client, x.org(), form.Name), "saved")
+	return x.orgChanged(x.Service.OrgAdmin().Rename(x.ctx, x.request, x.org(), form.Name), "saved")
 }
 
 func deleteAnyOrg(x *exchange) error {
-	return x.done(x.Service.OrgAdmin().Delete(x.ctx, x.client, x.org()), x.notice("/admin/orgs", "orgDeleted"))
+	return x.done(x.Service.OrgAdmin().Delete(x.ctx, x.request, x.org()), x.notice("/admin/orgs", "orgDeleted"))
 }
 
 type newMemberForm struct {
@@ -94,14 +95,14 @@ func addAnyMember(x *exchange, form newMemberForm) error {
 	if !auth.IsText(form.User) {
 		return errNoSuchUser
 	}
-	err := x.Service.OrgAdmin().AddMember(x.ctx, x.client, x.org(), strings.TrimSpace(form.User), form.Role)
+	err := x.Service.OrgAdmin().AddMember(x.ctx, x.request, x.org(), strings.TrimSpace(form.User), form.Role)
 	return x.orgChanged(naming(errNoSuchUser, err), "saved")
 }
 
 func setAnyMemberRole(x *exchange, form memberForm) error {
-	return x.orgChanged(x.Service.OrgAdmin().SetMember(x.ctx, x.client, x.org(), x.r.PathValue("user"), form.Role), "saved")
+	return x.orgChanged(x.Service.OrgAdmin().SetMember(x.ctx, x.request, x.org(), x.r.PathValue("user"), form.Role), "saved")
 }
 
 func removeAnyMember(x *exchange) error {
-	return x.orgChanged(x.Service.OrgAdmin().RemoveMember(x.ctx, x.client, x.org(), x.r.PathValue("user")), "memberRemoved")
+	return x.orgChanged(x.Service.OrgAdmin().RemoveMember(x.ctx, x.request, x.org(), x.r.PathValue("user")), "memberRemoved")
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 type usersPage struct {
@@ -90,16 +91,16 @@ func editUser(x *exchange, form userForm) error {
 	if edit.Name == nil && edit.Roles == nil && edit.Attributes == nil {
 		return errNoChange
 	}
-	user, err := x.Service.SetUser(x.ctx, x.client, x.r.PathValue("user"), edit)
+	user, err := x.Service.SetUser(x.ctx, x.request, x.r.PathValue("user"), edit)
 	return x.userChanged(user, err, "saved")
 }
 
 // errNoChange keeps a misspelt field from looking like a success.
-const errNoChange auth.Code = "NothingToChange"
+const errNoChange errcode.Code = "NothingToChange"
 
-func changeUser(operation func(*auth.Service, context.Context, auth.Client, string) (account.User, error), notice string) handler {
+func changeUser(operation func(*auth.Service, context.Context, auth.RequestInfo, string) (account.User, error), notice string) handler {
 	return func(x *exchange) error {
-		user, err := operation(x.Service, x.ctx, x.client, x.r.PathValue("user"))
+		user, err := operation(x.Service, x.ctx, x.request, x.r.PathValue("user"))
 		return x.userChanged(user, err, notice)
 	}
 }
@@ -121,7 +122,7 @@ type handOverPage struct {
 }
 
 func showResetLink(x *exchange) error {
-	user, link, err := x.Service.ResetLink(x.ctx, x.client, x.r.PathValue("user"))
+	user, link, err := x.Service.ResetLink(x.ctx, x.request, x.r.PathValue("user"))
 	if err != nil {
 		return err
 	}

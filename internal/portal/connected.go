@@ -11,7 +11,7 @@ type accountsJSON struct {
 }
 
 func listAccounts(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.caller)
+	user, err := x.Service.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
@@ -20,7 +20,7 @@ func listAccounts(x *exchange) error {
 
 func connect(x *exchange) error {
 	x.markBrowser()
-	address, err := x.Service.StartConnect(x.ctx, x.client, x.caller, x.r.PathValue("provider"))
+	address, err := x.Service.StartConnect(x.ctx, x.request, x.principal, x.r.PathValue("provider"))
 	x.reportProviderFault(err)
 	switch {
 	case err != nil:
@@ -33,8 +33,8 @@ func connect(x *exchange) error {
 
 func disconnect(x *exchange) error {
 	name := x.r.PathValue("provider")
-	err := x.Service.Disconnect(x.ctx, x.client, x.caller, name)
-	if name == x.caller.Method() {
+	err := x.Service.Disconnect(x.ctx, x.request, x.principal, name)
+	if name == x.principal.Method() {
 		return x.signedOut(err, x.site.Path("/login", "notice", "methodRemoved", "rd", x.site.Path("/account")))
 	}
 	return x.done(err, x.notice("/account", "disconnected"))

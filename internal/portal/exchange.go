@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/site"
 	"github.com/gatehouse/gatehouse/internal/text"
@@ -27,11 +28,11 @@ const (
 // An exchange is one request and its answer.
 type exchange struct {
 	*Portal
-	w      http.ResponseWriter
-	r      *http.Request
-	ctx    context.Context
-	client auth.Client
-	words  *text.Catalogue
+	w         http.ResponseWriter
+	r         *http.Request
+	ctx       context.Context
+	request   auth.RequestInfo
+	catalogue *text.Catalogue
 
 	scope site.Scope
 	// listed says that the request's host shares the sign-in.
@@ -40,8 +41,8 @@ type exchange struct {
 	// postsToItsPage says that a GET of the same address shows the form that was sent.
 	postsToItsPage bool
 
-	// caller is set by identify, and stays nil without a session.
-	caller *auth.Caller
+	// principal is set by identify, and stays nil without a session.
+	principal *auth.Principal
 	// typed holds the query and the form, for showing a page again.
 	typed url.Values
 	// problem is the refusal that the page being shown must explain.
@@ -52,14 +53,14 @@ func (p *Portal) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{Portal: p, w: w, r: r, ctx: r.Context(), typed: r.URL.Query(), wantsJSON: wantsJSON(r)}
 	x.scope, x.listed = p.site.ScopeOf(site.Hostname(r.Host))
 	cookie := func(name site.Cookie) string { return p.site.ReadCookie(r.Header, name, x.scope) }
-	x.client = auth.Client{
-		Address: p.Server.ClientAddress(r), UserAgent: r.UserAgent(), Language: r.Header.Get("Accept-Language"),
-		Session: cookie(site.SessionCookie), Known: cookie(site.KnownCookie), Factor: cookie(site.FactorCookie), Identity: cookie(site.IdentityCookie),
+	x.request = auth.RequestInfo{
+		IP: p.Server.ClientIP(r), UserAgent: r.UserAgent(), Language: r.Header.Get("Accept-Language"),
+		SessionCookie: cookie(site.SessionCookie), KnownCookie: cookie(site.KnownCookie), FactorCookie: cookie(site.FactorCookie), IdentityCookie: cookie(site.IdentityCookie),
 	}
 	if browser := cookie(site.BrowserCookie); len(browser) == secret.TokenLength {
-		x.client.Browser = browser
+		x.request.BrowserCookie = browser
 	}
-	x.words = p.Library.For(x.client.Language)
+	x.catalogue = p.Translations.For(x.request.Language)
 
 	header := w.Header()
 	header.Set("Cache-Control", "no-store")
@@ -111,11 +112,11 @@ func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site
 // identify sets caller if the request has a live session.
 func (x *exchange) identify() error {
 	token, _ := x.site.Token(x.r.Header, x.scope)
-	caller, err := x.Service.Authenticate(x.ctx, token, x.scope)
-	if x.caller = caller; err == nil {
-		x.client.Actor = caller.ID
+	principal, err := x.Service.AuthenticateSession(x.ctx, token, x.scope)
+	if x.principal = principal; err == nil {
+		x.request.Actor = principal.ID
 	}
-	if errors.Is(err, auth.ErrUnauthenticated) {
+	if errors.Is(err, errcode.Unauthenticated) {
 		return nil
 	}
 	return err
@@ -126,8 +127,8 @@ func signedIn(handle handler) handler {
 		if err := x.identify(); err != nil {
 			return err
 		}
-		if x.caller == nil {
-			return auth.ErrUnauthenticated
+		if x.principal == nil {
+			return errcode.Unauthenticated
 		}
 		return handle(x)
 	}
@@ -135,15 +136,15 @@ func signedIn(handle handler) handler {
 
 // markBrowser gives the browser its id, or keeps the one it has from expiring.
 func (x *exchange) markBrowser() {
-	x.client.Browser = cmp.Or(x.client.Browser, secret.NewToken())
-	x.setCookie(site.BrowserCookie, x.client.Browser, longCookie)
+	x.request.BrowserCookie = cmp.Or(x.request.BrowserCookie, secret.NewToken())
+	x.setCookie(site.BrowserCookie, x.request.BrowserCookie, longCookie)
 }
 
 func (x *exchange) setCookie(cookie site.Cookie, value string, lifetime time.Duration) {
 	x.site.SetCookie(x.w, cookie, x.scope, value, lifetime)
 }
 
-func (x *exchange) returnTo() string { return x.site.ReturnAddress(x.typed.Get("rd")) }
+func (x *exchange) returnTo() string { return x.site.ReturnURL(x.typed.Get("rd")) }
 
 // absolute makes a return address mean the same on the pages' host as it does here.
 func (x *exchange) absolute(returnTo string) string {
@@ -161,7 +162,7 @@ func (x *exchange) absolute(returnTo string) string {
 func signedInOrScript(handle handler) handler {
 	return func(x *exchange) (err error) {
 		token, _ := x.site.Token(x.r.Header, x.scope)
-		if x.caller, err = x.Service.Pass(x.ctx, auth.Ticket{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {
+		if x.principal, err = x.Service.Authenticate(x.ctx, auth.Credential{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {
 			return err
 		}
 		return handle(x)

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mfa"
 )
 
@@ -20,14 +21,14 @@ func showChallenge(x *exchange) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	challenge, err := x.Service.InspectChallenge(x.ctx, x.client, x.caller)
+	challenge, err := x.Service.InspectChallenge(x.ctx, x.request, x.principal)
 	switch {
-	case errors.Is(err, auth.ErrFlowExpired) && !x.wantsJSON:
+	case errors.Is(err, errcode.FlowExpired) && !x.wantsJSON:
 		return x.backTo("/login", err, x.returnTo())
 	case err != nil:
 		return err
-	case x.wantsJSON || !challenge.StepUp || x.caller == nil:
-	case x.caller.SecondFactor:
+	case x.wantsJSON || !challenge.StepUp || x.principal == nil:
+	case x.principal.SecondFactor:
 		return x.redirect(x.returnTo())
 	case !challenge.TOTP && !challenge.Passkey && !challenge.RecoveryCodes:
 		return showEnrolment(x)
@@ -37,24 +38,24 @@ func showChallenge(x *exchange) error {
 
 // showEnrolment is for someone who needs a second factor to go on, and has none.
 func showEnrolment(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.caller)
+	user, err := x.Service.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
-	if !x.Service.SignedInRecently(x.caller, &user) {
-		return auth.ErrSignInAgain
+	if !x.Service.SignedInRecently(x.principal, &user) {
+		return errcode.SignInAgain
 	}
-	return show(x, "enrol", linkPage{Email: user.Email})
+	return show(x, "enrol", emailLinkPage{Email: user.Email})
 }
 
 type answerForm struct {
-	auth.Answer
+	auth.SecondFactorForm
 	// Pending stands in for the cookie.
 	Pending string `json:"pending"`
 }
 
 func (x *exchange) resume(form answerForm) error {
-	x.client.Factor = cmp.Or(form.Pending, x.client.Factor)
+	x.request.FactorCookie = cmp.Or(form.Pending, x.request.FactorCookie)
 	return x.identify()
 }
 
@@ -62,23 +63,23 @@ func answerChallenge(x *exchange, form answerForm) error {
 	if err := x.resume(form); err != nil {
 		return err
 	}
-	return x.proceed(x.Service.PassSecondFactor(x.ctx, x.client, x.caller, form.Answer))
+	return x.proceed(x.Service.VerifySecondFactor(x.ctx, x.request, x.principal, form.SecondFactorForm))
 }
 
 func passkeyFactorOptions(x *exchange, form answerForm) error {
 	if err := x.resume(form); err != nil {
 		return err
 	}
-	return x.options(x.Service.BeginPasskeyFactor(x.ctx, x.client, x.caller))
+	return x.options(x.Service.BeginPasskeyFactor(x.ctx, x.request, x.principal))
 }
 
 func passkeyOptions(x *exchange) error {
 	x.markBrowser()
-	return x.options(x.Service.BeginPasskeySignIn(x.ctx, x.client))
+	return x.options(x.Service.BeginPasskeySignIn(x.ctx, x.request))
 }
 
 func passkeyEnrolmentOptions(x *exchange) error {
-	return x.options(x.Service.BeginPasskeyEnrolment(x.ctx, x.caller))
+	return x.options(x.Service.BeginPasskeyEnrolment(x.ctx, x.principal))
 }
 
 func (x *exchange) options(options json.RawMessage, err error) error {
@@ -88,8 +89,8 @@ func (x *exchange) options(options json.RawMessage, err error) error {
 	return writeJSON(x, http.StatusOK, options)
 }
 
-func loginWithPasskey(x *exchange, answer auth.Answer) error {
-	return x.proceed(x.Service.SignInWithPasskey(x.ctx, x.client, answer))
+func loginWithPasskey(x *exchange, answer auth.SecondFactorForm) error {
+	return x.proceed(x.Service.WithPasskey(x.ctx, x.request, answer))
 }
 
 type totpPage struct {
@@ -105,7 +106,7 @@ func (p totpPage) Key() string {
 }
 
 func showTOTP(x *exchange) error {
-	enrolment, err := x.Service.BeginTOTP(x.ctx, x.caller)
+	enrolment, err := x.Service.BeginTOTP(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
@@ -117,8 +118,8 @@ func showTOTP(x *exchange) error {
 	return show(x, "totp", totpPage{enrolment, template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(image)), template.URL(enrolment.Address)})
 }
 
-func confirmTOTP(x *exchange, answer auth.Answer) error {
-	return x.factorAdded(x.Service.ConfirmTOTP(x.ctx, x.client, x.caller, answer.Code))
+func confirmTOTP(x *exchange, answer auth.SecondFactorForm) error {
+	return x.factorAdded(x.Service.ConfirmTOTP(x.ctx, x.request, x.principal, answer.Code))
 }
 
 type passkeyForm struct {
@@ -127,12 +128,12 @@ type passkeyForm struct {
 }
 
 func addPasskey(x *exchange, form passkeyForm) error {
-	name := cmp.Or(strings.TrimSpace(form.Name), helpers{x}.Device(x.client.UserAgent))
-	return x.factorAdded(x.Service.AddPasskey(x.ctx, x.client, x.caller, name, form.Credential))
+	name := cmp.Or(strings.TrimSpace(form.Name), helpers{x}.Device(x.request.UserAgent))
+	return x.factorAdded(x.Service.AddPasskey(x.ctx, x.request, x.principal, name, form.Credential))
 }
 
 func renewRecoveryCodes(x *exchange) error {
-	return x.factorAdded(x.Service.RenewRecoveryCodes(x.ctx, x.client, x.caller))
+	return x.factorAdded(x.Service.RenewRecoveryCodes(x.ctx, x.request, x.principal))
 }
 
 type recoveryPage struct {
@@ -161,13 +162,13 @@ func (x *exchange) factorAdded(codes []string, err error) error {
 }
 
 func removeTOTP(x *exchange) error {
-	return x.done(x.Service.RemoveTOTP(x.ctx, x.client, x.caller), x.notice("/account", "factorsChanged"))
+	return x.done(x.Service.RemoveTOTP(x.ctx, x.request, x.principal), x.notice("/account", "factorsChanged"))
 }
 
 func renamePasskey(x *exchange, form nameForm) error {
-	return x.done(x.Service.RenamePasskey(x.ctx, x.client, x.caller, x.r.PathValue("id"), form.Name), x.notice("/account", "saved"))
+	return x.done(x.Service.RenamePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id"), form.Name), x.notice("/account", "saved"))
 }
 
 func removePasskey(x *exchange) error {
-	return x.done(x.Service.RemovePasskey(x.ctx, x.client, x.caller, x.r.PathValue("id")), x.notice("/account", "factorsChanged"))
+	return x.done(x.Service.RemovePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "factorsChanged"))
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
@@ -16,10 +17,10 @@ func handoff(x *exchange) error {
 	if x.scope == site.MainScope {
 		return signedIn(with(offerHandoff))(x)
 	}
-	outcome, err := x.Service.AcceptHandoff(x.ctx, x.client, x.scope, x.typed.Get("code"))
-	if errors.Is(err, auth.ErrFlowExpired) || errors.Is(err, auth.ErrUnauthenticated) {
+	outcome, err := x.Service.AcceptHandoff(x.ctx, x.request, x.scope, x.typed.Get("code"))
+	if errors.Is(err, errcode.FlowExpired) || errors.Is(err, errcode.Unauthenticated) {
 		// Starting again unasked would loop for ever in a browser that refuses cookies.
-		x.showProblem(auth.ErrFlowExpired, problemPage{Code: auth.ErrFlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
+		x.showProblem(errcode.FlowExpired, problemPage{Code: errcode.FlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
 		return nil
 	}
 	if err != nil {
@@ -30,7 +31,7 @@ func handoff(x *exchange) error {
 }
 
 func offerHandoff(x *exchange, request auth.HandoffRequest) error {
-	target, err := x.Service.OfferHandoff(x.ctx, x.caller, request)
+	target, err := x.Service.OfferHandoff(x.ctx, x.principal, request)
 	if err != nil {
 		return err
 	}

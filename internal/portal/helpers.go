@@ -12,6 +12,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // helpers are the functions that templates can call.
@@ -21,11 +22,11 @@ type helpers struct {
 
 // T returns a message from the catalogue. Every message may use {site}.
 func (h helpers) T(key string, namesAndValues ...string) string {
-	return h.x.words.Get(key, append(namesAndValues, "site", h.x.site.Name)...)
+	return h.x.catalogue.Get(key, append(namesAndValues, "site", h.x.site.Name)...)
 }
 
-func (h helpers) Language() string  { return h.x.words.Language }
-func (h helpers) Direction() string { return h.x.words.Direction }
+func (h helpers) Language() string  { return h.x.catalogue.Language }
+func (h helpers) Direction() string { return h.x.catalogue.Direction }
 func (h helpers) SiteName() string  { return h.x.site.Name }
 
 // Path returns a route's address with a query of names and values.
@@ -43,7 +44,7 @@ func (h helpers) Under(route string) bool {
 
 // IsAdmin is for showing links. It grants nothing.
 func (h helpers) IsAdmin() bool {
-	return h.x.caller != nil && slices.Contains(h.x.caller.Roles, account.AdminRole)
+	return h.x.principal != nil && slices.Contains(h.x.principal.Roles, account.AdminRole)
 }
 
 // Join lists words as people type them.
@@ -53,12 +54,12 @@ func (helpers) Join(words []string) string { return strings.Join(words, ", ") }
 func (helpers) Segment(id string) string { return url.PathEscape(id) }
 
 func (h helpers) Asset(name string) string {
-	return h.x.site.Path("/assets/"+name, "v", h.x.Look.assets[name].version)
+	return h.x.site.Path("/assets/"+name, "v", h.x.Theme.assets[name].version)
 }
 
 // Logo returns the address of the operator's logo, if there is one.
 func (h helpers) Logo() string {
-	if _, ok := h.x.Look.assets[logoAsset]; !ok {
+	if _, ok := h.x.Theme.assets[logoAsset]; !ok {
 		return ""
 	}
 	return h.Asset(logoAsset)
@@ -67,7 +68,7 @@ func (h helpers) Logo() string {
 // Stylesheets returns the addresses of those that hold the operator's accent colour and CSS.
 func (h helpers) Stylesheets() (addresses []string) {
 	for _, name := range []string{themeAsset, cssAsset} {
-		if _, ok := h.x.Look.assets[name]; ok {
+		if _, ok := h.x.Theme.assets[name]; ok {
 			addresses = append(addresses, h.Asset(name))
 		}
 	}
@@ -81,7 +82,7 @@ func (h helpers) Typed(field string) string { return h.x.typed.Get(field) }
 func (h helpers) ReturnTo() string { return h.x.returnTo() }
 
 // Refused reports whether the page is shown because of that error code.
-func (h helpers) Refused(code auth.Code) bool { return errors.Is(h.x.problem, code) }
+func (h helpers) Refused(code errcode.Code) bool { return errors.Is(h.x.problem, code) }
 
 func (h helpers) Passwords() bool          { return h.x.config.Passwords }
 func (h helpers) Passkeys() bool           { return h.x.Service.HasPasskeys() }
@@ -91,13 +92,13 @@ func (h helpers) OrgRequired() bool        { return h.x.config.Organizations == 
 func (h helpers) CanRegister() bool        { return h.x.Service.CanRegister() == nil }
 func (h helpers) CanReset() bool           { return h.x.Service.CanMailPasswordLinks() == nil }
 func (h helpers) MinPasswordLength() int   { return h.x.config.MinPasswordLength }
-func (h helpers) LastUsed(m string) bool   { return h.x.client.LastMethod() == m }
+func (h helpers) LastUsed(m string) bool   { return h.x.request.LastMethod() == m }
 func (h helpers) Date(at time.Time) string { return at.UTC().Format(h.T("format.date")) }
 func (h helpers) Time(at time.Time) string { return at.UTC().Format(h.T("format.time")) }
 
 // Method returns what people call a sign-in method.
 func (h helpers) Method(name string) string {
-	if key := "method." + name; h.x.words.Has(key) {
+	if key := "method." + name; h.x.catalogue.Has(key) {
 		return h.T(key)
 	}
 	return h.x.config.Label(name)
@@ -105,7 +106,7 @@ func (h helpers) Method(name string) string {
 
 // Event returns what people call a kind of audit event.
 func (h helpers) Event(kind string) string {
-	if key := "event." + kind; h.x.words.Has(key) {
+	if key := "event." + kind; h.x.catalogue.Has(key) {
 		return h.T(key)
 	}
 	return kind

@@ -5,10 +5,11 @@ import (
 	"strings"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 const (
-	errFilter auth.Code = "InvalidFilter"
+	errFilter errcode.Code = "InvalidFilter"
 
 	defaultPageSize = 50
 	maxPageSize     = 500
@@ -62,7 +63,7 @@ func paged[Row any](x *exchange, rows []Row, size int, cursor string, key func(R
 // showList keeps a page's filter on the screen when it is refused.
 func showList[Page any](x *exchange, name string, page Page, err error) error {
 	if err != nil {
-		if code := auth.CodeOf(err); x.wantsJSON || needsSignIn(err) || code == auth.ErrForbidden || code == auth.ErrUnavailable || code == auth.ErrOrgsOff {
+		if code := errcode.Of(err); x.wantsJSON || needsSignIn(err) || code == errcode.Forbidden || code == errcode.Unavailable || code == errcode.OrgsOff {
 			return err
 		}
 		x.problem = err

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 func TestTheManualGivesEachErrorCodeItsStatus(t *testing.T) {
@@ -20,7 +20,7 @@ func TestTheManualGivesEachErrorCodeItsStatus(t *testing.T) {
 	manual := sure(os.ReadFile("../../docs/api.md"))
 	for key := range messages {
 		code, isError := strings.CutPrefix(key, "error.")
-		status := StatusOf(auth.Code(code))
+		status := StatusOf(errcode.Code(code))
 		if row := fmt.Sprintf("\n\\| %d \\| [^|]*`%s`", status, code); isError && code != "Unknown" && !regexp.MustCompile(row).Match(manual) {
 			t.Errorf("docs/api.md has no row for %d %s", status, code)
 		}

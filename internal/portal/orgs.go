@@ -21,15 +21,15 @@ type orgsPage struct {
 }
 
 func showOrgs(x *exchange) error {
-	orgs, err := x.Service.Orgs(x.ctx, x.caller)
+	orgs, err := x.Service.ListOrgs(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
-	return show(x, "orgs", orgsPage{Organizations: orgs, Current: x.caller.Org.Org})
+	return show(x, "orgs", orgsPage{Organizations: orgs, Current: x.principal.Org.Org})
 }
 
 func createOrg(x *exchange, form nameForm) error {
-	org, err := x.Service.CreateOrg(x.ctx, x.client, x.caller, form.Name)
+	org, err := x.Service.CreateOrg(x.ctx, x.request, x.principal, form.Name)
 	if err == nil && x.wantsJSON {
 		return writeJSON(x, http.StatusCreated, auth.OrgSummary{ID: org.ID, Name: org.Name, Role: account.OrgOwner})
 	}
@@ -41,11 +41,11 @@ func switchOrg(x *exchange, form returning) error {
 	if form.ReturnTo != "" {
 		next = x.returnTo()
 	}
-	return x.done(x.Service.SwitchOrg(x.ctx, x.caller, x.org()), next)
+	return x.done(x.Service.SwitchOrg(x.ctx, x.principal, x.org()), next)
 }
 
 type orgPage struct {
-	auth.Roster
+	auth.OrgDetails
 	// Route is the page's own, which its forms post under.
 	Route string         `json:"-"`
 	Me    account.UserID `json:"-"`
@@ -54,20 +54,20 @@ type orgPage struct {
 }
 
 func showOrg(x *exchange) error {
-	roster, err := x.Service.Roster(x.ctx, x.caller, x.org())
+	roster, err := x.Service.ShowOrg(x.ctx, x.principal, x.org())
 	if err != nil {
 		return err
 	}
 	roles := slices.DeleteFunc(account.OrgRoles(), func(role account.OrgRole) bool { return !roster.Role.Manages(role) })
-	return show(x, "org", orgPage{Roster: roster, Route: x.filledIn("/orgs/{org}"), Me: x.caller.ID, Grantable: roles})
+	return show(x, "org", orgPage{OrgDetails: roster, Route: x.filledIn("/orgs/{org}"), Me: x.principal.ID, Grantable: roles})
 }
 
 func renameOrg(x *exchange, form nameForm) error {
-	return x.done(x.Service.RenameOrg(x.ctx, x.client, x.caller, x.org(), form.Name), x.orgNotice(x.org(), "saved"))
+	return x.done(x.Service.RenameOrg(x.ctx, x.request, x.principal, x.org(), form.Name), x.orgNotice(x.org(), "saved"))
 }
 
 func deleteOrg(x *exchange) error {
-	return x.done(x.Service.DeleteOrg(x.ctx, x.client, x.caller, x.org()), x.notice("/orgs", "orgDeleted"))
+	return x.done(x.Service.DeleteOrg(x.ctx, x.request, x.principal, x.org()), x.notice("/orgs", "orgDeleted"))
 }
 
 type memberForm struct {
@@ -76,22 +76,22 @@ type memberForm struct {
 }
 
 func inviteMember(x *exchange, form memberForm) error {
-	return x.done(x.Service.InviteMember(x.ctx, x.client, x.caller, x.org(), form.Email, form.Role), x.orgNotice(x.org(), "invited"))
+	return x.done(x.Service.InviteMember(x.ctx, x.request, x.principal, x.org(), form.Email, form.Role), x.orgNotice(x.org(), "invited"))
 }
 
 func revokeInvitation(x *exchange) error {
-	return x.done(x.Service.RevokeInvitation(x.ctx, x.client, x.caller, x.org(), x.r.PathValue("id")), x.orgNotice(x.org(), "invitationRevoked"))
+	return x.done(x.Service.RevokeInvitation(x.ctx, x.request, x.principal, x.org(), x.r.PathValue("id")), x.orgNotice(x.org(), "invitationRevoked"))
 }
 
 func setMemberRole(x *exchange, form memberForm) error {
 	member := account.UserID(x.r.PathValue("user"))
-	return x.done(x.Service.SetMemberRole(x.ctx, x.client, x.caller, x.org(), member, form.Role), x.orgNotice(x.org(), "saved"))
+	return x.done(x.Service.SetMemberRole(x.ctx, x.request, x.principal, x.org(), member, form.Role), x.orgNotice(x.org(), "saved"))
 }
 
 func removeMember(x *exchange) error {
 	member, next := account.UserID(x.r.PathValue("user")), x.orgNotice(x.org(), "memberRemoved")
-	if member == x.caller.ID {
+	if member == x.principal.ID {
 		next = x.notice("/orgs", "orgLeft")
 	}
-	return x.done(x.Service.RemoveMember(x.ctx, x.client, x.caller, x.org(), member), next)
+	return x.done(x.Service.RemoveMember(x.ctx, x.request, x.principal, x.org(), member), next)
 }

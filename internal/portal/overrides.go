@@ -32,14 +32,14 @@ var pageData = map[string]any{
 	"admin-user":        view[userPage]{},
 	"admin-users":       view[usersPage]{},
 	"challenge":         view[auth.Challenge]{},
-	"complete":          view[auth.HeldSignup]{},
+	"complete":          view[auth.PendingSignup]{},
 	"confirm-email":     view[confirmEmailPage]{},
-	"enrol":             view[linkPage]{},
+	"enrol":             view[emailLinkPage]{},
 	"forbidden":         view[forbiddenPage]{},
-	"forgot":            view[linkPage]{},
+	"forgot":            view[emailLinkPage]{},
 	"inbox":             view[inboxPage]{},
 	"invitation":        view[invitationPage]{},
-	"link":              view[heldLinkPage]{},
+	"link":              view[pendingLinkPage]{},
 	"login":             view[loginPage]{},
 	"logout":            view[logoutPage]{},
 	"new-token":         view[tokenJSON]{},
@@ -48,12 +48,12 @@ var pageData = map[string]any{
 	"problem":           view[problemPage]{},
 	"recovery":          view[recoveryPage]{},
 	"register":          view[registerPage]{},
-	"resend":            view[linkPage]{},
-	"reset":             view[linkPage]{},
-	"setup":             view[linkPage]{},
+	"resend":            view[emailLinkPage]{},
+	"reset":             view[emailLinkPage]{},
+	"setup":             view[emailLinkPage]{},
 	"tokens":            view[tokensPage]{},
 	"totp":              view[totpPage]{},
-	"verify":            view[linkPage]{},
+	"verify":            view[emailLinkPage]{},
 }
 
 // An override is an operator's template.
@@ -91,7 +91,7 @@ func hasBody(parsed *template.Template) bool {
 
 // Override replaces templates with an operator's files of the same names. It
 // refuses one that could fail on any page, in any branch.
-func (l *Look) Override(paths []string, words *text.Catalogue) error {
+func (t *Theme) Override(paths []string, words *text.Catalogue) error {
 	overrides := map[string]override{}
 	for _, path := range paths {
 		name := strings.ToLower(filepath.Base(path))
@@ -99,7 +99,7 @@ func (l *Look) Override(paths []string, words *text.Catalogue) error {
 		if err != nil {
 			return err
 		}
-		if err := l.checkFile(name, source, words); err != nil {
+		if err := t.checkFile(name, source, words); err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 		overrides[name] = override{path, source}
@@ -107,7 +107,7 @@ func (l *Look) Override(paths []string, words *text.Catalogue) error {
 	if err := checkDefinitions(overrides); err != nil {
 		return err
 	}
-	for _, name := range slices.Sorted(maps.Keys(l.pages)) {
+	for _, name := range slices.Sorted(maps.Keys(t.pages)) {
 		page, err := parsePage(name+".html", overrides)
 		if err == nil {
 			err = checkPage(page, pageData[name])
@@ -116,7 +116,7 @@ func (l *Look) Override(paths []string, words *text.Catalogue) error {
 			// An open tag in one file is noticed in the next, so all are named.
 			return fmt.Errorf("the page %s, made with %s: %w", name, pathsFor(name+".html", overrides), err)
 		}
-		l.pages[name] = parseOnUse(name+".html", overrides)
+		t.pages[name] = parseOnUse(name+".html", overrides)
 	}
 	return nil
 }
@@ -139,12 +139,12 @@ var (
 )
 
 // checkFile finds the slips that would give no error, only a wrong page.
-func (l *Look) checkFile(name, source string, words *text.Catalogue) error {
+func (t *Theme) checkFile(name, source string, words *text.Catalogue) error {
 	page, isHTML := strings.CutSuffix(name, ".html")
 	shared := slices.Contains(sharedTemplates, name)
-	if !isHTML || (!shared && l.pages[page] == nil) {
+	if !isHTML || (!shared && t.pages[page] == nil) {
 		return fmt.Errorf("no template has this name; there are mail.html, mail.txt, %s, %s.html",
-			strings.Join(sharedTemplates, ", "), strings.Join(slices.Sorted(maps.Keys(l.pages)), ".html, "))
+			strings.Join(sharedTemplates, ", "), strings.Join(slices.Sorted(maps.Keys(t.pages)), ".html, "))
 	}
 	alone, err := template.New(name).Parse(source)
 	switch {
@@ -159,7 +159,7 @@ func (l *Look) checkFile(name, source string, words *text.Catalogue) error {
 	}
 	for _, at := range namedByLiteral.FindAllStringSubmatchIndex(source, -1) {
 		helper, key := source[at[2]:at[3]], source[at[4]:at[5]]
-		if _, isAsset := l.assets[key]; helper == "Asset" && !isAsset {
+		if _, isAsset := t.assets[key]; helper == "Asset" && !isAsset {
 			return fmt.Errorf("line %d: there is no asset %q", text.LineAt(source, at[0]), key)
 		}
 		if helper == "T" && !words.Has(key) {

@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/text"
 )
 
-func overrideWith(t *testing.T, look *Look, files map[string]string) error {
+func overrideWith(t *testing.T, theme *Theme, files map[string]string) error {
 	t.Helper()
 	folder := t.TempDir()
 	for name, source := range files {
@@ -19,14 +19,14 @@ func overrideWith(t *testing.T, look *Look, files map[string]string) error {
 			t.Fatal(err)
 		}
 	}
-	return look.Override(sure(text.ListFolder(folder)), sure(text.Load()).For(""))
+	return theme.Override(sure(text.ListFolder(folder)), sure(text.Load()).For(""))
 }
 
 // This also shows that no built-in template names a field or a message that is not there.
 func TestCopiesOfTheBuiltInTemplatesAreAccepted(t *testing.T) {
 	t.Parallel()
-	look, files := sure(LoadLook()), map[string]string{}
-	for name := range look.pages {
+	theme, files := sure(LoadTheme()), map[string]string{}
+	for name := range theme.pages {
 		if pageData[name] == nil {
 			t.Fatalf("pageData lacks %s", name)
 		}
@@ -34,7 +34,7 @@ func TestCopiesOfTheBuiltInTemplatesAreAccepted(t *testing.T) {
 	for _, path := range sure(fs.Glob(builtIn, "templates/*")) {
 		files[filepath.Base(path)] = string(sure(builtIn.ReadFile(path)))
 	}
-	if err := overrideWith(t, look, files); err != nil {
+	if err := overrideWith(t, theme, files); err != nil {
 		t.Error(err)
 	}
 }
@@ -42,7 +42,7 @@ func TestCopiesOfTheBuiltInTemplatesAreAccepted(t *testing.T) {
 func TestAnOverrideReplacesWhatItDefines(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
-	err := overrideWith(t, s.Look, map[string]string{
+	err := overrideWith(t, s.Theme, map[string]string{
 		"layout.html": `<html><body class="ours">{{template "title" .}} | {{template "content" .}}</body></html>`,
 		"parts.html":  `{{define "email"}}<input name="email" class="our-field">{{end}}`,
 		"login.html":  "\ufeff{{define \"title\"}}Ahoy {{.SiteName}}{{end}}\r\n",
@@ -60,7 +60,7 @@ func TestAnOverrideReplacesWhatItDefines(t *testing.T) {
 
 func TestABrokenTemplateIsRefusedWithFileAndCause(t *testing.T) {
 	t.Parallel()
-	look := sure(LoadLook())
+	theme := sure(LoadTheme())
 	for _, c := range [][3]string{
 		{"signin.html", "hello", "no template has this name"},
 		{"login.tmpl", "hello", "no template has this name"},
@@ -84,7 +84,7 @@ func TestABrokenTemplateIsRefusedWithFileAndCause(t *testing.T) {
 		{"layout.html", "<html></html>", "never shows the page"},
 		{"layout.html", `{{.Page.User}}{{template "content" .}}`, "the page activity"},
 	} {
-		if err := overrideWith(t, look, map[string]string{c[0]: c[1]}); err == nil || !strings.Contains(err.Error(), "/"+c[0]) || !strings.Contains(err.Error(), c[2]) {
+		if err := overrideWith(t, theme, map[string]string{c[0]: c[1]}); err == nil || !strings.Contains(err.Error(), "/"+c[0]) || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%s holding %q: got %v, want %s", c[0], c[1], err, c[2])
 		}
 	}

@@ -12,32 +12,33 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 	"github.com/gatehouse/gatehouse/internal/text"
 )
 
 // Server is what only the surrounding server knows about a request.
 type Server interface {
-	// ClientAddress is the client's, as far as trusted proxies vouch for it.
-	ClientAddress(r *http.Request) netip.Addr
+	// ClientIP is the client's, as far as trusted proxies vouch for it.
+	ClientIP(r *http.Request) netip.Addr
 	// FromTrustedProxy reports whether the peer's forwarded headers may be believed.
 	FromTrustedProxy(r *http.Request) bool
 	// SkipLog keeps a request out of the access log.
 	SkipLog(r *http.Request)
 }
 
-// Parts is what a portal works with.
-type Parts struct {
-	Service *auth.Service
-	Server  Server
-	Library *text.Library
-	Look    *Look
-	Logger  *zap.Logger
+// Dependencies is what a portal works with.
+type Dependencies struct {
+	Service      *auth.Service
+	Server       Server
+	Translations *text.Translations
+	Theme        *Theme
+	Logger       *zap.Logger
 }
 
 // A Portal is an http.Handler for the paths that it Owns.
 type Portal struct {
-	Parts
+	Dependencies
 	config  *auth.Config
 	site    *site.Site
 	mux     *http.ServeMux
@@ -48,10 +49,10 @@ type Portal struct {
 }
 
 // New returns a portal with its routes in place.
-func New(parts Parts) (*Portal, error) {
-	config := parts.Service.Config()
+func New(deps Dependencies) (*Portal, error) {
+	config := deps.Service.Config()
 	p := &Portal{
-		Parts: parts, config: config, site: config.Site, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(),
+		Dependencies: deps, config: config, site: config.Site, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(),
 		policy: contentPolicy(config), callbacks: map[string]http.Handler{},
 	}
 	p.addRoutes()
@@ -116,7 +117,7 @@ func (p *Portal) serve(where reach, handle handler) http.Handler {
 func (x *exchange) dispatch(where reach, handle handler) error {
 	switch {
 	case where != anyHost && !x.listed:
-		return auth.ErrHostNotListed
+		return errcode.HostNotListed
 	case where == pagesHost && !x.onPagesHost() && x.isRead():
 		return x.redirect(x.site.Origin.String() + x.r.URL.RequestURI())
 	case where == pagesHost && !x.onPagesHost():
@@ -129,7 +130,7 @@ func (x *exchange) dispatch(where reach, handle handler) error {
 func sameOrigin(handle handler) handler {
 	return func(x *exchange) error {
 		if x.origins.Check(x.r) != nil && !x.fromAllowedOrigin() {
-			return errCrossOrigin
+			return errcode.CrossOrigin
 		}
 		return handle(x)
 	}
@@ -182,7 +183,7 @@ func unrouted(x *exchange) error {
 		}
 	}
 	if allowed == nil {
-		return auth.ErrNotFound
+		return errcode.NotFound
 	}
 	x.w.Header().Set("Allow", strings.Join(allowed, ", "))
 	return errMethod

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
@@ -15,26 +16,26 @@ type urlJSON struct {
 	URL string `json:"url"`
 }
 
-func (x *exchange) beginTrip(name string, form auth.ProviderStart) (string, error) {
+func (x *exchange) redirectToProvider(name string, form auth.ProviderStart) (string, error) {
 	if x.config.Provider(name) == nil {
-		return "", auth.ErrProviderOff
+		return "", errcode.ProviderOff
 	}
 	x.markBrowser()
-	address, err := x.Service.StartProvider(x.ctx, x.client, name, form)
+	address, err := x.Service.StartProvider(x.ctx, x.request, name, form)
 	x.reportProviderFault(err)
 	return address, err
 }
 
 // reportProviderFault logs as an error what needs the operator, such as an outage or a wrong client secret.
 func (x *exchange) reportProviderFault(err error) {
-	if errors.Is(err, auth.ErrProviderDown) || errors.Is(err, auth.ErrProviderAnswer) {
+	if errors.Is(err, errcode.ProviderDown) || errors.Is(err, errcode.ProviderResponse) {
 		x.report(err)
 	}
 }
 
 func startProvider(name string) handler {
 	return with(func(x *exchange, form auth.ProviderStart) error {
-		address, err := x.beginTrip(name, form)
+		address, err := x.redirectToProvider(name, form)
 		if err != nil {
 			return x.backTo("/login", err, x.returnTo())
 		}
@@ -44,7 +45,7 @@ func startProvider(name string) handler {
 
 func providerURL(name string) handler {
 	return with(func(x *exchange, form auth.ProviderStart) error {
-		address, err := x.beginTrip(name, form)
+		address, err := x.redirectToProvider(name, form)
 		if err != nil {
 			return err
 		}
@@ -54,8 +55,8 @@ func providerURL(name string) handler {
 
 // backTo takes a provider's failure to the page on which the person can try something else.
 func (x *exchange) backTo(route string, err error, returnTo string) error {
-	code := auth.CodeOf(err)
-	if code == auth.ErrProviderOff || code == auth.ErrTooManyRequests || code == auth.ErrUnavailable {
+	code := errcode.Of(err)
+	if code == errcode.ProviderOff || code == errcode.TooManyRequests || code == errcode.Unavailable {
 		return err
 	}
 	if returnTo == "/" {
@@ -69,7 +70,7 @@ func providerCallback(name string) handler {
 		x.Server.SkipLog(x.r)
 		switch {
 		case x.config.Provider(name) == nil:
-			return auth.ErrProviderOff
+			return errcode.ProviderOff
 		case x.r.Method == http.MethodPost:
 			return with(repeatAsGet)(x)
 		case x.r.Method != http.MethodGet:
@@ -80,7 +81,7 @@ func providerCallback(name string) handler {
 			return err
 		}
 		x.wantsJSON = false // only browsers come back from a provider
-		outcome, err := x.Service.FinishProvider(x.ctx, x.client, x.caller, name, x.typed)
+		outcome, err := x.Service.FinishProvider(x.ctx, x.request, x.principal, name, x.typed)
 		x.reportProviderFault(err)
 		switch {
 		case err != nil && outcome.Next == auth.Connected:
@@ -104,8 +105,8 @@ func repeatAsGet(x *exchange, _ struct{}) error {
 	return x.redirect(x.r.URL.EscapedPath() + "?" + query.Encode())
 }
 
-type heldLinkPage struct {
-	auth.HeldLink
+type pendingLinkPage struct {
+	auth.PendingLink
 	HasPassword bool             `json:"-"`
 	HasPasskey  bool             `json:"-"`
 	Providers   []providerButton `json:"-"`
@@ -115,39 +116,39 @@ func showLink(x *exchange) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	held, err := x.Service.InspectHeldLink(x.ctx, x.client, x.caller)
+	held, err := x.Service.InspectPendingLink(x.ctx, x.request, x.principal)
 	if err != nil {
 		return err
 	}
 	// Signing in by another method leads back here, where one button is then enough.
 	x.typed.Set("rd", x.site.Path("/oauth/link"))
 	has := func(method string) bool { return slices.Contains(held.Methods, method) }
-	return show(x, "link", heldLinkPage{
-		HeldLink: held, HasPassword: has(account.PasswordMethod), HasPasskey: has(account.PasskeyMethod),
+	return show(x, "link", pendingLinkPage{
+		PendingLink: held, HasPassword: has(account.PasswordMethod), HasPasskey: has(account.PasskeyMethod),
 		Providers: slices.DeleteFunc(x.providerButtons(x.returnTo(), ""), func(button providerButton) bool { return !has(button.Name) }),
 	})
 }
 
-func confirmLink(x *exchange, form auth.Credentials) error {
+func confirmLink(x *exchange, form auth.PasswordForm) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	return x.leaveWaitingRoom(x.Service.ConfirmLink(x.ctx, x.client, x.caller, form.Password))
+	return x.clearPendingSignIn(x.Service.ConfirmLink(x.ctx, x.request, x.principal, form.Password))
 }
 
 func showComplete(x *exchange) error {
-	held, err := x.Service.InspectHeldSignup(x.ctx, x.client)
+	held, err := x.Service.InspectPendingSignup(x.ctx, x.request)
 	if err != nil {
 		return err
 	}
 	return show(x, "complete", held)
 }
 
-func complete(x *exchange, details auth.Details) error {
-	return x.leaveWaitingRoom(x.Service.CompleteSignup(x.ctx, x.client, details))
+func complete(x *exchange, details auth.SignupDetails) error {
+	return x.clearPendingSignIn(x.Service.CompleteSignup(x.ctx, x.request, details))
 }
 
-func (x *exchange) leaveWaitingRoom(outcome auth.Outcome, err error) error {
+func (x *exchange) clearPendingSignIn(outcome auth.Outcome, err error) error {
 	if err == nil {
 		x.setCookie(site.IdentityCookie, "", 0)
 	}
@@ -167,7 +168,7 @@ func (x *exchange) providerButtons(returnTo, invite string) []providerButton {
 	buttons := []providerButton{}
 	for _, p := range x.config.Providers {
 		buttons = append(buttons, providerButton{
-			Name: p.Name, Label: p.Label, Kind: p.Kind, LastUsed: x.client.LastMethod() == p.Name,
+			Name: p.Name, Label: p.Label, Kind: p.Kind, LastUsed: x.request.LastMethod() == p.Name,
 			Start: x.site.Path("/"+p.Name+"/start", "rd", returnTo, "invite", invite),
 		})
 	}

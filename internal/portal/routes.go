@@ -13,7 +13,7 @@ var BuiltInProviders = []string{"google", "github", "apple"}
 // ReservedNames are those that a provider cannot have: they start other routes, or name other methods.
 var ReservedNames = []string{
 	"account", "accounts", "admin", "assets", "mfa", "oauth", "orgs", "verify",
-	account.PasswordMethod, account.PasskeyMethod, account.LinkMethod, account.TokenMethod,
+	account.PasswordMethod, account.PasskeyMethod, account.EmailLinkMethod, account.TokenMethod,
 }
 
 // docs/api.md describes these.

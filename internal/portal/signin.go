@@ -23,17 +23,17 @@ func showLogin(x *exchange) error {
 	}
 	wantsForm := x.wantsJSON || x.problem != nil || x.typed.Has("reauth") || x.typed.Has("error")
 	switch {
-	case x.caller != nil && !wantsForm:
+	case x.principal != nil && !wantsForm:
 		return x.redirect(x.returnTo())
 	case x.scope != site.MainScope:
 		x.markBrowser()
-		return x.redirect(x.Service.RequestHandoff(x.client, x.absolute(x.returnTo())))
+		return x.redirect(x.Service.RequestHandoff(x.request, x.absolute(x.returnTo())))
 	case !x.onPagesHost():
 		return x.redirect(x.site.URL("/login", "rd", x.absolute(x.returnTo())))
 	}
 	page := loginPage{Password: x.config.Passwords, Passkey: x.Service.HasPasskeys(), Providers: x.providerButtons(x.returnTo(), "")}
-	if x.caller != nil && x.typed.Get("reauth") != "" {
-		page.Again = x.caller.Email
+	if x.principal != nil && x.typed.Get("reauth") != "" {
+		page.Again = x.principal.Email
 	}
 	if x.isRead() {
 		// Marking it here keeps two tabs that start at once from each setting their own.
@@ -42,8 +42,8 @@ func showLogin(x *exchange) error {
 	return show(x, "login", page)
 }
 
-func login(x *exchange, form auth.Credentials) error {
-	return x.proceed(x.Service.SignIn(x.ctx, x.client, form))
+func login(x *exchange, form auth.PasswordForm) error {
+	return x.proceed(x.Service.WithPassword(x.ctx, x.request, form))
 }
 
 type logoutPage struct {
@@ -54,10 +54,10 @@ func showLogout(x *exchange) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	if x.caller == nil {
+	if x.principal == nil {
 		return x.redirect(x.afterSignOut())
 	}
-	return show(x, "logout", logoutPage{Email: x.caller.Email})
+	return show(x, "logout", logoutPage{Email: x.principal.Email})
 }
 
 // A returning form says only where to go next.
@@ -75,8 +75,8 @@ type logoutForm struct {
 // cookie, since the session has not ended.
 func logout(x *exchange, form logoutForm) error {
 	err := x.identify()
-	if err == nil && x.caller != nil {
-		err = x.Service.SignOut(x.ctx, x.client, x.caller)
+	if err == nil && x.principal != nil {
+		err = x.Service.SignOut(x.ctx, x.request, x.principal)
 	}
 	if form.Direct != "" {
 		return x.signedOut(err, x.returnTo())
@@ -85,7 +85,7 @@ func logout(x *exchange, form logoutForm) error {
 }
 
 func logoutAll(x *exchange) error {
-	return x.signedOut(x.Service.SignOutEverywhere(x.ctx, x.client, x.caller), x.afterSignOut())
+	return x.signedOut(x.Service.SignOutEverywhere(x.ctx, x.request, x.principal), x.afterSignOut())
 }
 
 func (x *exchange) signedOut(err error, target string) error {
@@ -106,11 +106,11 @@ func (x *exchange) afterSignOut() string {
 }
 
 func me(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.caller)
+	user, err := x.Service.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
-	return writeJSON(x, http.StatusOK, sessionJSON{User: describeUser(user, x.caller.Roles)})
+	return writeJSON(x, http.StatusOK, sessionJSON{User: describeUser(user, x.principal.Roles)})
 }
 
 func toAccount(x *exchange) error { return x.redirect(x.site.Path("/account")) }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // A tokenForm is the button on the page behind an emailed link.
@@ -13,23 +14,23 @@ type tokenForm struct {
 	Token string `json:"token"`
 }
 
-// A linkPage is what an emailed link is about.
-type linkPage struct {
+// An emailLinkPage is what an emailed link is about.
+type emailLinkPage struct {
 	Email         account.Email `json:"email,omitempty"`
 	NeedsPassword bool          `json:"needsPassword,omitempty"`
 }
 
 func showSetup(x *exchange) error {
-	if err := x.Service.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, auth.ErrLinkExpired) {
+	if err := x.Service.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
 		return errSetupOver
 	} else if err != nil {
 		return err
 	}
-	return show(x, "setup", linkPage{})
+	return show(x, "setup", emailLinkPage{})
 }
 
 func setup(x *exchange, form auth.FirstAdmin) error {
-	return x.proceed(x.Service.CreateFirstAdmin(x.ctx, x.client, form))
+	return x.proceed(x.Service.CreateFirstAdmin(x.ctx, x.request, form))
 }
 
 type registerPage struct {
@@ -52,39 +53,39 @@ func showRegister(x *exchange) error {
 
 func register(x *exchange, form auth.Registration) error {
 	x.markBrowser()
-	outcome, err := x.Service.Register(x.ctx, x.client, form)
+	outcome, err := x.Service.Register(x.ctx, x.request, form)
 	return x.proceedWith(http.StatusAccepted, outcome, err)
 }
 
 func showVerify(x *exchange) error {
-	email, needsPassword, err := x.Service.InspectVerification(x.ctx, x.client, x.typed.Get("token"))
+	email, needsPassword, err := x.Service.InspectVerification(x.ctx, x.request, x.typed.Get("token"))
 	if err != nil {
 		return x.orOfferNewLink(err, "/resend-verification")
 	}
-	return show(x, "verify", linkPage{Email: email, NeedsPassword: needsPassword})
+	return show(x, "verify", emailLinkPage{Email: email, NeedsPassword: needsPassword})
 }
 
 func verify(x *exchange, form auth.Verification) error {
-	return x.proceed(x.Service.VerifyEmail(x.ctx, x.client, form))
+	return x.proceed(x.Service.VerifyEmail(x.ctx, x.request, form))
 }
 
-func showResend(x *exchange) error { return showAddressForm(x, "resend") }
-func showForgot(x *exchange) error { return showAddressForm(x, "forgot") }
+func showResend(x *exchange) error { return showEmailForm(x, "resend") }
+func showForgot(x *exchange) error { return showEmailForm(x, "forgot") }
 
-func showAddressForm(x *exchange, page string) error {
+func showEmailForm(x *exchange, page string) error {
 	if err := x.Service.CanMailPasswordLinks(); err != nil {
 		return err
 	}
-	return show(x, page, linkPage{})
+	return show(x, page, emailLinkPage{})
 }
 
-func resend(x *exchange, form auth.AddressForm) error {
-	return x.checkInbox(x.Service.ResendVerification(x.ctx, x.client, form), "resend")
+func resend(x *exchange, form auth.EmailForm) error {
+	return x.checkInbox(x.Service.ResendVerification(x.ctx, x.request, form), "resend")
 }
 
-func forgot(x *exchange, form auth.AddressForm) error {
-	err := x.Service.RequestReset(x.ctx, x.client, form)
-	if x.wantsJSON && errors.Is(err, auth.ErrInvalidEmail) {
+func forgot(x *exchange, form auth.EmailForm) error {
+	err := x.Service.RequestReset(x.ctx, x.request, form)
+	if x.wantsJSON && errors.Is(err, errcode.InvalidEmail) {
 		err = nil // the API promises one answer for every address; only the page points out a slip
 	}
 	return x.checkInbox(err, "reset")
@@ -95,11 +96,11 @@ func showReset(x *exchange) error {
 	if err != nil {
 		return x.orOfferNewLink(err, "/forgot-password")
 	}
-	return show(x, "reset", linkPage{Email: email})
+	return show(x, "reset", emailLinkPage{Email: email})
 }
 
-func reset(x *exchange, form auth.Reset) error {
-	return x.proceed(x.Service.ResetPassword(x.ctx, x.client, form))
+func reset(x *exchange, form auth.ResetForm) error {
+	return x.proceed(x.Service.ResetPassword(x.ctx, x.request, form))
 }
 
 type invitationPage struct {
@@ -121,12 +122,12 @@ func showInvitation(x *exchange) (err error) {
 	if page.Invitation, page.HasAccount, err = x.Service.InspectInvitation(x.ctx, token); err != nil {
 		return err
 	}
-	if x.caller != nil {
-		page.SignedInAs = x.caller.Email
+	if x.principal != nil {
+		page.SignedInAs = x.principal.Email
 	}
 	return show(x, "invitation", page)
 }
 
 func acceptInvitation(x *exchange, form tokenForm) error {
-	return x.done(x.Service.AcceptInvitation(x.ctx, x.client, x.caller, form.Token), x.returnTo())
+	return x.done(x.Service.AcceptInvitation(x.ctx, x.request, x.principal, form.Token), x.returnTo())
 }

@@ -40,7 +40,7 @@ type stage struct {
 	unlogged atomic.Int64
 }
 
-func (*stage) ClientAddress(r *http.Request) netip.Addr {
+func (*stage) ClientIP(r *http.Request) netip.Addr {
 	return netip.MustParseAddrPort(r.RemoteAddr).Addr()
 }
 func (*stage) FromTrustedProxy(*http.Request) bool { return false }
@@ -64,21 +64,21 @@ func newStage(t *testing.T) *stage {
 	t.Cleanup(server.Close)
 	origin := sure(site.ParseOrigin("http://" + strings.Replace(server.Listener.Addr().String(), "127.0.0.1", "localhost", 1)))
 
-	logger, library := zaptest.NewLogger(t, zaptest.Level(zap.WarnLevel)), sure(text.Load())
+	logger, translations := zaptest.NewLogger(t, zaptest.Level(zap.WarnLevel)), sure(text.Load())
 	accounts, keys := sure(boltaccounts.New(db)), sure(secret.NewKeyring(secret.NewToken()))
 	s.outbox = &mail.Outbox{
-		Store: accounts, Composer: sure(mail.NewComposer("Acme", "noreply@example.com", library)),
+		Store: accounts, Composer: sure(mail.NewComposer("Acme", "noreply@example.com", translations)),
 		Sender: sure(mail.NewSMTP(s.box.SMTP.URL())), Keys: keys, Logger: logger, Now: s.now,
 	}
 	service := sure(auth.New(auth.Config{
 		Site: &site.Site{Name: "Acme", Origin: origin, Prefix: "/auth"}, Signup: auth.SignupPolicy{Mode: auth.SignupOpen},
 		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 30 * 24 * time.Hour, Organizations: auth.OrgsOptional,
-	}, auth.Parts{
+	}, auth.Dependencies{
 		Accounts: accounts, Sessions: sure(embedded.New(db, s.now)), Revocations: session.NewRevocations(), Keys: keys,
 		Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 2), Outbox: s.outbox,
 		Audit: audit.Log{Logger: logger}, Logger: logger, Now: s.now,
 	}))
-	s.Portal = sure(New(Parts{Service: service, Server: s, Library: library, Look: sure(LoadLook()), Logger: logger}))
+	s.Portal = sure(New(Dependencies{Service: service, Server: s, Translations: translations, Theme: sure(LoadTheme()), Logger: logger}))
 	server.Config.Handler = s.Portal
 	server.Start()
 	return s
@@ -89,7 +89,7 @@ func (s *stage) visitor() *harness.Client { return harness.NewClient(s.t, s.site
 // member adds a user, and returns a browser in which they are signed in.
 func (s *stage) member(email string) *harness.Client {
 	s.t.Helper()
-	if _, _, err := s.Service.AddUser(s.t.Context(), auth.Client{}, auth.NewUser{Email: email, Password: new(stagePassword)}); err != nil {
+	if _, _, err := s.Service.AddUser(s.t.Context(), auth.RequestInfo{}, auth.NewUser{Email: email, Password: new(stagePassword)}); err != nil {
 		s.t.Fatal(err)
 	}
 	visitor := s.visitor()

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"net/http"
 
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // A view is what a template gets: the page's own data, and helpers.
@@ -23,7 +23,7 @@ func render[Page any](x *exchange, status int, name string, page Page) error {
 	} else if x.isRead() {
 		v.Problem, v.Notice = x.bannersFromQuery()
 	}
-	parsed, err := x.Look.pages[name]()
+	parsed, err := x.Theme.pages[name]()
 	if err != nil {
 		return err
 	}
@@ -46,10 +46,10 @@ func show[Page any](x *exchange, name string, page Page) error {
 // bannersFromQuery takes keys, never text, so that no link can put words on our pages.
 func (x *exchange) bannersFromQuery() (problem, notice string) {
 	if code := x.typed.Get("error"); code != "" {
-		problem = x.explain(auth.Code(code))
+		problem = x.explain(errcode.Code(code))
 	}
-	if key := "notice." + x.typed.Get("notice"); x.words.Has(key) {
-		notice = x.words.Get(key)
+	if key := "notice." + x.typed.Get("notice"); x.catalogue.Has(key) {
+		notice = x.catalogue.Get(key)
 	}
 	return problem, notice
 }

@@ -87,8 +87,8 @@ func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
 	return nil
 }
 
-// Terms say how long a value is kept: until a time, or its user's first revocation after ReadAt.
-type Terms struct {
+// Validity say how long a value is kept: until a time, or its user's first revocation after ReadAt.
+type Validity struct {
 	User   account.UserID
 	ReadAt Mark
 	Until  time.Time
@@ -97,7 +97,7 @@ type Terms struct {
 }
 
 // Put keeps a value. In a full cache it takes the place of the oldest.
-func (c *Cache[V]) Put(id secret.Digest, value V, now time.Time, terms Terms) {
+func (c *Cache[V]) Put(id secret.Digest, value V, now time.Time, terms Validity) {
 	if !c.trusted(now) { // every request misses, and would push out a value that is good again later
 		return
 	}

@@ -39,7 +39,7 @@ func TestWhatEndsACachedValue(t *testing.T) {
 			if test.during != nil {
 				test.during(revocations)
 			}
-			cache.Put(token, "value", noon, Terms{User: "ada", ReadAt: mark, Until: evening})
+			cache.Put(token, "value", noon, Validity{User: "ada", ReadAt: mark, Until: evening})
 			if test.after != nil {
 				test.after(revocations)
 			}
@@ -72,7 +72,7 @@ func TestACrowdedSetNeverAnswersForAnotherToken(t *testing.T) {
 		}
 		const put = 3 * indexWays
 		for n := range put {
-			cache.Put(id(n), fmt.Sprint(n), noon, Terms{User: "ada", Until: evening})
+			cache.Put(id(n), fmt.Sprint(n), noon, Validity{User: "ada", Until: evening})
 		}
 		for n := range put + indexWays {
 			want := ""
@@ -107,7 +107,7 @@ func TestAFullCacheDropsTheOldestWhileItIsRead(t *testing.T) {
 	cache := NewCache[int](NewRevocations())
 	put := func(from, to int) {
 		for n := from; n < to; n++ {
-			cache.Put(spread(n), n, noon, Terms{User: "ada", Until: evening})
+			cache.Put(spread(n), n, noon, Validity{User: "ada", Until: evening})
 		}
 	}
 	put(0, cacheSize)
@@ -127,7 +127,7 @@ func TestAFullCacheDropsTheOldestWhileItIsRead(t *testing.T) {
 	if cache.entryAt(pageSize) != nil {
 		t.Error("the first position names an entry of the page that took its place, which may be half written")
 	}
-	if cache.Put(token, 0, evening, Terms{User: "ada", Until: evening.Add(time.Minute)}); pagesHeld(cache) != 1 {
+	if cache.Put(token, 0, evening, Validity{User: "ada", Until: evening.Add(time.Minute)}); pagesHeld(cache) != 1 {
 		t.Errorf("%d pages are held once all have expired", pagesHeld(cache))
 	}
 }
@@ -140,10 +140,10 @@ func TestPagesAreFreedOnceAllInThemHasExpired(t *testing.T) {
 		if n == lasting {
 			until = evening
 		}
-		cache.Put(spread(n), fmt.Sprint(n), noon, Terms{User: "ada", Until: until})
+		cache.Put(spread(n), fmt.Sprint(n), noon, Validity{User: "ada", Until: until})
 	}
 	later := noon.Add(time.Minute)
-	cache.Put(token, "value", later, Terms{User: "ada", Until: evening})
+	cache.Put(token, "value", later, Validity{User: "ada", Until: evening})
 	if held := pagesHeld(cache); held != 3 || read(cache, spread(lasting), later) != fmt.Sprint(lasting) || read(cache, token, later) != "value" {
 		t.Fatalf("%d pages are held, or a live value is lost", held)
 	}
@@ -151,8 +151,8 @@ func TestPagesAreFreedOnceAllInThemHasExpired(t *testing.T) {
 
 func TestALaterValueReplacesAnEarlier(t *testing.T) {
 	cache := NewCache[string](NewRevocations())
-	cache.Put(token, "earlier", noon, Terms{User: "ada", Until: evening})
-	cache.Put(token, "later", noon, Terms{User: "ada", Until: noon.Add(time.Minute)})
+	cache.Put(token, "earlier", noon, Validity{User: "ada", Until: evening})
+	cache.Put(token, "later", noon, Validity{User: "ada", Until: noon.Add(time.Minute)})
 	if first, then := read(cache, token, noon), read(cache, token, noon.Add(time.Minute)); first != "later" || then != "" {
 		t.Fatalf("got %q, then %q", first, then)
 	}
@@ -169,10 +169,10 @@ func TestACacheAnswersOnlyWhileEveryLeaseHolds(t *testing.T) {
 		}
 	}
 	_ = first.Renew(t.Context(), noon.Add(time.Minute), works)
-	cache.Put(token, "value", noon, Terms{User: "ada", Until: evening})
+	cache.Put(token, "value", noon, Validity{User: "ada", Until: evening})
 	_ = second.Renew(t.Context(), noon, works)
 	expect("one lease did not hold when it was put", noon, false)
-	cache.Put(token, "value", noon, Terms{User: "ada", Until: evening})
+	cache.Put(token, "value", noon, Validity{User: "ada", Until: evening})
 	expect("both hold", noon.Add(LeaseTime-1), true)
 	expect("one ran out", noon.Add(LeaseTime), false)
 	_ = second.Renew(t.Context(), noon.Add(LeaseTime), func(context.Context) error { return errors.New("no answer") })
@@ -200,13 +200,13 @@ func TestLargeValuesPushOutTheOldest(t *testing.T) {
 	const fitting, put = 3 * pageSize, 20 * pageSize
 	cache := NewCache[int](NewRevocations())
 	for n := range put + 1 {
-		cache.Put(spread(n), n, noon, Terms{Until: evening, Bytes: cacheBytes / fitting})
+		cache.Put(spread(n), n, noon, Validity{Until: evening, Bytes: cacheBytes / fitting})
 	}
 	if cache.Get(spread(put-fitting), noon) == nil || cache.Get(spread(put-fitting-1), noon) != nil {
 		t.Fatalf("%d pages are held", pagesHeld(cache))
 	}
 	cache.Sweep(evening)
-	if cache.Put(token, 1, evening, Terms{Until: evening.Add(time.Minute)}); pagesHeld(cache) != 1 || cache.Get(token, evening) == nil {
+	if cache.Put(token, 1, evening, Validity{Until: evening.Add(time.Minute)}); pagesHeld(cache) != 1 || cache.Get(token, evening) == nil {
 		t.Fatalf("after a sweep %d pages are held, or the one being filled is lost", pagesHeld(cache))
 	}
 }

@@ -9,9 +9,9 @@ import (
 // LeaseTime is how long a cache is believed after a check of its store began.
 const LeaseTime = 500 * time.Millisecond
 
-// SettleTime is how long after a revocation is committed another node may still
+// PropagationDelay is how long after a revocation is committed another node may still
 // not know of it: a lease, and a margin for clocks that run at different rates.
-const SettleTime = LeaseTime + LeaseTime/50
+const PropagationDelay = LeaseTime + LeaseTime/50
 
 const renewEvery = LeaseTime / 5
 

@@ -43,7 +43,7 @@ type Session struct {
 	SignedInAt time.Time `json:"signedInAt"`
 	LastSeen   time.Time `json:"lastSeen"`
 	ExpiresAt  time.Time `json:"expiresAt"`
-	Address    string    `json:"address,omitempty"`
+	IP         string    `json:"address,omitempty"`
 	UserAgent  string    `json:"userAgent,omitempty"`
 }
 
@@ -75,8 +75,8 @@ type Sessions interface {
 
 // Pending keeps sign-ins in progress. Missing and expired ones are ErrNotFound.
 type Pending interface {
-	// Hold stores value, or returns ErrFull.
-	Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error
+	// Put stores value, or returns ErrFull.
+	Put(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error
 	Peek(ctx context.Context, key secret.Digest) ([]byte, error)
 	// Take returns the value to exactly one caller.
 	Take(ctx context.Context, key secret.Digest) ([]byte, error)

@@ -5,9 +5,9 @@ import "strings"
 // MaxReturnAddress is the longest address that a person is sent back to.
 const MaxReturnAddress = 8 << 10
 
-// ReturnAddress returns rd, byte for byte, if a browser sent there would stay on
+// ReturnURL returns rd, byte for byte, if a browser sent there would stay on
 // a site that shares the sign-in. Otherwise it returns "/".
-func (s *Site) ReturnAddress(rd string) string {
+func (s *Site) ReturnURL(rd string) string {
 	// Browsers drop tabs and line breaks, and read a backslash as a slash.
 	beforeQuery := rd[:indexAny(rd, "?#")]
 	if len(rd) > MaxReturnAddress || strings.ContainsFunc(rd, isControl) || strings.Contains(beforeQuery, `\`) {

@@ -26,12 +26,12 @@ var unsafeReturns = []string{
 
 func TestAReturnAddressIsKeptWholeOrNotAtAll(t *testing.T) {
 	for _, rd := range safeReturns {
-		if got := returnSite.ReturnAddress(rd); got != rd {
+		if got := returnSite.ReturnURL(rd); got != rd {
 			t.Errorf("%q became %q", rd, got)
 		}
 	}
 	for _, rd := range unsafeReturns {
-		if got := returnSite.ReturnAddress(rd); got != "/" {
+		if got := returnSite.ReturnURL(rd); got != "/" {
 			t.Errorf("%q became %q", rd, got)
 		}
 	}
@@ -46,7 +46,7 @@ func FuzzReturnAddress(f *testing.F) {
 		f.Add(rd)
 	}
 	f.Fuzz(func(t *testing.T, rd string) {
-		got := returnSite.ReturnAddress(rd)
+		got := returnSite.ReturnURL(rd)
 		if (got != rd && got != "/") || !staysHome.MatchString(got) || strings.ContainsAny(got, "\t\r\n\x00") {
 			t.Errorf("%q became %q", rd, got)
 		}

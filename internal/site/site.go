@@ -69,3 +69,6 @@ func (s *Site) IsUnderPrefix(path string) bool {
 	rest, starts := strings.CutPrefix(path, s.Prefix)
 	return starts && (rest == "" || rest[0] == '/')
 }
+
+// IsAdminRoute reports whether a route under the prefix belongs to the admin pages.
+func IsAdminRoute(route string) bool { return strings.HasPrefix(route, "/admin") }

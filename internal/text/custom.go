@@ -20,7 +20,7 @@ var placeholder = regexp.MustCompile(`\{[^{}]*\}|[{}]`)
 
 // AddFolder adds an operator's catalogues, one LANGUAGE.json each, over the
 // built-in ones. Call it before the library is in use.
-func (l *Library) AddFolder(folder, siteName string) error {
+func (l *Translations) AddFolder(folder, siteName string) error {
 	paths, err := ListFolder(folder)
 	if err != nil {
 		return err
@@ -51,7 +51,7 @@ func (l *Library) AddFolder(folder, siteName string) error {
 }
 
 // parse reads token by token, to name lines and to notice a key that comes twice.
-func (l *Library) parse(content, siteName string) (map[string]string, error) {
+func (l *Translations) parse(content, siteName string) (map[string]string, error) {
 	const shape = `a catalogue is one JSON object, like {"login.title": "Welcome"}`
 	if err := json.Unmarshal([]byte(content), new(json.RawMessage)); err != nil {
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -88,7 +88,7 @@ func nextString(decoder *json.Decoder) (string, error) {
 	return value, nil
 }
 
-func (l *Library) check(key, message string) error {
+func (l *Translations) check(key, message string) error {
 	english, known := l.catalogues[0].messages[key]
 	switch {
 	case strings.ContainsFunc(message, unicode.IsControl):

@@ -47,8 +47,8 @@ func (c *Catalogue) Has(key string) bool {
 	return ok
 }
 
-// A Library holds the catalogues.
-type Library struct {
+// A Translations holds the catalogues.
+type Translations struct {
 	// own holds each language's messages, before the gaps are filled.
 	own map[language.Tag]map[string]string
 	// tags and catalogues are in the matcher's order, which begins with English.
@@ -58,12 +58,12 @@ type Library struct {
 }
 
 // Load reads the built-in catalogues.
-func Load() (*Library, error) {
+func Load() (*Translations, error) {
 	files, err := fs.Glob(builtIn, "catalogues/*/*.json")
 	if err != nil {
 		return nil, err
 	}
-	library := &Library{own: map[language.Tag]map[string]string{}}
+	translations := &Translations{own: map[language.Tag]map[string]string{}}
 	for _, file := range files {
 		content, err := builtIn.ReadFile(file)
 		if err != nil {
@@ -73,13 +73,13 @@ func Load() (*Library, error) {
 		if err := json.Unmarshal(content, &messages); err != nil {
 			return nil, fmt.Errorf("%s: %w", file, err)
 		}
-		library.add(language.Make(path.Base(path.Dir(file))), messages)
+		translations.add(language.Make(path.Base(path.Dir(file))), messages)
 	}
-	library.index()
-	return library, nil
+	translations.index()
+	return translations, nil
 }
 
-func (l *Library) add(tag language.Tag, messages map[string]string) {
+func (l *Translations) add(tag language.Tag, messages map[string]string) {
 	if l.own[tag] == nil {
 		l.own[tag] = map[string]string{}
 	}
@@ -87,7 +87,7 @@ func (l *Library) add(tag language.Tag, messages map[string]string) {
 }
 
 // index fills each catalogue's gaps: those of de-CH from de, and then from English.
-func (l *Library) index() {
+func (l *Translations) index() {
 	others := slices.SortedFunc(maps.Keys(l.own), func(a, b language.Tag) int { return strings.Compare(a.String(), b.String()) })
 	l.tags = append([]language.Tag{language.English}, slices.DeleteFunc(others, func(tag language.Tag) bool { return tag == language.English })...)
 	l.catalogues, l.matcher = nil, language.NewMatcher(l.tags)
@@ -119,7 +119,7 @@ const maxAcceptLanguage = 256
 
 // For returns the catalogue for an Accept-Language value: the first language in
 // it that there is one for, or else English.
-func (l *Library) For(acceptLanguage string) *Catalogue {
+func (l *Translations) For(acceptLanguage string) *Catalogue {
 	if len(acceptLanguage) > maxAcceptLanguage {
 		acceptLanguage = acceptLanguage[:max(strings.LastIndexByte(acceptLanguage[:maxAcceptLanguage], ','), 0)]
 	}

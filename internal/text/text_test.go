@@ -10,9 +10,9 @@ import (
 )
 
 // loadWith returns the library with an operator's files, given as names and contents.
-func loadWith(t *testing.T, files map[string]string) (*Library, error) {
+func loadWith(t *testing.T, files map[string]string) (*Translations, error) {
 	t.Helper()
-	library, err := Load()
+	translations, err := Load()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -22,11 +22,11 @@ func loadWith(t *testing.T, files map[string]string) (*Library, error) {
 			t.Fatal(err)
 		}
 	}
-	return library, library.AddFolder(folder, "Acme")
+	return translations, translations.AddFolder(folder, "Acme")
 }
 
 func TestTheLanguageFollowsAcceptLanguage(t *testing.T) {
-	library, err := loadWith(t, map[string]string{"pt_BR.json": "{}", "de-CH.json": "{}", "zh-Hans.json": "{}", "ar.json": "{}"})
+	translations, err := loadWith(t, map[string]string{"pt_BR.json": "{}", "de-CH.json": "{}", "zh-Hans.json": "{}", "ar.json": "{}"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -50,17 +50,17 @@ func TestTheLanguageFollowsAcceptLanguage(t *testing.T) {
 		strings.Repeat("fr,", 1000):      "fr",
 		strings.Repeat("ja,", 99) + "de": "en",
 	} {
-		if got := library.For(header).Language; got != want {
+		if got := translations.For(header).Language; got != want {
 			t.Errorf("%.40q: got %s, want %s", header, got, want)
 		}
 	}
-	if arabic, german := library.For("ar-EG").Direction, library.For("de").Direction; arabic != "rtl" || german != "ltr" {
+	if arabic, german := translations.For("ar-EG").Direction, translations.For("de").Direction; arabic != "rtl" || german != "ltr" {
 		t.Errorf("Arabic is written %s, and German %s", arabic, german)
 	}
 }
 
 func TestAnOperatorsMessagesGoOverTheBuiltInOnes(t *testing.T) {
-	library, err := loadWith(t, map[string]string{
+	translations, err := loadWith(t, map[string]string{
 		"en.json":    `{"login.title": "Enter {site}", "custom.help": "Ask {who}"}`,
 		"de.json":    `{"language.note": ""}`,
 		"de-CH.json": `{"login.or": "oder so"}`,
@@ -75,7 +75,7 @@ func TestAnOperatorsMessagesGoOverTheBuiltInOnes(t *testing.T) {
 		{"it", "logout.lead", "Sei {x}."}, {"fr", "custom.help", "Ask {who}"}, {"de", "language.note", ""},
 		{"de-CH", "login.or", "oder so"}, {"de-CH", "login.title", "Anmelden"}, {"de", "login.or", "oder"},
 	} {
-		if got := library.For(c[0]).Get(c[1], "email", "{x}", "x", "never"); got != c[2] {
+		if got := translations.For(c[0]).Get(c[1], "email", "{x}", "x", "never"); got != c[2] {
 			t.Errorf("%s in %s: got %q, want %q", c[1], c[0], got, c[2])
 		}
 	}
@@ -86,8 +86,8 @@ func TestACatalogueReadsTheSameHoweverItWasSaved(t *testing.T) {
 	little, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
 	big, _ := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(clean)
 	for _, saved := range []string{"\ufeff" + clean, little, big, strings.ReplaceAll(clean, "\n", "\r\n")} {
-		library, err := loadWith(t, map[string]string{"IT.JSON": saved})
-		if got := library.For("it").Get("login.title"); err != nil || got != "Già qui" {
+		translations, err := loadWith(t, map[string]string{"IT.JSON": saved})
+		if got := translations.For("it").Get("login.title"); err != nil || got != "Già qui" {
 			t.Errorf("%q: got %q, %v", saved, got, err)
 		}
 	}

@@ -8,16 +8,16 @@ import (
 )
 
 func TestEveryBuiltInLanguageHasEveryMessageWithItsPlaceholders(t *testing.T) {
-	library, err := Load()
+	translations, err := Load()
 	if err != nil {
 		t.Fatal(err)
 	}
 	placeholders := func(message string) []string {
 		return slices.Compact(slices.Sorted(slices.Values(placeholder.FindAllString(message, -1))))
 	}
-	english := library.own[language.English]
+	english := translations.own[language.English]
 	for _, tag := range []language.Tag{language.German, language.French, language.Spanish} {
-		translated := library.own[tag]
+		translated := translations.own[tag]
 		for key, message := range english {
 			if translated[key] == "" {
 				t.Errorf("catalogues/%s lacks %s", tag, key)

@@ -58,7 +58,7 @@ func NewWriter(to io.Writer, format string) (*Writer, error) {
 func (w *Writer) Write(row auth.ImportRow) error {
 	user := exported{
 		ID: row.ID, Email: row.Email, Name: row.Name, Picture: row.Picture, State: row.State, CreatedAt: row.CreatedAt,
-		Hash: row.PasswordHash, Roles: row.Roles, Identities: row.Links, Attributes: row.Attributes,
+		Hash: row.PasswordHash, Roles: row.Roles, Identities: row.Identities, Attributes: row.Attributes,
 	}
 	if !row.VerifiedAt.IsZero() {
 		user.Verified = &row.VerifiedAt

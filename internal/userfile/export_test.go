@@ -25,8 +25,8 @@ func checkRoundTrip(t *testing.T, row auth.ImportRow) {
 	if row.Verified, row.VerifiedAt = new(row.Verified == nil || *row.Verified), cmp.Or(row.VerifiedAt, at); !*row.Verified {
 		row.VerifiedAt = time.Time{}
 	}
-	for i := range row.Links {
-		row.Links[i].Issuer = cmp.Or(row.Links[i].Issuer, "https://id.example.com")
+	for i := range row.Identities {
+		row.Identities[i].Issuer = cmp.Or(row.Identities[i].Issuer, "https://id.example.com")
 	}
 	for _, format := range []string{"csv", "json", "jsonl"} {
 		var out bytes.Buffer
@@ -59,7 +59,7 @@ func TestExportsComeBackAsTheyWereAndHoldNoFormula(t *testing.T) {
 	} {
 		checkRoundTrip(t, auth.ImportRow{
 			ID: "-7", Email: "+a@example.com", Name: text, PasswordHash: argonHash, Roles: []string{"admin", "editor"}, State: account.Disabled, Verified: new(false),
-			Attributes: map[string]string{"note": " " + text, "a.b": "NULL"}, Links: []account.IdentityKey{{Provider: "corp", Subject: text[:1] + "1.08E+20"}, {Provider: "email", Subject: "1.0"}},
+			Attributes: map[string]string{"note": " " + text, "a.b": "NULL"}, Identities: []account.IdentityKey{{Provider: "corp", Subject: text[:1] + "1.08E+20"}, {Provider: "email", Subject: "1.0"}},
 		})
 	}
 }
@@ -85,7 +85,7 @@ func FuzzImport(f *testing.F) {
 			if row.Line < max(last, 1) || row.Line > 1+strings.Count(content, "\n")+strings.Count(content, "\r") {
 				t.Fatalf("line %d follows line %d", row.Line, last)
 			}
-			if last = row.Line; row.Problem != nil || row.LinksOnly {
+			if last = row.Line; row.Problem != nil || row.IdentitiesOnly {
 				continue
 			}
 			again := row

@@ -40,10 +40,10 @@ func (f *File) read(from record) Row {
 	if r.Problem != nil {
 		return r.Row
 	}
-	r.ID, r.LinksOnly = account.UserID(r.key(fieldID)), f.mapping.linksOnly
+	r.ID, r.IdentitiesOnly = account.UserID(r.key(fieldID)), f.mapping.linksOnly
 	r.readLinks()
 	switch {
-	case !r.LinksOnly:
+	case !r.IdentitiesOnly:
 		r.readUser()
 	case r.ID == "":
 		r.fail(errors.New("it does not say whose link it is"))
@@ -244,12 +244,12 @@ func (r *rowReader) link(link account.IdentityKey) {
 		link.Provider = renamed
 	}
 	switch {
-	case isRenamed && renamed == "", link.Subject == "" && saysNothing(link.Provider), slices.Contains(r.Links, link):
+	case isRenamed && renamed == "", link.Subject == "" && saysNothing(link.Provider), slices.Contains(r.Identities, link):
 	case link.Provider == "":
 		r.fail(errors.New("it has a subject, but no provider"))
-	case link.Subject == "" && !r.LinksOnly:
+	case link.Subject == "" && !r.IdentitiesOnly:
 		r.Notes = append(r.Notes, "it names a provider but no subject, so no link is made")
 	default:
-		r.Links = append(r.Links, link)
+		r.Identities = append(r.Identities, link)
 	}
 }

@@ -18,15 +18,15 @@ func CheckIndexes(tx account.Tx) error {
 		case err != nil:
 		case record.User != nil:
 			err = checkUser(tx, *record.User)
-		case record.Link != nil:
+		case record.EmailToken != nil:
 			links++
-			err = errors.Join(listed(tx.LinksTo(record.Link.Email)).has(*record.Link), listed(tx.LinksOf(record.Link.User)).has(*record.Link))
+			err = errors.Join(listed(tx.EmailTokensTo(record.EmailToken.Email)).has(*record.EmailToken), listed(tx.EmailTokensOf(record.EmailToken.User)).has(*record.EmailToken))
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", encode(record), err)
 		}
 	}
-	if counted, err := tx.CountLinks(); err != nil || counted != links {
+	if counted, err := tx.CountEmailTokens(); err != nil || counted != links {
 		return errors.Join(err, fmt.Errorf("%d links are counted, and %d are there", counted, links))
 	}
 	return nil

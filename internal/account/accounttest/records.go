@@ -8,34 +8,34 @@ import (
 )
 
 func links(r rig) {
-	reset := account.Link{Digest: digest(1), Purpose: account.ResetPassword, Email: "ada@example.com", User: "id-ada", KeepUntil: at(3)}
-	signup := account.Link{Digest: digest(2), Purpose: account.VerifyEmail, Email: "ada@example.com", KeepUntil: at(1), Signup: &account.Signup{PasswordHash: "h"}}
-	toSite := account.Link{Digest: digest(3), Purpose: account.Invitation, Email: "bob@example.com", KeepUntil: at(2), Invite: &account.Invite{Roles: []string{"a"}}}
-	toOrg := account.Link{Digest: digest(4), Purpose: account.Invitation, Email: "bob@example.com", KeepUntil: at(9), Invite: &account.Invite{Org: acme.ID}}
+	reset := account.EmailToken{Digest: digest(1), Purpose: account.ResetPassword, Email: "ada@example.com", User: "id-ada", KeepUntil: at(3)}
+	signup := account.EmailToken{Digest: digest(2), Purpose: account.VerifyEmail, Email: "ada@example.com", KeepUntil: at(1), Signup: &account.Signup{PasswordHash: "h"}}
+	toSite := account.EmailToken{Digest: digest(3), Purpose: account.Invitation, Email: "bob@example.com", KeepUntil: at(2), Invite: &account.Invite{Roles: []string{"a"}}}
+	toOrg := account.EmailToken{Digest: digest(4), Purpose: account.Invitation, Email: "bob@example.com", KeepUntil: at(9), Invite: &account.Invite{Org: acme.ID}}
 	moved := toOrg
 	moved.Email, moved.KeepUntil = "old@example.com", at(0)
 	r.both(func(tx account.Tx) {
-		r.ok(tx.PutLink(moved), tx.PutLink(toOrg), tx.PutLink(toSite), tx.PutLink(signup), tx.PutLink(reset))
+		r.ok(tx.PutEmailToken(moved), tx.PutEmailToken(toOrg), tx.PutEmailToken(toSite), tx.PutEmailToken(signup), tx.PutEmailToken(reset))
 	}, func(tx account.Tx) {
-		got(tx.Link(signup.Digest)).is(r, signup)
-		got(tx.CountLinks()).is(r, 4)
-		listed(tx.LinksTo("ada@example.com")).inAnyOrder(r, reset, signup)
-		listed(tx.LinksTo(moved.Email)).inAnyOrder(r)
-		listed(tx.LinksOf("id-ada")).inAnyOrder(r, reset)
+		got(tx.EmailToken(signup.Digest)).is(r, signup)
+		got(tx.CountEmailTokens()).is(r, 4)
+		listed(tx.EmailTokensTo("ada@example.com")).inAnyOrder(r, reset, signup)
+		listed(tx.EmailTokensTo(moved.Email)).inAnyOrder(r)
+		listed(tx.EmailTokensOf("id-ada")).inAnyOrder(r, reset)
 		listed(tx.Invitations("")).inAnyOrder(r, toSite)
 		listed(tx.Invitations(acme.ID)).inAnyOrder(r, toOrg)
-		listed(tx.Links(secret.Digest{}, 2)).inOrder(r, reset, signup)
-		listed(tx.Links(signup.Digest, 9)).inOrder(r, toSite, toOrg)
+		listed(tx.EmailTokens(secret.Digest{}, 2)).inOrder(r, reset, signup)
+		listed(tx.EmailTokens(signup.Digest, 9)).inOrder(r, toSite, toOrg)
 	})
 	r.both(func(tx account.Tx) {
-		got(tx.SweepLinks(at(0), 9)).is(r, 0)
-		got(tx.SweepLinks(at(2), 1)).is(r, 1)
-		got(tx.SweepLinks(at(2), 9)).is(r, 1)
-		r.ok(tx.DeleteLink(toOrg.Digest))
+		got(tx.SweepEmailTokens(at(0), 9)).is(r, 0)
+		got(tx.SweepEmailTokens(at(2), 1)).is(r, 1)
+		got(tx.SweepEmailTokens(at(2), 9)).is(r, 1)
+		r.ok(tx.DeleteEmailToken(toOrg.Digest))
 	}, func(tx account.Tx) {
-		listed(tx.Links(secret.Digest{}, 9)).inOrder(r, reset)
-		listed(tx.LinksTo("bob@example.com")).inOrder(r)
-		got(tx.CountLinks()).is(r, 1)
+		listed(tx.EmailTokens(secret.Digest{}, 9)).inOrder(r, reset)
+		listed(tx.EmailTokensTo("bob@example.com")).inOrder(r)
+		got(tx.CountEmailTokens()).is(r, 1)
 	})
 }
 

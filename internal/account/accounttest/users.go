@@ -28,7 +28,7 @@ func userByEveryKey(r rig) {
 
 func missingRecords(r rig) {
 	r.both(func(tx account.Tx) {
-		r.ok(tx.PutUser(fullUser()), tx.DeleteUser("x"), tx.DeleteOrg("x"), tx.DeleteLink(digest(1)), tx.DeleteMail("x"), tx.DeleteEventsOf("x"))
+		r.ok(tx.PutUser(fullUser()), tx.DeleteUser("x"), tx.DeleteOrg("x"), tx.DeleteEmailToken(digest(1)), tx.DeleteMail("x"), tx.DeleteEventsOf("x"))
 	}, func(tx account.Tx) {
 		for _, key := range []string{"", "x", "ID-ADA", "ADA@example.com"} {
 			got(tx.User(account.UserID(key))).fails(r, account.ErrNotFound)
@@ -38,8 +38,8 @@ func missingRecords(r rig) {
 			got(tx.Setting(key)).fails(r, account.ErrNotFound)
 		}
 		got(tx.UserByAPIToken(digest(1))).fails(r, account.ErrNotFound)
-		got(tx.Link(digest(1))).fails(r, account.ErrNotFound)
-		got(tx.CountLinks()).is(r, 0)
+		got(tx.EmailToken(digest(1))).fails(r, account.ErrNotFound)
+		got(tx.CountEmailTokens()).is(r, 0)
 		got(tx.CountMail()).is(r, 0)
 	})
 }

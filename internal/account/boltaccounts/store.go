@@ -20,7 +20,7 @@ type Store struct {
 
 // New prepares the database, which stays the caller's to close.
 func New(db *bolt.DB) (*Store, error) {
-	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), links.Buckets(), outbox.Buckets(), events.Buckets(),
+	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), emailTokens.Buckets(), outbox.Buckets(), events.Buckets(),
 		signOuts.Buckets(), [][]byte{eventCounts, settings})
 	if err := boltdb.Prepare(db, "accounts", format, buckets...); err != nil {
 		return nil, err

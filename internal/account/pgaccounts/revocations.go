@@ -25,8 +25,8 @@ func (t *tx) Announce(user account.UserID) error {
 		insert into gatehouse_revocations (seq, user_id) select last + 1, $1 from head`, key(user), logLength)
 }
 
-// A Forgetter holds what was read about users.
-type Forgetter interface {
+// A Cache holds what was read about users.
+type Cache interface {
 	Revoke(user account.UserID)
 	RevokeAll()
 }
@@ -40,7 +40,7 @@ type logEntry struct {
 
 // Watch returns a check that passes on every announcement committed before the
 // check began. Calls must not overlap.
-func (s *Store) Watch(cache Forgetter) func(context.Context) error {
+func (s *Store) Watch(cache Cache) func(context.Context) error {
 	last := logEntry{Seq: math.MaxInt64}
 	return func(ctx context.Context) error {
 		entries, err := s.readLog(ctx, last.Seq)

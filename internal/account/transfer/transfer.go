@@ -16,13 +16,13 @@ const pageSize = 500
 
 // A Record is one stored thing: exactly one field is set.
 type Record struct {
-	Setting *Setting            `json:"setting,omitempty"`
-	Org     *account.Org        `json:"org,omitempty"`
-	User    *account.User       `json:"user,omitempty"`
-	Link    *account.Link       `json:"link,omitempty"`
-	Mail    *account.QueuedMail `json:"mail,omitempty"`
-	SignOut *account.SignOut    `json:"signOut,omitempty"`
-	Event   *account.Event      `json:"event,omitempty"`
+	Setting    *Setting            `json:"setting,omitempty"`
+	Org        *account.Org        `json:"org,omitempty"`
+	User       *account.User       `json:"user,omitempty"`
+	EmailToken *account.EmailToken `json:"link,omitempty"`
+	Mail       *account.QueuedMail `json:"mail,omitempty"`
+	SignOut    *account.SignOut    `json:"signOut,omitempty"`
+	Event      *account.Event      `json:"event,omitempty"`
 }
 
 // A Setting is a named value of account.Settings.
@@ -51,8 +51,8 @@ func (r Record) describe() (kind string, put func(account.Tx) error) {
 		return "organisation", func(tx account.Tx) error { return tx.PutOrg(*r.Org) }
 	case r.User != nil:
 		return "user", func(tx account.Tx) error { return tx.PutUser(*r.User) }
-	case r.Link != nil:
-		return "link", func(tx account.Tx) error { return tx.PutLink(*r.Link) }
+	case r.EmailToken != nil:
+		return "link", func(tx account.Tx) error { return tx.PutEmailToken(*r.EmailToken) }
 	case r.Mail != nil:
 		return "mail", func(tx account.Tx) error { return tx.PutMail(*r.Mail) }
 	case r.SignOut != nil:
@@ -74,8 +74,10 @@ func All(tx account.Tx) iter.Seq2[Record, error] {
 				func(last account.User) ([]account.User, error) {
 					return tx.Users(account.UserPage{After: last.Email, Limit: pageSize})
 				}) &&
-			pages(yield, func(l *account.Link) Record { return Record{Link: l} },
-				func(last account.Link) ([]account.Link, error) { return tx.Links(last.Digest, pageSize) }) &&
+			pages(yield, func(l *account.EmailToken) Record { return Record{EmailToken: l} },
+				func(last account.EmailToken) ([]account.EmailToken, error) {
+					return tx.EmailTokens(last.Digest, pageSize)
+				}) &&
 			pages(yield, func(m *account.QueuedMail) Record { return Record{Mail: m} },
 				func(last account.QueuedMail) ([]account.QueuedMail, error) {
 					if last.ID != "" {

@@ -32,8 +32,8 @@ func newPending(now func() time.Time) *pending {
 	return &pending{now: now, values: map[secret.Digest]held{}}
 }
 
-// Hold implements session.Pending.
-func (p *pending) Hold(_ context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
+// Put implements session.Pending.
+func (p *pending) Put(_ context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.bytes+len(value)+entryOverhead > maxPendingBytes {

@@ -42,7 +42,7 @@ func TestSessionsSurviveARestart(t *testing.T) {
 func TestHeldValuesAreBoundedAndMakeRoomAsTheyExpire(t *testing.T) {
 	now, value := time.Now(), make([]byte, 1<<20)
 	room := newPending(func() time.Time { return now })
-	hold := func(n int) error { return room.Hold(t.Context(), secret.Hash(fmt.Sprint(n)), value, time.Minute) }
+	hold := func(n int) error { return room.Put(t.Context(), secret.Hash(fmt.Sprint(n)), value, time.Minute) }
 	for n := range 63 {
 		if err := hold(n); err != nil {
 			t.Fatal(n, err)

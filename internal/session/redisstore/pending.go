@@ -28,8 +28,8 @@ return {total, redis.call('PTTL', KEYS[1])}`)
 
 func (s *Store) pendingKey(key secret.Digest) string { return s.prefix + "pending:" + key.String() }
 
-// Hold implements session.Pending.
-func (s *Store) Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
+// Put implements session.Pending.
+func (s *Store) Put(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	held, err := s.Count(ctx, secret.Hash("held bytes"), len(value), time.Minute)
 	if err != nil {
 		return err

@@ -133,9 +133,9 @@ func TestAFullRedisStillReadsAndDeletesButIsNotReady(t *testing.T) {
 func TestHeldValuesAreBounded(t *testing.T) {
 	store, value := open(t, Config{URL: testserver.Redis(t).URL()}), make([]byte, 1<<20)
 	for range maxHeldBytesPerMinute / len(value) {
-		must(t, store.Hold(t.Context(), secret.Hash("a"), value, time.Minute))
+		must(t, store.Put(t.Context(), secret.Hash("a"), value, time.Minute))
 	}
-	if err := store.Hold(t.Context(), secret.Hash("a"), value, time.Minute); !errors.Is(err, session.ErrFull) {
+	if err := store.Put(t.Context(), secret.Hash("a"), value, time.Minute); !errors.Is(err, session.ErrFull) {
 		t.Fatal(err)
 	}
 }

@@ -86,7 +86,7 @@ func Sample(user account.UserID, lifetime time.Duration) session.Session {
 	return session.Session{
 		ID: newKey(), User: user, ValidAfter: now.Add(-time.Hour), Method: "google", MethodSince: now.Add(-time.Minute),
 		SecondFactor: true, Org: "acme", Parent: newKey(), Scope: "wiki.example.com",
-		SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(lifetime), Address: "2001:db8::1", UserAgent: "\"quoted\" \x00 浏览器",
+		SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(lifetime), IP: "2001:db8::1", UserAgent: "\"quoted\" \x00 浏览器",
 	}
 }
 
@@ -139,9 +139,9 @@ func listAndDelete(r rig) {
 func changesTogether(r rig) {
 	want := r.create(newUser(), time.Hour)
 	r.together(func() error {
-		return r.store.Change(r.Context(), want.ID, func(s *session.Session) { s.Address += "x" })
+		return r.store.Change(r.Context(), want.ID, func(s *session.Session) { s.IP += "x" })
 	})
-	want.Address += strings.Repeat("x", callers)
+	want.IP += strings.Repeat("x", callers)
 	r.expectListed(want.User, want)
 }
 
@@ -175,8 +175,8 @@ func sessionsExpire(r rig) {
 
 func takenOnce(r rig) {
 	key, value := newKey(), "\x00\xffsealed"
-	r.ok(r.store.Hold(r.Context(), key, []byte("replaced"), time.Hour))
-	r.ok(r.store.Hold(r.Context(), key, []byte(value), time.Hour))
+	r.ok(r.store.Put(r.Context(), key, []byte("replaced"), time.Hour))
+	r.ok(r.store.Put(r.Context(), key, []byte(value), time.Hour))
 	r.ok(r.store.Sweep(r.Context()))
 	if peeked, err := r.store.Peek(r.Context(), key); string(peeked) != value {
 		r.Fatalf("peeked %q, %v", peeked, err)
@@ -199,7 +199,7 @@ func takenOnce(r rig) {
 
 func heldExpire(r rig) {
 	key := newKey()
-	r.ok(r.store.Hold(r.Context(), key, []byte("x"), brief))
+	r.ok(r.store.Put(r.Context(), key, []byte("x"), brief))
 	testserver.Eventually(r, "the value to go", func() bool {
 		_, err := r.store.Peek(r.Context(), key)
 		return errors.Is(err, session.ErrNotFound)

@@ -1,9 +1,9 @@
-// Package operator is the table of what commands can ask of a gateway. The same
+// Package adminrpc is the table of what commands can ask of a gateway. The same
 // bytes go to a running server or to one that the command opens itself, so the
 // two ways cannot differ.
 //
 // A request is one JSON value. Its answer is JSON lines: items, then an end or an error.
-package operator
+package adminrpc
 
 import (
 	"bufio"
@@ -15,6 +15,7 @@ import (
 	"io"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // maxRequest is above the largest batch of an import or a restore.
@@ -44,8 +45,8 @@ type None struct{}
 
 // An Error is a failure as it crosses the wire.
 type Error struct {
-	Code    auth.Code `json:"error"`
-	Message string    `json:"message"`
+	Code    errcode.Code `json:"error"`
+	Message string       `json:"message"`
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -90,7 +91,7 @@ func (g *Gateway) Serve(ctx context.Context, operation string, request io.Reader
 	encoder := json.NewEncoder(buffered)
 	last := frame[None]{End: true}
 	if err := g.run(ctx, operation, request, encoder); err != nil {
-		last = frame[None]{Error: &Error{Code: auth.CodeOf(err), Message: err.Error()}}
+		last = frame[None]{Error: &Error{Code: errcode.Of(err), Message: err.Error()}}
 	}
 	return errors.Join(encoder.Encode(last), buffered.Flush())
 }

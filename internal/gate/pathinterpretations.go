@@ -18,14 +18,14 @@ import (
 
 // A path past these limits is unreadable: it is not public, and every rule applies to it.
 const (
-	maxReadings    = 128
-	maxUnusualPath = 8 << 10
+	maxInterpretations = 128
+	maxUnusualPath     = 8 << 10
 )
 
 // Some frameworks route by these headers in place of the path.
 var pathHeaders = []string{"X-Original-Url", "X-Rewrite-Url"}
 
-var readingSteps = []func(string) string{
+var interpretationSteps = []func(string) string{
 	func(p string) string { return unescape(p, func(byte) bool { return true }) },
 	func(p string) string { return strings.ReplaceAll(p, `\`, "/") },
 	overlongUTF8.Replace,
@@ -50,8 +50,8 @@ func rewriting(pattern, replacement string) func(string) string {
 	return func(p string) string { return compiled.ReplaceAllString(p, replacement) }
 }
 
-// hasOneReading is true of nearly every real request, and allocates nothing.
-func hasOneReading(r *http.Request) bool {
+// hasOneInterpretation is true of nearly every real request, and allocates nothing.
+func hasOneInterpretation(r *http.Request) bool {
 	return r.URL.RawPath == "" && isPlain(r.URL.Path) &&
 		!slices.ContainsFunc(pathHeaders, func(name string) bool { return r.Header[name] != nil })
 }
@@ -74,8 +74,8 @@ func isPlain(p string) bool {
 	return true
 }
 
-// readingsOf returns all readings of a request's path, or nil if it is unreadable.
-func readingsOf(r *http.Request) []string {
+// interpretationsOf returns all readings of a request's path, or nil if it is unreadable.
+func interpretationsOf(r *http.Request) []string {
 	starts := []string{r.URL.EscapedPath()}
 	for _, name := range pathHeaders {
 		for _, value := range r.Header[name] {
@@ -84,31 +84,31 @@ func readingsOf(r *http.Request) []string {
 			starts = append(starts, asked)
 		}
 	}
-	var readings []string
-	add := func(reading string) {
-		if !slices.Contains(readings, reading) {
-			readings = append(readings, reading)
+	var interpretations []string
+	add := func(interpretation string) {
+		if !slices.Contains(interpretations, interpretation) {
+			interpretations = append(interpretations, interpretation)
 		}
 	}
 	for _, start := range starts {
-		if !strings.HasPrefix(start, "/") || len(start) > maxUnusualPath || len(readings) > maxReadings {
+		if !strings.HasPrefix(start, "/") || len(start) > maxUnusualPath || len(interpretations) > maxInterpretations {
 			return nil
 		}
 		// These have no other spelling on the wire, so a pattern must match them decoded.
 		add(unescape(start, func(c byte) bool { return c == ' ' || c > 0x7f }))
 	}
-	for next := 0; next < len(readings); next++ {
-		if isPlain(readings[next]) {
+	for next := 0; next < len(interpretations); next++ {
+		if isPlain(interpretations[next]) {
 			continue
 		}
-		for _, step := range readingSteps {
-			add(step(readings[next]))
+		for _, step := range interpretationSteps {
+			add(step(interpretations[next]))
 		}
-		if len(readings) > maxReadings || len(readings[next]) > maxUnusualPath {
+		if len(interpretations) > maxInterpretations || len(interpretations[next]) > maxUnusualPath {
 			return nil
 		}
 	}
-	return readings
+	return interpretations
 }
 
 // unescape decodes the %XX, and IIS's %u00XX, that it is asked to, and leaves broken ones.

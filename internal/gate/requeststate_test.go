@@ -40,19 +40,19 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 	cookie := r.signIn("ana@example.com")
 	// The server's own context may or may not be one that can be cancelled.
 	for _, base := range []context.Context{context.Background(), t.Context()} {
-		admit := func(version int) (p *Passage, l *line, own, connection context.Context) {
+		admit := func(version int) (state *RequestState, l *line, own, connection context.Context) {
 			l = new(line)
 			connection = ConnContext(base, l)
 			sent := request("/", "Cookie", cookie).WithContext(connection)
 			sent.ProtoMajor = version
-			p = r.Admit(unsharedWrapper{l, t}, sent)
-			return p, l, sent.Context(), connection
+			state = r.Authorize(unsharedWrapper{l, t}, sent)
+			return state, l, sent.Context(), connection
 		}
 		for version := 1; version <= 3; version++ {
-			p, l, own, connection := admit(version)
+			state, l, own, connection := admit(version)
 			done, alone := own.Done(), version == 1
-			p.end()
-			r.watch.remove(p)
+			state.abort()
+			r.watch.remove(state)
 			if l.closed != alone || l.readsStopped == alone || l.writesStopped == alone {
 				t.Errorf("HTTP/%d: got %+v", version, l)
 			}
@@ -64,13 +64,13 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 			if !alone && connection.Err() != nil {
 				t.Errorf("HTTP/%d: the connection's other requests are cancelled", version)
 			}
-			if _, err := p.Writer().Write([]byte("more")); version == 3 && !errors.Is(err, http.ErrAbortHandler) {
+			if _, err := state.Writer().Write([]byte("more")); version == 3 && !errors.Is(err, http.ErrAbortHandler) {
 				t.Errorf("HTTP/3 can still write: %v", err)
 			}
 		}
-		p, l, _, connection := admit(1)
-		p.Leave()
-		if p.end(); l.closed || connection.Err() != nil {
+		state, l, _, connection := admit(1)
+		state.Finish()
+		if state.abort(); l.closed || connection.Err() != nil {
 			t.Error("a late cut ended the connection of the next request")
 		}
 	}

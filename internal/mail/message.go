@@ -15,32 +15,32 @@ type Kind string
 
 // The letters that carry what someone asked for.
 const (
-	VerifyAddress  Kind = "verify"
-	ConfirmAddress Kind = "confirmAddress"
-	ResetPassword  Kind = "reset"
-	AccountExists  Kind = "exists"
-	AccountClosed  Kind = "closed"
-	Invitation     Kind = "invitation"
-	OrgInvitation  Kind = "orgInvitation"
+	VerifyEmail        Kind = "verify"
+	ConfirmEmailChange Kind = "confirmAddress"
+	ResetPassword      Kind = "reset"
+	AccountExists      Kind = "exists"
+	AccountClosed      Kind = "closed"
+	Invitation         Kind = "invitation"
+	OrgInvitation      Kind = "orgInvitation"
 )
 
 // The letters that tell an owner of a change.
 const (
 	PasswordChanged  Kind = "passwordChanged"
 	PasswordRemoved  Kind = "passwordRemoved"
-	AddressChanged   Kind = "addressChanged"
+	EmailChanged     Kind = "addressChanged"
 	FactorsChanged   Kind = "factorsChanged"
 	RecoveryCodeUsed Kind = "recoveryCodeUsed"
 	ProviderLinked   Kind = "providerLinked"
 	ProviderUnlinked Kind = "providerUnlinked"
 )
 
-// A Letter is what to say, before it is put into words.
-type Letter struct {
+// A Message is what to say, before it is put into words.
+type Message struct {
 	Kind Kind
 	To   account.Email
-	// Link is where its button leads.
-	Link string
+	// URL is where its button leads.
+	URL string
 	// Detail fills {detail} in its text: a provider's label, an address, an organisation.
 	Detail string
 	// Language is an Accept-Language value.
@@ -55,17 +55,17 @@ type Composer struct {
 	Style *Style
 
 	siteName, from string
-	library        *text.Library
+	translations   *text.Translations
 }
 
 // NewComposer returns a composer of mail from the given sender.
-func NewComposer(siteName, from string, library *text.Library) (*Composer, error) {
+func NewComposer(siteName, from string, translations *text.Translations) (*Composer, error) {
 	style, err := loadStyle()
-	return &Composer{Style: style, siteName: siteName, from: from, library: library}, err
+	return &Composer{Style: style, siteName: siteName, from: from, translations: translations}, err
 }
 
-// wording is what the mail templates get.
-type wording struct {
+// templateData is what the mail templates get.
+type templateData struct {
 	Kind                                  Kind
 	Language, Direction, Site             string
 	Accent, OnAccent                      string
@@ -74,27 +74,27 @@ type wording struct {
 }
 
 // compose returns a letter's message, with a new id.
-func (c *Composer) compose(letter Letter, now time.Time) (Message, error) {
-	catalogue := c.library.For(letter.Language)
+func (c *Composer) compose(message Message, now time.Time) (Rendered, error) {
+	catalogue := c.translations.For(message.Language)
 	// A name that someone chose must not add lines of its own to the text.
-	detail := strings.Join(strings.Fields(letter.Detail), " ")
+	detail := strings.Join(strings.Fields(message.Detail), " ")
 	say := func(part string) string {
-		return catalogue.Get("mail."+string(letter.Kind)+"."+part, "site", c.siteName, "email", string(letter.To), "detail", detail)
+		return catalogue.Get("mail."+string(message.Kind)+"."+part, "site", c.siteName, "email", string(message.To), "detail", detail)
 	}
-	words := wording{
-		Kind: letter.Kind, Language: catalogue.Language, Direction: catalogue.Direction, Site: c.siteName, Link: letter.Link, Fallback: catalogue.Get("mail.fallback"),
+	words := templateData{
+		Kind: message.Kind, Language: catalogue.Language, Direction: catalogue.Direction, Site: c.siteName, Link: message.URL, Fallback: catalogue.Get("mail.fallback"),
 		Accent: c.Style.Accent.String(), OnAccent: c.Style.Accent.Ink().String(),
 		Subject: say("subject"), Body: say("body"), Action: say("action"), Note: say("note"),
 	}
 	var html, plain strings.Builder
 	if err := c.Style.html.Execute(&html, words); err != nil {
-		return Message{}, fmt.Errorf("writing the %s mail: %w", letter.Kind, err)
+		return Rendered{}, fmt.Errorf("writing the %s mail: %w", message.Kind, err)
 	}
 	if err := c.Style.plain.Execute(&plain, words); err != nil {
-		return Message{}, fmt.Errorf("writing the %s mail: %w", letter.Kind, err)
+		return Rendered{}, fmt.Errorf("writing the %s mail: %w", message.Kind, err)
 	}
-	return Message{
-		ID: strings.ToLower(rand.Text()), Date: now, From: c.from, To: string(letter.To),
+	return Rendered{
+		ID: strings.ToLower(rand.Text()), Date: now, From: c.from, To: string(message.To),
 		Subject: words.Subject, Text: plain.String(), HTML: html.String(),
 	}, nil
 }

@@ -13,12 +13,12 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A question is the request that a proxy asks about.
-type question struct {
+// A forwardAuthRequest is the request that a proxy asks about.
+type forwardAuthRequest struct {
 	request                *http.Request
 	knowsPath, knowsMethod bool
 	// knowsIP says that the proxy names its client. Otherwise the only IP address is the proxy's own.
@@ -27,13 +27,13 @@ type question struct {
 	relaysRedirects bool
 }
 
-// questionOf reads both conventions: X-Forwarded-*, and nginx's X-Original-*. A
+// parseForwardAuth reads both conventions: X-Forwarded-*, and nginx's X-Original-*. A
 // proxy overwrites one and passes a client's copy of the other along, so
 // whatever is said twice must agree.
-func (g *Gate) questionOf(r *http.Request) (question, error) {
+func (g *Gate) parseForwardAuth(r *http.Request) (forwardAuthRequest, error) {
 	asked := *r
 	asked.URL, asked.RequestURI = &url.URL{Path: "/"}, "/"
-	q := question{request: &asked}
+	forwarded := forwardAuthRequest{request: &asked}
 	if removed := g.Server.Removed(r); len(removed) > 0 { // the proxy's own request still has them
 		asked.Header = r.Header.Clone()
 		maps.Copy(asked.Header, removed)
@@ -56,30 +56,30 @@ func (g *Gate) questionOf(r *http.Request) (question, error) {
 					zap.String("peer", r.RemoteAddr))
 			})
 		}
-		return q, nil
+		return forwarded, nil
 	}
 
 	host, hostsAgree := agreed(hosts, site.Hostname)
 	uri, urisAgree := agreed(uris, strings.TrimSpace)
 	method, methodsAgree := agreed(methods, strings.ToUpper)
 	if !hostsAgree || !urisAgree || !methodsAgree || !httpguts.ValidHostHeader(host) || strings.Contains(host, ",") {
-		return q, portal.ErrForwardedHeaders
+		return forwarded, errcode.ForwardedHeaders
 	}
 	asked.Host, asked.Method = cmp.Or(host, r.Host), cmp.Or(strings.ToUpper(method), r.Method)
 	if asked.TLS = nil; secure {
 		asked.TLS = &tls.ConnectionState{}
 	}
 	if parsed, err := url.ParseRequestURI(uri); err == nil && strings.HasPrefix(uri, "/") {
-		asked.URL, asked.RequestURI, q.knowsPath = parsed, uri, true
+		asked.URL, asked.RequestURI, forwarded.knowsPath = parsed, uri, true
 	} else if len(uris) > 0 {
-		return q, portal.ErrForwardedHeaders
+		return forwarded, errcode.ForwardedHeaders
 	}
-	q.knowsMethod = method != ""
+	forwarded.knowsMethod = method != ""
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
-	client := g.Server.ClientAddress(r)
-	q.knowsIP = client.IsValid() && (client != peer.Addr() || strings.HasSuffix(r.Header.Get("X-Forwarded-For"), client.String()))
-	q.relaysRedirects = r.Header["X-Forwarded-Uri"] != nil && r.Header["X-Forwarded-Method"] != nil && len(uris) == 1
-	return q, nil
+	client := g.Server.ClientIP(r)
+	forwarded.knowsIP = client.IsValid() && (client != peer.Addr() || strings.HasSuffix(r.Header.Get("X-Forwarded-For"), client.String()))
+	forwarded.relaysRedirects = r.Header["X-Forwarded-Uri"] != nil && r.Header["X-Forwarded-Method"] != nil && len(uris) == 1
+	return forwarded, nil
 }
 
 // agreed returns the first of some values, and whether they all mean the same.

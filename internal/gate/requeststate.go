@@ -10,13 +10,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// A Passage is one request's way through the gate. All that it needs is in this
+// A RequestState is one request's way through the gate. All that it needs is in this
 // one allocation.
-type Passage struct {
+type RequestState struct {
 	gate       *Gate
 	writer     http.ResponseWriter
-	credential credential
-	caller     *auth.Caller
+	credential presentedCredential
+	principal  *auth.Principal
 	assertion  string
 	rules      []*Rule
 	// policies are those of this gate and of the ones before it.
@@ -30,8 +30,8 @@ type Passage struct {
 	// withoutExceptions leaves out the matchers of public and optional that have exceptions.
 	withoutExceptions bool
 	// later is the same request's passage through another gate.
-	later  *Passage
-	isOpen bool
+	later   *RequestState
+	allowed bool
 	// sharesConnection is set from HTTP/2 on.
 	sharesConnection bool
 
@@ -39,85 +39,85 @@ type Passage struct {
 	watched watched
 
 	// ending keeps a cut from landing on the connection's next request.
-	ending sync.Mutex
-	left   bool
-	cut    atomic.Bool
+	ending   sync.Mutex
+	finished bool
+	aborted  atomic.Bool
 
 	roomForRules  [2]*Rule
 	roomForValues [6]string
 }
 
-// Open reports whether the request goes on to the app.
-func (p *Passage) Open() bool { return p.isOpen }
+// Allowed reports whether the request goes on to the app.
+func (state *RequestState) Allowed() bool { return state.allowed }
 
 // Writer returns what the app's answer must be written to.
-func (p *Passage) Writer() http.ResponseWriter { return p.writer }
+func (state *RequestState) Writer() http.ResponseWriter { return state.writer }
 
-// Caller returns who sent the request, or nil.
-func (p *Passage) Caller() *auth.Caller { return p.lastIdentified().caller }
+// Principal returns who sent the request, or nil.
+func (state *RequestState) Principal() *auth.Principal { return state.lastIdentified().principal }
 
 // Assertion returns the value of X-User-Assertion, if there is one.
-func (p *Passage) Assertion() string { return p.lastIdentified().assertion }
+func (state *RequestState) Assertion() string { return state.lastIdentified().assertion }
 
 // lastIdentified lets the first gate's placeholders, which the server asks first, speak for the gates after it.
-func (p *Passage) lastIdentified() *Passage {
-	found := p
-	for next := p.later; next != nil; next = next.later {
-		if next.caller != nil {
+func (state *RequestState) lastIdentified() *RequestState {
+	found := state
+	for next := state.later; next != nil; next = next.later {
+		if next.principal != nil {
 			found = next
 		}
 	}
 	return found
 }
 
-func (p *Passage) open(r *http.Request, corsOrigin string) {
-	p.isOpen, p.sharesConnection = true, r.ProtoMajor > 1
-	p.context.Context, p.context.passage = r.Context(), p
+func (state *RequestState) allow(r *http.Request, corsOrigin string) {
+	state.allowed, state.sharesConnection = true, r.ProtoMajor > 1
+	state.context.Context, state.context.state = r.Context(), state
 	// In place, because the server's placeholders keep reading this very request.
-	*r = *r.WithContext(&p.context)
+	*r = *r.WithContext(&state.context)
 	if corsOrigin != "" {
-		allowOrigin(p.writer.Header(), corsOrigin)
-		p.writer = corsWriter{ResponseWriter: p.writer, origin: corsOrigin}
+		allowOrigin(state.writer.Header(), corsOrigin)
+		state.writer = corsWriter{ResponseWriter: state.writer, origin: corsOrigin}
 	}
-	if p.caller == nil {
+	if state.principal == nil {
 		return
 	}
 	if r.ProtoMajor > 2 {
-		p.writer = stoppingWriter{ResponseWriter: p.writer, passage: p}
+		state.writer = stoppingWriter{ResponseWriter: state.writer, state: state}
 	}
-	p.gate.watch.add(p)
+	state.gate.watch.add(state)
 }
 
-// Leave must be called when the app is done. If the request was cut it aborts the
+// Finish must be called when the app is done. If the request was cut it aborts the
 // handler, so that half an answer cannot pass for a whole one.
-func (p *Passage) Leave() {
-	if p.caller == nil {
+func (state *RequestState) Finish() {
+	if state.principal == nil {
 		return
 	}
-	p.gate.watch.remove(p)
-	p.ending.Lock()
-	p.left = true
-	p.ending.Unlock()
-	if p.cut.Load() {
+	state.gate.watch.remove(state)
+	state.ending.Lock()
+	state.finished = true
+	state.ending.Unlock()
+	if state.aborted.Load() {
 		panic(http.ErrAbortHandler)
 	}
 }
 
-// end stops a request in both directions, even one that waits on a slow client
+// abort stops a request in both directions, even one that waits on a slow client
 // and never looks at its context.
-func (p *Passage) end() {
-	p.ending.Lock()
-	defer p.ending.Unlock()
-	if p.left || p.cut.Swap(true) {
+func (state *RequestState) abort() {
+	state.ending.Lock()
+	defer state.ending.Unlock()
+	if state.finished || state.aborted.Swap(true) {
 		return
 	}
 	// Closing is not enough: once a client has sent a byte too many, the server no longer notices it.
-	defer p.context.cancel()
-	if own := p.ownConnection(); own != nil {
+	defer state.context.cancel()
+	if own := state.ownConnection(); own != nil {
 		_ = own.Close()
 		return
 	}
-	controller, past := http.NewResponseController(innermost(p.writer)), time.Unix(1, 0)
+	controller, past := http.NewResponseController(innermost(state.writer)), time.Unix(1, 0)
 	_ = controller.SetWriteDeadline(past)
 	_ = controller.SetReadDeadline(past)
 }
@@ -134,21 +134,21 @@ func innermost(w http.ResponseWriter) http.ResponseWriter {
 }
 
 // ownConnection returns the request's connection, or nil if closing it could end other requests.
-func (p *Passage) ownConnection() *connection {
-	if p.sharesConnection {
+func (state *RequestState) ownConnection() *connection {
+	if state.sharesConnection {
 		return nil
 	}
-	return connectionOf(p.context.Context)
+	return connectionOf(state.context.Context)
 }
 
 // A stoppingWriter is for HTTP/3, where the server's next write would lift the deadline that end set.
 type stoppingWriter struct {
 	http.ResponseWriter
-	passage *Passage
+	state *RequestState
 }
 
 func (w stoppingWriter) Write(data []byte) (int, error) {
-	if w.passage.cut.Load() {
+	if w.state.aborted.Load() {
 		return 0, http.ErrAbortHandler
 	}
 	return w.ResponseWriter.Write(data)

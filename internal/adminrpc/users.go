@@ -1,4 +1,4 @@
-package operator
+package adminrpc
 
 import (
 	"context"
@@ -10,7 +10,7 @@ import (
 )
 
 // shell is the client behind every operation here.
-var shell auth.Client
+var shell auth.RequestInfo
 
 // A UserRef names a user by id or address.
 type UserRef struct {
@@ -83,7 +83,7 @@ func withLink(user account.User, link string, err error) (UserWithLink, error) {
 	return UserWithLink{auth.SummariseUser(user), link}, err
 }
 
-func defineUserAction(name string, act func(*auth.Service, context.Context, auth.Client, string) (account.User, error)) Op[UserRef, auth.UserSummary] {
+func defineUserAction(name string, act func(*auth.Service, context.Context, auth.RequestInfo, string) (account.User, error)) Op[UserRef, auth.UserSummary] {
 	return define(name, func(ctx context.Context, g *Gateway, in UserRef) (auth.UserSummary, error) {
 		user, err := act(g.Service, ctx, shell, in.User)
 		return auth.SummariseUser(user), err

@@ -9,8 +9,8 @@ import (
 
 // A look is the words and templates of pages and mail.
 type look struct {
-	library  *text.Library
-	pages    *portal.Look
+	library  *text.Translations
+	pages    *portal.Theme
 	composer *mail.Composer
 }
 
@@ -18,7 +18,7 @@ func (r *resolver) look(siteName, mailFrom string) (l look) {
 	var err error
 	l.library, err = text.Load()
 	r.check("catalogues", err)
-	l.pages, err = portal.LoadLook()
+	l.pages, err = portal.LoadTheme()
 	r.check("templates", err)
 	l.composer, err = mail.NewComposer(siteName, mailFrom, l.library)
 	r.check("templates", err)

@@ -11,10 +11,10 @@ import (
 func TestEveryLetterHasItsWordsAndKeepsUsersTextAsText(t *testing.T) {
 	composer := must(NewComposer("Acme", "Acme <noreply@example.com>", must(text.Load())))
 	for _, kind := range []Kind{
-		VerifyAddress, ConfirmAddress, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
-		PasswordChanged, PasswordRemoved, AddressChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
+		VerifyEmail, ConfirmEmailChange, ResetPassword, AccountExists, AccountClosed, Invitation, OrgInvitation,
+		PasswordChanged, PasswordRemoved, EmailChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
 	} {
-		message := must(composer.compose(Letter{Kind: kind, To: "ana@example.com", Link: secretLink, Detail: "<b>bold</b>\r\nOwn line"}, time.Now()))
+		message := must(composer.compose(Message{Kind: kind, To: "ana@example.com", URL: secretLink, Detail: "<b>bold</b>\r\nOwn line"}, time.Now()))
 		if _, err := envelopeOf(message); err != nil || !strings.Contains(message.Subject, "Acme") || strings.ContainsAny(message.Subject, "\r\n") {
 			t.Errorf("%s: the subject is %q, and the envelope %v", kind, message.Subject, err)
 		}

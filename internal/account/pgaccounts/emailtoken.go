@@ -7,33 +7,33 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-func (t *tx) links(clauses string, args ...any) ([]account.Link, error) {
-	return records[account.Link](t, "select record from gatehouse_links "+clauses, args...)
+func (t *tx) emailTokens(clauses string, args ...any) ([]account.EmailToken, error) {
+	return records[account.EmailToken](t, "select record from gatehouse_links "+clauses, args...)
 }
 
-func (t *tx) Link(digest secret.Digest) (account.Link, error) {
-	return first(t.links(`where digest = $1`, digest[:]))
+func (t *tx) EmailToken(digest secret.Digest) (account.EmailToken, error) {
+	return first(t.emailTokens(`where digest = $1`, digest[:]))
 }
 
-func (t *tx) LinksTo(email account.Email) ([]account.Link, error) {
-	return t.links(`where email = $1`, key(email))
+func (t *tx) EmailTokensTo(email account.Email) ([]account.EmailToken, error) {
+	return t.emailTokens(`where email = $1`, key(email))
 }
 
-func (t *tx) LinksOf(user account.UserID) ([]account.Link, error) {
-	return t.links(`where user_id = $1`, key(user))
+func (t *tx) EmailTokensOf(user account.UserID) ([]account.EmailToken, error) {
+	return t.emailTokens(`where user_id = $1`, key(user))
 }
 
-func (t *tx) Invitations(org account.OrgID) ([]account.Link, error) {
-	return t.links(`where invited_to = $1`, key(org))
+func (t *tx) Invitations(org account.OrgID) ([]account.EmailToken, error) {
+	return t.emailTokens(`where invited_to = $1`, key(org))
 }
 
-func (t *tx) Links(after secret.Digest, limit int) ([]account.Link, error) {
-	return t.links(`where digest > $1 order by digest limit $2`, after[:], limit)
+func (t *tx) EmailTokens(after secret.Digest, limit int) ([]account.EmailToken, error) {
+	return t.emailTokens(`where digest > $1 order by digest limit $2`, after[:], limit)
 }
 
-func (t *tx) CountLinks() (int, error) { return t.count(`select count(*) from gatehouse_links`) }
+func (t *tx) CountEmailTokens() (int, error) { return t.count(`select count(*) from gatehouse_links`) }
 
-func (t *tx) PutLink(link account.Link) error {
+func (t *tx) PutEmailToken(link account.EmailToken) error {
 	var invitedTo *string
 	if link.Invite != nil {
 		invitedTo = new(key(link.Invite.Org))
@@ -43,11 +43,11 @@ func (t *tx) PutLink(link account.Link) error {
 		link, link.Digest[:], key(link.Email), key(link.User), invitedTo, link.KeepUntil)
 }
 
-func (t *tx) DeleteLink(digest secret.Digest) error {
+func (t *tx) DeleteEmailToken(digest secret.Digest) error {
 	return t.exec(`delete from gatehouse_links where digest = $1`, digest[:])
 }
 
-func (t *tx) SweepLinks(now time.Time, limit int) (int, error) {
+func (t *tx) SweepEmailTokens(now time.Time, limit int) (int, error) {
 	return t.count(`with swept as (delete from gatehouse_links where digest = any(array(
 		select digest from gatehouse_links where keep_until <= $1 order by keep_until limit $2)) returning 1)
 		select count(*) from swept`, now, limit)

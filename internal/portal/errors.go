@@ -10,19 +10,19 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // The refusals that concern HTTP, and so are not package auth's.
 const (
-	errMalformed    auth.Code = "BadRequest"
-	errField        auth.Code = "InvalidField"
-	errTooLarge     auth.Code = "RequestTooLarge"
-	errMediaType    auth.Code = "UnsupportedMediaType"
-	errMethod       auth.Code = "MethodNotAllowed"
-	errCrossOrigin  auth.Code = "CrossOriginRequest"
-	errWrongHost    auth.Code = "WrongHost"
-	errSecondFactor auth.Code = "SecondFactorRequired"
-	errSetupOver    auth.Code = "SetupLinkExpired"
+	errMalformed    errcode.Code = "BadRequest"
+	errField        errcode.Code = "InvalidField"
+	errTooLarge     errcode.Code = "RequestTooLarge"
+	errMediaType    errcode.Code = "UnsupportedMediaType"
+	errMethod       errcode.Code = "MethodNotAllowed"
+	errWrongHost    errcode.Code = "WrongHost"
+	errSecondFactor errcode.Code = "SecondFactorRequired"
+	errSetupOver    errcode.Code = "SetupLinkExpired"
 )
 
 // A fieldError names a JSON field that is not a string.
@@ -34,59 +34,59 @@ func (f fieldError) Error() string { return f.name + " must be a string" }
 func (fieldError) Unwrap() error   { return errField }
 
 // StatusOf is 400 for every code that it does not list.
-func StatusOf(code auth.Code) int {
+func StatusOf(code errcode.Code) int {
 	switch code {
-	case auth.ErrUnauthenticated, auth.ErrInvalidCredentials, auth.ErrPasswordRequired, auth.ErrInvalidCode, auth.ErrPasskey, errSecondFactor:
+	case errcode.Unauthenticated, errcode.InvalidCredentials, errcode.PasswordRequired, errcode.InvalidCode, errcode.Passkey, errSecondFactor:
 		return http.StatusUnauthorized
-	case auth.ErrForbidden, auth.ErrEmailNotVerified, auth.ErrSignInAgain, auth.ErrSignupClosed, auth.ErrWrongPassword,
-		auth.ErrWrongAccount, auth.ErrInvitationMismatch, auth.ErrEmailNotAllowed, errCrossOrigin, ErrNeedsSecondFactor,
-		ErrForwardedHeaders, ErrIdentityHeader, ErrTunnel:
+	case errcode.Forbidden, errcode.EmailNotVerified, errcode.SignInAgain, errcode.SignupClosed, errcode.WrongPassword,
+		errcode.WrongAccount, errcode.InvitationMismatch, errcode.EmailNotAllowed, errcode.CrossOrigin, errcode.StepUpRequired,
+		errcode.ForwardedHeaders, errcode.IdentityHeader, errcode.Tunnel:
 		return http.StatusForbidden
-	case auth.ErrNotFound:
+	case errcode.NotFound:
 		return http.StatusNotFound
 	case errMethod:
 		return http.StatusMethodNotAllowed
-	case auth.ErrLastMethod, auth.ErrLastOwner, auth.ErrLastAdmin, auth.ErrEmailTaken, auth.ErrAlreadyLinked, auth.ErrAlreadyMember,
-		auth.ErrProviderConflict, auth.ErrFactorExists, auth.ErrOrgNotEmpty, auth.ErrLimitReached, auth.ErrUserDeleted, auth.ErrUserDisabled:
+	case errcode.LastMethod, errcode.LastOwner, errcode.LastAdmin, errcode.EmailTaken, errcode.AlreadyLinked, errcode.AlreadyMember,
+		errcode.ProviderConflict, errcode.FactorExists, errcode.OrgNotEmpty, errcode.LimitReached, errcode.UserDeleted, errcode.UserDisabled:
 		return http.StatusConflict
 	case errTooLarge:
 		return http.StatusRequestEntityTooLarge
 	case errMediaType:
 		return http.StatusUnsupportedMediaType
-	case auth.ErrHostNotListed, errWrongHost:
+	case errcode.HostNotListed, errWrongHost:
 		return http.StatusMisdirectedRequest
-	case auth.ErrTooManyRequests:
+	case errcode.TooManyRequests:
 		return http.StatusTooManyRequests
-	case auth.ErrProviderDown, auth.ErrProviderAnswer:
+	case errcode.ProviderDown, errcode.ProviderResponse:
 		return http.StatusBadGateway
-	case auth.ErrUnavailable:
+	case errcode.Unavailable:
 		return http.StatusServiceUnavailable
 	}
 	return http.StatusBadRequest
 }
 
 type errorJSON struct {
-	Error   auth.Code `json:"error"`
-	Message string    `json:"message"`
+	Error   errcode.Code `json:"error"`
+	Message string       `json:"message"`
 	// Pending stands in for the cookie when a client without cookies gives its second factor.
 	Pending string `json:"pending,omitempty"`
 }
 
 // explain returns an error's message. It never shows the cause.
 func (x *exchange) explain(err error) string {
-	key := "error." + string(auth.CodeOf(err))
-	if !x.words.Has(key) {
+	key := "error." + string(errcode.Of(err))
+	if !x.catalogue.Has(key) {
 		key = "error.Unknown"
 	}
 	field, _ := errors.AsType[fieldError](err)
 	throttled, _ := errors.AsType[auth.Throttled](err)
-	return x.words.Get(key, "min", strconv.Itoa(x.config.MinPasswordLength), "origin", x.site.Origin.String(), "field", field.name,
+	return x.catalogue.Get(key, "min", strconv.Itoa(x.config.MinPasswordLength), "origin", x.site.Origin.String(), "field", field.name,
 		"minutes", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Minutes())))))
 }
 
 // statusFor sets the headers that go with an error, and returns its status.
 func (x *exchange) statusFor(err error) int {
-	status := StatusOf(auth.CodeOf(err))
+	status := StatusOf(errcode.Of(err))
 	if throttled, ok := errors.AsType[auth.Throttled](err); ok {
 		x.w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Seconds())))))
 	}
@@ -112,34 +112,34 @@ func (x *exchange) report(err error) {
 }
 
 func needsSignIn(err error) bool {
-	return errors.Is(err, auth.ErrUnauthenticated) || errors.Is(err, auth.ErrSignInAgain)
+	return errors.Is(err, errcode.Unauthenticated) || errors.Is(err, errcode.SignInAgain)
 }
 
 type problemPage struct {
-	Code auth.Code
+	Code errcode.Code
 	// Next is where the page's one button leads, and NextLabel its message's key.
 	Next, NextLabel string
 }
 
 // fail answers an error that no page has taken up.
 func (x *exchange) fail(err error) {
-	code := auth.CodeOf(err)
+	code := errcode.Of(err)
 	switch {
 	case x.wantsJSON, needsSignIn(err) && !x.fromPage():
 		_ = writeJSON(x, x.statusFor(err), errorJSON{Error: code, Message: x.explain(err)})
-	case code == auth.ErrUnauthenticated:
+	case code == errcode.Unauthenticated:
 		_ = x.redirect(x.site.Path("/login", "rd", x.comingFrom()))
-	case code == auth.ErrSignInAgain:
+	case code == errcode.SignInAgain:
 		_ = x.redirect(x.site.Path("/login", "reauth", "1", "rd", x.comingFrom()))
 	default:
 		page := problemPage{Code: code, Next: x.site.URL("/login"), NextLabel: "problem.toSignIn"}
-		if x.caller != nil {
+		if x.principal != nil {
 			page.Next, page.NextLabel = x.site.URL("/account"), "problem.toAccount"
 		}
-		if code == auth.ErrEmailNotVerified && x.Service.CanMailPasswordLinks() == nil {
+		if code == errcode.EmailNotVerified && x.Service.CanMailPasswordLinks() == nil {
 			page.Next, page.NextLabel = x.site.URL("/resend-verification"), "problem.newLink"
 		}
-		if code == auth.ErrUnavailable && x.isRead() {
+		if code == errcode.Unavailable && x.isRead() {
 			page.Next, page.NextLabel = x.comingFrom(), "problem.retry"
 		}
 		x.showProblem(err, page)
@@ -150,7 +150,7 @@ func (x *exchange) showProblem(err error, page problemPage) {
 	x.problem = err
 	if err := render(x, 0, "problem", page); err != nil {
 		x.report(err)
-		http.Error(x.w, x.explain(auth.ErrUnavailable), http.StatusServiceUnavailable)
+		http.Error(x.w, x.explain(errcode.Unavailable), http.StatusServiceUnavailable)
 	}
 }
 
@@ -158,7 +158,7 @@ func (x *exchange) showProblem(err error, page problemPage) {
 func (x *exchange) comingFrom() string {
 	switch {
 	case x.isRead():
-		return x.site.ReturnAddress(x.r.URL.RequestURI())
+		return x.site.ReturnURL(x.r.URL.RequestURI())
 	case x.postsToItsPage:
 		_, _ = decode[struct{}](x) // the refusal may have come before the form was read
 		route := strings.TrimPrefix(x.r.URL.EscapedPath(), x.site.Prefix)
@@ -169,9 +169,9 @@ func (x *exchange) comingFrom() string {
 
 // orOfferNewLink explains a spent or expired link, with a way to the page that mails another.
 func (x *exchange) orOfferNewLink(err error, route string) error {
-	if !errors.Is(err, auth.ErrLinkExpired) || x.wantsJSON || !x.Service.HasMail() {
+	if !errors.Is(err, errcode.EmailTokenInvalid) || x.wantsJSON || !x.Service.HasMail() {
 		return err
 	}
-	x.showProblem(err, problemPage{Code: auth.ErrLinkExpired, Next: x.site.Path(route), NextLabel: "problem.newLink"})
+	x.showProblem(err, problemPage{Code: errcode.EmailTokenInvalid, Next: x.site.Path(route), NextLabel: "problem.newLink"})
 	return nil
 }

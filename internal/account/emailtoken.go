@@ -18,8 +18,8 @@ const (
 	Invitation    Purpose = "invitation"
 )
 
-// A Link is the stored half of a single-use link; its holder has the token.
-type Link struct {
+// An EmailToken is the stored half of a single-use link; its holder has the token.
+type EmailToken struct {
 	Digest  secret.Digest `json:"digest"`
 	Purpose Purpose       `json:"purpose"`
 	// Email is where the link went.

@@ -65,7 +65,7 @@ func TestForwardedHeadersOfAnUntrustedPeerHaveNoEffect(t *testing.T) {
 	if location := refused.Header.Get("Location"); refused.StatusCode != http.StatusUnauthorized || !strings.HasPrefix(location, testOrigin) || strings.Contains(location, "wiki") {
 		t.Errorf("got %d to %s", refused.StatusCode, location)
 	}
-	admitted := ask(proxyMark, "1", "Cookie", r.signIn("ana@example.com")+"; app=secret")
+	admitted := ask(forwardAuthHeader, "1", "Cookie", r.signIn("ana@example.com")+"; app=secret")
 	defer admitted.Body.Close()
 	if header := admitted.Header; header.Get("X-User") == "" || header.Get("Cookie")+header.Get("X-User-Assertion") != "" {
 		t.Errorf("got %v", header)
@@ -84,7 +84,7 @@ func TestAnApprovalHoldsNoTokenOfOursAndIsNeitherCachedNorLogged(t *testing.T) {
 	r.Server = server
 	cookie := r.signIn("ana@example.com")
 	_, token, _ := strings.Cut(cookie, "=")
-	got := r.send(request("/auth/verify", "X-Original-Url", testOrigin+"/", proxyMark, "1", "Cookie", cookie+"; app=1", "Authorization", "Bearer "+token)).Header()
+	got := r.send(request("/auth/verify", "X-Original-Url", testOrigin+"/", forwardAuthHeader, "1", "Cookie", cookie+"; app=1", "Authorization", "Bearer "+token)).Header()
 	if got.Get("Cookie") != "app=1" || got["Authorization"] != nil || got.Get("X-User-Assertion") == "" || got.Get("Cache-Control") != "no-store" || !server.skipped {
 		t.Errorf("got %v, and the log was skipped: %v", got, server.skipped)
 	}
@@ -93,7 +93,7 @@ func TestAnApprovalHoldsNoTokenOfOursAndIsNeitherCachedNorLogged(t *testing.T) {
 func TestOnlyAProxyThatMarksItselfGetsTheAppsCookiesAndTheAssertion(t *testing.T) {
 	r := newRig(t, Config{Assertion: true})
 	question := []string{"X-Original-Uri", "/", "Cookie", r.signIn("ana@example.com") + "; app=secret"}
-	unmarked, marked := r.send(request("/auth/verify", question...)), r.send(request("/auth/verify", append(question, proxyMark, "1")...))
+	unmarked, marked := r.send(request("/auth/verify", question...)), r.send(request("/auth/verify", append(question, forwardAuthHeader, "1")...))
 	if unmarked.Code != http.StatusOK || unmarked.Header().Get("Cookie") != "" || marked.Header().Get("Cookie") != "app=secret" ||
 		unmarked.Header().Get(assertionHeader) != "" || marked.Header().Get(assertionHeader) == "" {
 		t.Fatalf("got %v, and with the mark %v", unmarked.Header(), marked.Header())

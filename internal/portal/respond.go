@@ -119,10 +119,10 @@ func (x *exchange) proceedWith(status int, outcome auth.Outcome, err error) erro
 		return x.redirect(x.notice("/account", "connected"))
 	case auth.NeedsSignIn:
 		if x.wantsJSON {
-			return writeJSON(x, status, statusJSON{Status: "SignInToAccept", Message: x.words.Get("invitation.hasAccount")})
+			return writeJSON(x, status, statusJSON{Status: "SignInToAccept", Message: x.catalogue.Get("invitation.hasAccount")})
 		}
 		return x.redirect(outcome.ReturnTo)
-	case auth.NeedsInbox:
+	case auth.NeedsEmailVerification:
 		return x.checkInbox(nil, "verify")
 	}
 	return fmt.Errorf("no answer for step %d", outcome.Next)
@@ -130,8 +130,8 @@ func (x *exchange) proceedWith(status int, outcome auth.Outcome, err error) erro
 
 func (x *exchange) beginSession(outcome auth.Outcome) {
 	x.setCookie(site.SessionCookie, outcome.Token, outcome.Lifetime)
-	x.setCookie(site.KnownCookie, outcome.Known, longCookie)
-	if x.client.Factor != "" {
+	x.setCookie(site.KnownCookie, outcome.KnownCookie, longCookie)
+	if x.request.FactorCookie != "" {
 		x.setCookie(site.FactorCookie, "", 0)
 	}
 }
@@ -147,7 +147,7 @@ func (x *exchange) checkInbox(err error, kind string) error {
 	case err != nil:
 		return err
 	case x.wantsJSON:
-		return writeJSON(x, http.StatusAccepted, statusJSON{Status: "CheckInbox", Message: x.words.Get("inbox." + kind)})
+		return writeJSON(x, http.StatusAccepted, statusJSON{Status: "CheckInbox", Message: x.catalogue.Get("inbox." + kind)})
 	}
 	return render(x, http.StatusAccepted, "inbox", inboxPage{Kind: kind})
 }

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/brand"
+	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -38,8 +38,8 @@ const (
 // logoPolicy lets an SVG keep its styles, and runs nothing in it even if it is opened as a page.
 const logoPolicy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; sandbox"
 
-// A Look is the pages' templates and assets. Change it only before it is in use.
-type Look struct {
+// A Theme is the pages' templates and assets. Change it only before it is in use.
+type Theme struct {
 	pages  map[string]lazyPage
 	assets map[string]asset
 }
@@ -59,9 +59,9 @@ type asset struct {
 	version string
 }
 
-// LoadLook returns the built-in look.
-func LoadLook() (*Look, error) {
-	look := &Look{pages: map[string]lazyPage{}, assets: map[string]asset{}}
+// LoadTheme returns the built-in look.
+func LoadTheme() (*Theme, error) {
+	theme := &Theme{pages: map[string]lazyPage{}, assets: map[string]asset{}}
 	files, err := fs.Glob(builtIn, "*/*")
 	if err != nil {
 		return nil, err
@@ -72,35 +72,35 @@ func LoadLook() (*Look, error) {
 		case folder == "assets/":
 			var content []byte
 			content, err = builtIn.ReadFile(file)
-			look.addAsset(name, "", content)
+			theme.addAsset(name, "", content)
 		case !slices.Contains(sharedTemplates, name):
-			look.pages[strings.TrimSuffix(name, ".html")] = parseOnUse(name, nil)
+			theme.pages[strings.TrimSuffix(name, ".html")] = parseOnUse(name, nil)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	return look, nil
+	return theme, nil
 }
 
-func (l *Look) addAsset(name, contentType string, content []byte) {
-	l.assets[name] = asset{content, cmp.Or(contentType, assetTypes[path.Ext(name)]), secret.Hash(string(content)).String()[:12]}
+func (t *Theme) addAsset(name, contentType string, content []byte) {
+	t.assets[name] = asset{content, cmp.Or(contentType, assetTypes[path.Ext(name)]), secret.Hash(string(content)).String()[:12]}
 }
 
 // SetLogo shows a logo beside the site's name, and as the pages' icon.
-func (l *Look) SetLogo(logo brand.Logo) { l.addAsset(logoAsset, logo.ContentType, logo.Content) }
+func (t *Theme) SetLogo(logo brand.Logo) { t.addAsset(logoAsset, logo.ContentType, logo.Content) }
 
 // SetAccent colours buttons and links. It is served as a file, since the content policy allows no inline style.
-func (l *Look) SetAccent(accent brand.Colour) { l.addAsset(themeAsset, "", []byte(accent.Theme())) }
+func (t *Theme) SetAccent(accent brand.Colour) { t.addAsset(themeAsset, "", []byte(accent.Theme())) }
 
 // SetCSS adds a stylesheet after all the others.
-func (l *Look) SetCSS(css string) { l.addAsset(cssAsset, "", []byte(css)) }
+func (t *Theme) SetCSS(css string) { t.addAsset(cssAsset, "", []byte(css)) }
 
 func serveAsset(x *exchange) error {
 	name := x.r.PathValue("name")
-	found, ok := x.Look.assets[name]
+	found, ok := x.Theme.assets[name]
 	if !ok {
-		return auth.ErrNotFound
+		return errcode.NotFound
 	}
 	if x.typed.Get("v") == found.version {
 		x.w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")

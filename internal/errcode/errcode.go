@@ -1,0 +1,128 @@
+// Package errcode holds the error codes that pages, the JSON API and commands
+// report. An operation returns a Code when it denies a request. Any other error
+// means that it could not decide, for example because a store is down.
+package errcode
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/gatehouse/gatehouse/linking"
+)
+
+// A Code says why a request was denied. The values are part of the public API,
+// and are also the keys of the translated messages.
+type Code string
+
+func (c Code) Error() string { return string(c) }
+
+// Because adds a cause, which is logged and not shown to the client.
+func (c Code) Because(cause error) error { return fmt.Errorf("%w: %w", c, cause) }
+
+// Of returns an error's code, or Unavailable if it has none.
+func Of(err error) Code {
+	if code, ok := errors.AsType[Code](err); ok {
+		return code
+	}
+	return Unavailable
+}
+
+// Sessions and passwords.
+const (
+	Unauthenticated    Code = "Unauthenticated"
+	SignInAgain        Code = "RecentSignInRequired"
+	Forbidden          Code = "Forbidden"
+	NotFound           Code = "NotFound"
+	InvalidCredentials Code = "InvalidCredentials"
+	EmailNotVerified   Code = "EmailNotVerified"
+	PasswordRequired   Code = "PasswordRequired"
+	PasswordsOff       Code = "PasswordSignInDisabled"
+	MailOff            Code = "MailNotConfigured"
+	EmailTokenInvalid  Code = "InvalidToken"
+	FlowExpired        Code = "SignInExpired"
+	TooManyRequests    Code = "TooManyRequests"
+	Unavailable        Code = "Unavailable"
+	HostNotListed      Code = "HostNotListed"
+)
+
+// Input in forms and commands.
+const (
+	InvalidEmail     Code = "InvalidEmail"
+	InvalidName      Code = "InvalidName"
+	InvalidRole      Code = "InvalidRole"
+	PasswordTooShort Code = "PasswordTooShort"
+	PasswordTooLong  Code = "PasswordTooLong"
+	PasswordCommon   Code = "PasswordTooCommon"
+	PasswordIsEmail  Code = "PasswordIsEmail"
+	WrongPassword    Code = "WrongPassword"
+	EmailTaken       Code = "EmailTaken"
+	EmailUnchanged   Code = "EmailUnchanged"
+	EmailNotAllowed  Code = "EmailDomainNotAllowed"
+	Confirmation     Code = "ConfirmationRequired"
+	WrongAccount     Code = "WrongAccount"
+	UserDeleted      Code = "UserDeleted"
+	UserDisabled     Code = "UserDisabled"
+	InvalidAttribute Code = "InvalidAttribute"
+	LastAdmin        Code = "LastAdmin"
+	LimitReached     Code = "LimitReached"
+)
+
+// Providers. Package linking's reasons are codes too.
+const (
+	SignupClosed          = Code(linking.SignupClosed)
+	ProviderEmail         = Code(linking.EmailNotVerified)
+	ProviderConflict      = Code(linking.AccountConflict)
+	ProviderOff      Code = "ProviderNotConfigured"
+	Cancelled        Code = "OAuthAccessDenied"
+	ProviderDown     Code = "OAuthProviderUnavailable"
+	ProviderResponse Code = "OAuthCallbackError"
+	ProviderState    Code = "OAuthStateInvalid"
+	ProviderDomain   Code = "OAuthDomainNotAllowed"
+	AlreadyLinked    Code = "OAuthAccountAlreadyLinked"
+	LastMethod       Code = "LastSignInMethod"
+)
+
+// Second factors and organisations.
+const (
+	InvalidCode        Code = "InvalidCode"
+	Passkey            Code = "PasskeyRejected"
+	PasskeysOff        Code = "PasskeysUnavailable"
+	FactorExists       Code = "AuthenticatorAlreadyAdded"
+	OrgsOff            Code = "OrganizationsDisabled"
+	OrgRequired        Code = "OrganizationRequired"
+	InvalidOrgName     Code = "InvalidOrganizationName"
+	AmbiguousOrg       Code = "AmbiguousOrganization"
+	LastOwner          Code = "LastOwner"
+	OrgNotEmpty        Code = "OrganizationNotEmpty"
+	AlreadyMember      Code = "AlreadyMember"
+	InvitationExpired  Code = "InvalidInvitation"
+	InvitationMismatch Code = "InvitationEmailMismatch"
+)
+
+// API tokens.
+const (
+	InvalidTokenName Code = "InvalidTokenName"
+	InvalidTokenHost Code = "InvalidTokenHost"
+	InvalidTokenDays Code = "InvalidTokenLifetime"
+)
+
+// Denials by the gate.
+const (
+	// StepUpRequired denies a principal who would be allowed after a second factor.
+	StepUpRequired Code = "StepUpRequired"
+	// CrossOrigin denies a request that another site made the browser send.
+	CrossOrigin Code = "CrossOriginRequest"
+	// ForwardedHeaders denies a forward-auth request whose headers are malformed or contradict each other.
+	ForwardedHeaders Code = "ForwardedHeadersInvalid"
+	// IdentityHeader denies a forward-auth request with an identity header that the proxy would pass to the app.
+	IdentityHeader Code = "IdentityHeaderSent"
+	// Tunnel denies a request that would carry further HTTP requests past the gate.
+	Tunnel Code = "TunnelRefused"
+)
+
+// The audit log and backups.
+const (
+	InvalidEventKind  Code = "InvalidEventKind"
+	StoreNotEmpty     Code = "StoreNotEmpty"
+	BackupNeedsSecret Code = "BackupNeedsItsSecret"
+)

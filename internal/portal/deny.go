@@ -1,0 +1,114 @@
+package portal
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// The gate answers through these, so that its refusals look and read like the rest.
+
+// isNavigation reports whether a person would see the answer as a page.
+func isNavigation(r *http.Request) bool {
+	if mode := r.Header.Get("Sec-Fetch-Mode"); mode != "" {
+		return mode == "navigate"
+	}
+	// Browsers send Sec-Fetch-Mode only to HTTPS and loopback.
+	return (r.Method == http.MethodGet || r.Method == http.MethodHead) && strings.Contains(r.Header.Get("Accept"), "text/html") &&
+		r.Header.Get("Upgrade") == "" && r.Header.Get("X-Requested-With") == ""
+}
+
+// A denial is the gate's reason for not allowing a request, with how to answer it.
+type denial struct {
+	err error
+	// principal is nil if nobody is signed in.
+	principal *auth.Principal
+	// origin, if set, makes a redirect absolute.
+	origin string
+	// noRedirect sends Location with the denial's own status, not with 302.
+	noRedirect bool
+}
+
+type forbiddenPage struct {
+	Email    account.Email
+	ReturnTo string
+}
+
+// Deny answers a request that the gate does not allow. The principal is nil if nobody is signed in.
+func (p *Portal) Deny(w http.ResponseWriter, r *http.Request, principal *auth.Principal, err error) {
+	p.deny(w, r, denial{err: err, principal: principal})
+}
+
+// DenyForwarded is Deny for a forward-auth request. It makes redirects absolute with origin, since the proxy would resolve
+// them against the gateway's own URL. A proxy that does not relay redirects, such as nginx, gets 401 with a Location.
+func (p *Portal) DenyForwarded(w http.ResponseWriter, r *http.Request, principal *auth.Principal, err error, origin string, relaysRedirects bool) {
+	p.deny(w, r, denial{err: err, principal: principal, origin: origin, noRedirect: !relaysRedirects})
+}
+
+func (p *Portal) deny(w http.ResponseWriter, r *http.Request, denied denial) {
+	x := p.newExchange(w, r)
+	returnTo := x.askedFor()
+	x.wantsJSON = !isNavigation(r)
+	next := x.remedy(denied.err, returnTo)
+	if strings.HasPrefix(next, "/") {
+		next = denied.origin + next
+	}
+	switch {
+	case x.wantsJSON:
+		x.fail(denied.err)
+	case next != "":
+		w.Header().Set("Location", next)
+		if denied.noRedirect {
+			w.WriteHeader(x.statusFor(errcode.Unauthenticated))
+		} else {
+			w.WriteHeader(http.StatusFound)
+		}
+	case errors.Is(denied.err, errcode.Forbidden):
+		if err := render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: denied.principal.Email, ReturnTo: returnTo}); err != nil {
+			x.fail(err)
+		}
+	default:
+		x.fail(denied.err)
+	}
+}
+
+// remedy returns the page that puts a refusal right, if there is one.
+func (x *exchange) remedy(err error, returnTo string) string {
+	route := "/login"
+	switch {
+	case errors.Is(err, errcode.StepUpRequired):
+		route = "/mfa"
+	case !errors.Is(err, errcode.Unauthenticated):
+		return ""
+	case x.scope != site.MainScope: // the hand-off begins on this host
+		return x.site.Path(route, "rd", returnTo)
+	}
+	if x.onPagesHost() {
+		return x.site.Path(route, "rd", returnTo)
+	}
+	return x.site.URL(route, "rd", x.absolute(returnTo))
+}
+
+// askedFor returns the page to land on: the one asked for, or the one whose form was sent.
+func (x *exchange) askedFor() string {
+	if !x.isRead() {
+		return x.site.ReturnURL(x.r.Referer())
+	}
+	_, asSent := site.SplitOrigin(x.r.RequestURI)
+	return x.site.ReturnURL(asSent)
+}
+
+type allowedOriginKey struct{}
+
+// ServeAllowedOrigin is ServeHTTP for a request from an origin that the operator has listed under cors.
+func (p *Portal) ServeAllowedOrigin(w http.ResponseWriter, r *http.Request) {
+	p.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), allowedOriginKey{}, true)))
+}
+
+func (x *exchange) fromAllowedOrigin() bool { return x.ctx.Value(allowedOriginKey{}) != nil }
