@@ -27,7 +27,7 @@ type meteredPending struct {
 	bytes int
 }
 
-func (m *meteredPending) Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
+func (m *meteredPending) Put(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	m.bytes += len(value)
 	return m.Store.Put(ctx, key, value, lifetime)
 }
@@ -169,7 +169,7 @@ func (s crowdedStore) Update(ctx context.Context, write func(account.Tx) error) 
 	return s.Store.Update(ctx, func(tx account.Tx) error { return write(crowdedTx{tx, s.links, s.mail}) })
 }
 
-func (tx crowdedTx) CountLinks() (int, error) {
+func (tx crowdedTx) CountEmailTokens() (int, error) {
 	count, err := tx.Tx.CountEmailTokens()
 	return count + tx.links, err
 }

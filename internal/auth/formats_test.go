@@ -172,14 +172,14 @@ func writeFixtures(t *testing.T, folder string) {
 
 // dumpRedis returns the commands that rebuild a server's keys, without their expiry.
 func dumpRedis(r *rig, server *testserver.RedisServer) (commands []byte) {
-	request := redis.NewClient(&redis.Options{Addr: server.Addr()})
-	defer request.Close()
-	for _, key := range slices.Sorted(slices.Values(must(request.Keys(r.ctx, "*").Result()))) {
-		if request.Type(r.ctx, key).Val() == "string" {
-			commands = fmt.Appendf(commands, "SET %s %q\n", key, must(request.Get(r.ctx, key).Result()))
+	client := redis.NewClient(&redis.Options{Addr: server.Addr()})
+	defer client.Close()
+	for _, key := range slices.Sorted(slices.Values(must(client.Keys(r.ctx, "*").Result()))) {
+		if client.Type(r.ctx, key).Val() == "string" {
+			commands = fmt.Appendf(commands, "SET %s %q\n", key, must(client.Get(r.ctx, key).Result()))
 			continue
 		}
-		for _, member := range must(request.ZRangeWithScores(r.ctx, key, 0, -1).Result()) {
+		for _, member := range must(client.ZRangeWithScores(r.ctx, key, 0, -1).Result()) {
 			commands = fmt.Appendf(commands, "ZADD %s %.0f %s\n", key, member.Score, member.Member)
 		}
 	}

@@ -70,7 +70,7 @@ func (t timedSessions) Delete(ctx context.Context, user account.UserID, ids ...s
 	return t.Store.Delete(ctx, user, ids...)
 }
 
-func (t timedSessions) Hold(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
+func (t timedSessions) Put(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	defer t.time("pending").ObserveDuration()
 	return t.Store.Put(ctx, key, value, lifetime)
 }
