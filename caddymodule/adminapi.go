@@ -69,7 +69,10 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (rt *runtime) gateway() *adminrpc.Gateway {
-	return &adminrpc.Gateway{Service: rt.service, SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings}
+	return &adminrpc.Gateway{
+		Admin: rt.operator, Maintenance: rt.maintenance,
+		PublicURL: rt.settings.auth.Site.Origin.String(), SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings,
+	}
 }
 
 // An installation holds digests of the settings that tell one gateway from

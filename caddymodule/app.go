@@ -102,7 +102,7 @@ func (a *App) Start() (err error) {
 
 func (a *App) sweep(ctx context.Context) {
 	for {
-		if err := a.runtime.service.Sweep(ctx); err != nil && ctx.Err() == nil {
+		if err := a.runtime.services.Sweep(ctx); err != nil && ctx.Err() == nil {
 			a.logger.Warn("cannot sweep expired records", zap.Error(err))
 		}
 		select {

@@ -10,7 +10,7 @@ import (
 )
 
 func (a *App) offerFirstAdmin(ctx context.Context) {
-	switch link, err := a.runtime.service.FirstAdminLink(ctx); {
+	switch link, err := a.runtime.operator.FirstAdminLink(ctx); {
 	case errors.Is(err, auth.ErrSiteInUse):
 		a.logger.Warn("no user has the admin role, other than through a provider's group; to make an admin, run: " +
 			"gatehouse auth user add EMAIL --role admin, or for an existing user: gatehouse auth user set EMAIL --add-role admin")

@@ -77,7 +77,8 @@ func (a *App) provisionGates(ctx caddy.Context) error {
 		h.app = a
 		a.onStart = append(a.onStart, func(rt *runtime) {
 			h.gate.Store(gate.New(h.policy, gate.Dependencies{
-				Site: rt.settings.auth.Site, Authenticator: rt.service, Pages: rt.portal, Server: caddyServer{}, Layout: layout, Counts: &gateCounts, Logger: rt.logger,
+				Site: rt.settings.auth.Site, Authenticator: rt.services.Authenticator, Pages: rt.portal,
+				Server: caddyServer{}, Layout: layout, Counts: &gateCounts, Logger: rt.logger,
 			}))
 		})
 	}

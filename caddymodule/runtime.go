@@ -11,6 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/gate"
 	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/portal"
 )
@@ -28,9 +29,12 @@ type runtime struct {
 	stores   *stores
 	scrubber account.Scrubber
 	observer *observer
-	service  *auth.Service
-	portal   *portal.Portal
-	logger   *zap.Logger
+	services *auth.Services
+	// operator and maintenance serve the commands.
+	operator    *auth.Admin
+	maintenance *maintenance.Service
+	portal      *portal.Portal
+	logger      *zap.Logger
 	// outbox is nil without mail.
 	outbox     *mail.Outbox
 	mailQueued chan struct{}
@@ -71,15 +75,20 @@ func (rt *runtime) assemble() (err error) {
 			Store: opened.accounts, Composer: s.look.composer, Sender: s.sender, Keys: opened.keys, Logger: rt.logger.Named("mail"), Now: time.Now,
 		}
 	}
-	rt.service, err = auth.New(s.auth, auth.Dependencies{
+	deps := auth.Dependencies{
 		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, PropagationDelay: opened.settle, Keys: opened.keys,
 		Scrubber: rt.scrubber, CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
 		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, TimingPadding: auth.DefaultTimingPadding,
-	})
-	if err != nil {
+	}
+	if rt.services, err = auth.New(s.auth, deps); err != nil {
 		return err
 	}
-	rt.portal, err = portal.New(portal.Dependencies{Service: rt.service, Server: caddyServer{}, Translations: s.look.library, Theme: s.look.pages, Logger: rt.logger})
+	rt.operator = rt.services.AsOperator()
+	rt.maintenance = maintenance.New(rt.operator, &s.auth, deps)
+	rt.portal, err = portal.New(portal.Dependencies{
+		Authenticator: rt.services.Authenticator, SignIn: rt.services.SignIn, SelfService: rt.services.SelfService, Orgs: rt.services.Orgs,
+		Server: caddyServer{}, Translations: s.look.library, Theme: s.look.pages, Logger: rt.logger,
+	})
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
@@ -31,11 +32,11 @@ type settings struct {
 	// sender is nil without mail.
 	sender mail.Sender
 	// warnings are about the config. Start-up logs them, and doctor lists them.
-	warnings []auth.Check
+	warnings []maintenance.Check
 }
 
 func (s *settings) warn(topic, detail string) {
-	s.warnings = append(s.warnings, auth.Check{Name: topic, Health: auth.Warning, Detail: detail})
+	s.warnings = append(s.warnings, maintenance.Check{Name: topic, Health: maintenance.Warning, Detail: detail})
 }
 
 // resolve reads files that settings name, but opens no store and makes no connection.

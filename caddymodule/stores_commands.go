@@ -14,10 +14,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
-	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/command"
 	"github.com/gatehouse/gatehouse/internal/deployment"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 func storeCommands(tree *command.Tree) []*cobra.Command {
@@ -48,7 +48,7 @@ func reseal(ctx context.Context, r *command.Run) error {
 	if err != nil {
 		return err
 	}
-	return command.Show(r, done, func(done auth.Resealing) {
+	return command.Show(r, done, func(done maintenance.Resealing) {
 		r.Say("Records sealed again: %d. You can remove previous_secret now.", done.Resealed)
 		if done.Unreadable > 0 {
 			r.Say("Records that no configured secret opens: %d. See: auth forget-secret --help", done.Unreadable)

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/e2e/harness"
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 const (
@@ -120,7 +120,7 @@ func TestDoctor(t *testing.T) {
 	expect(t, g.Auth("doctor"), 0, "not checked", g.URL+"/auth/google/callback", g.URL+"/auth/corp/callback")
 	g.Start()
 	health := func(status int) string {
-		var checks []auth.Check
+		var checks []maintenance.Check
 		harness.Equal(t, json.Unmarshal([]byte(expect(t, g.Auth("doctor", "--json"), status).Stdout), &checks), nil)
 		var found []string
 		for _, check := range checks {

@@ -187,3 +187,6 @@ func (u *User) CheckIdentities() error {
 	}
 	return nil
 }
+
+// TOTPLabel is the associated data of a user's encrypted TOTP secret, so that it decrypts for no other user.
+func TOTPLabel(user UserID) string { return "totp " + string(user) }

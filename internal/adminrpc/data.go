@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
-	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/backup"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // MaxBatchBytes is where a command ends a batch, so that its request stays within maxRequest.
@@ -27,31 +27,31 @@ type SigningKey struct {
 
 // The operations on an installation as a whole.
 var (
-	Import = define("import", func(ctx context.Context, g *Gateway, in auth.ImportBatch) ([]auth.ImportResult, error) {
-		return g.Service.Import(ctx, shell, in)
+	Import = define("import", func(ctx context.Context, g *Gateway, in maintenance.ImportBatch) ([]maintenance.ImportResult, error) {
+		return g.Maintenance.Import(ctx, in)
 	})
-	Export = defineList("export", func(ctx context.Context, g *Gateway, _ None, emit func(auth.ExportedUser) error) error {
-		return g.Service.Export(ctx, shell, emit)
+	Export = defineList("export", func(ctx context.Context, g *Gateway, _ None, emit func(maintenance.ExportedUser) error) error {
+		return g.Maintenance.Export(ctx, emit)
 	})
 	// Backup answers with the pieces of the file.
 	Backup       = defineList("backup", sendBackup)
-	CheckRestore = define("restore-check", func(ctx context.Context, g *Gateway, in auth.RestorePlan) (None, error) {
-		return None{}, g.Service.CheckRestore(ctx, in)
+	CheckRestore = define("restore-check", func(ctx context.Context, g *Gateway, in maintenance.RestorePlan) (None, error) {
+		return None{}, g.Maintenance.CheckRestore(ctx, in)
 	})
-	BeginRestore = define("restore-begin", func(ctx context.Context, g *Gateway, in auth.RestorePlan) (string, error) {
-		return g.Service.BeginRestore(ctx, shell, in)
+	BeginRestore = define("restore-begin", func(ctx context.Context, g *Gateway, in maintenance.RestorePlan) (string, error) {
+		return g.Maintenance.BeginRestore(ctx, in)
 	})
-	Restore = define("restore", func(ctx context.Context, g *Gateway, in auth.RestoreBatch) (int, error) {
-		return g.Service.Restore(ctx, shell, in)
+	Restore = define("restore", func(ctx context.Context, g *Gateway, in maintenance.RestoreBatch) (int, error) {
+		return g.Maintenance.Restore(ctx, in)
 	})
-	FinishRestore = define("restore-finish", func(ctx context.Context, g *Gateway, ticket string) (None, error) {
-		return None{}, g.Service.FinishRestore(ctx, shell, ticket)
+	FinishRestore = define("restore-finish", func(ctx context.Context, g *Gateway, restoreID string) (None, error) {
+		return None{}, g.Maintenance.FinishRestore(ctx, restoreID)
 	})
-	Diagnose = define("doctor", func(ctx context.Context, g *Gateway, _ None) ([]auth.Check, error) {
-		return append(g.Service.Diagnose(ctx), g.Warnings...), nil
+	Diagnose = define("doctor", func(ctx context.Context, g *Gateway, _ None) ([]maintenance.Check, error) {
+		return append(g.Maintenance.Diagnose(ctx), g.Warnings...), nil
 	})
 	RotateKey = define("keys-rotate", func(ctx context.Context, g *Gateway, in KeyRotation) (SigningKey, error) {
-		id, err := g.Service.RotateSigningKey(ctx, shell, in.Discard)
+		id, err := g.Admin.RotateSigningKey(ctx, in.Discard)
 		return SigningKey{id}, err
 	})
 )
@@ -68,8 +68,8 @@ func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error
 		defer os.Remove(spool.Name())
 	}
 	defer spool.Close()
-	err = backup.Write(spool, g.Service.Config().Site.Origin.String(), time.Now(), func(add func(transfer.Record) error) error {
-		return g.Service.Backup(ctx, shell, add)
+	err = backup.Write(spool, g.PublicURL, time.Now(), func(add func(transfer.Record) error) error {
+		return g.Maintenance.Backup(ctx, add)
 	})
 	for piece, at := make([]byte, 256<<10), int64(0); err == nil; at += int64(len(piece)) {
 		var n int
@@ -83,6 +83,6 @@ func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error
 }
 
 // FinishSecretRotation seals all data with the current secret.
-var FinishSecretRotation = define("reseal", func(ctx context.Context, g *Gateway, _ None) (auth.Resealing, error) {
-	return g.Service.FinishSecretRotation(ctx, shell)
+var FinishSecretRotation = define("reseal", func(ctx context.Context, g *Gateway, _ None) (maintenance.Resealing, error) {
+	return g.Maintenance.FinishSecretRotation(ctx)
 })

@@ -14,7 +14,7 @@ var ListEvents = defineList("audit", func(ctx context.Context, g *Gateway, filte
 		if wanted > 0 {
 			filter.Limit = wanted - listed
 		}
-		events, err := g.Service.Events(ctx, filter)
+		events, err := g.Admin.Events(ctx, filter)
 		if err != nil || len(events) == 0 {
 			return err
 		}

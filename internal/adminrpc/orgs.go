@@ -36,7 +36,7 @@ type Invited struct {
 var (
 	ListOrgs  = defineList("org-list", listOrgs)
 	CreateOrg = define("org-create", func(ctx context.Context, g *Gateway, in OrgRequest) (Org, error) {
-		org, err := g.Service.OrgAdmin().Create(ctx, shell, in.Name, in.User)
+		org, err := g.Admin.CreateOrg(ctx, in.Name, in.User)
 		if err != nil {
 			return Org{}, err
 		}
@@ -50,30 +50,30 @@ var (
 		if err != nil {
 			return org, err
 		}
-		return org, g.Service.OrgAdmin().Delete(ctx, shell, org.ID)
+		return org, g.Admin.DeleteOrg(ctx, org.ID)
 	})
-	RenameOrg = defineOrgChange("org-rename", func(ctx context.Context, orgs auth.OrgAdmin, id account.OrgID, in OrgRequest) error {
-		return orgs.Rename(ctx, shell, id, in.Name)
+	RenameOrg = defineOrgChange("org-rename", func(ctx context.Context, admin *auth.Admin, id account.OrgID, in OrgRequest) error {
+		return admin.RenameOrg(ctx, id, in.Name)
 	})
-	AddMember = defineOrgChange("org-add-member", func(ctx context.Context, orgs auth.OrgAdmin, id account.OrgID, in OrgRequest) error {
-		return orgs.AddMember(ctx, shell, id, in.User, in.Role)
+	AddMember = defineOrgChange("org-add-member", func(ctx context.Context, admin *auth.Admin, id account.OrgID, in OrgRequest) error {
+		return admin.AddMember(ctx, id, in.User, in.Role)
 	})
-	SetMember = defineOrgChange("org-set-member", func(ctx context.Context, orgs auth.OrgAdmin, id account.OrgID, in OrgRequest) error {
-		return orgs.SetMember(ctx, shell, id, in.User, in.Role)
+	SetMember = defineOrgChange("org-set-member", func(ctx context.Context, admin *auth.Admin, id account.OrgID, in OrgRequest) error {
+		return admin.SetMember(ctx, id, in.User, in.Role)
 	})
-	RemoveMember = defineOrgChange("org-remove-member", func(ctx context.Context, orgs auth.OrgAdmin, id account.OrgID, in OrgRequest) error {
-		return orgs.RemoveMember(ctx, shell, id, in.User)
+	RemoveMember = defineOrgChange("org-remove-member", func(ctx context.Context, admin *auth.Admin, id account.OrgID, in OrgRequest) error {
+		return admin.RemoveMember(ctx, id, in.User)
 	})
 	Invite = define("invite", invite)
 )
 
-func defineOrgChange(name string, change func(context.Context, auth.OrgAdmin, account.OrgID, OrgRequest) error) Op[OrgRequest, Org] {
+func defineOrgChange(name string, change func(context.Context, *auth.Admin, account.OrgID, OrgRequest) error) Op[OrgRequest, Org] {
 	return define(name, func(ctx context.Context, g *Gateway, in OrgRequest) (Org, error) {
-		id, err := g.Service.OrgAdmin().Find(ctx, in.Org)
+		id, err := g.Admin.FindOrg(ctx, in.Org)
 		if err != nil {
 			return Org{}, err
 		}
-		if err := change(ctx, g.Service.OrgAdmin(), id, in); err != nil {
+		if err := change(ctx, g.Admin, id, in); err != nil {
 			return Org{}, err
 		}
 		return g.showOrg(ctx, string(id))
@@ -81,17 +81,17 @@ func defineOrgChange(name string, change func(context.Context, auth.OrgAdmin, ac
 }
 
 func (g *Gateway) showOrg(ctx context.Context, idOrName string) (Org, error) {
-	id, err := g.Service.OrgAdmin().Find(ctx, idOrName)
+	id, err := g.Admin.FindOrg(ctx, idOrName)
 	if err != nil {
 		return Org{}, err
 	}
-	roster, err := g.Service.OrgAdmin().Show(ctx, id)
+	roster, err := g.Admin.ShowOrg(ctx, id)
 	return Org{ID: id, Name: roster.Name, Members: roster.Members, Invitations: roster.Invitations}, err
 }
 
 func listOrgs(ctx context.Context, g *Gateway, _ None, emit func(account.Org) error) error {
 	for after := account.OrgID(""); ; {
-		orgs, err := g.Service.OrgAdmin().List(ctx, after, auth.MaxPage)
+		orgs, err := g.Admin.ListOrgs(ctx, after, auth.MaxPage)
 		if err != nil || len(orgs) == 0 {
 			return err
 		}
@@ -113,10 +113,10 @@ func emitAll[T any](items []T, emit func(T) error) error {
 
 func invite(ctx context.Context, g *Gateway, in auth.NewInvitation) (_ Invited, err error) {
 	if in.Org != "" {
-		if in.Org, err = g.Service.OrgAdmin().Find(ctx, string(in.Org)); err != nil {
+		if in.Org, err = g.Admin.FindOrg(ctx, string(in.Org)); err != nil {
 			return Invited{}, err
 		}
 	}
-	link, err := g.Service.Invite(ctx, shell, in)
+	link, err := g.Admin.Invite(ctx, in)
 	return Invited{Email: in.Email, Org: in.Org, Link: link, Mailed: link == ""}, err
 }

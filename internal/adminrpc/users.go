@@ -9,9 +9,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// shell is the client behind every operation here.
-var shell auth.RequestInfo
-
 // A UserRef names a user by id or address.
 type UserRef struct {
 	User string `json:"user"`
@@ -51,30 +48,30 @@ type Purged struct {
 // The operations on users.
 var (
 	AddUser = define("user-add", func(ctx context.Context, g *Gateway, in auth.NewUser) (UserWithLink, error) {
-		return withLink(g.Service.AddUser(ctx, shell, in))
+		return withLink(g.Admin.AddUser(ctx, in))
 	})
 	ListUsers = defineList("user-list", listUsers)
 	ShowUser  = define("user-show", func(ctx context.Context, g *Gateway, in UserRef) (auth.UserDetails, error) {
-		return g.Service.ShowUser(ctx, in.User)
+		return g.Admin.ShowUser(ctx, in.User)
 	})
 	PreviewSignIn = define("user-preview", func(ctx context.Context, g *Gateway, in SignInQuery) (auth.Preview, error) {
-		return g.Service.PreviewSignIn(ctx, in.User, in.Provider)
+		return g.Admin.PreviewSignIn(ctx, in.User, in.Provider)
 	})
 	SetUser = define("user-set", func(ctx context.Context, g *Gateway, in UserChange) (auth.UserSummary, error) {
-		user, err := g.Service.SetUser(ctx, shell, in.User, in.UserEdit)
+		user, err := g.Admin.SetUser(ctx, in.User, in.UserEdit)
 		return auth.SummariseUser(user), err
 	})
-	DisableUser  = defineUserAction("user-disable", (*auth.Service).DisableUser)
-	EnableUser   = defineUserAction("user-enable", (*auth.Service).EnableUser)
-	DeleteUser   = defineUserAction("user-delete", (*auth.Service).DeleteUser)
-	RestoreUser  = defineUserAction("user-restore", (*auth.Service).RestoreUser)
-	SignOutUser  = defineUserAction("user-logout", (*auth.Service).SignOutUser)
-	ResetFactors = defineUserAction("user-reset-mfa", (*auth.Service).ResetFactors)
+	DisableUser  = defineUserAction("user-disable", (*auth.Admin).DisableUser)
+	EnableUser   = defineUserAction("user-enable", (*auth.Admin).EnableUser)
+	DeleteUser   = defineUserAction("user-delete", (*auth.Admin).DeleteUser)
+	RestoreUser  = defineUserAction("user-restore", (*auth.Admin).RestoreUser)
+	SignOutUser  = defineUserAction("user-logout", (*auth.Admin).SignOutUser)
+	ResetFactors = defineUserAction("user-reset-mfa", (*auth.Admin).ResetFactors)
 	ResetLink    = define("user-reset-link", func(ctx context.Context, g *Gateway, in UserRef) (UserWithLink, error) {
-		return withLink(g.Service.ResetLink(ctx, shell, in.User))
+		return withLink(g.Admin.ResetLink(ctx, in.User))
 	})
 	PurgeUser = define("user-purge", func(ctx context.Context, g *Gateway, in UserRef) (Purged, error) {
-		id, err := g.Service.PurgeUser(ctx, shell, in.User)
+		id, err := g.Admin.PurgeUser(ctx, in.User)
 		return Purged{id}, err
 	})
 )
@@ -83,16 +80,16 @@ func withLink(user account.User, link string, err error) (UserWithLink, error) {
 	return UserWithLink{auth.SummariseUser(user), link}, err
 }
 
-func defineUserAction(name string, act func(*auth.Service, context.Context, auth.RequestInfo, string) (account.User, error)) Op[UserRef, auth.UserSummary] {
+func defineUserAction(name string, act func(*auth.Admin, context.Context, string) (account.User, error)) Op[UserRef, auth.UserSummary] {
 	return define(name, func(ctx context.Context, g *Gateway, in UserRef) (auth.UserSummary, error) {
-		user, err := act(g.Service, ctx, shell, in.User)
+		user, err := act(g.Admin, ctx, in.User)
 		return auth.SummariseUser(user), err
 	})
 }
 
 func listUsers(ctx context.Context, g *Gateway, query UserQuery, emit func(auth.UserSummary) error) error {
 	listed := 0
-	for user, err := range g.Service.EachUser(ctx, strings.ToLower(query.Prefix)) {
+	for user, err := range g.Admin.EachUser(ctx, strings.ToLower(query.Prefix)) {
 		if err != nil {
 			return err
 		}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // maxRequest is above the largest batch of an import or a restore.
@@ -23,11 +24,14 @@ const maxRequest = 32 << 20
 
 // A Gateway is what operations work on.
 type Gateway struct {
-	Service *auth.Service
+	Admin       *auth.Admin
+	Maintenance *maintenance.Service
+	// PublicURL names the site in a backup.
+	PublicURL string
 	// SpoolDir is where a backup waits to be fetched.
 	SpoolDir string
 	// Warnings are about the config, for doctor.
-	Warnings []auth.Check
+	Warnings []maintenance.Check
 }
 
 // A Conn carries requests to a gateway.

@@ -5,36 +5,62 @@ import (
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// AsAdmin returns a service that runs the operator's operations for a caller.
-// Each of its transactions first checks the caller's authority again, so that
-// nothing done from the admin pages outlives a racing loss of the role.
-func (s *Service) AsAdmin(ctx context.Context, principal *Principal) (*Service, error) {
-	guarded := adminStore{store: s.deps.Accounts, check: func(tx account.Tx) error { return s.checkAdmin(tx, principal) }}
-	if err := s.deps.Accounts.View(ctx, guarded.check); err != nil {
-		return nil, err
-	}
-	admins := *s
-	admins.deps.Accounts = guarded
-	return &admins, nil
+// Admin holds the operations on any user or organisation. Having an Admin is the authority
+// to use them: only Authenticator.AsAdmin and Services.AsOperator return one that works.
+type Admin struct {
+	core *core
+	// request is who the audit log names. It is zero for the operator.
+	request    RequestInfo
+	isOperator bool
 }
 
-func (s *Service) checkAdmin(tx account.Users, principal *Principal) error {
+// AsAdmin returns the admin operations for a principal who has the admin role and has signed in recently.
+// Each of their transactions checks that again, so that an admin who loses the role during a request changes nothing.
+func (a *Authenticator) AsAdmin(ctx context.Context, request RequestInfo, principal *Principal) (*Admin, error) {
+	check := func(tx account.Tx) error { return a.checkAdmin(tx, principal) }
+	if err := a.core.Accounts.View(ctx, check); err != nil {
+		return nil, err
+	}
+	guarded := *a.core
+	guarded.Accounts = adminStore{store: a.core.Accounts, check: check}
+	request.Actor = principal.ID
+	return &Admin{core: &guarded, request: request}, nil
+}
+
+func (a *Authenticator) checkAdmin(tx account.Users, principal *Principal) error {
 	if principal.usesAPIToken() {
 		return errcode.Forbidden
 	}
-	user, err := s.userOf(tx, principal, anySignIn)
+	user, err := a.core.userOf(tx, principal, anySignIn)
 	switch {
 	case err != nil:
 		return err
-	case !slices.Contains(s.rolesOf(&user, principal.Method()), account.AdminRole):
+	case !slices.Contains(a.core.config.rolesOf(&user, principal.Method()), account.AdminRole):
 		return errcode.Forbidden
-	case !s.SignedInRecently(principal, &user):
+	case !a.core.signedInRecently(principal, &user):
 		return errcode.SignInAgain
 	}
 	return nil
+}
+
+// Update runs write in one transaction; see core.update. It is exported for package maintenance.
+func (a *Admin) Update(ctx context.Context, write func(*Transaction) error) error {
+	return a.core.update(ctx, a.request, write)
+}
+
+// Record adds an event to the audit log. It is exported for package maintenance.
+func (a *Admin) Record(event audit.Event) { a.core.record(a.request, event) }
+
+// checkAnAdminRemains keeps the admin pages from removing the last admin. The operator may: they can make another.
+func (a *Admin) checkAnAdminRemains(tx *Transaction, leaving *account.User) error {
+	if a.isOperator {
+		return nil
+	}
+	return checkNotLastAdmin(tx.Store, leaving)
 }
 
 // An adminStore runs check at the start of every transaction.
@@ -58,24 +84,4 @@ func (a adminStore) checked(work func(account.Tx) error) func(account.Tx) error 
 		}
 		return work(tx)
 	}
-}
-
-// checkNotLastAdmin returns errcode.LastAdmin if the site would have no active admin without this user.
-func checkNotLastAdmin(tx account.Users, user *account.User) error {
-	if user.State != account.Active || !slices.Contains(user.Roles, account.AdminRole) {
-		return nil
-	}
-	admins, err := tx.UsersWithRole(account.AdminRole, MaxPage)
-	if err == nil && !slices.ContainsFunc(admins, func(other account.User) bool { return other.ID != user.ID && other.State == account.Active }) {
-		return errcode.LastAdmin
-	}
-	return err
-}
-
-// checkAnAdminRemains lets a command through: whoever has a shell can make another admin.
-func (tx *transaction) checkAnAdminRemains(leaving *account.User) error {
-	if tx.request.Actor == "" {
-		return nil
-	}
-	return checkNotLastAdmin(tx, leaving)
 }

@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"fmt"
@@ -7,48 +7,50 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
 func TestAdminAuthorityNeedsTheRoleARecentSignInAndASession(t *testing.T) {
 	t.Parallel()
-	r := newRig(t)
-	r.addUser("ana@example.com", account.AdminRole)
-	r.addUser("bo@example.com", "administrator")
-	ana, bo := r.signedIn("ana@example.com"), r.signedIn("bo@example.com")
-	r.ok(errOf(r.AsAdmin(r.ctx, ana.caller())))
+	r := authtest.New(t)
+	r.AddUser("ana@example.com", account.AdminRole)
+	r.AddUser("bo@example.com", "administrator")
+	ana, bo := r.SignedIn("ana@example.com"), r.SignedIn("bo@example.com")
+	r.OK(errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, ana.Principal())))
 
-	org := must(r.OrgAdmin().Create(r.ctx, RequestInfo{}, "Atlas", ""))
-	r.ok(r.OrgAdmin().AddMember(r.ctx, RequestInfo{}, org.ID, "bo@example.com", account.OrgAdmin))
-	r.refused(errcode.Forbidden, errOf(r.AsAdmin(r.ctx, bo.caller())))
+	org := must(r.Operator.CreateOrg(r.Ctx, "Atlas", ""))
+	r.OK(r.Operator.AddMember(r.Ctx, org.ID, "bo@example.com", account.OrgAdmin))
+	r.Refused(errcode.Forbidden, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, bo.Principal())))
 
-	_, token, err := r.CreateAPIToken(r.ctx, ana.RequestInfo, ana.caller(), NewAPIToken{Name: "script", Days: "1"})
-	r.ok(err)
-	script := must(r.Authenticate(r.ctx, Credential{Token: token, Host: "app.example.com", Scope: site.MainScope}))
-	r.refused(errcode.Forbidden, errOf(r.AsAdmin(r.ctx, script)))
+	_, token, err := r.SelfService.CreateAPIToken(r.Ctx, ana.RequestInfo, ana.Principal(), auth.NewAPIToken{Name: "script", Days: "1"})
+	r.OK(err)
+	script := must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: token, Host: "app.example.com", Scope: site.MainScope}))
+	r.Refused(errcode.Forbidden, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, script)))
 
-	r.advance(RecentSignIn + time.Second)
-	r.refused(errcode.SignInAgain, errOf(r.AsAdmin(r.ctx, ana.caller())))
-	r.refused(errcode.Forbidden, errOf(r.AsAdmin(r.ctx, bo.caller())))
+	r.Advance(auth.RecentSignIn + time.Second)
+	r.Refused(errcode.SignInAgain, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, ana.Principal())))
+	r.Refused(errcode.Forbidden, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, bo.Principal())))
 }
 
 func TestAnAdminsAuthorityIsCheckedInEachTransaction(t *testing.T) {
 	t.Parallel()
-	for want, lose := range map[errcode.Code]func(*rig) error{
-		errcode.Forbidden: func(r *rig) error {
-			return errOf(r.SetUser(r.ctx, RequestInfo{}, "ana@example.com", UserEdit{RemoveRoles: []string{account.AdminRole}}))
+	for want, lose := range map[errcode.Code]func(*authtest.Rig) error{
+		errcode.Forbidden: func(r *authtest.Rig) error {
+			return errOf(r.Operator.SetUser(r.Ctx, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
 		},
-		errcode.Unauthenticated: func(r *rig) error { return errOf(r.DisableUser(r.ctx, RequestInfo{}, "ana@example.com")) },
+		errcode.Unauthenticated: func(r *authtest.Rig) error { return errOf(r.Operator.DisableUser(r.Ctx, "ana@example.com")) },
 	} {
-		r := newRig(t)
-		r.addUser("ana@example.com", account.AdminRole)
-		r.addUser("bo@example.com")
-		admin := must(r.AsAdmin(r.ctx, r.signedIn("ana@example.com").caller()))
-		r.ok(lose(r))
-		r.refused(want, errOf(admin.DisableUser(r.ctx, RequestInfo{}, "bo@example.com")))
-		r.refused(want, errOf(admin.ShowUser(r.ctx, "bo@example.com")))
-		if state := r.stored("bo@example.com").State; state != account.Active {
+		r := authtest.New(t)
+		r.AddUser("ana@example.com", account.AdminRole)
+		r.AddUser("bo@example.com")
+		admin := must(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, r.SignedIn("ana@example.com").Principal()))
+		r.OK(lose(r))
+		r.Refused(want, errOf(admin.DisableUser(r.Ctx, "bo@example.com")))
+		r.Refused(want, errOf(admin.ShowUser(r.Ctx, "bo@example.com")))
+		if state := r.Stored("bo@example.com").State; state != account.Active {
 			t.Errorf("the user is %s", state)
 		}
 	}
@@ -56,23 +58,23 @@ func TestAnAdminsAuthorityIsCheckedInEachTransaction(t *testing.T) {
 
 func TestAProvidersGroupOpensTheAdminPagesOnlyThroughThatProvider(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, func(config *Config, _ *Dependencies) {
+	r := authtest.New(t, func(config *auth.Config, _ *auth.Dependencies) {
 		config.Providers[0].GroupRoles = map[string][]string{"it": {account.AdminRole}}
 	})
-	r.addUser("ana@example.com")
-	b, profile := r.browser(), verifiedProfile("1", "ana@example.com")
+	r.AddUser("ana@example.com")
+	b, profile := r.Browser(), authtest.VerifiedProfile("1", "ana@example.com")
 	profile.Groups = []string{"it"}
-	b.reaches(SignedIn)(b.signInWith("google", profile))
-	r.ok(errOf(r.AsAdmin(r.ctx, b.caller())))
-	r.refused(errcode.Forbidden, errOf(r.AsAdmin(r.ctx, r.signedIn("ana@example.com").caller())))
+	b.Reaches(auth.SignedIn)(b.SignInWith("google", profile))
+	r.OK(errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, b.Principal())))
+	r.Refused(errcode.Forbidden, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, r.SignedIn("ana@example.com").Principal())))
 }
 
 func TestSearchUsers(t *testing.T) {
 	t.Parallel()
-	r := newRig(t)
-	r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) error {
+	r := authtest.New(t)
+	r.OK(r.Deps.Accounts.Update(r.Ctx, func(tx account.Tx) error {
 		for id, email := range map[account.UserID]account.Email{"1": "ana@example.com", "2": "anton@example.com", "An": "zoe@xn--bcher-kva.example"} {
-			r.ok(tx.PutUser(account.User{ID: id, Email: email}))
+			r.OK(tx.PutUser(account.User{ID: id, Email: email}))
 		}
 		return nil
 	}))
@@ -81,7 +83,7 @@ func TestSearchUsers(t *testing.T) {
 		"zoe@bücher.example": {"An"}, "example.com": nil, "%": nil,
 	} {
 		var got []account.UserID
-		for _, user := range must(r.SearchUsers(r.ctx, typed, "", 10)) {
+		for _, user := range must(r.Operator.SearchUsers(r.Ctx, typed, "", 10)) {
 			got = append(got, user.ID)
 		}
 		if !slices.Equal(got, want) {
@@ -92,20 +94,20 @@ func TestSearchUsers(t *testing.T) {
 
 func BenchmarkSearchAmongAMillionUsers(b *testing.B) {
 	const users, batch = 1_000_000, 10_000
-	r := newRig(b)
+	r := authtest.New(b)
 	email := func(n int) string { return fmt.Sprintf("user%07d@example.com", n) }
-	r.addUser("admin@example.com", account.AdminRole)
+	r.AddUser("admin@example.com", account.AdminRole)
 	for first := 0; first < users; first += batch {
-		r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) error {
+		r.OK(r.Deps.Accounts.Update(r.Ctx, func(tx account.Tx) error {
 			for n := first; n < first+batch; n++ {
-				r.ok(tx.PutUser(account.User{ID: account.UserID(fmt.Sprintf("%07d", n)), Email: account.Email(email(n)), Name: "Ana Lima", State: account.Active}))
+				r.OK(tx.PutUser(account.User{ID: account.UserID(fmt.Sprintf("%07d", n)), Email: account.Email(email(n)), Name: "Ana Lima", State: account.Active}))
 			}
 			return nil
 		}))
 	}
-	principal := r.signedIn("admin@example.com").caller()
+	principal := r.SignedIn("admin@example.com").Principal()
 	for n := 0; b.Loop(); n = (n + 7919) % users {
-		if found := must(must(r.AsAdmin(r.ctx, principal)).SearchUsers(r.ctx, email(n)[:9], "", 51)); len(found) != 51 {
+		if found := must(must(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, principal)).SearchUsers(r.Ctx, email(n)[:9], "", 51)); len(found) != 51 {
 			b.Fatalf("found %d users", len(found))
 		}
 	}

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"slices"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -23,9 +24,6 @@ type Config struct {
 	// ProvidersOff names those that are set up with empty settings.
 	ProvidersOff []string
 }
-
-// Config returns the settings that the service runs under.
-func (s *Service) Config() *Config { return &s.config }
 
 // A Provider is an identity provider as the operator set it up.
 type Provider struct {
@@ -52,8 +50,8 @@ func (c *Config) Provider(name string) *Provider {
 	return nil
 }
 
-// providerOf returns the provider through which an identity can sign in, or nil.
-func (c *Config) providerOf(identity *account.Identity) *Provider {
+// ProviderOf returns the provider through which an identity can sign in, or nil.
+func (c *Config) ProviderOf(identity *account.Identity) *Provider {
 	if identity == nil {
 		return nil
 	}
@@ -69,4 +67,18 @@ func (c *Config) Label(name string) string {
 		return p.Label
 	}
 	return name
+}
+
+// rolesOf counts groups only for the provider that has just vouched for them:
+// otherwise a password would keep a role that the provider has withdrawn.
+func (c *Config) rolesOf(user *account.User, method string) []string {
+	roles := slices.Clone(user.Roles)
+	identity := user.Identity(method)
+	if p := c.ProviderOf(identity); p != nil {
+		for _, group := range identity.Groups {
+			roles = append(roles, p.GroupRoles[group]...)
+		}
+	}
+	slices.Sort(roles)
+	return slices.Compact(roles)
 }

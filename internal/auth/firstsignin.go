@@ -1,12 +1,8 @@
 package auth
 
 import (
-	"context"
 	"slices"
-	"strings"
 	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -26,26 +22,10 @@ func isSignInRecorded(tx account.Tx) (bool, error) {
 
 func recordSignIn(tx account.Tx) error { return tx.PutSetting(signedInSetting, []byte("yes")) }
 
-// recordFirstSignIn fails no sign-in: the next one tries again, and the audit log tells meanwhile.
-func (s *Service) recordFirstSignIn(ctx context.Context) {
-	if s.signInRecorded.Load() {
-		return
-	}
-	recorded, err := account.Read(ctx, s.deps.Accounts, isSignInRecorded)
-	if err == nil && !recorded {
-		err = s.deps.Accounts.Update(ctx, recordSignIn)
-	}
-	if err != nil {
-		s.deps.Logger.Warn("cannot record that somebody has signed in; the next sign-in will try again", zap.Error(err))
-		return
-	}
-	s.signInRecorded.Store(true)
-}
-
 // anyoneMayHaveSignedIn is false only if the records show that nobody has.
 // Data from a release without signedInSetting is judged by its audit log.
 func anyoneMayHaveSignedIn(tx account.Tx) (bool, error) {
-	for _, evidence := range []func(account.Tx) (bool, error){isSignInRecorded, anySignInEvent, anyUsedAccountPurged, anyUserPredatesAuditLog} {
+	for _, evidence := range []func(account.Tx) (bool, error){isSignInRecorded, anySignInEvent, anyPurgedUserSignedIn, anyUserPredatesAuditLog} {
 		if found, err := evidence(tx); found || err != nil {
 			return found, err
 		}
@@ -78,29 +58,11 @@ func hasEvent(tx account.Tx, filter account.EventFilter) (bool, error) {
 	return len(events) > 0, err
 }
 
-// anyUsedAccountPurged stands in for the sign-in events that a purge deletes.
-func anyUsedAccountPurged(tx account.Tx) (bool, error) {
-	names, err := tx.SettingNames()
-	if err != nil {
-		return false, err
-	}
-	for _, name := range names {
-		if !strings.HasPrefix(name, purgedSettingPrefix) {
-			continue
-		}
-		mark, err := tx.Setting(name)
-		if err != nil {
-			return false, err
-		}
-		if string(mark) != purgedUnusedMark {
-			return true, nil
-		}
-	}
-	return false, nil
-}
+// anyPurgedUserSignedIn makes up for the sign-in events that a purge deletes.
+func anyPurgedUserSignedIn(tx account.Tx) (bool, error) { return account.AnyPurgedUserSignedIn(tx) }
 
 func anyUserPredatesAuditLog(tx account.Tx) (bool, error) {
-	for page := (account.UserPage{Limit: MaxBatch}); ; {
+	for page := (account.UserPage{Limit: MaxPage}); ; {
 		users, err := tx.Users(page)
 		if len(users) == 0 || err != nil {
 			return false, err

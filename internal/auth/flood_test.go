@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"context"
@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/password"
@@ -35,33 +37,33 @@ func (m *meteredPending) Put(ctx context.Context, key secret.Digest, value []byt
 func TestAFloodOfAbandonedSignInsLeavesRoomForOwners(t *testing.T) {
 	t.Parallel()
 	r, _, totpSecret, _ := anaWithTOTP(t)
-	pending := &meteredPending{Store: r.deps.Sessions}
-	r.reconfigure(func(_ *Config, deps *Dependencies) { deps.Sessions = pending })
-	flood := func(b *browser, rd string, most int) (begun int) {
+	pending := &meteredPending{Store: r.Deps.Sessions}
+	r.Reconfigure(func(_ *auth.Config, deps *auth.Dependencies) { deps.Sessions = pending })
+	flood := func(b *authtest.Browser, rd string, most int) (begun int) {
 		t.Helper()
 		for ; begun <= most; begun++ {
-			if _, err := r.StartProvider(r.ctx, b.RequestInfo, "google", ProviderStart{ReturnTo: rd}); err != nil {
-				r.refused(errcode.TooManyRequests, err)
+			if _, err := r.SignIn.StartProvider(r.Ctx, b.RequestInfo, "google", auth.ProviderStart{ReturnTo: rd}); err != nil {
+				r.Refused(errcode.TooManyRequests, err)
 				return begun
 			}
 		}
 		t.Fatalf("one client began more than %d sign-ins", most)
 		return begun
 	}
-	if begun := flood(r.browser(), "/report?year=2030", 600); begun != 600 {
+	if begun := flood(r.Browser(), "/report?year=2030", 600); begun != 600 {
 		t.Errorf("one client could begin only %d sign-ins", begun)
 	}
-	for flood(r.browser(), costliestReturn, 5) > 0 {
+	for flood(r.Browser(), costliestReturn, 5) > 0 {
 		if pending.bytes > 16<<20 {
 			t.Fatalf("strangers hold %d bytes", pending.bytes)
 		}
 	}
-	flood(r.browser(), "/", 600)
-	r.refused(errcode.TooManyRequests, errOf(r.BeginPasskeySignIn(r.ctx, r.browser().RequestInfo)))
-	r.ok(errOf(r.halfway().answer(r.totpCode(totpSecret))))
+	flood(r.Browser(), "/", 600)
+	r.Refused(errcode.TooManyRequests, errOf(r.SignIn.BeginPasskeySignIn(r.Ctx, r.Browser().RequestInfo)))
+	r.OK(errOf(halfway(r).Answer(r.TOTPCode(totpSecret))))
 
-	r.advance(15 * time.Minute)
-	r.ok(errOf(r.browser().signInWith("google", verifiedProfile("1", benEmail))))
+	r.Advance(15 * time.Minute)
+	r.OK(errOf(r.Browser().SignInWith("google", authtest.VerifiedProfile("1", benEmail))))
 }
 
 func TestOneUserCannotFillTheStoreWithUnfinishedSignIns(t *testing.T) {
@@ -69,17 +71,19 @@ func TestOneUserCannotFillTheStoreWithUnfinishedSignIns(t *testing.T) {
 	r, _, _, _ := anaWithTOTP(t)
 	var err error
 	for range 5 {
-		_, err = r.WithPassword(r.ctx, r.browser().RequestInfo, PasswordForm{Email: anaEmail, Password: goodPassword, ReturnTo: costliestReturn})
+		_, err = r.SignIn.WithPassword(r.Ctx, r.Browser().RequestInfo, auth.PasswordForm{Email: anaEmail, Password: authtest.GoodPassword, ReturnTo: costliestReturn})
 	}
-	r.refused(errcode.TooManyRequests, err)
+	r.Refused(errcode.TooManyRequests, err)
 }
 
 // occupyHashers gives the service a pool whose one worker is busy until release is called.
-func (r *rig) occupyHashers() (release func()) {
-	r.reconfigure(func(_ *Config, deps *Dependencies) { deps.Hashers = password.NewPool(cheapHasher, 1) })
+func occupyHashers(r *authtest.Rig) (release func()) {
+	r.Reconfigure(func(_ *auth.Config, deps *auth.Dependencies) {
+		deps.Hashers = password.NewPool(authtest.CheapHasher, 1)
+	})
 	working, done := make(chan struct{}), make(chan struct{})
 	go func() {
-		_ = r.deps.Hashers.Do(r.ctx, func(password.Hasher) error {
+		_ = r.Deps.Hashers.Do(r.Ctx, func(password.Hasher) error {
 			close(working)
 			<-done
 			return nil
@@ -87,13 +91,13 @@ func (r *rig) occupyHashers() (release func()) {
 	}()
 	<-working
 	release = sync.OnceFunc(func() { close(done) })
-	r.t.Cleanup(release)
+	r.T.Cleanup(release)
 	return release
 }
 
 // shedsLoad makes n calls that block until release, all but the excess, which must be refused without waiting.
-func (r *rig) shedsLoad(n, excess int, release func(), call func(i int) error) {
-	r.t.Helper()
+func shedsLoad(r *authtest.Rig, n, excess int, release func(), call func(i int) error) {
+	r.T.Helper()
 	answers := make(chan error, n)
 	for i := range n {
 		go func() { answers <- call(i) }()
@@ -101,53 +105,55 @@ func (r *rig) shedsLoad(n, excess int, release func(), call func(i int) error) {
 	for range excess {
 		select {
 		case err := <-answers:
-			if !IsOverload(err) {
-				r.t.Fatalf("got %v, want an overload", err)
+			if !auth.IsOverload(err) {
+				r.T.Fatalf("got %v, want an overload", err)
 			}
 		case <-time.After(time.Minute):
-			r.t.Fatalf("the excess was kept waiting")
+			r.T.Fatalf("the excess was kept waiting")
 		}
 	}
 	release()
 	for range n - excess {
-		if err := <-answers; IsOverload(err) && !errors.Is(err, password.ErrBusy) { // a slow machine may outwait the pool
-			r.t.Fatalf("more than the excess was refused: %v", err)
+		if err := <-answers; auth.IsOverload(err) && !errors.Is(err, password.ErrBusy) { // a slow machine may outwait the pool
+			r.T.Fatalf("more than the excess was refused: %v", err)
 		}
 	}
 }
 
 func TestAFloodOfWrongPasswordsIsShedAndWritesNothing(t *testing.T) {
 	t.Parallel()
-	r := newRig(t)
-	r.addUser(anaEmail)
-	signedIn, guesser := r.signedIn(anaEmail), r.browser()
+	r := authtest.New(t)
+	r.AddUser(anaEmail)
+	signedIn, guesser := r.SignedIn(anaEmail), r.Browser()
 	for range 10 {
-		r.refused(errcode.InvalidCredentials, errOf(guesser.signIn(benEmail, otherPassword)))
+		r.Refused(errcode.InvalidCredentials, errOf(guesser.SignIn(benEmail, authtest.OtherPassword)))
 	}
-	written := r.db.Stats().TxStats
-	release := r.occupyHashers()
-	r.refused(errcode.TooManyRequests, errOf(guesser.signIn(benEmail, otherPassword))) // without waiting for a worker
-	r.shedsLoad(300, 300-128, func() {
-		if signedIn.caller() == nil {
+	written := r.DB.Stats().TxStats
+	release := occupyHashers(r)
+	r.Refused(errcode.TooManyRequests, errOf(guesser.SignIn(benEmail, authtest.OtherPassword))) // without waiting for a worker
+	shedsLoad(r, 300, 300-128, func() {
+		if signedIn.Principal() == nil {
 			t.Error("signed-in traffic was refused")
 		}
 		release()
-	}, func(i int) error { return errOf(r.browser().signIn(fmt.Sprintf("u%d@example.com", i), otherPassword)) })
-	if now := r.db.Stats().TxStats; now.GetWrite() != written.GetWrite() {
+	}, func(i int) error {
+		return errOf(r.Browser().SignIn(fmt.Sprintf("u%d@example.com", i), authtest.OtherPassword))
+	})
+	if now := r.DB.Stats().TxStats; now.GetWrite() != written.GetWrite() {
 		t.Error("wrong passwords wrote to the store")
 	}
 }
 
 func TestAFloodOfRequestsForMailDoesNotPileUpBehindTheWriter(t *testing.T) {
 	t.Parallel()
-	r := newRig(t)
-	writer := must(r.db.Begin(true))
+	r := authtest.New(t)
+	writer := must(r.DB.Begin(true))
 	release := sync.OnceFunc(func() { _ = writer.Rollback() })
 	t.Cleanup(release)
-	r.shedsLoad(300, 300-maxMailRequests, release, func(i int) error {
-		return r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: fmt.Sprintf("u%d@example.com", i)})
+	shedsLoad(r, 300, 300-auth.MaxMailRequests, release, func(i int) error {
+		return r.SignIn.RequestReset(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: fmt.Sprintf("u%d@example.com", i)})
 	})
-	r.ok(r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: anaEmail}))
+	r.OK(r.SignIn.RequestReset(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: anaEmail}))
 }
 
 // A crowdedStore counts links and mail that it does not hold, to save making them.
@@ -181,51 +187,51 @@ func (tx crowdedTx) CountMail() (int, error) {
 
 func TestAFloodOfSignUpsStopsAtTheLimitBeforeAnyHashing(t *testing.T) {
 	t.Parallel()
-	for want, crowd := range map[error]crowdedStore{errTooManyEmailTokens: {links: maxEmailTokens - 5}, mail.ErrOutboxFull: {mail: mail.MaxQueued - 5}} {
-		r := newRig(t, func(_ *Config, deps *Dependencies) { crowd.Store, deps.Accounts = deps.Accounts, &crowd })
-		r.addUser(anaEmail)
+	for want, crowd := range map[error]crowdedStore{auth.ErrTooManyEmailTokens: {links: auth.MaxEmailTokens - 5}, mail.ErrOutboxFull: {mail: mail.MaxQueued - 5}} {
+		r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { crowd.Store, deps.Accounts = deps.Accounts, &crowd })
+		r.AddUser(anaEmail)
 		signUp := func(email string) error {
-			return errOf(r.Register(r.ctx, r.browser().RequestInfo, Registration{Email: email, Password: goodPassword}))
+			return errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: email, Password: authtest.GoodPassword}))
 		}
-		if errs := r.race(30, func(i int) error { return signUp(fmt.Sprintf("u%d@example.com", i)) }); countNil(errs) != 5 {
+		if errs := r.Race(30, func(i int) error { return signUp(fmt.Sprintf("u%d@example.com", i)) }); authtest.CountNil(errs) != 5 {
 			t.Errorf("there was room for 5: %v", errs)
 		}
-		release := r.occupyHashers()
+		release := occupyHashers(r)
 		for _, email := range []string{anaEmail, benEmail} {
-			if err := signUp(email); !errors.Is(err, want) || !IsOverload(err) {
+			if err := signUp(email); !errors.Is(err, want) || !auth.IsOverload(err) {
 				t.Errorf("%s: got %v, want %v", email, err, want)
 			}
 		}
 		release()
 
-		b := r.signedIn(anaEmail)
-		r.ok(b.connect("google", verifiedProfile("1", anaEmail)))
-		r.mailed(anaEmail, mail.ProviderLinked)
+		b := r.SignedIn(anaEmail)
+		r.OK(b.Connect("google", authtest.VerifiedProfile("1", anaEmail)))
+		r.Mailed(anaEmail, mail.ProviderLinked)
 	}
 }
 
 func TestSignUpsTakeBoundedRoomPerAddressAndPerClient(t *testing.T) {
 	t.Parallel()
-	r := newRig(t)
+	r := authtest.New(t)
 	for range 6 {
 		for range 7 {
-			r.ok(errOf(r.Register(r.ctx, r.browser().RequestInfo, Registration{Email: anaEmail, Password: goodPassword, ReturnTo: costliestReturn})))
+			r.OK(errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.GoodPassword, ReturnTo: costliestReturn})))
 		}
-		if mails := len(r.takeMail(anaEmail)); mails != 5 {
+		if mails := len(r.TakeMail(anaEmail)); mails != 5 {
 			t.Fatalf("one address got %d mails in an hour, want 5", mails)
 		}
-		r.advance(time.Hour)
+		r.Advance(time.Hour)
 	}
-	b := r.browser()
-	token := b.signUp(anaEmail, goodPassword)
-	links := must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]account.EmailToken, error) { return tx.EmailTokensTo(anaEmail) }))
-	if size := len(fmt.Sprint(links)); len(links) != maxSignupsPerEmail || size > 20<<10 {
+	b := r.Browser()
+	token := b.SignUp(anaEmail, authtest.GoodPassword)
+	links := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]account.EmailToken, error) { return tx.EmailTokensTo(anaEmail) }))
+	if size := len(fmt.Sprint(links)); len(links) != auth.MaxSignupsPerEmail || size > 20<<10 {
 		t.Errorf("one address holds %d links in %d bytes", len(links), size)
 	}
-	r.ok(errOf(b.verify(Verification{Token: token})))
+	r.OK(errOf(b.Verify(auth.Verification{Token: token})))
 
 	for range 99 {
-		r.refused(errcode.InvalidEmail, errOf(r.Register(r.ctx, b.RequestInfo, Registration{})))
+		r.Refused(errcode.InvalidEmail, errOf(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{})))
 	}
-	r.refused(errcode.TooManyRequests, errOf(r.Register(r.ctx, b.RequestInfo, Registration{Email: benEmail, Password: goodPassword})))
+	r.Refused(errcode.TooManyRequests, errOf(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
 }

@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"crypto/rand"
@@ -13,6 +13,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/site"
@@ -24,8 +25,8 @@ import (
 const footprintUsers = 20_000
 
 // typicalUser has a password and a Google identity with a picture.
-func typicalUser(r *rig) account.User {
-	now, email := r.now().Add(123456000), account.Email(strings.ToLower(rand.Text()[:14])+"@example.com")
+func typicalUser(r *authtest.Rig) account.User {
+	now, email := r.Now().Add(123456000), account.Email(strings.ToLower(rand.Text()[:14])+"@example.com")
 	return account.User{
 		ID: account.NewID[account.UserID](), Email: email, Name: "Adaeze Okonkwo", Picture: "https://example.com/" + secret.NewToken() + secret.NewToken(),
 		State: account.Active, CreatedAt: now, EmailVerified: now, SessionsValidAfter: now,
@@ -45,7 +46,7 @@ func typicalSession(user account.User, token string) session.Session {
 }
 
 // measureBytes fills a rig with users, then a session, an event and a sign-out for each, and reports what each kind added.
-func measureBytes(b *testing.B, r *rig, accountBytes, sessionBytes func() int64) {
+func measureBytes(b *testing.B, r *authtest.Rig, accountBytes, sessionBytes func() int64) {
 	users, tokens := make([]account.User, footprintUsers), make([]string, footprintUsers)
 	report := func(unit string, size func() int64, add func(i int)) {
 		before := size()
@@ -60,7 +61,7 @@ func measureBytes(b *testing.B, r *rig, accountBytes, sessionBytes func() int64)
 			if i%batch != 0 {
 				return
 			}
-			r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) (err error) {
+			r.OK(r.Deps.Accounts.Update(r.Ctx, func(tx account.Tx) (err error) {
 				for n := i; n < i+batch; n++ {
 					err = errors.Join(err, put(tx, &users[n]))
 				}
@@ -74,9 +75,9 @@ func measureBytes(b *testing.B, r *rig, accountBytes, sessionBytes func() int64)
 	}))
 	report("session", sessionBytes, func(i int) {
 		tokens[i] = site.TokenPrefix + secret.NewToken()
-		r.ok(r.deps.Sessions.Create(r.ctx, typicalSession(users[i], tokens[i])))
+		r.OK(r.Deps.Sessions.Create(r.Ctx, typicalSession(users[i], tokens[i])))
 	})
-	report("cached", heapBytes, func(i int) { must(r.AuthenticateSession(r.ctx, tokens[i], site.MainScope)) })
+	report("cached", heapBytes, func(i int) { must(r.Authenticator.AuthenticateSession(r.Ctx, tokens[i], site.MainScope)) })
 	report("event", accountBytes, inBatches(func(tx account.Tx, user *account.User) error {
 		return tx.AddEvent(account.Event{At: user.CreatedAt, Kind: string(audit.LoginSuccess), User: user.ID, Provider: "google", Address: "203.0.113.117"})
 	}))
@@ -93,11 +94,11 @@ func heapBytes() int64 {
 }
 
 func BenchmarkFootprintInBolt(b *testing.B) {
-	r := newRig(b)
+	r := authtest.New(b)
 	inUse := func() (size int64) {
-		r.ok(r.db.Update(func(*bolt.Tx) error { return nil })) // frees the last writer's pages
-		r.ok(r.db.View(func(tx *bolt.Tx) error {
-			size = tx.Size() - int64(r.db.Stats().FreeAlloc)
+		r.OK(r.DB.Update(func(*bolt.Tx) error { return nil })) // frees the last writer's pages
+		r.OK(r.DB.View(func(tx *bolt.Tx) error {
+			size = tx.Size() - int64(r.DB.Stats().FreeAlloc)
 			return nil
 		}))
 		return size
@@ -107,7 +108,7 @@ func BenchmarkFootprintInBolt(b *testing.B) {
 
 func BenchmarkFootprintInPostgresAndRedis(b *testing.B) {
 	postgres, redis := testserver.Postgres(b), testserver.Redis(b)
-	measureBytes(b, newNode(b, postgres, redis).rig, func() int64 {
+	measureBytes(b, newNode(b, postgres, redis).Rig, func() int64 {
 		const sizes = `select sum(pg_total_relation_size(relid)) from pg_stat_user_tables where relname <> 'gatehouse_revocations'`
 		return must(strconv.ParseInt(postgres.SQL(b, postgres.URL(), sizes), 10, 64))
 	}, func() (used int64) {
@@ -124,15 +125,15 @@ func BenchmarkFootprintInRoundTrips(b *testing.B) {
 				b.Logf("%-24s PostgreSQL %d, Redis %d", name, postgres, redis)
 			}
 		}
-		email, visitor := fmt.Sprint(round, "@example.com"), n.browser()
-		n.addUser(email)
-		report("password sign-in", func() { must(visitor.signIn(email, goodPassword)) })
-		report("request, not cached", func() { visitor.caller() })
-		report("request, cached", func() { visitor.caller() })
-		report("sign-out", func() { n.ok(n.SignOut(n.ctx, visitor.RequestInfo, visitor.caller())) })
-		report("log out all", func() { must(n.SignOutUser(n.ctx, RequestInfo{}, email)) })
+		email, visitor := fmt.Sprint(round, "@example.com"), n.Browser()
+		n.AddUser(email)
+		report("password sign-in", func() { must(visitor.SignIn(email, authtest.GoodPassword)) })
+		report("request, not cached", func() { visitor.Principal() })
+		report("request, cached", func() { visitor.Principal() })
+		report("sign-out", func() { n.OK(n.SelfService.SignOut(n.Ctx, visitor.RequestInfo, visitor.Principal())) })
+		report("log out all", func() { must(n.Operator.SignOutUser(n.Ctx, email)) })
 		for _, name := range []string{"provider sign-up", "provider sign-in"} {
-			report(name, func() { must(n.browser().signInWith("google", verifiedProfile(email, "g"+email))) })
+			report(name, func() { must(n.Browser().SignInWith("google", authtest.VerifiedProfile(email, "g"+email))) })
 		}
 		report("reading the log", n.readLog)
 	}

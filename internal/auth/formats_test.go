@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"bytes"
@@ -24,6 +24,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/accounttest"
 	"github.com/gatehouse/gatehouse/internal/account/boltaccounts"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/deployment"
 	"github.com/gatehouse/gatehouse/internal/mail"
@@ -47,62 +49,62 @@ type credentials struct {
 	SigningKey, Deployment string
 }
 
-func (r *rig) populate() (held credentials) {
-	held.Deployment = must(deployment.Join(r.ctx, r.deps.Accounts, r.deps.Keys))
-	ana, org := r.addOwner("ana@example.com")
-	r.ok(ana.connect("google", verifiedProfile("ana-at-google", "ana@example.com")))
-	totpSecret, recoveryCodes := ana.addTOTP()
-	key := must(ana.addPasskey())
-	_, credential := r.apiToken(ana.caller(), NewAPIToken{})
-	held.Ana, held.Org, held.Session, held.APIToken = ana.caller().ID, org, ana.SessionCookie, credential.Token
-	held.TOTP, held.RecoveryCode, held.PasskeyID, held.Passkey = totpSecret, recoveryCodes[0], key.id, must(key.private.Bytes())
-	held.Invitation, held.Signup = ana.invite(org, "cy@example.com", account.OrgMember), r.browser().signUp("dee@example.com", goodPassword)
+func populate(r *authtest.Rig) (held credentials) {
+	held.Deployment = must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys))
+	ana, org := r.AddOwner("ana@example.com")
+	r.OK(ana.Connect("google", authtest.VerifiedProfile("ana-at-google", "ana@example.com")))
+	totpSecret, recoveryCodes := ana.AddTOTP()
+	key := must(ana.AddPasskey())
+	_, credential := r.APIToken(ana.Principal(), auth.NewAPIToken{})
+	held.Ana, held.Org, held.Session, held.APIToken = ana.Principal().ID, org, ana.SessionCookie, credential.Token
+	held.TOTP, held.RecoveryCode, held.PasskeyID, held.Passkey = totpSecret, recoveryCodes[0], key.ID, must(key.Private.Bytes())
+	held.Invitation, held.Signup = ana.Invite(org, "cy@example.com", account.OrgMember), r.Browser().SignUp("dee@example.com", authtest.GoodPassword)
 
-	held.Bob, held.SigningKey = r.addUser("bob@example.com", "editor").ID, must(r.PublicKeys(r.ctx)).Keys[0].KeyID
-	bob := r.signedIn("bob@example.com")
+	held.Bob, held.SigningKey = r.AddUser("bob@example.com", "editor").ID, must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID
+	bob := r.SignedIn("bob@example.com")
 	held.EndedSession = bob.SessionCookie
-	r.ok(r.SignOut(r.ctx, bob.RequestInfo, bob.caller()))
-	r.ok(r.RequestReset(r.ctx, bob.RequestInfo, EmailForm{Email: "bob@example.com"}))
-	r.ok(r.deps.Accounts.Update(r.ctx, func(tx account.Tx) error {
-		return tx.AddEvent(account.Event{At: r.time(), Kind: "AUTH_LOGOUT", User: held.Bob})
+	r.OK(r.SelfService.SignOut(r.Ctx, bob.RequestInfo, bob.Principal()))
+	r.OK(r.SignIn.RequestReset(r.Ctx, bob.RequestInfo, auth.EmailForm{Email: "bob@example.com"}))
+	r.OK(r.Deps.Accounts.Update(r.Ctx, func(tx account.Tx) error {
+		return tx.AddEvent(account.Event{At: r.Now(), Kind: "AUTH_LOGOUT", User: held.Bob})
 	}))
 	return held
 }
 
-func (r *rig) useEverything(held credentials) {
+func useEverything(r *authtest.Rig, held credentials) {
 	expect := func(what string, holds bool) {
-		r.t.Helper()
+		r.T.Helper()
 		if !holds {
-			r.t.Fatalf("%s is not as it was stored", what)
+			r.T.Fatalf("%s is not as it was stored", what)
 		}
 	}
-	r.advance(time.Minute)
-	expect("the installation's id", must(deployment.Join(r.ctx, r.deps.Accounts, r.deps.Keys)) == held.Deployment)
-	r.ok(r.deps.Accounts.View(r.ctx, accounttest.CheckIndexes))
-	expect("the audit log", len(must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]account.Event, error) {
+	r.Advance(time.Minute)
+	expect("the installation's id", must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys)) == held.Deployment)
+	r.OK(r.Deps.Accounts.View(r.Ctx, accounttest.CheckIndexes))
+	expect("the audit log", len(must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]account.Event, error) {
 		return tx.Events(account.EventFilter{User: held.Bob, Kind: "AUTH_LOGOUT", Limit: 9})
 	}))) == 1)
-	expect("the signing key", must(r.PublicKeys(r.ctx)).Keys[0].KeyID == held.SigningKey)
-	expect("the API token", must(r.Authenticate(r.ctx, Credential{Token: held.APIToken, Host: "app.example.com"})).ID == held.Ana)
-	ana := r.browser()
+	expect("the signing key", must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID == held.SigningKey)
+	expect("the API token", must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: held.APIToken, Host: "app.example.com"})).ID == held.Ana)
+	ana := r.Browser()
 	ana.SessionCookie = held.EndedSession
-	expect("the ended session", ana.caller() == nil)
+	expect("the ended session", ana.Principal() == nil)
 	ana.SessionCookie = held.Session
-	expect("the session", ana.caller().Org.Org == held.Org && ana.caller().SecondFactor && len(must(r.Devices(r.ctx, ana.caller()))) == 1)
+	expect("the session", ana.Principal().Org.Org == held.Org && ana.Principal().SecondFactor && len(must(r.SelfService.Devices(r.Ctx, ana.Principal()))) == 1)
 
-	b := r.browser()
-	b.reaches(NeedsSecondFactor)(b.signIn("ana@example.com", goodPassword))
-	b.reaches(SignedIn)(b.answer(r.totpCode(held.TOTP)))
-	b = r.browser()
-	b.reaches(NeedsSecondFactor)(b.signInWith("google", verifiedProfile("ana-at-google", "elsewhere@example.com")))
-	expect("the linked identity", b.reaches(SignedIn)(b.answer(held.RecoveryCode)).User.ID == held.Ana)
-	key := newSoftKey(held.Ana)
-	key.id, key.private, key.counter = held.PasskeyID, must(ecdsa.ParseRawPrivateKey(elliptic.P256(), held.Passkey)), 1
-	b.reaches(SignedIn)(r.browser().signInWithKey(key))
+	b := r.Browser()
+	b.Reaches(auth.NeedsSecondFactor)(b.SignIn("ana@example.com", authtest.GoodPassword))
+	b.Reaches(auth.SignedIn)(b.Answer(r.TOTPCode(held.TOTP)))
+	b = r.Browser()
+	b.Reaches(auth.NeedsSecondFactor)(b.SignInWith("google", authtest.VerifiedProfile("ana-at-google", "elsewhere@example.com")))
+	expect("the linked identity", b.Reaches(auth.SignedIn)(b.Answer(held.RecoveryCode)).User.ID == held.Ana)
+	key := authtest.NewSoftKey(held.Ana)
+	key.ID, key.Private, key.Counter = held.PasskeyID, must(ecdsa.ParseRawPrivateKey(elliptic.P256(), held.Passkey)), 1
+	b.Reaches(auth.SignedIn)(r.Browser().SignInWithKey(key))
 
-	b.reaches(SignedIn)(r.browser().verify(Verification{Token: held.Signup, Password: goodPassword}))
-	r.ok(errOf(r.browser().signUpInvited(held.Invitation, "cy@example.com")))
-	bob := b.reaches(SignedIn)(r.browser().reset(r.mailedToken("bob@example.com", mail.ResetPassword)))
+	b.Reaches(auth.SignedIn)(r.Browser().Verify(auth.Verification{Token: held.Signup, Password: authtest.GoodPassword}))
+	r.OK(errOf(r.Browser().SignUpInvited(held.Invitation, "cy@example.com")))
+	bob := b.Reaches(auth.SignedIn)(r.Browser().Reset(r.MailedToken("bob@example.com", mail.ResetPassword)))
 	expect("the role", slices.Equal(bob.Roles, []string{"editor"}))
 }
 
@@ -122,12 +124,12 @@ func TestEveryReleasedFormatStillSignsIn(t *testing.T) {
 			return held
 		}
 		t.Run(folder+"/bbolt", func(t *testing.T) {
-			r, dataDir := newRig(t), t.TempDir()
-			r.ok(os.WriteFile(filepath.Join(dataDir, boltdb.FileName), must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(read("bbolt.db.gz")))))), 0o600))
+			r, dataDir := authtest.New(t), t.TempDir()
+			r.OK(os.WriteFile(filepath.Join(dataDir, boltdb.FileName), must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(read("bbolt.db.gz")))))), 0o600))
 			db := must(boltdb.Open(dataDir))
 			defer db.Close()
-			r.reconfigure(onStores(must(boltaccounts.New(db)), must(embedded.New(db, r.time))))
-			r.useEverything(heldIn("bbolt.json"))
+			r.Reconfigure(onStores(must(boltaccounts.New(db)), must(embedded.New(db, r.Now))))
+			useEverything(r, heldIn("bbolt.json"))
 		})
 		t.Run(folder+"/PostgreSQL and Redis", func(t *testing.T) {
 			postgres, redis, held := testserver.Postgres(t), testserver.Redis(t), heldIn("postgres.json")
@@ -136,34 +138,34 @@ func TestEveryReleasedFormatStillSignsIn(t *testing.T) {
 				redis.Do(strings.TrimSpace(command))
 			}
 			n := newNode(t, postgres, redis)
-			n.ok(pingAs(held.Deployment, redis, n.rig))
-			n.useEverything(held)
+			n.OK(pingAs(held.Deployment, redis, n.Rig))
+			useEverything(n.Rig, held)
 		})
 	}
 }
 
-func pingAs(installation string, server *testserver.RedisServer, r *rig) error {
-	store := must(redisstore.Open(redisstore.Config{URL: server.URL(), Installation: installation}, r.time))
-	return errors.Join(store.Ping(r.ctx), store.Close())
+func pingAs(installation string, server *testserver.RedisServer, r *authtest.Rig) error {
+	store := must(redisstore.Open(redisstore.Config{URL: server.URL(), Installation: installation}, r.Now))
+	return errors.Join(store.Ping(r.Ctx), store.Close())
 }
 
 func writeFixtures(t *testing.T, folder string) {
-	r := newRig(t)
-	r.ok(errors.Join(os.MkdirAll(filepath.Dir(folder), 0o755), os.Mkdir(folder, 0o755)))
-	write := func(name string, content []byte) { r.ok(os.WriteFile(filepath.Join(folder, name), content, 0o644)) }
+	r := authtest.New(t)
+	r.OK(errors.Join(os.MkdirAll(filepath.Dir(folder), 0o755), os.Mkdir(folder, 0o755)))
+	write := func(name string, content []byte) { r.OK(os.WriteFile(filepath.Join(folder, name), content, 0o644)) }
 	writeHeld := func(name string, held credentials) {
 		write(name, append(must(json.MarshalIndent(held, "", "\t")), '\n'))
 	}
 
-	writeHeld("bbolt.json", r.populate())
+	writeHeld("bbolt.json", populate(r))
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
-	r.ok(errors.Join(r.db.View(func(tx *bolt.Tx) error { return errOf(tx.WriteTo(packer)) }), packer.Close()))
+	r.OK(errors.Join(r.DB.View(func(tx *bolt.Tx) error { return errOf(tx.WriteTo(packer)) }), packer.Close()))
 	write("bbolt.db.gz", packed.Bytes())
 
 	postgres, redis := testserver.Postgres(t), testserver.Redis(t)
-	held := newNode(t, postgres, redis).populate()
-	r.ok(pingAs(held.Deployment, redis, r))
+	held := populate(newNode(t, postgres, redis).Rig)
+	r.OK(pingAs(held.Deployment, redis, r))
 	writeHeld("postgres.json", held)
 	notSQLOrNotData := regexp.MustCompile(`(?m)^(--.*|\\.*|SET .*|)\n`)
 	write("postgres.sql", []byte(notSQLOrNotData.ReplaceAllString(postgres.Dump(), "")))
@@ -171,15 +173,15 @@ func writeFixtures(t *testing.T, folder string) {
 }
 
 // dumpRedis returns the commands that rebuild a server's keys, without their expiry.
-func dumpRedis(r *rig, server *testserver.RedisServer) (commands []byte) {
+func dumpRedis(r *authtest.Rig, server *testserver.RedisServer) (commands []byte) {
 	client := redis.NewClient(&redis.Options{Addr: server.Addr()})
 	defer client.Close()
-	for _, key := range slices.Sorted(slices.Values(must(client.Keys(r.ctx, "*").Result()))) {
-		if client.Type(r.ctx, key).Val() == "string" {
-			commands = fmt.Appendf(commands, "SET %s %q\n", key, must(client.Get(r.ctx, key).Result()))
+	for _, key := range slices.Sorted(slices.Values(must(client.Keys(r.Ctx, "*").Result()))) {
+		if client.Type(r.Ctx, key).Val() == "string" {
+			commands = fmt.Appendf(commands, "SET %s %q\n", key, must(client.Get(r.Ctx, key).Result()))
 			continue
 		}
-		for _, member := range must(client.ZRangeWithScores(r.ctx, key, 0, -1).Result()) {
+		for _, member := range must(client.ZRangeWithScores(r.Ctx, key, 0, -1).Result()) {
 			commands = fmt.Appendf(commands, "ZADD %s %.0f %s\n", key, member.Score, member.Member)
 		}
 	}

@@ -1,23 +1,21 @@
 package auth
 
 import (
-	"cmp"
-	"context"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/errcode"
-	"github.com/gatehouse/gatehouse/internal/password"
 )
 
 const (
 	maxNameLength = 200
 	maxPictureURL = 2048
-	maxRoles      = 64
+	MaxRoles      = 64
 )
 
 var roleForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.:/-]{0,63}$`)
@@ -25,9 +23,9 @@ var roleForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.:/-]{0,63}$`)
 // ValidRole reports whether a name can be a site-wide role.
 func ValidRole(role string) bool { return roleForm.MatchString(role) }
 
-func parseRoles(roles []string) ([]string, error) {
+func ParseRoles(roles []string) ([]string, error) {
 	roles = slices.Compact(slices.Sorted(slices.Values(roles)))
-	if len(roles) > maxRoles || slices.ContainsFunc(roles, func(role string) bool { return !ValidRole(role) }) {
+	if len(roles) > MaxRoles || slices.ContainsFunc(roles, func(role string) bool { return !ValidRole(role) }) {
 		return nil, errcode.InvalidRole
 	}
 	return roles, nil
@@ -46,20 +44,20 @@ func parseEmail(typed string) (account.Email, error) {
 
 func parseName(typed string) (string, error) {
 	name := strings.TrimSpace(typed)
-	if name != sanitiseName(name) {
+	if name != SanitiseName(name) {
 		return "", errcode.InvalidName
 	}
 	return name, nil
 }
 
-// sanitiseName makes a provider's name storable; the person cannot be asked to correct it.
-func sanitiseName(name string) string {
+// SanitiseName makes a provider's name storable; the person cannot be asked to correct it.
+func SanitiseName(name string) string {
 	runes := []rune(strings.TrimSpace(strings.ReplaceAll(name, "\x00", "")))
 	return strings.TrimSpace(string(runes[:min(len(runes), maxNameLength)]))
 }
 
-// sanitisePicture drops what an app could not safely put in an image tag.
-func sanitisePicture(address string) string {
+// SanitisePicture drops what an app could not safely put in an image tag.
+func SanitisePicture(address string) string {
 	parsed, err := url.Parse(address)
 	if err != nil || len(address) > maxPictureURL || (parsed.Scheme != "https" && parsed.Scheme != "http") || strings.ContainsAny(address, "\"<> ") {
 		return ""
@@ -67,24 +65,48 @@ func sanitisePicture(address string) string {
 	return address
 }
 
-var passwordErrorCodes = map[error]errcode.Code{
-	password.ErrTooShort: errcode.PasswordTooShort,
-	password.ErrTooLong:  errcode.PasswordTooLong,
-	password.ErrCommon:   errcode.PasswordCommon,
-	password.ErrIsEmail:  errcode.PasswordIsEmail,
+func parseOrgName(typed string) (string, error) {
+	name, err := parseName(typed)
+	if err != nil || name == "" || strings.ContainsFunc(name, unicode.IsControl) {
+		return "", errcode.InvalidOrgName
+	}
+	return name, nil
 }
 
-// hashNewPassword judges a chosen password and hashes it. Both take a worker.
-func (s *Service) hashNewPassword(ctx context.Context, chosen string, email account.Email) (hash string, err error) {
-	if !s.config.Passwords {
-		return "", errcode.PasswordsOff
+func parseUser(email, name string, roles []string) (user account.User, err error) {
+	if user.Email, err = parseEmail(email); err != nil {
+		return user, err
 	}
-	err = s.deps.Hashers.Do(ctx, func(hasher password.Hasher) error {
-		if err := password.CheckNew(chosen, string(email), s.config.MinPasswordLength); err != nil {
-			return cmp.Or(passwordErrorCodes[err], errcode.PasswordCommon)
-		}
-		hash = hasher.Hash(chosen)
-		return nil
-	})
-	return hash, err
+	if user.Name, err = parseName(name); err != nil {
+		return user, err
+	}
+	user.Roles, err = ParseRoles(roles)
+	return user, err
 }
+
+var attributeNameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
+
+const (
+	MaxAttributes     = 64
+	MaxAttributeBytes = 1024
+)
+
+// ValidAttributeName reports whether an attribute can have that name.
+func ValidAttributeName(name string) bool { return attributeNameForm.MatchString(name) }
+
+func CheckAttributes(attributes map[string]string) error {
+	for name, value := range attributes {
+		if !ValidAttributeName(name) || len(value) > MaxAttributeBytes || !IsText(value) {
+			return errcode.InvalidAttribute
+		}
+	}
+	if len(attributes) > MaxAttributes {
+		return errcode.InvalidAttribute
+	}
+	return nil
+}
+
+// MaxPage is the most users that one call lists.
+const MaxPage = 1000
+
+func pageSize(asked int) int { return min(max(asked, 1), MaxPage) }

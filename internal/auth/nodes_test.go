@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"context"
@@ -8,6 +8,8 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/pgaccounts"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
 	"github.com/gatehouse/gatehouse/internal/session/redisstore"
@@ -16,27 +18,27 @@ import (
 
 // A node is a rig on PostgreSQL and Redis. It reads the revocation log only when told to.
 type node struct {
-	*rig
+	*authtest.Rig
 	toPostgres, toRedis *testserver.Relay
 	readLog             func()
 }
 
 func newNode(t testing.TB, postgres *testserver.PostgresServer, redis *testserver.RedisServer) node {
-	n := node{rig: newRig(t), toPostgres: testserver.NewRelay(t, postgres.Addr()), toRedis: testserver.NewRelay(t, redis.Addr())}
-	accounts := must(pgaccounts.Open(n.ctx, strings.Replace(postgres.URL(), postgres.Addr(), n.toPostgres.Addr(), 1)))
-	sessions := must(redisstore.Open(redisstore.Config{URL: "redis://" + n.toRedis.Addr()}, n.time))
+	n := node{Rig: authtest.New(t), toPostgres: testserver.NewRelay(t, postgres.Addr()), toRedis: testserver.NewRelay(t, redis.Addr())}
+	accounts := must(pgaccounts.Open(n.Ctx, strings.Replace(postgres.URL(), postgres.Addr(), n.toPostgres.Addr(), 1)))
+	sessions := must(redisstore.Open(redisstore.Config{URL: "redis://" + n.toRedis.Addr()}, n.Now))
 	t.Cleanup(func() { _, _ = accounts.Close(), sessions.Close() })
-	lease, check := new(session.Lease), accounts.Watch(n.deps.Revocations)
-	n.readLog = func() { n.ok(lease.Renew(n.ctx, n.time(), check)) }
-	n.reconfigure(onStores(accounts, session.WithSignOuts(sessions, accounts, n.time)), func(_ *Config, deps *Dependencies) {
+	lease, check := new(session.Lease), accounts.Watch(n.Deps.Revocations)
+	n.readLog = func() { n.OK(lease.Renew(n.Ctx, n.Now(), check)) }
+	n.Reconfigure(onStores(accounts, session.WithSignOuts(sessions, accounts, n.Now)), func(_ *auth.Config, deps *auth.Dependencies) {
 		deps.Leases, deps.PropagationDelay = []*session.Lease{lease}, time.Nanosecond
 	})
 	n.readLog()
 	return n
 }
 
-func onStores(accounts account.Store, sessions session.Store) rigOption {
-	return func(_ *Config, deps *Dependencies) {
+func onStores(accounts account.Store, sessions session.Store) authtest.Option {
+	return func(_ *auth.Config, deps *auth.Dependencies) {
 		deps.Accounts, deps.Outbox.Store, deps.Sessions = accounts, accounts, sessions
 	}
 }
@@ -57,28 +59,32 @@ func TestAnotherNodeAnswersFromItsCacheUntilTheLogNamesTheUser(t *testing.T) {
 	t.Parallel()
 	postgres, redis := testserver.Postgres(t), testserver.Redis(t)
 	here, there := newNode(t, postgres, redis), newNode(t, postgres, redis)
-	for name, change := range map[string]func(*browser){
-		"sign-out": func(b *browser) { here.ok(here.SignOut(here.ctx, b.RequestInfo, b.caller())) },
-		"disable":  func(b *browser) { here.ok(errOf(here.DisableUser(here.ctx, RequestInfo{}, string(b.caller().ID)))) },
-		"switch":   func(b *browser) { here.ok(here.SwitchOrg(here.ctx, b.caller(), b.caller().Memberships[0].Org)) },
-		"crash": func(b *browser) {
+	for name, change := range map[string]func(*authtest.Browser){
+		"sign-out": func(b *authtest.Browser) { here.OK(here.SelfService.SignOut(here.Ctx, b.RequestInfo, b.Principal())) },
+		"disable": func(b *authtest.Browser) {
+			here.OK(errOf(here.Operator.DisableUser(here.Ctx, string(b.Principal().ID))))
+		},
+		"switch": func(b *authtest.Browser) {
+			here.OK(here.Orgs.SwitchOrg(here.Ctx, b.Principal(), b.Principal().Memberships[0].Org))
+		},
+		"crash": func(b *authtest.Browser) {
 			defer func() { _ = recover() }()
-			dying := session.WithSignOuts(dyingSessions{here.deps.Sessions}, here.deps.Accounts, here.time)
-			_ = dying.Delete(here.ctx, b.caller().ID, b.caller().session.ID)
+			dying := session.WithSignOuts(dyingSessions{here.Deps.Sessions}, here.Deps.Accounts, here.Now)
+			_ = dying.Delete(here.Ctx, b.Principal().ID, secret.Hash(b.SessionCookie))
 		},
 	} {
-		b, _ := here.addOwner(name + "@example.com")
-		second := must(here.CreateOrg(here.ctx, b.RequestInfo, b.caller(), "Second"))
-		here.ok(here.SwitchOrg(here.ctx, b.caller(), second.ID))
+		b, _ := here.AddOwner(name + "@example.com")
+		second := must(here.Orgs.CreateOrg(here.Ctx, b.RequestInfo, b.Principal(), "Second"))
+		here.OK(here.Orgs.SwitchOrg(here.Ctx, b.Principal(), second.ID))
 		there.readLog()
-		elsewhere := &browser{r: there.rig, RequestInfo: b.RequestInfo}
-		before := elsewhere.caller()
+		elsewhere := &authtest.Browser{Rig: there.Rig, RequestInfo: b.RequestInfo}
+		before := elsewhere.Principal()
 		change(b)
-		if postgres, redis := there.trips(func() { elsewhere.caller() }); postgres+redis > 0 {
+		if postgres, redis := there.trips(func() { elsewhere.Principal() }); postgres+redis > 0 {
 			t.Errorf("%s: a cached session cost %d round trips", name, postgres+redis)
 		}
 		there.readLog()
-		if after := elsewhere.caller(); after != nil && after.Org == before.Org {
+		if after := elsewhere.Principal(); after != nil && after.Org == before.Org {
 			t.Errorf("%s: the other node still admits on the old terms", name)
 		}
 	}
@@ -86,22 +92,22 @@ func TestAnotherNodeAnswersFromItsCacheUntilTheLogNamesTheUser(t *testing.T) {
 
 func TestOnlyARevocationWaitsForOtherNodes(t *testing.T) {
 	t.Parallel()
-	settleIn := func(wait time.Duration) rigOption {
-		return func(_ *Config, deps *Dependencies) { deps.PropagationDelay = wait }
+	settleIn := func(wait time.Duration) authtest.Option {
+		return func(_ *auth.Config, deps *auth.Dependencies) { deps.PropagationDelay = wait }
 	}
-	r := newRig(t, settleIn(time.Hour))
-	r.addUser("ana@example.com")
-	b := r.signedIn("ana@example.com")
+	r := authtest.New(t, settleIn(time.Hour))
+	r.AddUser("ana@example.com")
+	b := r.SignedIn("ana@example.com")
 
 	const wait = 200 * time.Millisecond
-	r.reconfigure(settleIn(wait))
-	principal := b.caller()
+	r.Reconfigure(settleIn(wait))
+	principal := b.Principal()
 	for name, revoke := range map[string]func() error{
-		"sign-out":    func() error { return r.SignOut(r.ctx, b.RequestInfo, principal) },
-		"log out all": func() error { return r.SignOutEverywhere(r.ctx, b.RequestInfo, principal) },
+		"sign-out":    func() error { return r.SelfService.SignOut(r.Ctx, b.RequestInfo, principal) },
+		"log out all": func() error { return r.SelfService.SignOutEverywhere(r.Ctx, b.RequestInfo, principal) },
 	} {
 		began := time.Now()
-		if r.ok(revoke()); time.Since(began) < wait {
+		if r.OK(revoke()); time.Since(began) < wait {
 			t.Errorf("%s was answered before other nodes must know of it", name)
 		}
 	}

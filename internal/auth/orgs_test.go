@@ -1,18 +1,20 @@
-package auth
+package auth_test
 
 import (
 	"fmt"
 	"testing"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
 // A team is an organisation with two people in each role, and an invitation for each role.
 type team struct {
-	*rig
+	*authtest.Rig
 	org     account.OrgID
-	acting  map[string]*browser
+	acting  map[string]*authtest.Browser
 	other   map[account.OrgRole]account.UserID
 	invited map[account.OrgRole]string
 }
@@ -20,25 +22,25 @@ type team struct {
 var orgRoles = []account.OrgRole{account.OrgOwner, account.OrgAdmin, account.OrgMember}
 
 func newTeam(t *testing.T) *team {
-	r := newRig(t)
-	founder, org := r.addOwner("founder@example.com")
-	outsider, _ := r.addOwner("outsider@example.com")
-	r.edit("outsider@example.com", func(user *account.User) { user.Roles = []string{account.AdminRole} })
+	r := authtest.New(t)
+	founder, org := r.AddOwner("founder@example.com")
+	outsider, _ := r.AddOwner("outsider@example.com")
+	r.Edit("outsider@example.com", func(user *account.User) { user.Roles = []string{account.AdminRole} })
 	tm := &team{
-		rig: r, org: org, acting: map[string]*browser{"outsider": outsider},
-		other: map[account.OrgRole]account.UserID{account.OrgOwner: founder.caller().ID}, invited: map[account.OrgRole]string{},
+		Rig: r, org: org, acting: map[string]*authtest.Browser{"outsider": outsider},
+		other: map[account.OrgRole]account.UserID{account.OrgOwner: founder.Principal().ID}, invited: map[account.OrgRole]string{},
 	}
-	join := func(email string, role account.OrgRole) *browser {
-		b := r.browser()
-		b.reaches(SignedIn)(b.signUpInvited(founder.invite(org, email, role), ""))
+	join := func(email string, role account.OrgRole) *authtest.Browser {
+		b := r.Browser()
+		b.Reaches(auth.SignedIn)(b.SignUpInvited(founder.Invite(org, email, role), ""))
 		return b
 	}
 	for _, role := range orgRoles {
 		tm.acting[string(role)] = join(string(role)+"@example.com", role)
 		if role != account.OrgOwner {
-			tm.other[role] = join("other-"+string(role)+"@example.com", role).caller().ID
+			tm.other[role] = join("other-"+string(role)+"@example.com", role).Principal().ID
 		}
-		founder.invite(org, "invited-"+string(role)+"@example.com", role)
+		founder.Invite(org, "invited-"+string(role)+"@example.com", role)
 	}
 	for _, invitation := range tm.roster().Invitations {
 		tm.invited[invitation.Role] = invitation.ID.String()
@@ -46,8 +48,8 @@ func newTeam(t *testing.T) *team {
 	return tm
 }
 
-func (tm *team) roster() OrgDetails {
-	return must(account.Read(tm.ctx, tm.deps.Accounts, func(tx account.Tx) (OrgDetails, error) { return tm.readOrgDetails(tx, tm.org, account.OrgOwner) }))
+func (tm *team) roster() auth.OrgDetails {
+	return must(tm.Operator.ShowOrg(tm.Ctx, tm.org))
 }
 
 func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
@@ -56,14 +58,14 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 		name string
 		// least is the lowest role that may.
 		least account.OrgRole
-		act   func(tm *team, b *browser) error
+		act   func(tm *team, b *authtest.Browser) error
 	}
 	rows := []row{
-		{"rename", account.OrgAdmin, func(tm *team, b *browser) error {
-			return tm.RenameOrg(tm.ctx, b.RequestInfo, b.caller(), tm.org, "New")
+		{"rename", account.OrgAdmin, func(tm *team, b *authtest.Browser) error {
+			return tm.Orgs.RenameOrg(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, "New")
 		}},
-		{"leave", account.OrgMember, func(tm *team, b *browser) error {
-			return tm.RemoveMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, b.caller().ID)
+		{"leave", account.OrgMember, func(tm *team, b *authtest.Browser) error {
+			return tm.Orgs.RemoveMember(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, b.Principal().ID)
 		}},
 	}
 	for role, least := range map[account.OrgRole]account.OrgRole{account.OrgOwner: account.OrgOwner, account.OrgAdmin: account.OrgAdmin, account.OrgMember: account.OrgAdmin} {
@@ -72,23 +74,23 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 			from, to = account.OrgAdmin, account.OrgAdmin
 		}
 		rows = append(rows, []row{
-			{"invite " + string(role), least, func(tm *team, b *browser) error {
-				return tm.InviteMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, anaEmail, role)
+			{"invite " + string(role), least, func(tm *team, b *authtest.Browser) error {
+				return tm.Orgs.InviteMember(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, anaEmail, role)
 			}},
-			{"replace the invitation of " + string(role), least, func(tm *team, b *browser) error {
-				return tm.InviteMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, "invited-"+string(role)+"@example.com", to)
+			{"replace the invitation of " + string(role), least, func(tm *team, b *authtest.Browser) error {
+				return tm.Orgs.InviteMember(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, "invited-"+string(role)+"@example.com", to)
 			}},
-			{"revoke the invitation of " + string(role), least, func(tm *team, b *browser) error {
-				return tm.RevokeInvitation(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.invited[role])
+			{"revoke the invitation of " + string(role), least, func(tm *team, b *authtest.Browser) error {
+				return tm.Orgs.RevokeInvitation(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, tm.invited[role])
 			}},
-			{"make " + string(role), least, func(tm *team, b *browser) error {
-				return tm.SetMemberRole(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.other[from], role)
+			{"make " + string(role), least, func(tm *team, b *authtest.Browser) error {
+				return tm.Orgs.SetMemberRole(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, tm.other[from], role)
 			}},
-			{"unmake " + string(role), least, func(tm *team, b *browser) error {
-				return tm.SetMemberRole(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.other[role], to)
+			{"unmake " + string(role), least, func(tm *team, b *authtest.Browser) error {
+				return tm.Orgs.SetMemberRole(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, tm.other[role], to)
 			}},
-			{"remove " + string(role), least, func(tm *team, b *browser) error {
-				return tm.RemoveMember(tm.ctx, b.RequestInfo, b.caller(), tm.org, tm.other[role])
+			{"remove " + string(role), least, func(tm *team, b *authtest.Browser) error {
+				return tm.Orgs.RemoveMember(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, tm.other[role])
 			}},
 		}...)
 	}
@@ -124,9 +126,9 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 		"owner":    "6 3 <nil> <nil> OrganizationNotEmpty",
 	} {
 		b := tm.acting[actor]
-		roster, err := tm.ShowOrg(tm.ctx, b.caller(), tm.org)
+		roster, err := tm.Orgs.ShowOrg(tm.Ctx, b.Principal(), tm.org)
 		got := fmt.Sprintf("%d %d %v %v %v", len(roster.Members), len(roster.Invitations), err,
-			tm.SwitchOrg(tm.ctx, b.caller(), tm.org), tm.DeleteOrg(tm.ctx, b.RequestInfo, b.caller(), tm.org))
+			tm.Orgs.SwitchOrg(tm.Ctx, b.Principal(), tm.org), tm.Orgs.DeleteOrg(tm.Ctx, b.RequestInfo, b.Principal(), tm.org))
 		if got != want {
 			t.Errorf("%s: got %s, want %s", actor, got, want)
 		}
@@ -134,16 +136,16 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 
 	// Being an owner of one organisation reaches nothing in another.
 	b := tm.acting["outsider"]
-	own := b.caller().Org.Org
-	tm.refused(errcode.NotFound, tm.RevokeInvitation(tm.ctx, b.RequestInfo, b.caller(), own, tm.invited[account.OrgMember]))
-	tm.refused(errcode.NotFound, tm.RemoveMember(tm.ctx, b.RequestInfo, b.caller(), own, tm.other[account.OrgMember]))
-	tm.refused(errcode.NotFound, tm.SetMemberRole(tm.ctx, b.RequestInfo, b.caller(), own, tm.other[account.OrgMember], account.OrgAdmin))
-	tm.refused(errcode.InvalidRole, tm.InviteMember(tm.ctx, b.RequestInfo, b.caller(), own, anaEmail, "king"))
+	own := b.Principal().Org.Org
+	tm.Refused(errcode.NotFound, tm.Orgs.RevokeInvitation(tm.Ctx, b.RequestInfo, b.Principal(), own, tm.invited[account.OrgMember]))
+	tm.Refused(errcode.NotFound, tm.Orgs.RemoveMember(tm.Ctx, b.RequestInfo, b.Principal(), own, tm.other[account.OrgMember]))
+	tm.Refused(errcode.NotFound, tm.Orgs.SetMemberRole(tm.Ctx, b.RequestInfo, b.Principal(), own, tm.other[account.OrgMember], account.OrgAdmin))
+	tm.Refused(errcode.InvalidRole, tm.Orgs.InviteMember(tm.Ctx, b.RequestInfo, b.Principal(), own, anaEmail, "king"))
 
-	token := b.invite(own, anaEmail, account.OrgMember)
-	tm.ok(tm.DeleteOrg(tm.ctx, b.RequestInfo, b.caller(), own))
-	tm.refused(errcode.InvitationExpired, errOf(tm.browser().signUpInvited(token, "")))
-	if b.caller().Encoded(FieldOrg) != "" {
+	token := b.Invite(own, anaEmail, account.OrgMember)
+	tm.OK(tm.Orgs.DeleteOrg(tm.Ctx, b.RequestInfo, b.Principal(), own))
+	tm.Refused(errcode.InvitationExpired, errOf(tm.Browser().SignUpInvited(token, "")))
+	if b.Principal().Encoded(auth.FieldOrg) != "" {
 		t.Error("the session is still in a deleted organisation")
 	}
 }
@@ -151,19 +153,19 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 func TestTheLastOwnerCannotGo(t *testing.T) {
 	t.Parallel()
 	tm := newTeam(t)
-	owners := []*browser{tm.acting["owner"], tm.signedIn("founder@example.com")}
-	errs := tm.race(2, func(i int) error {
-		return tm.RemoveMember(tm.ctx, owners[i].RequestInfo, owners[i].caller(), tm.org, owners[i].caller().ID)
+	owners := []*authtest.Browser{tm.acting["owner"], tm.SignedIn("founder@example.com")}
+	errs := tm.Race(2, func(i int) error {
+		return tm.Orgs.RemoveMember(tm.Ctx, owners[i].RequestInfo, owners[i].Principal(), tm.org, owners[i].Principal().ID)
 	})
-	if countNil(errs) != 1 {
+	if authtest.CountNil(errs) != 1 {
 		t.Fatalf("want one success: %v", errs)
 	}
 	last := owners[0]
 	if errs[0] == nil {
 		last = owners[1]
 	}
-	tm.refused(errcode.LastOwner, tm.SetMemberRole(tm.ctx, last.RequestInfo, last.caller(), tm.org, last.caller().ID, account.OrgAdmin))
-	tm.refused(errcode.LastOwner, tm.DeleteAccount(tm.ctx, last.RequestInfo, last.caller(), string(last.caller().Email)))
+	tm.Refused(errcode.LastOwner, tm.Orgs.SetMemberRole(tm.Ctx, last.RequestInfo, last.Principal(), tm.org, last.Principal().ID, account.OrgAdmin))
+	tm.Refused(errcode.LastOwner, tm.SelfService.DeleteAccount(tm.Ctx, last.RequestInfo, last.Principal(), string(last.Principal().Email)))
 }
 
 func TestAChangeOfMembershipHoldsFromTheNextRequest(t *testing.T) {
@@ -172,23 +174,23 @@ func TestAChangeOfMembershipHoldsFromTheNextRequest(t *testing.T) {
 	owner, b := tm.acting["owner"], tm.acting["admin"]
 	want := func(org account.OrgID, role string) {
 		t.Helper()
-		if principal := b.caller(); principal.Encoded(FieldOrg) != string(org) || principal.Encoded(FieldOrgRole) != role || len(principal.Roles) > 0 {
+		if principal := b.Principal(); principal.Encoded(auth.FieldOrg) != string(org) || principal.Encoded(auth.FieldOrgRole) != role || len(principal.Roles) > 0 {
 			t.Fatalf("got %+v, want %s in %q", principal, role, org)
 		}
 	}
 	want(tm.org, "admin")
-	stale := b.caller()
-	tm.ok(tm.SetMemberRole(tm.ctx, owner.RequestInfo, owner.caller(), tm.org, stale.ID, account.OrgMember))
+	stale := b.Principal()
+	tm.OK(tm.Orgs.SetMemberRole(tm.Ctx, owner.RequestInfo, owner.Principal(), tm.org, stale.ID, account.OrgMember))
 	want(tm.org, "member")
-	tm.refused(errcode.Forbidden, tm.RenameOrg(tm.ctx, b.RequestInfo, stale, tm.org, "Mine"))
+	tm.Refused(errcode.Forbidden, tm.Orgs.RenameOrg(tm.Ctx, b.RequestInfo, stale, tm.org, "Mine"))
 
-	own := must(tm.CreateOrg(tm.ctx, b.RequestInfo, b.caller(), string(tm.org))).ID
+	own := must(tm.Orgs.CreateOrg(tm.Ctx, b.RequestInfo, b.Principal(), string(tm.org))).ID
 	want(own, "owner")
-	tm.ok(tm.SwitchOrg(tm.ctx, b.caller(), tm.org))
+	tm.OK(tm.Orgs.SwitchOrg(tm.Ctx, b.Principal(), tm.org))
 	want(tm.org, "member")
-	tm.ok(tm.RemoveMember(tm.ctx, owner.RequestInfo, owner.caller(), tm.org, stale.ID))
+	tm.OK(tm.Orgs.RemoveMember(tm.Ctx, owner.RequestInfo, owner.Principal(), tm.org, stale.ID))
 	want(own, "owner")
-	tm.reconfigure(withOrgs(OrgsOff))
+	tm.Reconfigure(authtest.WithOrgs(auth.OrgsOff))
 	want("", "")
-	tm.refused(errcode.OrgsOff, errOf(tm.ShowOrg(tm.ctx, b.caller(), own)))
+	tm.Refused(errcode.OrgsOff, errOf(tm.Orgs.ShowOrg(tm.Ctx, b.Principal(), own)))
 }

@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"slices"
@@ -8,6 +8,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/provider"
 	"github.com/gatehouse/gatehouse/linking"
@@ -36,29 +38,29 @@ func (w *world) actions() map[string]func(*rapid.T) {
 
 func (w *world) signUp() {
 	p, b := w.pickBrowser(anyBrowser)
-	w.try(errOf(w.Register(w.ctx, b.RequestInfo, Registration{Email: w.pickAddress(), Password: p.password()})))
+	w.try(errOf(w.SignIn.Register(w.Ctx, b.RequestInfo, auth.Registration{Email: w.pickAddress(), Password: p.password()})))
 }
 
 func (w *world) verify() {
 	p, b, token := w.pickLink(mail.VerifyEmail, anyBrowser)
-	form := pickFrom(w, "form", Verification{}, Verification{Password: p.password()}, Verification{NewPassword: p.password()})
+	form := pickFrom(w, "form", auth.Verification{}, auth.Verification{Password: p.password()}, auth.Verification{NewPassword: p.password()})
 	form.Token = token
-	w.trySignIn(b.keep(w.VerifyEmail(w.ctx, b.RequestInfo, form)))
+	w.trySignIn(b.Keep(w.SignIn.VerifyEmail(w.Ctx, b.RequestInfo, form)))
 }
 
 func (w *world) askForMail() {
 	_, b := w.pickBrowser(anyBrowser)
-	w.try(pickFrom(w, "kind", w.RequestReset, w.RequestReset, w.ResendVerification)(w.ctx, b.RequestInfo, EmailForm{Email: w.pickAddress()}))
+	w.try(pickFrom(w, "kind", w.SignIn.RequestReset, w.SignIn.RequestReset, w.SignIn.ResendVerification)(w.Ctx, b.RequestInfo, auth.EmailForm{Email: w.pickAddress()}))
 }
 
 func (w *world) reset() {
 	p, b, token := w.pickLink(mail.ResetPassword, anyBrowser)
-	w.trySignIn(b.keep(w.ResetPassword(w.ctx, b.RequestInfo, ResetForm{Token: token, Password: p.password()})))
+	w.trySignIn(b.Keep(w.SignIn.ResetPassword(w.Ctx, b.RequestInfo, auth.ResetForm{Token: token, Password: p.password()})))
 }
 
 func (w *world) signInByPassword() {
 	p, b := w.pickBrowser(anyBrowser)
-	w.trySignIn(b.signIn(w.addressOf(pickFrom(w, "whose", p, p, w.other(p))), p.password()))
+	w.trySignIn(b.SignIn(w.addressOf(pickFrom(w, "whose", p, p, w.other(p))), p.password()))
 }
 
 func (w *world) other(p *person) *person { return w.people[1-slices.Index(w.people, p)] }
@@ -74,10 +76,10 @@ func (w *world) pickProfile(p *person, name string) provider.Profile {
 		profile.Email = w.addressOf(w.other(p))
 	case "stranger's":
 		profile.Email = w.addressOf(w.other(p))
-		if user := w.stored(profile.Email); user != nil && user.Verified() {
+		if user := w.Stored(profile.Email); user != nil && user.Verified() {
 			held := user.Identity(name)
 			profile.EmailVerified = w.mode != linking.Auto || slices.Contains(user.Disconnected, name) ||
-				(held != nil && held.Issuer == w.config.Provider(name).Issuer())
+				(held != nil && held.Issuer == w.Config.Provider(name).Issuer())
 		}
 	}
 	return profile
@@ -97,20 +99,20 @@ func (w *world) anyInvitation() string {
 func (w *world) signInByProvider() {
 	p, b := w.pickBrowser(anyBrowser)
 	name := w.pickProvider()
-	start, profile := ProviderStart{Invite: w.anyInvitation()}, w.pickProfile(p, name)
-	w.trySignIn(b.comeBack(name, must(w.StartProvider(w.ctx, b.RequestInfo, name, start)), profile))
+	start, profile := auth.ProviderStart{Invite: w.anyInvitation()}, w.pickProfile(p, name)
+	w.trySignIn(b.ComeBack(name, must(w.SignIn.StartProvider(w.Ctx, b.RequestInfo, name, start)), profile))
 }
 
 func (w *world) confirmLink() {
-	p, b := w.pickBrowser(w.waitsIn(linkConfirmationFlow))
-	typed, principal := pickFrom(w, "password", p.password(), ""), b.caller()
+	p, b := w.pickBrowser(w.waitsIn(auth.LinkConfirmationFlow))
+	typed, principal := pickFrom(w, "password", p.password(), ""), b.Principal()
 	w.step.agreed, w.step.factor = true, typed == "" && principal != nil && principal.SecondFactor
-	w.trySignIn(b.keep(w.ConfirmLink(w.ctx, b.RequestInfo, principal, typed)))
+	w.trySignIn(b.Keep(w.SignIn.ConfirmLink(w.Ctx, b.RequestInfo, principal, typed)))
 }
 
 func (w *world) complete() {
-	_, b := w.pickBrowser(w.waitsIn(signupDetailsFlow))
-	w.trySignIn(b.keep(w.CompleteSignup(w.ctx, b.RequestInfo, SignupDetails{Invite: w.anyInvitation()})))
+	_, b := w.pickBrowser(w.waitsIn(auth.SignupDetailsFlow))
+	w.trySignIn(b.Keep(w.SignIn.CompleteSignup(w.Ctx, b.RequestInfo, auth.SignupDetails{Invite: w.anyInvitation()})))
 }
 
 // connectProvider may pass the provider's page to a stranger, who signs in there unawares.
@@ -118,72 +120,72 @@ func (w *world) connectProvider() {
 	p, b := w.pickBrowser(w.hasSession)
 	name, finisher := w.pickProvider(), pickFrom(w, "who finishes", p, p, p, w.other(p))
 	profile := w.pickProfile(finisher, name)
-	w.step.agreed, w.step.factor = true, b.caller().SecondFactor
-	address, err := w.StartConnect(w.ctx, b.RequestInfo, b.caller(), name)
+	w.step.agreed, w.step.factor = true, b.Principal().SecondFactor
+	address, err := w.SignIn.StartConnect(w.Ctx, b.RequestInfo, b.Principal(), name)
 	if err == nil {
-		_, err = finisher.browsers[slices.Index(p.browsers, b)].comeBack(name, address, profile)
+		_, err = finisher.browsers[slices.Index(p.browsers, b)].ComeBack(name, address, profile)
 	}
 	w.try(err)
 }
 
 func (w *world) disconnect() {
 	_, b := w.pickBrowser(w.hasSession)
-	user := w.users[b.caller().ID]
-	method := pickFrom(w, "method", w.ConnectedAccounts(&user)...)
+	user := w.users[b.Principal().ID]
+	method := pickFrom(w, "method", w.SelfService.ConnectedAccounts(&user)...)
 	w.step.removing = true
-	w.try(w.Disconnect(w.ctx, b.RequestInfo, b.caller(), method.Provider))
+	w.try(w.SelfService.Disconnect(w.Ctx, b.RequestInfo, b.Principal(), method.Provider))
 }
 
 func (w *world) setPassword() {
 	p, b := w.pickBrowser(w.hasSession)
-	w.step.factor = b.caller().SecondFactor
-	w.trySignIn(b.keep(w.ChangePassword(w.ctx, b.RequestInfo, b.caller(), PasswordChange{Current: p.password(), New: p.password()})))
+	w.step.factor = b.Principal().SecondFactor
+	w.trySignIn(b.Keep(w.SelfService.ChangePassword(w.Ctx, b.RequestInfo, b.Principal(), auth.PasswordChange{Current: p.password(), New: p.password()})))
 }
 
 func (w *world) askToMove() {
 	_, b := w.pickBrowser(w.hasSession)
-	w.try(w.RequestEmailChange(w.ctx, b.RequestInfo, b.caller(), w.pickPerson().addresses()[pickFrom(w, "address", 1, 1, 0)]))
+	w.try(w.SelfService.RequestEmailChange(w.Ctx, b.RequestInfo, b.Principal(), w.pickPerson().addresses()[pickFrom(w, "address", 1, 1, 0)]))
 }
 
 func (w *world) move() {
 	_, b, token := w.pickLink(mail.ConfirmEmailChange, w.hasSession)
-	w.try(errOf(w.ConfirmEmailChange(w.ctx, b.RequestInfo, b.caller(), token)))
+	w.try(errOf(w.SelfService.ConfirmEmailChange(w.Ctx, b.RequestInfo, b.Principal(), token)))
 }
 
 func (w *world) delete() {
 	_, b := w.pickBrowser(w.hasSession)
-	confirmation := pickFrom(w, "confirmation", "", "", string(b.caller().Email))
-	w.try(w.DeleteAccount(w.ctx, b.RequestInfo, b.caller(), confirmation))
+	confirmation := pickFrom(w, "confirmation", "", "", string(b.Principal().Email))
+	w.try(w.SelfService.DeleteAccount(w.Ctx, b.RequestInfo, b.Principal(), confirmation))
 }
 
 func (w *world) addFactor() {
 	p, b := w.pickBrowser(w.hasSession)
 	if pickFrom(w, "factor", "passkey", "totp") == "passkey" {
-		key, err := b.addPasskey()
+		key, err := b.AddPasskey()
 		if w.try(err); err == nil {
 			p.keys = append(p.keys, key)
 		}
 		return
 	}
-	enrolment, err := w.BeginTOTP(w.ctx, b.caller())
+	enrolment, err := w.SelfService.BeginTOTP(w.Ctx, b.Principal())
 	if w.try(err); err == nil {
-		w.ok(errOf(w.ConfirmTOTP(w.ctx, b.RequestInfo, b.caller(), w.totpCode(enrolment.Secret))))
-		p.totp[b.caller().ID] = enrolment.Secret
+		w.OK(errOf(w.SelfService.ConfirmTOTP(w.Ctx, b.RequestInfo, b.Principal(), w.TOTPCode(enrolment.Secret))))
+		p.totp[b.Principal().ID] = enrolment.Secret
 	}
 }
 
 func (w *world) removeFactor() {
 	_, b := w.pickBrowser(w.hasSession)
-	if passkeys := w.users[b.caller().ID].Passkeys; len(passkeys) > 0 {
-		w.try(w.RemovePasskey(w.ctx, b.RequestInfo, b.caller(), passkeys[0].ID))
+	if passkeys := w.users[b.Principal().ID].Passkeys; len(passkeys) > 0 {
+		w.try(w.SelfService.RemovePasskey(w.Ctx, b.RequestInfo, b.Principal(), passkeys[0].ID))
 	} else {
-		w.try(w.RemoveTOTP(w.ctx, b.RequestInfo, b.caller()))
+		w.try(w.SelfService.RemoveTOTP(w.Ctx, b.RequestInfo, b.Principal()))
 	}
 }
 
 func (w *world) answer() {
-	p, b := w.pickBrowser(func(_ *person, b *browser) bool { return b.FactorCookie != "" })
-	waiting, user, err := w.awaitingSecondFactor(w.ctx, b.RequestInfo, nil)
+	p, b := w.pickBrowser(func(_ *person, b *authtest.Browser) bool { return b.FactorCookie != "" })
+	waiting, user, err := auth.AwaitingSecondFactor(w.SignIn, w.Ctx, b.RequestInfo, nil)
 	if err != nil {
 		b.FactorCookie = ""
 		return
@@ -197,18 +199,18 @@ func (w *world) answer() {
 	}
 }
 
-func (w *world) answerFor(p *person, b *browser, user account.User) (Outcome, error) {
+func (w *world) answerFor(p *person, b *authtest.Browser, user account.User) (auth.Outcome, error) {
 	if user.TOTP == nil {
-		return b.answerWithKey(p.key(user.Passkeys[0].ID))
+		return b.AnswerWithKey(p.key(user.Passkeys[0].ID))
 	}
-	w.advance(30 * time.Second)
-	return b.answer(w.totpCode(p.totp[user.ID]))
+	w.Advance(30 * time.Second)
+	return b.Answer(w.TOTPCode(p.totp[user.ID]))
 }
 
 func (w *world) signInByPasskey() {
-	p, b := w.pickBrowser(func(p *person, _ *browser) bool { return len(p.keys) > 0 })
+	p, b := w.pickBrowser(func(p *person, _ *authtest.Browser) bool { return len(p.keys) > 0 })
 	w.step.factor = true
-	w.trySignIn(b.signInWithKey(pickFrom(w, "passkey", p.keys...)))
+	w.trySignIn(b.SignInWithKey(pickFrom(w, "passkey", p.keys...)))
 }
 
 func (w *world) invite() {
@@ -216,37 +218,37 @@ func (w *world) invite() {
 	invited := w.readerOf(account.Email(email))
 	if pickFrom(w, "by", "operator", "member") == "operator" {
 		w.invited[account.Email(email)] = true
-		w.try(errOf(w.Invite(w.ctx, RequestInfo{}, NewInvitation{Email: email, Roles: []string{"for-" + invited.name}})))
+		w.try(errOf(w.Operator.Invite(w.Ctx, auth.NewInvitation{Email: email, Roles: []string{"for-" + invited.name}})))
 		return
 	}
 	_, b := w.pickBrowser(w.hasSession)
-	org := must(w.CreateOrg(w.ctx, b.RequestInfo, b.caller(), "Team")).ID
-	w.invited[account.Email(email)], invited.orgs[org], w.founders[org] = true, true, b.caller().ID
-	w.try(w.InviteMember(w.ctx, b.RequestInfo, b.caller(), org, email, account.OrgMember))
+	org := must(w.Orgs.CreateOrg(w.Ctx, b.RequestInfo, b.Principal(), "Team")).ID
+	w.invited[account.Email(email)], invited.orgs[org], w.founders[org] = true, true, b.Principal().ID
+	w.try(w.Orgs.InviteMember(w.Ctx, b.RequestInfo, b.Principal(), org, email, account.OrgMember))
 }
 
 func (w *world) accept() {
 	if pickFrom(w, "as", "user", "newcomer") == "user" {
 		_, b := w.pickBrowser(w.hasSession)
-		w.try(w.AcceptInvitation(w.ctx, b.RequestInfo, b.caller(), w.anyInvitation()))
+		w.try(w.Orgs.AcceptInvitation(w.Ctx, b.RequestInfo, b.Principal(), w.anyInvitation()))
 		return
 	}
 	p, b, token := w.pickLink(pickFrom(w, "kind", mail.Invitation, mail.OrgInvitation), anyBrowser)
-	form := Registration{Invite: token, Email: pickFrom(w, "address", "", w.other(p).addresses()[1]), Password: p.password()}
-	w.trySignIn(b.keep(w.Register(w.ctx, b.RequestInfo, form)))
+	form := auth.Registration{Invite: token, Email: pickFrom(w, "address", "", w.other(p).addresses()[1]), Password: p.password()}
+	w.trySignIn(b.Keep(w.SignIn.Register(w.Ctx, b.RequestInfo, form)))
 }
 
 // operate is what the operator, and time, do meanwhile.
 func (w *world) operate() {
 	switch pickFrom(w, "operation", "disable", "enable", "wait") {
 	case "disable":
-		w.try(errOf(w.DisableUser(w.ctx, RequestInfo{}, w.pickAddress())))
+		w.try(errOf(w.Operator.DisableUser(w.Ctx, w.pickAddress())))
 	case "enable":
 		for id := range w.users {
-			w.try(errOf(w.EnableUser(w.ctx, RequestInfo{}, string(id))))
+			w.try(errOf(w.Operator.EnableUser(w.Ctx, string(id))))
 		}
 	case "wait":
-		w.advance(RecentSignIn)
+		w.Advance(auth.RecentSignIn)
 	}
 }
 
@@ -256,17 +258,17 @@ func (w *world) squat() {
 	email := pickFrom(w, "address", owner.addresses()...)
 	w.importUnverified(email, pickFrom(w, "holder", w.other(owner), owner))
 	if w.check(w.t); pickFrom(w, "owner arrives", true, false) {
-		w.trySignIn(owner.browsers[0].signInWith("corp", verifiedProfile(w.subjectOf(owner, "corp", 2), email)))
+		w.trySignIn(owner.browsers[0].SignInWith("corp", authtest.VerifiedProfile(w.subjectOf(owner, "corp", 2), email)))
 	}
 }
 
 // changeIssuer points a name elsewhere, where one person then has the other's old subjects.
 func (w *world) changeIssuer() {
-	next := fakeProvider(otherIssuer)
-	if w.config.Provider("corp").Issuer() == otherIssuer {
+	next := authtest.FakeProvider(otherIssuer)
+	if w.Config.Provider("corp").Issuer() == otherIssuer {
 		next = "https://corp.test"
 	}
-	w.reconfigure(func(config *Config, _ *Dependencies) { config.Provider("corp").Provider = next })
+	w.Reconfigure(func(config *auth.Config, _ *auth.Dependencies) { config.Provider("corp").Provider = next })
 	p := w.pickPerson()
-	w.trySignIn(p.browsers[1].signInWith("corp", verifiedProfile(w.subjectOf(p, "corp", w.pick("account", 3)), w.addressOf(p))))
+	w.trySignIn(p.browsers[1].SignInWith("corp", authtest.VerifiedProfile(w.subjectOf(p, "corp", w.pick("account", 3)), w.addressOf(p))))
 }

@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"fmt"
@@ -9,11 +9,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/linking"
 )
 
 func (w *world) check(*rapid.T) {
-	w.advance(time.Second)
+	w.Advance(time.Second)
 	defer func() { w.step = stepFacts{} }()
 	if w.lastCommit() == w.checkedCommit {
 		return
@@ -30,7 +32,7 @@ func (w *world) check(*rapid.T) {
 		w.checkGrants(user)
 		if existed {
 			w.checkChange(earlier, user)
-		} else if w.config.Signup.Mode == SignupInvite && !w.invited[user.Email] {
+		} else if w.Config.Signup.Mode == auth.SignupInvite && !w.invited[user.Email] {
 			w.t.Fatalf("%s got an account uninvited", user.Email)
 		}
 	}
@@ -40,13 +42,13 @@ func (w *world) check(*rapid.T) {
 }
 
 func (w *world) lastCommit() int {
-	tx := must(w.db.Begin(false))
+	tx := must(w.DB.Begin(false))
 	defer func() { _ = tx.Rollback() }()
 	return tx.ID()
 }
 
 func (w *world) checkIndexes() {
-	w.ok(w.deps.Accounts.View(w.ctx, func(tx account.Tx) error {
+	w.OK(w.Deps.Accounts.View(w.Ctx, func(tx account.Tx) error {
 		for id, user := range w.users {
 			if found, err := tx.UserByEmail(user.Email); err != nil || found.ID != id {
 				return fmt.Errorf("%s does not lead to its one user", user.Email)
@@ -63,7 +65,7 @@ func (w *world) checkIndexes() {
 
 func (w *world) checkCredentials(user account.User) {
 	owner := w.ownerOf(user)
-	if user.Password != nil && !passwordMatches(cheapHasher, owner.password(), user.Password.Hash) {
+	if user.Password != nil && !auth.PasswordMatches(authtest.CheapHasher, owner.password(), user.Password.Hash) {
 		w.t.Fatalf("a stranger's password is on %s", user.Email)
 	}
 	for _, identity := range user.Identities {
@@ -71,7 +73,7 @@ func (w *world) checkCredentials(user account.User) {
 			w.t.Fatalf("a stranger's identity %v is on %s", identity.IdentityKey, user.Email)
 		}
 	}
-	if user.TOTP != nil && string(must(w.deps.Keys.Open(totpLabel(user.ID), user.TOTP.Sealed))) != owner.totp[user.ID] {
+	if user.TOTP != nil && string(must(w.Deps.Keys.Open(account.TOTPLabel(user.ID), user.TOTP.Sealed))) != owner.totp[user.ID] {
 		w.t.Fatalf("a stranger's authenticator is on %s", user.Email)
 	}
 	for _, passkey := range user.Passkeys {
@@ -84,8 +86,8 @@ func (w *world) checkCredentials(user account.User) {
 	}
 }
 
-func (p *person) key(id string) *softKey {
-	if i := slices.IndexFunc(p.keys, func(key *softKey) bool { return key.name() == id }); i >= 0 {
+func (p *person) key(id string) *authtest.SoftKey {
+	if i := slices.IndexFunc(p.keys, func(key *authtest.SoftKey) bool { return key.Name() == id }); i >= 0 {
 		return p.keys[i]
 	}
 	return nil
@@ -133,36 +135,36 @@ func (w *world) checkChange(before, after account.User) {
 func (w *world) checkSessions(before map[account.UserID]account.User) {
 	for _, p := range w.people {
 		for _, b := range p.browsers {
-			principal := b.caller()
+			principal := b.Principal()
 			if w.signedIn[b] = principal != nil; principal != nil && (w.ownerOf(w.users[principal.ID]) != p || w.users[principal.ID].State != account.Active) {
 				w.t.Fatalf("%s has a session of %s, which is %s", p.name, principal.Email, w.users[principal.ID].State)
 			}
 		}
 	}
-	if user := before[w.step.outcome.User.ID]; w.step.outcome.Next == SignedIn && user.HasSecondFactor() && !w.step.factor {
+	if user := before[w.step.outcome.User.ID]; w.step.outcome.Next == auth.SignedIn && user.HasSecondFactor() && !w.step.factor {
 		w.t.Fatalf("%s was signed in without its second factor", user.Email)
 	}
 }
 
 func (w *world) checkEveryoneCanSignIn() {
-	w.advance(day)
+	w.Advance(day)
 	for _, user := range w.users {
-		methods, owner, b := w.usableMethods(&user), w.ownerOf(user), w.browser()
+		methods, owner, b := w.UsableMethods(&user), w.ownerOf(user), w.Browser()
 		if user.State != account.Active || len(methods) == 0 { // only the operator, by changing an issuer, can cause that
 			continue
 		}
 		switch method := methods[0]; method {
 		case account.PasswordMethod:
-			w.ok(errOf(b.signIn(string(user.Email), owner.password())))
+			w.OK(errOf(b.SignIn(string(user.Email), owner.password())))
 		case account.PasskeyMethod:
-			w.ok(errOf(b.signInWithKey(owner.key(user.Passkeys[0].ID))))
+			w.OK(errOf(b.SignInWithKey(owner.key(user.Passkeys[0].ID))))
 		default:
-			w.ok(errOf(b.signInWith(method, verifiedProfile(user.Identity(method).Subject, owner.addresses()[0]))))
+			w.OK(errOf(b.SignInWith(method, authtest.VerifiedProfile(user.Identity(method).Subject, owner.addresses()[0]))))
 		}
 		if b.FactorCookie != "" {
-			w.ok(errOf(w.answerFor(owner, b, user)))
+			w.OK(errOf(w.answerFor(owner, b, user)))
 		}
-		if principal := b.caller(); principal == nil || principal.ID != user.ID {
+		if principal := b.Principal(); principal == nil || principal.ID != user.ID {
 			w.t.Fatalf("%s cannot sign in by %s", user.Email, methods[0])
 		}
 	}

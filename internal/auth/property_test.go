@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"flag"
@@ -10,7 +10,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/linking"
@@ -42,29 +43,29 @@ func TestNobodyGetsIntoAnAccountThatIsNotTheirs(t *testing.T) {
 
 type person struct {
 	name     string
-	browsers []*browser
+	browsers []*authtest.Browser
 	// links are those that they have been mailed, by kind.
 	links map[mail.Kind][]string
 	totp  map[account.UserID]string
-	keys  []*softKey
+	keys  []*authtest.SoftKey
 	// orgs are those that one of their addresses was invited to.
 	orgs map[account.OrgID]bool
 }
 
-func (p *person) password() string { return p.name + ": " + goodPassword }
+func (p *person) password() string { return p.name + ": " + authtest.GoodPassword }
 func (p *person) addresses() []string {
 	return []string{p.name + "@example.com", p.name + "@example.org"}
 }
 
 type world struct {
-	*rig
+	*authtest.Rig
 	t      *rapid.T
 	mode   linking.Mode
 	people []*person
 
 	// These are the store as of the end of the last step.
 	checkedCommit int
-	signedIn      map[*browser]bool
+	signedIn      map[*authtest.Browser]bool
 	users         map[account.UserID]account.User
 	// importedFor is who holds the credentials of an account that was never verified.
 	importedFor map[account.UserID]*person
@@ -75,7 +76,7 @@ type world struct {
 
 // stepFacts say what the step just taken was entitled to do.
 type stepFacts struct {
-	outcome Outcome
+	outcome auth.Outcome
 	// factor says that a second factor was shown, now or for the session that was used.
 	factor bool
 	// agreed says that the account's owner asked for a link, now or before a second factor.
@@ -85,14 +86,14 @@ type stepFacts struct {
 }
 
 func newWorld(t *rapid.T, mode linking.Mode) *world {
-	signup := rapid.SampledFrom([]SignupMode{SignupOpen, SignupInvite}).Draw(t, "signup")
+	signup := rapid.SampledFrom([]auth.SignupMode{auth.SignupOpen, auth.SignupInvite}).Draw(t, "signup")
 	w := &world{
-		rig: newRig(t, withLinking(mode), withSignup(signup)), t: t, mode: mode, signedIn: map[*browser]bool{},
+		Rig: authtest.New(t, authtest.WithLinking(mode), authtest.WithSignup(signup)), t: t, mode: mode, signedIn: map[*authtest.Browser]bool{},
 		importedFor: map[account.UserID]*person{}, founders: map[account.OrgID]account.UserID{}, invited: map[account.Email]bool{},
 	}
 	for _, name := range []string{"ana", "mal"} {
 		w.people = append(w.people, &person{
-			name: name, browsers: []*browser{w.browser(), w.browser()},
+			name: name, browsers: []*authtest.Browser{w.Browser(), w.Browser()},
 			links: map[mail.Kind][]string{}, totp: map[account.UserID]string{}, orgs: map[account.OrgID]bool{},
 		})
 	}
@@ -101,11 +102,10 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 		case "imported":
 			w.importUnverified(email, w.pickPerson())
 		case "verified":
-			w.ok(w.update(w.ctx, RequestInfo{}, func(tx *transaction) error {
-				return errOf(tx.createUser(newAccount{user: account.User{Email: account.Email(email)}, passwordHash: cheapHasher.Hash(p.password())}, audit.Event{}))
-			}))
+			_, _, err := w.Operator.AddUser(w.Ctx, auth.NewUser{Email: email, Password: new(p.password())})
+			w.OK(err)
 			w.invited[account.Email(email)] = true
-			w.ok(errOf(p.browsers[0].signIn(email, p.password())))
+			w.OK(errOf(p.browsers[0].SignIn(email, p.password())))
 		}
 	}
 	return w
@@ -114,14 +114,14 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 // importUnverified adds what another system may have let anyone set up under any address.
 func (w *world) importUnverified(email string, holder *person) {
 	user := account.User{
-		ID: account.NewID[account.UserID](), Email: account.Email(email), State: account.Active, SessionsValidAfter: w.now(),
-		Password: &account.Password{Hash: cheapHasher.Hash(holder.password()), SetAt: w.now()},
+		ID: account.NewID[account.UserID](), Email: account.Email(email), State: account.Active, SessionsValidAfter: w.Now(),
+		Password: &account.Password{Hash: authtest.CheapHasher.Hash(holder.password()), SetAt: w.Now()},
 	}
 	subject := w.subjectOf(holder, "google", w.pick("account", 2))
 	user.Identities = []account.Identity{{IdentityKey: account.IdentityKey{Provider: "google", Issuer: "https://google.test", Subject: subject}}}
-	if w.deps.Accounts.Update(w.ctx, func(tx account.Tx) error { return tx.PutUser(user) }) == nil {
+	if w.Deps.Accounts.Update(w.Ctx, func(tx account.Tx) error { return tx.PutUser(user) }) == nil {
 		w.importedFor[user.ID], w.invited[user.Email] = holder, true
-		w.try(errOf(holder.browsers[1].signInWith("google", verifiedProfile(subject, holder.addresses()[1]))))
+		w.try(errOf(holder.browsers[1].SignInWith("google", authtest.VerifiedProfile(subject, holder.addresses()[1]))))
 	}
 }
 
@@ -130,7 +130,7 @@ const otherIssuer = "https://other.test"
 
 func (w *world) subjectOf(p *person, providerName string, nth int) string {
 	i := slices.Index(w.people, p)
-	if w.config.Provider(providerName).Issuer() == otherIssuer {
+	if w.Config.Provider(providerName).Issuer() == otherIssuer {
 		i = 1 - i
 	}
 	return fmt.Sprintf("%d-%d", i, nth)
@@ -156,7 +156,7 @@ func (w *world) ownerOf(user account.User) *person {
 
 func (w *world) readUsers() map[account.UserID]account.User {
 	users := map[account.UserID]account.User{}
-	for _, user := range w.allUsers() {
+	for _, user := range w.AllUsers() {
 		users[user.ID] = user
 	}
 	return users
@@ -165,10 +165,10 @@ func (w *world) readUsers() map[account.UserID]account.User {
 func (w *world) readMail() {
 	for _, p := range w.people {
 		for _, address := range p.addresses() {
-			for _, message := range w.takeMail(address) {
+			for _, message := range w.TakeMail(address) {
 				for _, kind := range []mail.Kind{mail.VerifyEmail, mail.ResetPassword, mail.ConfirmEmailChange, mail.Invitation, mail.OrgInvitation} {
-					if isKind(message, kind) {
-						p.links[kind] = append(p.links[kind], tokenIn(message.Text))
+					if authtest.IsKind(message, kind) {
+						p.links[kind] = append(p.links[kind], authtest.TokenIn(message.Text))
 					}
 				}
 			}
@@ -194,9 +194,9 @@ func (w *world) addressOf(p *person) string { return p.addresses()[pickFrom(w, "
 
 func (w *world) pickProvider() string { return pickFrom(w, "provider", "google", "corp") }
 
-func (w *world) pickBrowser(fits func(*person, *browser) bool) (*person, *browser) {
+func (w *world) pickBrowser(fits func(*person, *authtest.Browser) bool) (*person, *authtest.Browser) {
 	var people []*person
-	var browsers []*browser
+	var browsers []*authtest.Browser
 	for _, p := range w.people {
 		for _, b := range p.browsers {
 			if fits(p, b) {
@@ -208,17 +208,19 @@ func (w *world) pickBrowser(fits func(*person, *browser) bool) (*person, *browse
 	return people[slices.Index(browsers, b)], b
 }
 
-func anyBrowser(*person, *browser) bool { return true }
+func anyBrowser(*person, *authtest.Browser) bool { return true }
 
-func (w *world) hasSession(_ *person, b *browser) bool { return w.signedIn[b] }
+func (w *world) hasSession(_ *person, b *authtest.Browser) bool { return w.signedIn[b] }
 
-func (w *world) waitsIn(room waitingRoom[pendingSignIn]) func(*person, *browser) bool {
-	return func(_ *person, b *browser) bool { return errOf(room.peek(w.ctx, w.Service, b.IdentityCookie)) == nil }
+func (w *world) waitsIn(kind auth.PendingSignInFlow) func(*person, *authtest.Browser) bool {
+	return func(_ *person, b *authtest.Browser) bool {
+		return errOf(kind.Get(w.Ctx, w.FlowStore(), b.IdentityCookie)) == nil
+	}
 }
 
 // pickLink returns one of the last two links of a kind, which may be spent, and who opens it.
-func (w *world) pickLink(kind mail.Kind, fits func(*person, *browser) bool) (*person, *browser, string) {
-	p, b := w.pickBrowser(func(p *person, b *browser) bool { return len(p.links[kind]) > 0 && fits(p, b) })
+func (w *world) pickLink(kind mail.Kind, fits func(*person, *authtest.Browser) bool) (*person, *authtest.Browser, string) {
+	p, b := w.pickBrowser(func(p *person, b *authtest.Browser) bool { return len(p.links[kind]) > 0 && fits(p, b) })
 	links := p.links[kind]
 	return p, b, pickFrom(w, "link", links[max(len(links)-2, 0):]...)
 }
@@ -231,7 +233,7 @@ func (w *world) try(err error) {
 	}
 }
 
-func (w *world) trySignIn(outcome Outcome, err error) {
+func (w *world) trySignIn(outcome auth.Outcome, err error) {
 	if w.try(err); err == nil {
 		w.step.outcome = outcome
 	}

@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"bytes"
@@ -19,7 +19,10 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/assertion"
 	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/provider"
@@ -30,41 +33,41 @@ import (
 func TestAStolenStoreOrAuditLogSignsNobodyIn(t *testing.T) {
 	t.Parallel()
 	t.Run("bbolt", func(t *testing.T) {
-		r := newRig(t)
-		file := func() []byte { return must(os.ReadFile(r.db.Path())) }
+		r := authtest.New(t)
+		file := func() []byte { return must(os.ReadFile(r.DB.Path())) }
 		expectNoSecretIn(t, r, file, file)
 	})
 	t.Run("PostgreSQL and Redis", func(t *testing.T) {
 		postgres, redis := testserver.Postgres(t), testserver.Redis(t)
-		r := newNode(t, postgres, redis).rig
+		r := newNode(t, postgres, redis).Rig
 		expectNoSecretIn(t, r, func() []byte { return []byte(postgres.Dump()) }, func() []byte { return copyRedis(r, redis) })
 	})
 }
 
-func expectNoSecretIn(t *testing.T, r *rig, copyAccounts, copySessions func() []byte) {
+func expectNoSecretIn(t *testing.T, r *authtest.Rig, copyAccounts, copySessions func() []byte) {
 	var log bytes.Buffer
 	logger := zap.New(zapcore.NewCore(zapcore.NewJSONEncoder(zap.NewProductionEncoderConfig()), zapcore.Lock(zapcore.AddSync(&log)), zap.DebugLevel))
-	journal := audit.NewJournal(r.deps.Accounts, logger, r.time)
-	r.reconfigure(withWiki, func(_ *Config, deps *Dependencies) {
+	journal := audit.NewJournal(r.Deps.Accounts, logger, r.Now)
+	r.Reconfigure(withWiki, func(_ *auth.Config, deps *auth.Dependencies) {
 		deps.Audit, deps.Logger, deps.Outbox.Logger = audit.NewTrail(uncounted{}, journal), logger, logger
 	})
 	held := secrets{}
-	firstAdmin := tokenIn(must(r.FirstAdminLink(r.ctx)))
+	firstAdmin := authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx)))
 	held.addToken("the first-admin link", firstAdmin)
 	ana := held.addCredentials(r)
 	held.addUnfinishedSignIns(r, ana)
 	held.addSigningKeys(r)
 	readMail := held.addMailedLinks(r, ana)
-	r.ok(journal.Flush(r.ctx))
+	r.OK(journal.Flush(r.Ctx))
 	accounts, sessions := copyAccounts(), copySessions()
 	readMail()
 
 	// The search must find what is stored in the same places and encodings as a secret would be.
 	linkDigest, sessionDigest := secret.Hash(firstAdmin), secret.Hash(ana.SessionCookie)
-	sealedKeys := must(account.Read(r.ctx, r.deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(signingKeysSetting) }))
+	sealedKeys := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(auth.SigningKeysSetting) }))
 	for name, found := range map[string]bool{
 		"a link's digest":         holds(accounts, linkDigest[:]),
-		"a sealed TOTP secret":    holds(accounts, r.stored(anaEmail).TOTP.Sealed),
+		"a sealed TOTP secret":    holds(accounts, r.Stored(anaEmail).TOTP.Sealed),
 		"the sealed signing keys": holds(accounts, sealedKeys),
 		"a stored event":          holds(accounts, []byte(audit.LoginFailed)),
 		"a session's digest":      holds(sessions, sessionDigest[:]),
@@ -100,18 +103,18 @@ func (s secrets) addTOTP(name, totpSecret string) {
 	s[name] = [][]byte{[]byte(totpSecret), must(base32.StdEncoding.WithPadding(base32.NoPadding).DecodeString(totpSecret))}
 }
 
-func (s secrets) addCredentials(r *rig) (ana *browser) {
-	s["a password"] = [][]byte{[]byte(goodPassword), []byte(otherPassword)}
-	r.addUser(anaEmail)
-	ana = r.signedIn(anaEmail)
-	r.refused(errcode.InvalidCredentials, errOf(r.browser().signIn(goodPassword, otherPassword))) // typed into the wrong field
-	totpSecret, recoveryCodes := ana.addTOTP()
+func (s secrets) addCredentials(r *authtest.Rig) (ana *authtest.Browser) {
+	s["a password"] = [][]byte{[]byte(authtest.GoodPassword), []byte(authtest.OtherPassword)}
+	r.AddUser(anaEmail)
+	ana = r.SignedIn(anaEmail)
+	r.Refused(errcode.InvalidCredentials, errOf(r.Browser().SignIn(authtest.GoodPassword, authtest.OtherPassword))) // typed into the wrong field
+	totpSecret, recoveryCodes := ana.AddTOTP()
 	s.addTOTP("a TOTP secret", totpSecret)
 	for i, code := range recoveryCodes {
 		s[fmt.Sprint("recovery code ", i)] = [][]byte{[]byte(code), []byte(strings.ReplaceAll(code, "-", ""))}
 	}
-	_, credential := r.apiToken(ana.caller(), NewAPIToken{})
-	r.ok(errOf(r.Authenticate(r.ctx, credential)))
+	_, credential := r.APIToken(ana.Principal(), auth.NewAPIToken{})
+	r.OK(errOf(r.Authenticator.Authenticate(r.Ctx, credential)))
 	s.addToken("an API token", credential.Token)
 	s.addToken("a session token", ana.SessionCookie)
 	s.addToken("the browser's cookie", ana.BrowserCookie)
@@ -130,60 +133,60 @@ func (w *watchedProvider) AuthURL(ctx context.Context, attempt provider.Attempt)
 	return w.Provider.AuthURL(ctx, attempt)
 }
 
-func (s secrets) addUnfinishedSignIns(r *rig, ana *browser) {
-	s.addToken("a sign-in that awaits its second factor", r.halfway().FactorCookie)
+func (s secrets) addUnfinishedSignIns(r *authtest.Rig, ana *authtest.Browser) {
+	s.addToken("a sign-in that awaits its second factor", halfway(r).FactorCookie)
 
-	google := &watchedProvider{Provider: r.config.Provider("google").Provider}
-	r.reconfigure(func(config *Config, _ *Dependencies) { config.Provider("google").Provider = google })
-	must(r.StartProvider(r.ctx, ana.RequestInfo, "google", ProviderStart{}))
+	google := &watchedProvider{Provider: r.Config.Provider("google").Provider}
+	r.Reconfigure(func(config *auth.Config, _ *auth.Dependencies) { config.Provider("google").Provider = google })
+	must(r.SignIn.StartProvider(r.Ctx, ana.RequestInfo, "google", auth.ProviderStart{}))
 	s.addToken("an OAuth state", google.attempt.State)
 	s.addToken("an OpenID Connect nonce", google.attempt.Nonce)
 	s.addToken("a PKCE verifier", google.attempt.Verifier)
 
-	r.addUser("cy@example.com")
-	cy := r.signedIn("cy@example.com")
-	s.addTOTP("a TOTP secret that awaits its first code", must(r.BeginTOTP(r.ctx, cy.caller())).Secret)
-	cy.reaches(NeedsLinkConfirmation)(cy.signInWith("corp", verifiedProfile("ana", anaEmail)))
+	r.AddUser("cy@example.com")
+	cy := r.SignedIn("cy@example.com")
+	s.addTOTP("a TOTP secret that awaits its first code", must(r.SelfService.BeginTOTP(r.Ctx, cy.Principal())).Secret)
+	cy.Reaches(auth.NeedsLinkConfirmation)(cy.SignInWith("corp", authtest.VerifiedProfile("ana", anaEmail)))
 	s.addToken("an identity that awaits linking", cy.IdentityCookie)
 
 	offerHandoff := func() string {
-		address := must(r.OfferHandoff(r.ctx, ana.caller(), HandoffRequest{ReturnTo: "https://wiki.example.org/", Browser: ana.browser().String()}))
+		address := must(r.SignIn.OfferHandoff(r.Ctx, ana.Principal(), auth.HandoffRequest{ReturnTo: "https://wiki.example.org/", Browser: secret.Hash(ana.BrowserCookie).String()}))
 		return must(url.Parse(address)).Query().Get("code")
 	}
 	s.addToken("a hand-off code", offerHandoff())
-	s.addToken("another host's session token", must(r.AcceptHandoff(r.ctx, RequestInfo{BrowserCookie: ana.BrowserCookie}, wikiScope, offerHandoff())).Token)
+	s.addToken("another host's session token", must(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: ana.BrowserCookie}, wikiScope, offerHandoff())).Token)
 }
 
-func (s secrets) addSigningKeys(r *rig) {
-	keys := must(r.signingKeys(r.ctx))
+func (s secrets) addSigningKeys(r *authtest.Rig) {
+	keys := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) (assertion.Keys, error) { return auth.ReadSigningKeys(tx, r.Deps.Keys) }))
 	s["the signing key"] = [][]byte{must(keys.Current.Key.(*ecdsa.PrivateKey).Bytes())}
 	s["the next signing key"] = [][]byte{must(keys.Next.Key.(*ecdsa.PrivateKey).Bytes())}
 }
 
 // addMailedLinks leaves the mail in the outbox until readMail is called.
-func (s secrets) addMailedLinks(r *rig, ana *browser) (readMail func()) {
-	r.ok(r.RequestEmailChange(r.ctx, ana.RequestInfo, ana.caller(), "moved@example.com"))
-	r.ok(r.RequestReset(r.ctx, ana.RequestInfo, EmailForm{Email: anaEmail}))
-	r.ok(errOf(r.Register(r.ctx, ana.RequestInfo, Registration{Email: benEmail, Password: otherPassword})))
-	r.ok(errOf(r.Invite(r.ctx, RequestInfo{}, NewInvitation{Email: "invited@example.com", Roles: []string{"editor"}})))
+func (s secrets) addMailedLinks(r *authtest.Rig, ana *authtest.Browser) (readMail func()) {
+	r.OK(r.SelfService.RequestEmailChange(r.Ctx, ana.RequestInfo, ana.Principal(), "moved@example.com"))
+	r.OK(r.SignIn.RequestReset(r.Ctx, ana.RequestInfo, auth.EmailForm{Email: anaEmail}))
+	r.OK(errOf(r.SignIn.Register(r.Ctx, ana.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.OtherPassword})))
+	r.OK(errOf(r.Operator.Invite(r.Ctx, auth.NewInvitation{Email: "invited@example.com", Roles: []string{"editor"}})))
 	return func() {
 		for to, kind := range map[string]mail.Kind{
 			"moved@example.com": mail.ConfirmEmailChange, anaEmail: mail.ResetPassword, benEmail: mail.VerifyEmail, "invited@example.com": mail.Invitation,
 		} {
-			s.addToken("the link in the mail "+string(kind), r.mailedToken(to, kind))
+			s.addToken("the link in the mail "+string(kind), r.MailedToken(to, kind))
 		}
 	}
 }
 
 // copyRedis returns every key and value as Redis holds it.
-func copyRedis(r *rig, server *testserver.RedisServer) (all []byte) {
+func copyRedis(r *authtest.Rig, server *testserver.RedisServer) (all []byte) {
 	request := redis.NewClient(&redis.Options{Addr: server.Addr()})
 	defer request.Close()
-	for _, key := range must(request.Keys(r.ctx, "*").Result()) {
-		if request.Type(r.ctx, key).Val() == "string" {
-			all = fmt.Appendln(all, key, must(request.Get(r.ctx, key).Result()))
+	for _, key := range must(request.Keys(r.Ctx, "*").Result()) {
+		if request.Type(r.Ctx, key).Val() == "string" {
+			all = fmt.Appendln(all, key, must(request.Get(r.Ctx, key).Result()))
 		} else { // this fails for a type other than a sorted set, which would go unread
-			all = fmt.Appendln(all, key, must(request.ZRange(r.ctx, key, 0, -1).Result()))
+			all = fmt.Appendln(all, key, must(request.ZRange(r.Ctx, key, 0, -1).Result()))
 		}
 	}
 	return all

@@ -1,4 +1,4 @@
-package auth
+package auth_test
 
 import (
 	"context"
@@ -10,37 +10,39 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/auth/authtest"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/password"
 )
 
 type addressOperation struct {
 	name string
-	run  func(r *rig, member *browser, email string) error
+	run  func(r *authtest.Rig, member *authtest.Browser, email string) error
 }
 
 // addressOperations are all that let someone name an address that is not theirs.
 var addressOperations = []addressOperation{
-	{"SignIn", func(r *rig, _ *browser, email string) error {
-		if _, err := r.browser().signIn(email, otherPassword); !errors.Is(err, errcode.InvalidCredentials) {
+	{"SignIn", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
+		if _, err := r.Browser().SignIn(email, authtest.OtherPassword); !errors.Is(err, errcode.InvalidCredentials) {
 			return fmt.Errorf("a wrong password got: %w", err)
 		}
 		return nil
 	}},
-	{"Register", func(r *rig, _ *browser, email string) error {
-		return errOf(r.Register(r.ctx, r.browser().RequestInfo, Registration{Email: email, Password: otherPassword}))
+	{"Register", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
+		return errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: email, Password: authtest.OtherPassword}))
 	}},
-	{"ResendVerification", func(r *rig, _ *browser, email string) error {
-		return r.ResendVerification(r.ctx, r.browser().RequestInfo, EmailForm{Email: email})
+	{"ResendVerification", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
+		return r.SignIn.ResendVerification(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: email})
 	}},
-	{"RequestReset", func(r *rig, _ *browser, email string) error {
-		return r.RequestReset(r.ctx, r.browser().RequestInfo, EmailForm{Email: email})
+	{"RequestReset", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
+		return r.SignIn.RequestReset(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: email})
 	}},
-	{"RequestEmailChange", func(r *rig, member *browser, email string) error {
-		return r.RequestEmailChange(r.ctx, member.RequestInfo, member.caller(), email)
+	{"RequestEmailChange", func(r *authtest.Rig, member *authtest.Browser, email string) error {
+		return r.SelfService.RequestEmailChange(r.Ctx, member.RequestInfo, member.Principal(), email)
 	}},
-	{"InviteMember", func(r *rig, member *browser, email string) error {
-		return r.InviteMember(r.ctx, member.RequestInfo, member.caller(), member.caller().Org.Org, email, account.OrgMember)
+	{"InviteMember", func(r *authtest.Rig, member *authtest.Browser, email string) error {
+		return r.Orgs.InviteMember(r.Ctx, member.RequestInfo, member.Principal(), member.Principal().Org.Org, email, account.OrgMember)
 	}},
 }
 
@@ -48,13 +50,13 @@ var addressOperations = []addressOperation{
 func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 	t.Parallel()
 	const pace = 30 * time.Millisecond
-	r := newRig(t, func(_ *Config, deps *Dependencies) { deps.TimingPadding = pace })
-	member, _ := r.addOwner("member@example.com")
-	r.addUser(anaEmail)
+	r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { deps.TimingPadding = pace })
+	member, _ := r.AddOwner("member@example.com")
+	r.AddUser(anaEmail)
 	for _, operation := range addressOperations {
 		for _, email := range []string{anaEmail, benEmail} {
 			began := time.Now()
-			if r.ok(operation.run(r, member, email)); time.Since(began) < pace {
+			if r.OK(operation.run(r, member, email)); time.Since(began) < pace {
 				t.Errorf("%s answered about %s after %v", operation.name, email, time.Since(began))
 			}
 		}
@@ -66,19 +68,19 @@ func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 func BenchmarkKnownAndUnknownAddresses(b *testing.B) {
 	for _, operation := range addressOperations {
 		b.Run(operation.name, func(b *testing.B) {
-			r := newRig(b, func(_ *Config, deps *Dependencies) {
-				deps.TimingPadding, deps.Hashers = DefaultTimingPadding, password.NewPool(password.OWASP, 1)
+			r := authtest.New(b, func(_ *auth.Config, deps *auth.Dependencies) {
+				deps.TimingPadding, deps.Hashers = auth.DefaultTimingPadding, password.NewPool(password.OWASP, 1)
 			})
-			r.db.NoSync = false
-			r.addOwner("member@example.com")
-			r.addUser(anaEmail)
+			r.DB.NoSync = false
+			r.AddOwner("member@example.com")
+			r.AddUser(anaEmail)
 			var times [2][]time.Duration
 			for round := 0; b.Loop(); round++ {
-				r.advance(day) // past every limit
-				member := r.signedIn("member@example.com")
+				r.Advance(day) // past every limit
+				member := r.SignedIn("member@example.com")
 				for turn := range 2 {
 					which, began := (round+turn)%2, time.Now()
-					r.ok(operation.run(r, member, []string{anaEmail, benEmail}[which]))
+					r.OK(operation.run(r, member, []string{anaEmail, benEmail}[which]))
 					times[which] = append(times[which], time.Since(began))
 				}
 			}
@@ -100,11 +102,11 @@ func medianMilliseconds(times []time.Duration) float64 {
 func TestHangingUpDoesNotHastenAnAnswerAboutAnAddress(t *testing.T) {
 	t.Parallel()
 	const pace = 200 * time.Millisecond
-	r := newRig(t, func(_ *Config, deps *Dependencies) { deps.TimingPadding = pace })
-	ctx, hangUp := context.WithCancel(r.ctx)
+	r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { deps.TimingPadding = pace })
+	ctx, hangUp := context.WithCancel(r.Ctx)
 	hangUp()
 	began := time.Now()
-	if r.ok(r.RequestReset(ctx, r.browser().RequestInfo, EmailForm{Email: anaEmail})); time.Since(began) < pace {
+	if r.OK(r.SignIn.RequestReset(ctx, r.Browser().RequestInfo, auth.EmailForm{Email: anaEmail})); time.Since(began) < pace {
 		t.Errorf("the answer came after %s", time.Since(began))
 	}
 }

@@ -13,11 +13,11 @@ import (
 	"testing"
 
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // manyUsers fills more than one batch.
-const manyUsers = auth.MaxBatch + 10
+const manyUsers = maintenance.MaxBatch + 10
 
 func usersFile(count int) string {
 	var file strings.Builder

@@ -11,6 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // ErrNoDatabase means that a stopped gateway has never run, or not here.
@@ -22,7 +23,7 @@ type Unopened struct {
 	Config *auth.Config
 	Sender mail.Sender
 	// Warnings are about the config.
-	Warnings []auth.Check
+	Warnings []maintenance.Check
 }
 
 func (u Unopened) Error() string { return u.Err.Error() }
@@ -36,17 +37,17 @@ func (t *Tree) doctorCommand() *cobra.Command {
 	}, func(ctx context.Context, r *Run) error {
 		checks, err := adminrpc.Diagnose.Call(ctx, r, adminrpc.None{})
 		if unopened, is := errors.AsType[Unopened](err); is {
-			stores := auth.Check{Name: "stores", Health: auth.Failing, Detail: err.Error()}
+			stores := maintenance.Check{Name: "stores", Health: maintenance.Failing, Detail: err.Error()}
 			if errors.Is(err, ErrNoDatabase) {
-				stores.Health, stores.Detail = auth.Warning, "not checked: "+stores.Detail
+				stores.Health, stores.Detail = maintenance.Warning, "not checked: "+stores.Detail
 			}
-			checks = slices.Concat([]auth.Check{stores}, unopened.Config.DiagnoseServices(ctx, unopened.Sender), unopened.Warnings)
+			checks = slices.Concat([]maintenance.Check{stores}, maintenance.DiagnoseServices(ctx, unopened.Config, unopened.Sender), unopened.Warnings)
 		} else if err != nil {
 			return err
 		}
 		failed := 0
 		for _, check := range checks {
-			if check.Health == auth.Failing {
+			if check.Health == maintenance.Failing {
 				failed++
 			}
 		}
@@ -57,7 +58,7 @@ func (t *Tree) doctorCommand() *cobra.Command {
 	})
 }
 
-func (r *Run) sayChecks(checks []auth.Check) {
+func (r *Run) sayChecks(checks []maintenance.Check) {
 	rows := newTable(r.stdout)
 	for _, check := range checks {
 		rows.row(string(check.Health), check.Name, check.Detail)

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
 
@@ -63,7 +63,7 @@ func (r *Run) export(ctx context.Context, to io.Writer, format string, report *e
 	if err != nil {
 		return err
 	}
-	err = adminrpc.Export.Each(ctx, r, adminrpc.None{}, func(user auth.ExportedUser) error {
+	err = adminrpc.Export.Each(ctx, r, adminrpc.None{}, func(user maintenance.ExportedUser) error {
 		if report.Users++; user.HasFactor {
 			report.WithFactor++
 		}

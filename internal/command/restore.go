@@ -12,10 +12,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
-	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/backup"
 	"github.com/gatehouse/gatehouse/internal/deployment"
 	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 type restoreReport struct {
@@ -38,9 +38,9 @@ func (t *Tree) restoreCommand() *cobra.Command {
 		}
 		defer content.close()
 		report := restoreReport{backupReport: backupReport{File: r.Args[0]}, DryRun: dryRun}
-		plan := auth.RestorePlan{Replace: replace, Sealed: map[account.UserID][]byte{}}
+		plan := maintenance.RestorePlan{Replace: replace, Sealed: map[account.UserID][]byte{}}
 		report.Contents, err = backup.Read(content, func(record transfer.Record, _ int) error {
-			if user := record.User; user != nil && user.TOTP != nil && !withoutSecret && len(plan.Sealed) < auth.MaxBatch {
+			if user := record.User; user != nil && user.TOTP != nil && !withoutSecret && len(plan.Sealed) < maintenance.MaxBatch {
 				plan.Sealed[user.ID] = user.TOTP.Sealed
 			}
 			r.needs.Succeeds = cmp.Or(deployment.IDIn(record), r.needs.Succeeds)
@@ -67,7 +67,7 @@ func (t *Tree) restoreCommand() *cobra.Command {
 
 // checkRestore has a connection of its own, which creates nothing: a database
 // made now would be tied to a secret that is about to be found wrong.
-func (r *Run) checkRestore(ctx context.Context, plan auth.RestorePlan) error {
+func (r *Run) checkRestore(ctx context.Context, plan maintenance.RestorePlan) error {
 	link, err := r.host.Connect(ctx, r.Target, Needs{Scratch: true, Succeeds: r.needs.Succeeds})
 	if err != nil {
 		return err
@@ -79,8 +79,8 @@ func (r *Run) checkRestore(ctx context.Context, plan auth.RestorePlan) error {
 	return err
 }
 
-func (r *Run) restore(ctx context.Context, content input, plan auth.RestorePlan) (purged int, err error) {
-	var batch auth.RestoreBatch
+func (r *Run) restore(ctx context.Context, content input, plan maintenance.RestorePlan) (purged int, err error) {
+	var batch maintenance.RestoreBatch
 	bar, bytes, sent := r.progressBar(false), 0, 0
 	defer bar.clear()
 	send := func() error {
@@ -93,7 +93,7 @@ func (r *Run) restore(ctx context.Context, content input, plan auth.RestorePlan)
 	if batch.RestoreID, err = adminrpc.BeginRestore.Call(ctx, r, plan); err == nil {
 		_, _ = content.Seek(0, io.SeekStart)
 		_, err = backup.Read(content, func(record transfer.Record, size int) error {
-			if batch.Records, bytes = append(batch.Records, record), bytes+size; len(batch.Records) < auth.MaxBatch && bytes < adminrpc.MaxBatchBytes {
+			if batch.Records, bytes = append(batch.Records, record), bytes+size; len(batch.Records) < maintenance.MaxBatch && bytes < adminrpc.MaxBatchBytes {
 				return nil
 			}
 			return send()

@@ -18,6 +18,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
@@ -53,15 +54,18 @@ func anotherShell(t *testing.T) *shell {
 	db.NoSync = true
 	t.Cleanup(func() { _ = db.Close() })
 	accounts := must(boltaccounts.New(db))
-	service := must(auth.New(auth.Config{
+	config := auth.Config{
 		Site:   &site.Site{Origin: must(site.ParseOrigin("https://app.example.com")), Name: "Acme", Prefix: "/auth"},
 		Signup: auth.SignupPolicy{Mode: auth.SignupInvite}, Passwords: true, MinPasswordLength: password.DefaultMinLength, Organizations: auth.OrgsOptional,
-	}, auth.Dependencies{
+	}
+	deps := auth.Dependencies{
 		Accounts: accounts, Sessions: must(embedded.New(db, time.Now)), Revocations: session.NewRevocations(),
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
 		Audit: audit.NewJournal(accounts, zap.NewNop(), time.Now), Logger: zap.NewNop(), Now: time.Now,
-	}))
-	return &shell{t: t, dir: dir, conn: &adminrpc.Gateway{Service: service, SpoolDir: dir}}
+	}
+	operator := must(auth.New(config, deps)).AsOperator()
+	gateway := &adminrpc.Gateway{Admin: operator, Maintenance: maintenance.New(operator, &config, deps), PublicURL: config.Site.Origin.String(), SpoolDir: dir}
+	return &shell{t: t, dir: dir, conn: gateway}
 }
 
 type result struct {

@@ -11,8 +11,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
@@ -27,7 +27,7 @@ const (
 )
 
 // errAllowedMeanwhile has the client try again: a 200 from refusalRoute would go to it in place of the app's answer.
-var errAllowedMeanwhile = auth.Throttled{RetryAfter: time.Second}
+var errAllowedMeanwhile = ratelimit.Throttled{RetryAfter: time.Second}
 
 var anyMethod = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodOptions}
 

@@ -75,7 +75,8 @@ func (l inARow) Route(r *http.Request) iter.Seq2[*Policy, *http.Request] {
 // A rig is a gate on real stores, with a clock that can be put forward.
 type rig struct {
 	*Gate
-	Service    *auth.Service
+	services   *auth.Services
+	operator   *auth.Admin
 	ahead      atomic.Int64
 	closeStore func() error
 }
@@ -87,7 +88,7 @@ func newRig(t testing.TB, config Config) *rig {
 	db := must(boltdb.Open(t.TempDir()))
 	db.NoSync, r.closeStore = true, db.Close
 	t.Cleanup(func() { _ = db.Close() })
-	service := must(auth.New(auth.Config{
+	services := must(auth.New(auth.Config{
 		Site: &site.Site{
 			Name: "Acme", Origin: must(site.ParseOrigin(testOrigin)), Prefix: "/auth",
 			Hosts: []site.HostPattern{must(site.ParseHostPattern("wiki.example.org"))},
@@ -98,20 +99,26 @@ func newRig(t testing.TB, config Config) *rig {
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
 		Audit: audit.Log{Logger: zap.NewNop()}, Logger: zap.NewNop(), Now: now,
 	}))
-	pages := must(portal.New(portal.Dependencies{Service: service, Server: plainServer{}, Translations: must(text.Load()), Theme: must(portal.LoadTheme()), Logger: zap.NewNop()}))
+	pages := must(portal.New(portal.Dependencies{
+		Authenticator: services.Authenticator, SignIn: services.SignIn, SelfService: services.SelfService, Orgs: services.Orgs,
+		Server: plainServer{}, Translations: must(text.Load()), Theme: must(portal.LoadTheme()), Logger: zap.NewNop(),
+	}))
 	policy := policyOf(config)
-	r.Service = service
-	r.Gate = New(policy, Dependencies{Site: service.Config().Site, Authenticator: service, Pages: pages, Server: plainServer{}, Layout: inARow{policy}, Counts: new(Counts), Logger: zap.NewNop()})
+	r.services, r.operator = services, services.AsOperator()
+	r.Gate = New(policy, Dependencies{
+		Site: services.SignIn.Config().Site, Authenticator: services.Authenticator, Pages: pages,
+		Server: plainServer{}, Layout: inARow{policy}, Counts: new(Counts), Logger: zap.NewNop(),
+	})
 	return r
 }
 
 // signIn adds a user, and returns the Cookie header of their session.
 func (r *rig) signIn(email string, roles ...string) string {
 	ctx := context.Background()
-	if _, _, err := r.Service.AddUser(ctx, auth.RequestInfo{}, auth.NewUser{Email: email, Name: "Ana Lima", Roles: roles, Password: new(testPassword)}); err != nil {
+	if _, _, err := r.operator.AddUser(ctx, auth.NewUser{Email: email, Name: "Ana Lima", Roles: roles, Password: new(testPassword)}); err != nil {
 		panic(err)
 	}
-	return "__Host-gatehouse=" + must(r.Service.WithPassword(ctx, auth.RequestInfo{}, auth.PasswordForm{Email: email, Password: testPassword})).Token
+	return "__Host-gatehouse=" + must(r.services.SignIn.WithPassword(ctx, auth.RequestInfo{}, auth.PasswordForm{Email: email, Password: testPassword})).Token
 }
 
 // request takes header names and values.

@@ -7,8 +7,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
 func TestARequestInFlightEndsWithinASecond(t *testing.T) {
@@ -16,7 +14,7 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 	// Each prepares the rig, and returns what ends the request.
 	for name, prepare := range map[string]func(*rig) func(){
 		"of a sign-out": func(r *rig) func() {
-			return func() { must(r.Service.SignOutUser(context.Background(), auth.RequestInfo{}, email)) }
+			return func() { must(r.operator.SignOutUser(context.Background(), email)) }
 		},
 		"of a store going silent": func(r *rig) func() {
 			var silent atomic.Bool

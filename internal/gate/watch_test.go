@@ -17,18 +17,18 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 		change func(*rig)
 		ends   bool
 	}{
-		"a new name": {func(r *rig) { must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{Name: new("Bo")})) }, false},
+		"a new name": {func(r *rig) { must(r.operator.SetUser(ctx, email, auth.UserEdit{Name: new("Bo")})) }, false},
 		"a new role": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{AddRoles: []string{"b"}}))
+			must(r.operator.SetUser(ctx, email, auth.UserEdit{AddRoles: []string{"b"}}))
 		}, false},
 		"half idle":  {func(r *rig) { r.ahead.Store(int64(30 * time.Minute)) }, false},
-		"a sign-out": {func(r *rig) { must(r.Service.SignOutUser(ctx, auth.RequestInfo{}, email)) }, true},
+		"a sign-out": {func(r *rig) { must(r.operator.SignOutUser(ctx, email)) }, true},
 		"a lost role": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
+			must(r.operator.SetUser(ctx, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
 		}, true},
 		"idleness": {func(r *rig) { r.ahead.Store(int64(61 * time.Minute)) }, true},
 		"a rule that no longer holds": {func(r *rig) {
-			must(r.Service.SetUser(ctx, auth.RequestInfo{}, email, auth.UserEdit{Email: new("ana@example.org")}))
+			must(r.operator.SetUser(ctx, email, auth.UserEdit{Email: new("ana@example.org")}))
 		}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -57,23 +57,23 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 func TestARequestInFlightStaysInItsOrganisation(t *testing.T) {
 	ctx, email := context.Background(), "ana@example.com"
 	r := newRig(t, Config{Rules: []Rule{{Applies: under("/"), OrgRoles: []account.OrgRole{account.OrgAdmin}}}})
-	cookie, orgs := r.signIn(email), r.Service.OrgAdmin()
-	first, second := must(orgs.Create(ctx, auth.RequestInfo{}, "First", "")), must(orgs.Create(ctx, auth.RequestInfo{}, "Second", ""))
+	cookie, orgs := r.signIn(email), r.operator
+	first, second := must(orgs.CreateOrg(ctx, "First", "")), must(orgs.CreateOrg(ctx, "Second", ""))
 	expect := func(state *RequestState, holds bool, after error) {
 		t.Helper()
 		if after != nil || r.stillAllowed(ctx, state) != holds {
 			t.Fatalf("it holds: %t; the change gave %v", !holds, after)
 		}
 	}
-	if err := orgs.AddMember(ctx, auth.RequestInfo{}, first.ID, email, account.OrgAdmin); err != nil {
+	if err := orgs.AddMember(ctx, first.ID, email, account.OrgAdmin); err != nil {
 		t.Fatal(err)
 	}
 	state := r.Authorize(httptest.NewRecorder(), request("/", "Cookie", cookie))
 	r.watch.remove(state) // this test does the watch's work
-	expect(state, true, orgs.AddMember(ctx, auth.RequestInfo{}, second.ID, email, account.OrgMember))
-	expect(state, true, r.Service.SwitchOrg(ctx, must(r.Service.Authenticate(ctx, state.credential.Credential)), second.ID))
-	expect(state, true, orgs.SetMember(ctx, auth.RequestInfo{}, second.ID, email, account.OrgAdmin))
-	expect(state, false, orgs.RemoveMember(ctx, auth.RequestInfo{}, first.ID, email))
+	expect(state, true, orgs.AddMember(ctx, second.ID, email, account.OrgMember))
+	expect(state, true, r.services.Orgs.SwitchOrg(ctx, must(r.services.Authenticator.Authenticate(ctx, state.credential.Credential)), second.ID))
+	expect(state, true, orgs.SetMember(ctx, second.ID, email, account.OrgAdmin))
+	expect(state, false, orgs.RemoveMember(ctx, first.ID, email))
 }
 
 func TestTheWatchStopsWithItsLastRequest(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
 
@@ -58,7 +58,7 @@ type Importer struct {
 type entry struct {
 	userfile.Row
 	// settled is set for a row that need not go to the gateway.
-	settled *auth.ImportResult
+	settled *maintenance.ImportResult
 }
 
 // Import takes a file. After an error the tally counts what is stored, and the same import can be run again.
@@ -71,15 +71,15 @@ func (im *Importer) Import(ctx context.Context, name string, file *userfile.File
 		}
 		next := entry{Row: row}
 		if row.Problem != nil {
-			next.settled = &auth.ImportResult{Outcome: auth.RowRejected, Detail: row.Problem.Error()}
+			next.settled = &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: row.Problem.Error()}
 		} else {
 			next.settled = im.seen.enter(&next.Row)
 		}
-		if next.settled != nil && next.settled.Outcome == auth.RowRejected && file.HoldsUsers() {
+		if next.settled != nil && next.settled.Outcome == maintenance.RowRejected && file.HoldsUsers() {
 			im.seen.lostUsers = true
 		}
 		im.batch, im.bytes = append(im.batch, next), im.bytes+sizeOf(row.ImportRow)
-		if len(im.batch) < auth.MaxBatch && im.bytes < adminrpc.MaxBatchBytes {
+		if len(im.batch) < maintenance.MaxBatch && im.bytes < adminrpc.MaxBatchBytes {
 			continue
 		}
 		if err := im.send(ctx); err != nil {
@@ -90,7 +90,7 @@ func (im *Importer) Import(ctx context.Context, name string, file *userfile.File
 }
 
 // sizeOf counts the parts of a row that can be large.
-func sizeOf(row auth.ImportRow) int {
+func sizeOf(row maintenance.ImportRow) int {
 	size := len(row.Name) + len(row.Picture)
 	for name, value := range row.Attributes {
 		size += len(name) + len(value)
@@ -102,13 +102,13 @@ func sizeOf(row auth.ImportRow) int {
 }
 
 func (im *Importer) send(ctx context.Context) error {
-	request := auth.ImportBatch{DryRun: im.DryRun, Update: im.Update}
+	request := maintenance.ImportBatch{DryRun: im.DryRun, Update: im.Update}
 	for _, next := range im.batch {
 		if next.settled == nil {
 			request.Rows = append(request.Rows, next.ImportRow)
 		}
 	}
-	var results []auth.ImportResult
+	var results []maintenance.ImportResult
 	err := ctx.Err()
 	if err == nil && len(request.Rows) > 0 {
 		// A batch that has begun is seen through, so that the tally stays true.
@@ -134,34 +134,34 @@ func (im *Importer) send(ctx context.Context) error {
 	return nil
 }
 
-func (im *Importer) count(row userfile.Row, result auth.ImportResult) {
+func (im *Importer) count(row userfile.Row, result maintenance.ImportResult) {
 	tally := &im.Tally
 	found := func(kind, cause string) { im.Found(Finding{im.file, row.Line, kind, cause}) }
-	if result.Outcome == auth.RowOrphaned {
-		result.Outcome, result.Detail = auth.RowRejected, "there is no such user; import the users first"
+	if result.Outcome == maintenance.RowOrphaned {
+		result.Outcome, result.Detail = maintenance.RowRejected, "there is no such user; import the users first"
 		if im.DryRun && im.seen.wouldExist(row.ImportRow) {
-			result.Outcome, result.Detail = auth.RowLinked, ""
+			result.Outcome, result.Detail = maintenance.RowLinked, ""
 			if len(row.Identities) == 0 {
-				result.Outcome = auth.RowUnchanged
+				result.Outcome = maintenance.RowUnchanged
 			}
 		}
 	}
 	switch tally.Rows++; result.Outcome {
-	case auth.RowCreated:
+	case maintenance.RowCreated:
 		tally.countCreated(row.ImportRow)
 		for _, note := range row.Notes {
 			found("note", note)
 		}
-	case auth.RowUnchanged:
+	case maintenance.RowUnchanged:
 		tally.Unchanged++
-	case auth.RowLinked:
+	case maintenance.RowLinked:
 		if tally.Linked++; result.Detail != "" {
 			found("kept", "the account got its link, and keeps its own "+result.Detail)
 		}
-	case auth.RowUpdated:
+	case maintenance.RowUpdated:
 		tally.Updated++
 		found("updated", result.Detail)
-	case auth.RowKept:
+	case maintenance.RowKept:
 		tally.Kept++
 		found("kept", "the account exists, and keeps its own "+result.Detail)
 	default:
@@ -177,7 +177,7 @@ func (im *Importer) count(row userfile.Row, result auth.ImportResult) {
 	}
 }
 
-func (t *Tally) countCreated(row auth.ImportRow) {
+func (t *Tally) countCreated(row maintenance.ImportRow) {
 	t.Created++
 	if row.Verified != nil && !*row.Verified {
 		t.Unverified++

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
 
@@ -36,7 +36,7 @@ type mark struct {
 }
 
 // ownerOf is the key by which the gateway looks for a row's user.
-func ownerOf(row auth.ImportRow) digest {
+func ownerOf(row maintenance.ImportRow) digest {
 	if row.ID != "" {
 		return digestOf("id", string(row.ID))
 	}
@@ -59,16 +59,16 @@ func (l *ledger) inThisFile(m mark) bool { return int(m.file) == len(l.files)-1 
 
 // enter returns the result of a row that the gateway need not see. A row that
 // repeats a user, as a join does, is cut down to its links.
-func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
+func (l *ledger) enter(row *userfile.Row) *maintenance.ImportResult {
 	owner := ownerOf(row.ImportRow)
 	// The id of a rejected user may be someone else's here, who must not get their links.
 	earlier, known := l.marks[owner]
 	if !known && row.IdentitiesOnly && l.lostUsers {
-		return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user was rejected, or is in no file before this one"}
+		return &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: "its user was rejected, or is in no file before this one"}
 	}
 	if known && !l.inThisFile(earlier) {
 		if row.IdentitiesOnly = row.IdentitiesOnly || l.onlyNamesUser(row.ImportRow); row.IdentitiesOnly && earlier.rejected {
-			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: "its user, at " + l.name(earlier) + ", was rejected"}
+			return &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: "its user, at " + l.name(earlier) + ", was rejected"}
 		}
 	}
 	var claims []claim
@@ -92,16 +92,16 @@ func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 		case !known:
 			fresh = append(fresh, c)
 		case earlier.claim != c.value:
-			return &auth.ImportResult{Outcome: auth.RowRejected, Detail: l.name(earlier) + " " + c.conflict}
+			return &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: l.name(earlier) + " " + c.conflict}
 		case i < userClaims:
 			row.IdentitiesOnly = true
 		}
 	}
 	if len(fresh) == 0 {
-		return &auth.ImportResult{Outcome: auth.RowUnchanged}
+		return &maintenance.ImportResult{Outcome: maintenance.RowUnchanged}
 	}
 	if row.IdentitiesOnly {
-		row.ImportRow = auth.ImportRow{ID: row.ID, Email: row.Email, Identities: row.Identities, IdentitiesOnly: true}
+		row.ImportRow = maintenance.ImportRow{ID: row.ID, Email: row.Email, Identities: row.Identities, IdentitiesOnly: true}
 	}
 	for _, c := range fresh {
 		l.marks[c.key] = mark{claim: c.value, line: uint32(row.Line), file: uint16(len(l.files) - 1)} //nolint:gosec // only for messages
@@ -110,12 +110,12 @@ func (l *ledger) enter(row *userfile.Row) *auth.ImportResult {
 }
 
 // onlyNamesUser reports whether a row has links, and beside them only an address, and perhaps the id that came with it before.
-func (l *ledger) onlyNamesUser(row auth.ImportRow) bool {
+func (l *ledger) onlyNamesUser(row maintenance.ImportRow) bool {
 	sameUser := l.marks[ownerOf(row)].claim == l.marks[digestOf("email", string(row.Email))].claim
-	return len(row.Identities) > 0 && sameUser && contentOf(row) == contentOf(auth.ImportRow{ID: row.ID, Email: row.Email})
+	return len(row.Identities) > 0 && sameUser && contentOf(row) == contentOf(maintenance.ImportRow{ID: row.ID, Email: row.Email})
 }
 
-func contentOf(row auth.ImportRow) digest {
+func contentOf(row maintenance.ImportRow) digest {
 	row.Identities = nil
 	encoded, _ := json.Marshal(row) // a row that has been read encodes
 	return digestOf(string(encoded))
@@ -129,12 +129,12 @@ func (l *ledger) name(m mark) string {
 }
 
 // settle notes the gateway's answer for a user's row.
-func (l *ledger) settle(row auth.ImportRow, outcome auth.ImportOutcome) {
+func (l *ledger) settle(row maintenance.ImportRow, outcome maintenance.ImportOutcome) {
 	for _, key := range []digest{ownerOf(row), digestOf("email", string(row.Email))} {
 		m := l.marks[key]
-		m.created, m.rejected = outcome == auth.RowCreated, outcome == auth.RowRejected
+		m.created, m.rejected = outcome == maintenance.RowCreated, outcome == maintenance.RowRejected
 		l.marks[key] = m
 	}
 }
 
-func (l *ledger) wouldExist(row auth.ImportRow) bool { return l.marks[ownerOf(row)].created }
+func (l *ledger) wouldExist(row maintenance.ImportRow) bool { return l.marks[ownerOf(row)].created }

@@ -32,13 +32,13 @@ type passkeyJSON struct {
 }
 
 func showAccount(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.principal)
+	user, err := x.SelfService.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
 	page := accountPage{
-		User: describeUser(user, x.principal.Roles), Recent: x.Service.SignedInRecently(x.principal, &user),
-		Accounts: x.Service.ConnectedAccounts(&user), TOTP: user.TOTP != nil, Passkeys: []passkeyJSON{}, RecoveryCodes: len(user.RecoveryCodes),
+		User: describeUser(user, x.principal.Roles), Recent: x.SelfService.SignedInRecently(x.principal, &user),
+		Accounts: x.SelfService.ConnectedAccounts(&user), TOTP: user.TOTP != nil, Passkeys: []passkeyJSON{}, RecoveryCodes: len(user.RecoveryCodes),
 	}
 	page.Connectable = slices.DeleteFunc(x.providerButtons("", ""), func(button providerButton) bool {
 		return slices.ContainsFunc(page.Accounts, func(held auth.ConnectedAccount) bool { return held.Provider == button.Name && held.Usable })
@@ -46,7 +46,7 @@ func showAccount(x *exchange) error {
 	for _, passkey := range user.Passkeys {
 		page.Passkeys = append(page.Passkeys, passkeyJSON{ID: passkey.ID, Name: passkey.Name, AddedAt: passkey.AddedAt, LastUsed: passkey.LastUsed})
 	}
-	if page.Devices, err = x.Service.Devices(x.ctx, x.principal); err != nil {
+	if page.Devices, err = x.SelfService.Devices(x.ctx, x.principal); err != nil {
 		return err
 	}
 	return show(x, "account", page)
@@ -57,17 +57,17 @@ type nameForm struct {
 }
 
 func rename(x *exchange, form nameForm) error {
-	return x.done(x.Service.Rename(x.ctx, x.request, x.principal, form.Name), x.notice("/account", "saved"))
+	return x.done(x.SelfService.Rename(x.ctx, x.request, x.principal, form.Name), x.notice("/account", "saved"))
 }
 
 func changePassword(x *exchange, form auth.PasswordChange) error {
-	outcome, err := x.Service.ChangePassword(x.ctx, x.request, x.principal, form)
+	outcome, err := x.SelfService.ChangePassword(x.ctx, x.request, x.principal, form)
 	outcome.ReturnTo = x.notice("/account", "passwordChanged")
 	return x.proceed(outcome, err)
 }
 
 func changeEmail(x *exchange, form auth.EmailForm) error {
-	return x.checkInbox(x.Service.RequestEmailChange(x.ctx, x.request, x.principal, form.Email), "address")
+	return x.checkInbox(x.SelfService.RequestEmailChange(x.ctx, x.request, x.principal, form.Email), "address")
 }
 
 type confirmEmailPage struct {
@@ -83,7 +83,7 @@ func showConfirmEmail(x *exchange) (err error) {
 	}
 	token := x.typed.Get("token")
 	page := confirmEmailPage{Here: x.site.Path("/confirm-email", "token", token)}
-	page.Email, err = x.Service.InspectEmailChange(x.ctx, x.principal, token)
+	page.Email, err = x.SelfService.InspectEmailChange(x.ctx, x.principal, token)
 	if page.Switch = errors.Is(err, errcode.WrongAccount) && !x.wantsJSON; page.Switch {
 		x.problem = err
 	} else if err != nil {
@@ -93,7 +93,7 @@ func showConfirmEmail(x *exchange) (err error) {
 }
 
 func confirmEmail(x *exchange, form tokenForm) error {
-	known, err := x.Service.ConfirmEmailChange(x.ctx, x.request, x.principal, form.Token)
+	known, err := x.SelfService.ConfirmEmailChange(x.ctx, x.request, x.principal, form.Token)
 	if err == nil {
 		x.setCookie(site.KnownCookie, known, longCookie)
 	}
@@ -106,7 +106,7 @@ type deletionForm struct {
 }
 
 func deleteAccount(x *exchange, form deletionForm) error {
-	return x.signedOut(x.Service.DeleteAccount(x.ctx, x.request, x.principal, form.Confirm), x.notice("/login", "deleted"))
+	return x.signedOut(x.SelfService.DeleteAccount(x.ctx, x.request, x.principal, form.Confirm), x.notice("/login", "deleted"))
 }
 
 type devicesJSON struct {
@@ -114,7 +114,7 @@ type devicesJSON struct {
 }
 
 func listDevices(x *exchange) error {
-	devices, err := x.Service.Devices(x.ctx, x.principal)
+	devices, err := x.SelfService.Devices(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
@@ -122,5 +122,5 @@ func listDevices(x *exchange) error {
 }
 
 func signOutDevice(x *exchange) error {
-	return x.done(x.Service.SignOutDevice(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "deviceSignedOut"))
+	return x.done(x.SelfService.SignOutDevice(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "deviceSignedOut"))
 }

@@ -44,11 +44,11 @@ type eventsPage struct {
 	pager
 }
 
-func showEvents(x *exchange) error {
-	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) { return x.Service.Events(x.ctx, filter) })
+func showEvents(x *exchange, admin *auth.Admin) error {
+	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) { return admin.Events(x.ctx, filter) })
 	page := eventsPage{Kinds: audit.Kinds, pager: place}
 	if err == nil {
-		page.Events, err = x.Service.NameEvents(x.ctx, events)
+		page.Events, err = admin.NameEvents(x.ctx, events)
 	}
 	return showList(x, "admin-events", page, naming(errNoSuchUser, err))
 }
@@ -70,7 +70,7 @@ type activityPage struct {
 
 func showActivity(x *exchange) error {
 	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) {
-		return x.Service.OwnEvents(x.ctx, x.principal, filter)
+		return x.SelfService.OwnEvents(x.ctx, x.principal, filter)
 	})
 	page := activityPage{Events: []ownEvent{}, pager: place}
 	for _, event := range events {

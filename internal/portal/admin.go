@@ -20,27 +20,27 @@ func (p *Portal) addAdminRoutes() {
 	p.get("/admin/{$}", asAdmin("/admin", showUsers))
 
 	user := p.adminSection("/admin/users/{user}", showUser)
-	user.post("", with(editUser))
-	user.post("/disable", changeUser((*auth.Service).DisableUser, "userDisabled"))
-	user.post("/enable", changeUser((*auth.Service).EnableUser, "userEnabled"))
-	user.post("/restore", changeUser((*auth.Service).RestoreUser, "userEnabled"))
-	user.post("/logout", changeUser((*auth.Service).SignOutUser, "userSignedOut"))
-	user.post("/reset-mfa", changeUser((*auth.Service).ResetFactors, "userFactorsReset"))
+	user.post("", withForm(editUser))
+	user.post("/disable", changeUser((*auth.Admin).DisableUser, "userDisabled"))
+	user.post("/enable", changeUser((*auth.Admin).EnableUser, "userEnabled"))
+	user.post("/restore", changeUser((*auth.Admin).RestoreUser, "userEnabled"))
+	user.post("/logout", changeUser((*auth.Admin).SignOutUser, "userSignedOut"))
+	user.post("/reset-mfa", changeUser((*auth.Admin).ResetFactors, "userFactorsReset"))
 	user.post("/reset-link", showResetLink)
-	user.remove("", changeUser((*auth.Service).DeleteUser, "userDeleted"))
+	user.remove("", changeUser((*auth.Admin).DeleteUser, "userDeleted"))
 
 	invitations := p.adminSection("/admin/invitations", showSiteInvitations)
-	invitations.post("", with(inviteToSite))
+	invitations.post("", withForm(inviteToSite))
 	invitations.remove("/{id}", revokeAnyInvitation)
 
-	p.adminSection("/admin/orgs", showAllOrgs).post("", with(createAnyOrg))
+	p.adminSection("/admin/orgs", showAllOrgs).post("", withForm(createAnyOrg))
 	org := p.adminSection("/admin/orgs/{org}", showAnyOrg)
-	org.post("", with(renameAnyOrg))
+	org.post("", withForm(renameAnyOrg))
 	org.remove("", deleteAnyOrg)
-	org.post("/members", with(addAnyMember))
-	org.post("/members/{user}", with(setAnyMemberRole))
+	org.post("/members", withForm(addAnyMember))
+	org.post("/members/{user}", withForm(setAnyMemberRole))
 	org.remove("/members/{user}", removeAnyMember)
-	org.post("/invitations", with(inviteToAnyOrg))
+	org.post("/invitations", withForm(inviteToAnyOrg))
 	org.remove("/invitations/{id}", revokeAnyInvitation)
 }
 
@@ -51,33 +51,45 @@ type adminSection struct {
 	page   handler
 }
 
-func (p *Portal) adminSection(route string, show handler) adminSection {
+func (p *Portal) adminSection(route string, show adminHandler) adminSection {
 	section := adminSection{portal: p, route: route, page: asAdmin(route, show)}
 	p.get(route, section.page)
 	return section
 }
 
-func (s adminSection) post(path string, act handler) {
+func (s adminSection) post(path string, act adminHandler) {
 	s.portal.post(s.route+path, s.page, asAdmin(s.route, act))
 }
 
-func (s adminSection) remove(path string, act handler) {
+func (s adminSection) remove(path string, act adminHandler) {
 	s.portal.remove(s.route+path, s.page, asAdmin(s.route, act))
 }
 
-// asAdmin runs a handler of the page at route with the service of auth.Service.AsAdmin.
-func asAdmin(route string, handle handler) handler {
-	guarded := signedIn(func(x *exchange) (err error) {
-		portal, admins := x.Portal, *x.Portal
-		if admins.Service, err = x.Service.AsAdmin(x.ctx, x.principal); err != nil {
+// An adminHandler serves an admin page. It is no handler, so it can be routed only through asAdmin.
+type adminHandler func(*exchange, *auth.Admin) error
+
+// withForm decodes the request's fields for an adminHandler.
+func withForm[T any](handle func(*exchange, *auth.Admin, T) error) adminHandler {
+	return func(x *exchange, admin *auth.Admin) error {
+		fields, err := decode[T](x)
+		if err != nil {
+			return err
+		}
+		return handle(x, admin, fields)
+	}
+}
+
+// asAdmin runs a handler of the page at route, if the request is from an admin.
+func asAdmin(route string, handle adminHandler) handler {
+	guarded := signedIn(func(x *exchange) error {
+		admin, err := x.Authenticator.AsAdmin(x.ctx, x.request, x.principal)
+		if err != nil {
 			return err
 		}
 		if !auth.IsText(x.r.URL.Path) {
 			return errcode.NotFound
 		}
-		x.Portal = &admins
-		defer func() { x.Portal = portal }()
-		return handle(x)
+		return handle(x, admin)
 	})
 	return func(x *exchange) error {
 		err := guarded(x)

@@ -18,7 +18,7 @@ var askJSON = harness.Header("Accept", jsonType)
 // admin is member, with the role.
 func (s *stage) admin(email string) *harness.Client {
 	visitor := s.member(email)
-	sure(s.Service.SetUser(s.t.Context(), auth.RequestInfo{}, email, auth.UserEdit{AddRoles: []string{account.AdminRole}}))
+	sure(s.operator.SetUser(s.t.Context(), email, auth.UserEdit{AddRoles: []string{account.AdminRole}}))
 	return visitor
 }
 
@@ -64,19 +64,19 @@ DELETE /orgs/SPARE`
 func TestEveryAdminRouteIsForRecentAdminsAlone(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
-	ctx, orgs := t.Context(), s.Service.OrgAdmin()
+	ctx, orgs := t.Context(), s.operator
 	stale := s.admin("stale@example.com")
 	s.skip(auth.RecentSignIn + time.Second)
 	ana, cy, stranger := s.admin("ana@example.com"), s.member("cy@example.com"), s.visitor()
 	s.member("bo@example.com")
 	var script tokenJSON
 	ana.PostJSON("/auth/account/tokens", harness.Fields{"name": "script", "days": "1"}).Expect(http.StatusCreated).JSON(&script)
-	org, spare := sure(orgs.Create(ctx, auth.RequestInfo{}, "Atlas", "cy@example.com")).ID, sure(orgs.Create(ctx, auth.RequestInfo{}, "Spare", "")).ID
+	org, spare := sure(orgs.CreateOrg(ctx, "Atlas", "cy@example.com")).ID, sure(orgs.CreateOrg(ctx, "Spare", "")).ID
 	for _, to := range []account.OrgID{"", org} {
-		sure(s.Service.Invite(ctx, auth.RequestInfo{}, auth.NewInvitation{Email: "one@example.com", Org: to}))
-		sure(s.Service.Invite(ctx, auth.RequestInfo{}, auth.NewInvitation{Email: "two@example.com", Org: to}))
+		sure(s.operator.Invite(ctx, auth.NewInvitation{Email: "one@example.com", Org: to}))
+		sure(s.operator.Invite(ctx, auth.NewInvitation{Email: "two@example.com", Org: to}))
 	}
-	toSite, toOrg := sure(s.Service.SiteInvitations(ctx)), sure(orgs.Show(ctx, org)).Invitations
+	toSite, toOrg := sure(s.operator.SiteInvitations(ctx)), sure(orgs.ShowOrg(ctx, org)).Invitations
 	ids := strings.NewReplacer("SITE-1", toSite[0].ID.String(), "SITE-2", toSite[1].ID.String(), "ORG-1", toOrg[0].ID.String(),
 		"ORG-2", toOrg[1].ID.String(), "ORG", string(org), "SPARE", string(spare))
 	form := url.Values{"name": {"New"}, "email": {"new@example.com"}, "user": {"bo@example.com"}, "role": {"member"}}
@@ -218,7 +218,7 @@ func TestARefusedFormPresetsTheRoleOfNoOther(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana := s.admin("ana@example.com")
-	path := "/auth/admin/orgs/" + string(sure(s.Service.OrgAdmin().Create(t.Context(), auth.RequestInfo{}, "Atlas", "")).ID)
+	path := "/auth/admin/orgs/" + string(sure(s.operator.CreateOrg(t.Context(), "Atlas", "")).ID)
 	for route, field := range map[string]string{"/members": "user", "/invitations": "email"} {
 		page := ana.PostForm(path+route, url.Values{field: {"nobody"}, "role": {"owner"}}).Expect(http.StatusBadRequest).Body
 		_, form, _ := strings.Cut(page, `action="`+path+route+`"`)
@@ -233,9 +233,9 @@ func TestARoleLostDuringARequestStopsIt(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana, bo := s.admin("ana@example.com"), s.member("bo@example.com")
-	s.adminSection("/admin/slow/{user}", showUser).post("", func(x *exchange) error {
-		sure(s.Service.SetUser(x.ctx, auth.RequestInfo{}, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
-		return changeUser((*auth.Service).DisableUser, "userDisabled")(x)
+	s.adminSection("/admin/slow/{user}", showUser).post("", func(x *exchange, admin *auth.Admin) error {
+		sure(s.operator.SetUser(x.ctx, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
+		return changeUser((*auth.Admin).DisableUser, "userDisabled")(x, admin)
 	})
 	ana.PostJSON("/auth/admin/slow/bo@example.com", nil).ExpectError(http.StatusForbidden, "Forbidden")
 	bo.Get("/auth/me").Expect(http.StatusOK)

@@ -6,8 +6,8 @@ type invitationsPage struct {
 	Invitations []auth.SiteInvitation `json:"invitations"`
 }
 
-func showSiteInvitations(x *exchange) error {
-	invitations, err := x.Service.SiteInvitations(x.ctx)
+func showSiteInvitations(x *exchange, admin *auth.Admin) error {
+	invitations, err := admin.SiteInvitations(x.ctx)
 	if err != nil {
 		return err
 	}
@@ -19,8 +19,8 @@ type inviteForm struct {
 	Roles roleList `json:"roles"`
 }
 
-func inviteToSite(x *exchange, form inviteForm) error {
-	return x.inviteAsAdmin(auth.NewInvitation{Email: form.Email, Roles: form.Roles})
+func inviteToSite(x *exchange, admin *auth.Admin, form inviteForm) error {
+	return inviteAsAdmin(x, admin, auth.NewInvitation{Email: form.Email, Roles: form.Roles})
 }
 
 // invitationsRoute is the page that lists the invitations which a request is about.
@@ -31,19 +31,19 @@ func (x *exchange) invitationsRoute() string {
 	return x.filledIn("/admin/orgs/{org}")
 }
 
-func (x *exchange) inviteAsAdmin(invitation auth.NewInvitation) error {
-	link, err := x.Service.Invite(x.ctx, x.request, invitation)
+func inviteAsAdmin(x *exchange, admin *auth.Admin, invitation auth.NewInvitation) error {
+	link, err := admin.Invite(x.ctx, invitation)
 	if err != nil || link == "" {
 		return x.done(err, x.notice(x.invitationsRoute(), "invited"))
 	}
 	return show(x, "admin-link", handOverPage{Link: link, Kind: "invitation", Email: invitation.Email, Back: x.site.Path(x.invitationsRoute())})
 }
 
-func revokeAnyInvitation(x *exchange) error {
-	err := x.Service.OrgAdmin().RevokeInvitation(x.ctx, x.request, x.org(), x.r.PathValue("id"))
+func revokeAnyInvitation(x *exchange, admin *auth.Admin) error {
+	err := admin.RevokeInvitation(x.ctx, x.org(), x.r.PathValue("id"))
 	return x.done(err, x.notice(x.invitationsRoute(), "invitationRevoked"))
 }
 
-func inviteToAnyOrg(x *exchange, form memberForm) error {
-	return x.inviteAsAdmin(auth.NewInvitation{Email: form.Email, Org: x.org(), Roles: []string{string(form.Role)}})
+func inviteToAnyOrg(x *exchange, admin *auth.Admin, form memberForm) error {
+	return inviteAsAdmin(x, admin, auth.NewInvitation{Email: form.Email, Org: x.org(), Roles: []string{string(form.Role)}})
 }

@@ -16,17 +16,17 @@ type allOrgsPage struct {
 	pager
 }
 
-func showAllOrgs(x *exchange) error {
+func showAllOrgs(x *exchange, admin *auth.Admin) error {
 	page := allOrgsPage{Organizations: []account.Org{}}
 	size, err := x.pageSize()
 	if err == nil {
 		var orgs []account.Org
-		orgs, err = x.Service.OrgAdmin().List(x.ctx, account.OrgID(x.filter("after")), size+1)
+		orgs, err = admin.ListOrgs(x.ctx, account.OrgID(x.filter("after")), size+1)
 		page.Organizations, page.pager = paged(x, append(page.Organizations, orgs...), size, "after", func(org account.Org) string { return string(org.ID) })
 	}
 	if typed := x.filter("q"); err == nil && typed != "" {
 		var id account.OrgID
-		if id, err = x.Service.OrgAdmin().Find(x.ctx, typed); err == nil {
+		if id, err = admin.FindOrg(x.ctx, typed); err == nil {
 			return x.redirect(x.site.Path("/admin/orgs/" + url.PathEscape(string(id))))
 		}
 	}
@@ -51,19 +51,19 @@ type newOrgForm struct {
 	Owner string `json:"owner"`
 }
 
-func createAnyOrg(x *exchange, form newOrgForm) error {
+func createAnyOrg(x *exchange, admin *auth.Admin, form newOrgForm) error {
 	if !auth.IsText(form.Owner) {
 		return errNoSuchUser
 	}
-	org, err := x.Service.OrgAdmin().Create(x.ctx, x.request, form.Name, strings.TrimSpace(form.Owner))
+	org, err := admin.CreateOrg(x.ctx, form.Name, strings.TrimSpace(form.Owner))
 	if err == nil && x.wantsJSON {
 		return writeJSON(x, http.StatusCreated, org)
 	}
 	return x.done(naming(errNoSuchUser, err), x.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
 }
 
-func showAnyOrg(x *exchange) error {
-	roster, err := x.Service.OrgAdmin().Show(x.ctx, x.org())
+func showAnyOrg(x *exchange, admin *auth.Admin) error {
+	roster, err := admin.ShowOrg(x.ctx, x.org())
 	if err != nil {
 		return err
 	}
@@ -74,12 +74,12 @@ func (x *exchange) orgChanged(err error, notice string) error {
 	return x.done(err, x.notice(x.filledIn("/admin/orgs/{org}"), notice))
 }
 
-func renameAnyOrg(x *exchange, form nameForm) error {
-	return x.orgChanged(x.Service.OrgAdmin().Rename(x.ctx, x.request, x.org(), form.Name), "saved")
+func renameAnyOrg(x *exchange, admin *auth.Admin, form nameForm) error {
+	return x.orgChanged(admin.RenameOrg(x.ctx, x.org(), form.Name), "saved")
 }
 
-func deleteAnyOrg(x *exchange) error {
-	return x.done(x.Service.OrgAdmin().Delete(x.ctx, x.request, x.org()), x.notice("/admin/orgs", "orgDeleted"))
+func deleteAnyOrg(x *exchange, admin *auth.Admin) error {
+	return x.done(admin.DeleteOrg(x.ctx, x.org()), x.notice("/admin/orgs", "orgDeleted"))
 }
 
 type newMemberForm struct {
@@ -88,21 +88,21 @@ type newMemberForm struct {
 	Role account.OrgRole `json:"role"`
 }
 
-func addAnyMember(x *exchange, form newMemberForm) error {
-	if _, err := x.Service.OrgAdmin().Show(x.ctx, x.org()); err != nil {
+func addAnyMember(x *exchange, admin *auth.Admin, form newMemberForm) error {
+	if _, err := admin.ShowOrg(x.ctx, x.org()); err != nil {
 		return err
 	}
 	if !auth.IsText(form.User) {
 		return errNoSuchUser
 	}
-	err := x.Service.OrgAdmin().AddMember(x.ctx, x.request, x.org(), strings.TrimSpace(form.User), form.Role)
+	err := admin.AddMember(x.ctx, x.org(), strings.TrimSpace(form.User), form.Role)
 	return x.orgChanged(naming(errNoSuchUser, err), "saved")
 }
 
-func setAnyMemberRole(x *exchange, form memberForm) error {
-	return x.orgChanged(x.Service.OrgAdmin().SetMember(x.ctx, x.request, x.org(), x.r.PathValue("user"), form.Role), "saved")
+func setAnyMemberRole(x *exchange, admin *auth.Admin, form memberForm) error {
+	return x.orgChanged(admin.SetMember(x.ctx, x.org(), x.r.PathValue("user"), form.Role), "saved")
 }
 
-func removeAnyMember(x *exchange) error {
-	return x.orgChanged(x.Service.OrgAdmin().RemoveMember(x.ctx, x.request, x.org(), x.r.PathValue("user")), "memberRemoved")
+func removeAnyMember(x *exchange, admin *auth.Admin) error {
+	return x.orgChanged(admin.RemoveMember(x.ctx, x.org(), x.r.PathValue("user")), "memberRemoved")
 }

@@ -17,18 +17,18 @@ type usersPage struct {
 	pager
 }
 
-func showUsers(x *exchange) error {
-	page, err := searchUsers(x)
+func showUsers(x *exchange, admin *auth.Admin) error {
+	page, err := searchUsers(x, admin)
 	return showList(x, "admin-users", page, err)
 }
 
-func searchUsers(x *exchange) (page usersPage, err error) {
+func searchUsers(x *exchange, admin *auth.Admin) (page usersPage, err error) {
 	size, err := x.pageSize()
 	if err != nil {
 		return page, err
 	}
 	typed := x.filter("q")
-	users, err := x.Service.SearchUsers(x.ctx, typed, account.Email(x.filter("after")), size+1)
+	users, err := admin.SearchUsers(x.ctx, typed, account.Email(x.filter("after")), size+1)
 	if len(users) > 0 && !strings.HasPrefix(string(users[0].Email), strings.ToLower(typed)) {
 		size++ // a user found by id is out of order, so the next page must not start from them
 	}
@@ -47,16 +47,16 @@ type userPage struct {
 	Events []auth.NamedEvent `json:"events"`
 }
 
-func showUser(x *exchange) (err error) {
+func showUser(x *exchange, admin *auth.Admin) (err error) {
 	var page userPage
-	if page.UserDetails, err = x.Service.ShowUser(x.ctx, x.r.PathValue("user")); err != nil {
+	if page.UserDetails, err = admin.ShowUser(x.ctx, x.r.PathValue("user")); err != nil {
 		return err
 	}
-	events, err := x.Service.Events(x.ctx, account.EventFilter{User: page.ID, Limit: eventsOnUserPage})
+	events, err := admin.Events(x.ctx, account.EventFilter{User: page.ID, Limit: eventsOnUserPage})
 	if err != nil {
 		return err
 	}
-	if page.Events, err = x.Service.NameEvents(x.ctx, events); err != nil {
+	if page.Events, err = admin.NameEvents(x.ctx, events); err != nil {
 		return err
 	}
 	return show(x, "admin-user", page)
@@ -83,7 +83,7 @@ type userForm struct {
 	Value     string  `json:"value"`
 }
 
-func editUser(x *exchange, form userForm) error {
+func editUser(x *exchange, admin *auth.Admin, form userForm) error {
 	edit := auth.UserEdit{Name: form.Name, Roles: (*[]string)(form.Roles), Attributes: form.Attributes}
 	if form.Attribute != nil {
 		edit.Attributes = map[string]string{strings.TrimSpace(*form.Attribute): form.Value}
@@ -91,16 +91,16 @@ func editUser(x *exchange, form userForm) error {
 	if edit.Name == nil && edit.Roles == nil && edit.Attributes == nil {
 		return errNoChange
 	}
-	user, err := x.Service.SetUser(x.ctx, x.request, x.r.PathValue("user"), edit)
+	user, err := admin.SetUser(x.ctx, x.r.PathValue("user"), edit)
 	return x.userChanged(user, err, "saved")
 }
 
 // errNoChange keeps a misspelt field from looking like a success.
 const errNoChange errcode.Code = "NothingToChange"
 
-func changeUser(operation func(*auth.Service, context.Context, auth.RequestInfo, string) (account.User, error), notice string) handler {
-	return func(x *exchange) error {
-		user, err := operation(x.Service, x.ctx, x.request, x.r.PathValue("user"))
+func changeUser(operation func(*auth.Admin, context.Context, string) (account.User, error), notice string) adminHandler {
+	return func(x *exchange, admin *auth.Admin) error {
+		user, err := operation(admin, x.ctx, x.r.PathValue("user"))
 		return x.userChanged(user, err, notice)
 	}
 }
@@ -121,8 +121,8 @@ type handOverPage struct {
 	Back  string `json:"-"`
 }
 
-func showResetLink(x *exchange) error {
-	user, link, err := x.Service.ResetLink(x.ctx, x.request, x.r.PathValue("user"))
+func showResetLink(x *exchange, admin *auth.Admin) error {
+	user, link, err := admin.ResetLink(x.ctx, x.r.PathValue("user"))
 	if err != nil {
 		return err
 	}

@@ -11,16 +11,16 @@ type accountsJSON struct {
 }
 
 func listAccounts(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.principal)
+	user, err := x.SelfService.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
-	return writeJSON(x, http.StatusOK, accountsJSON{Accounts: x.Service.ConnectedAccounts(&user)})
+	return writeJSON(x, http.StatusOK, accountsJSON{Accounts: x.SelfService.ConnectedAccounts(&user)})
 }
 
 func connect(x *exchange) error {
 	x.markBrowser()
-	address, err := x.Service.StartConnect(x.ctx, x.request, x.principal, x.r.PathValue("provider"))
+	address, err := x.SignIn.StartConnect(x.ctx, x.request, x.principal, x.r.PathValue("provider"))
 	x.reportProviderFault(err)
 	switch {
 	case err != nil:
@@ -33,7 +33,7 @@ func connect(x *exchange) error {
 
 func disconnect(x *exchange) error {
 	name := x.r.PathValue("provider")
-	err := x.Service.Disconnect(x.ctx, x.request, x.principal, name)
+	err := x.SelfService.Disconnect(x.ctx, x.request, x.principal, name)
 	if name == x.principal.Method() {
 		return x.signedOut(err, x.site.Path("/login", "notice", "methodRemoved", "rd", x.site.Path("/account")))
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gatehouse/gatehouse/internal/auth"
 	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
 // The refusals that concern HTTP, and so are not package auth's.
@@ -79,7 +80,7 @@ func (x *exchange) explain(err error) string {
 		key = "error.Unknown"
 	}
 	field, _ := errors.AsType[fieldError](err)
-	throttled, _ := errors.AsType[auth.Throttled](err)
+	throttled, _ := errors.AsType[ratelimit.Throttled](err)
 	return x.catalogue.Get(key, "min", strconv.Itoa(x.config.MinPasswordLength), "origin", x.site.Origin.String(), "field", field.name,
 		"minutes", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Minutes())))))
 }
@@ -87,7 +88,7 @@ func (x *exchange) explain(err error) string {
 // statusFor sets the headers that go with an error, and returns its status.
 func (x *exchange) statusFor(err error) int {
 	status := StatusOf(errcode.Of(err))
-	if throttled, ok := errors.AsType[auth.Throttled](err); ok {
+	if throttled, ok := errors.AsType[ratelimit.Throttled](err); ok {
 		x.w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Seconds())))))
 	}
 	switch status {
@@ -136,7 +137,7 @@ func (x *exchange) fail(err error) {
 		if x.principal != nil {
 			page.Next, page.NextLabel = x.site.URL("/account"), "problem.toAccount"
 		}
-		if code == errcode.EmailNotVerified && x.Service.CanMailPasswordLinks() == nil {
+		if code == errcode.EmailNotVerified && x.SignIn.CanMailPasswordLinks() == nil {
 			page.Next, page.NextLabel = x.site.URL("/resend-verification"), "problem.newLink"
 		}
 		if code == errcode.Unavailable && x.isRead() {
@@ -169,7 +170,7 @@ func (x *exchange) comingFrom() string {
 
 // orOfferNewLink explains a spent or expired link, with a way to the page that mails another.
 func (x *exchange) orOfferNewLink(err error, route string) error {
-	if !errors.Is(err, errcode.EmailTokenInvalid) || x.wantsJSON || !x.Service.HasMail() {
+	if !errors.Is(err, errcode.EmailTokenInvalid) || x.wantsJSON || !x.SignIn.HasMail() {
 		return err
 	}
 	x.showProblem(err, problemPage{Code: errcode.EmailTokenInvalid, Next: x.site.Path(route), NextLabel: "problem.newLink"})

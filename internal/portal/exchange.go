@@ -112,7 +112,7 @@ func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site
 // identify sets caller if the request has a live session.
 func (x *exchange) identify() error {
 	token, _ := x.site.Token(x.r.Header, x.scope)
-	principal, err := x.Service.AuthenticateSession(x.ctx, token, x.scope)
+	principal, err := x.Authenticator.AuthenticateSession(x.ctx, token, x.scope)
 	if x.principal = principal; err == nil {
 		x.request.Actor = principal.ID
 	}
@@ -162,7 +162,7 @@ func (x *exchange) absolute(returnTo string) string {
 func signedInOrScript(handle handler) handler {
 	return func(x *exchange) (err error) {
 		token, _ := x.site.Token(x.r.Header, x.scope)
-		if x.principal, err = x.Service.Authenticate(x.ctx, auth.Credential{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {
+		if x.principal, err = x.Authenticator.Authenticate(x.ctx, auth.Credential{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {
 			return err
 		}
 		return handle(x)

@@ -18,7 +18,7 @@ func TestAnExpiredLinkExplainsItselfAndOffersANewOne(t *testing.T) {
 	ana.PostJSON("/auth/forgot-password", harness.Fields{"email": "ana@example.com"}).Expect(http.StatusAccepted)
 	ana.PostJSON("/auth/register", harness.Fields{"email": "bo@example.com", "password": stagePassword}).Expect(http.StatusAccepted)
 	ana.PostJSON("/auth/account/email", harness.Fields{"email": "new@example.com"}).Expect(http.StatusAccepted)
-	if _, err := s.Service.Invite(t.Context(), auth.RequestInfo{}, auth.NewInvitation{Email: "cy@example.com"}); err != nil {
+	if _, err := s.operator.Invite(t.Context(), auth.NewInvitation{Email: "cy@example.com"}); err != nil {
 		t.Fatal(err)
 	}
 	s.mailed("cy@example.com", "/invitation")

@@ -21,7 +21,7 @@ func showChallenge(x *exchange) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	challenge, err := x.Service.InspectChallenge(x.ctx, x.request, x.principal)
+	challenge, err := x.SignIn.InspectChallenge(x.ctx, x.request, x.principal)
 	switch {
 	case errors.Is(err, errcode.FlowExpired) && !x.wantsJSON:
 		return x.backTo("/login", err, x.returnTo())
@@ -38,11 +38,11 @@ func showChallenge(x *exchange) error {
 
 // showEnrolment is for someone who needs a second factor to go on, and has none.
 func showEnrolment(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.principal)
+	user, err := x.SelfService.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
-	if !x.Service.SignedInRecently(x.principal, &user) {
+	if !x.SelfService.SignedInRecently(x.principal, &user) {
 		return errcode.SignInAgain
 	}
 	return show(x, "enrol", emailLinkPage{Email: user.Email})
@@ -63,23 +63,23 @@ func answerChallenge(x *exchange, form answerForm) error {
 	if err := x.resume(form); err != nil {
 		return err
 	}
-	return x.proceed(x.Service.VerifySecondFactor(x.ctx, x.request, x.principal, form.SecondFactorForm))
+	return x.proceed(x.SignIn.VerifySecondFactor(x.ctx, x.request, x.principal, form.SecondFactorForm))
 }
 
 func passkeyFactorOptions(x *exchange, form answerForm) error {
 	if err := x.resume(form); err != nil {
 		return err
 	}
-	return x.options(x.Service.BeginPasskeyFactor(x.ctx, x.request, x.principal))
+	return x.options(x.SignIn.BeginPasskeyFactor(x.ctx, x.request, x.principal))
 }
 
 func passkeyOptions(x *exchange) error {
 	x.markBrowser()
-	return x.options(x.Service.BeginPasskeySignIn(x.ctx, x.request))
+	return x.options(x.SignIn.BeginPasskeySignIn(x.ctx, x.request))
 }
 
 func passkeyEnrolmentOptions(x *exchange) error {
-	return x.options(x.Service.BeginPasskeyEnrolment(x.ctx, x.principal))
+	return x.options(x.SelfService.BeginPasskeyEnrolment(x.ctx, x.principal))
 }
 
 func (x *exchange) options(options json.RawMessage, err error) error {
@@ -90,7 +90,7 @@ func (x *exchange) options(options json.RawMessage, err error) error {
 }
 
 func loginWithPasskey(x *exchange, answer auth.SecondFactorForm) error {
-	return x.proceed(x.Service.WithPasskey(x.ctx, x.request, answer))
+	return x.proceed(x.SignIn.WithPasskey(x.ctx, x.request, answer))
 }
 
 type totpPage struct {
@@ -106,7 +106,7 @@ func (p totpPage) Key() string {
 }
 
 func showTOTP(x *exchange) error {
-	enrolment, err := x.Service.BeginTOTP(x.ctx, x.principal)
+	enrolment, err := x.SelfService.BeginTOTP(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
@@ -119,7 +119,7 @@ func showTOTP(x *exchange) error {
 }
 
 func confirmTOTP(x *exchange, answer auth.SecondFactorForm) error {
-	return x.factorAdded(x.Service.ConfirmTOTP(x.ctx, x.request, x.principal, answer.Code))
+	return x.factorAdded(x.SelfService.ConfirmTOTP(x.ctx, x.request, x.principal, answer.Code))
 }
 
 type passkeyForm struct {
@@ -129,11 +129,11 @@ type passkeyForm struct {
 
 func addPasskey(x *exchange, form passkeyForm) error {
 	name := cmp.Or(strings.TrimSpace(form.Name), helpers{x}.Device(x.request.UserAgent))
-	return x.factorAdded(x.Service.AddPasskey(x.ctx, x.request, x.principal, name, form.Credential))
+	return x.factorAdded(x.SelfService.AddPasskey(x.ctx, x.request, x.principal, name, form.Credential))
 }
 
 func renewRecoveryCodes(x *exchange) error {
-	return x.factorAdded(x.Service.RenewRecoveryCodes(x.ctx, x.request, x.principal))
+	return x.factorAdded(x.SelfService.RenewRecoveryCodes(x.ctx, x.request, x.principal))
 }
 
 type recoveryPage struct {
@@ -162,13 +162,13 @@ func (x *exchange) factorAdded(codes []string, err error) error {
 }
 
 func removeTOTP(x *exchange) error {
-	return x.done(x.Service.RemoveTOTP(x.ctx, x.request, x.principal), x.notice("/account", "factorsChanged"))
+	return x.done(x.SelfService.RemoveTOTP(x.ctx, x.request, x.principal), x.notice("/account", "factorsChanged"))
 }
 
 func renamePasskey(x *exchange, form nameForm) error {
-	return x.done(x.Service.RenamePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id"), form.Name), x.notice("/account", "saved"))
+	return x.done(x.SelfService.RenamePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id"), form.Name), x.notice("/account", "saved"))
 }
 
 func removePasskey(x *exchange) error {
-	return x.done(x.Service.RemovePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "factorsChanged"))
+	return x.done(x.SelfService.RemovePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "factorsChanged"))
 }

@@ -17,7 +17,7 @@ func handoff(x *exchange) error {
 	if x.scope == site.MainScope {
 		return signedIn(with(offerHandoff))(x)
 	}
-	outcome, err := x.Service.AcceptHandoff(x.ctx, x.request, x.scope, x.typed.Get("code"))
+	outcome, err := x.SignIn.AcceptHandoff(x.ctx, x.request, x.scope, x.typed.Get("code"))
 	if errors.Is(err, errcode.FlowExpired) || errors.Is(err, errcode.Unauthenticated) {
 		// Starting again unasked would loop for ever in a browser that refuses cookies.
 		x.showProblem(errcode.FlowExpired, problemPage{Code: errcode.FlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
@@ -31,7 +31,7 @@ func handoff(x *exchange) error {
 }
 
 func offerHandoff(x *exchange, request auth.HandoffRequest) error {
-	target, err := x.Service.OfferHandoff(x.ctx, x.principal, request)
+	target, err := x.SignIn.OfferHandoff(x.ctx, x.principal, request)
 	if err != nil {
 		return err
 	}

@@ -85,12 +85,12 @@ func (h helpers) ReturnTo() string { return h.x.returnTo() }
 func (h helpers) Refused(code errcode.Code) bool { return errors.Is(h.x.problem, code) }
 
 func (h helpers) Passwords() bool          { return h.x.config.Passwords }
-func (h helpers) Passkeys() bool           { return h.x.Service.HasPasskeys() }
-func (h helpers) Mail() bool               { return h.x.Service.HasMail() }
+func (h helpers) Passkeys() bool           { return h.x.SignIn.HasPasskeys() }
+func (h helpers) Mail() bool               { return h.x.SignIn.HasMail() }
 func (h helpers) Orgs() bool               { return h.x.config.Organizations.On() }
 func (h helpers) OrgRequired() bool        { return h.x.config.Organizations == auth.OrgsRequired }
-func (h helpers) CanRegister() bool        { return h.x.Service.CanRegister() == nil }
-func (h helpers) CanReset() bool           { return h.x.Service.CanMailPasswordLinks() == nil }
+func (h helpers) CanRegister() bool        { return h.x.SignIn.CanRegister() == nil }
+func (h helpers) CanReset() bool           { return h.x.SignIn.CanMailPasswordLinks() == nil }
 func (h helpers) MinPasswordLength() int   { return h.x.config.MinPasswordLength }
 func (h helpers) LastUsed(m string) bool   { return h.x.request.LastMethod() == m }
 func (h helpers) Date(at time.Time) string { return at.UTC().Format(h.T("format.date")) }

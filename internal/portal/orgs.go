@@ -21,7 +21,7 @@ type orgsPage struct {
 }
 
 func showOrgs(x *exchange) error {
-	orgs, err := x.Service.ListOrgs(x.ctx, x.principal)
+	orgs, err := x.Orgs.ListOrgs(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
@@ -29,7 +29,7 @@ func showOrgs(x *exchange) error {
 }
 
 func createOrg(x *exchange, form nameForm) error {
-	org, err := x.Service.CreateOrg(x.ctx, x.request, x.principal, form.Name)
+	org, err := x.Orgs.CreateOrg(x.ctx, x.request, x.principal, form.Name)
 	if err == nil && x.wantsJSON {
 		return writeJSON(x, http.StatusCreated, auth.OrgSummary{ID: org.ID, Name: org.Name, Role: account.OrgOwner})
 	}
@@ -41,7 +41,7 @@ func switchOrg(x *exchange, form returning) error {
 	if form.ReturnTo != "" {
 		next = x.returnTo()
 	}
-	return x.done(x.Service.SwitchOrg(x.ctx, x.principal, x.org()), next)
+	return x.done(x.Orgs.SwitchOrg(x.ctx, x.principal, x.org()), next)
 }
 
 type orgPage struct {
@@ -54,7 +54,7 @@ type orgPage struct {
 }
 
 func showOrg(x *exchange) error {
-	roster, err := x.Service.ShowOrg(x.ctx, x.principal, x.org())
+	roster, err := x.Orgs.ShowOrg(x.ctx, x.principal, x.org())
 	if err != nil {
 		return err
 	}
@@ -63,11 +63,11 @@ func showOrg(x *exchange) error {
 }
 
 func renameOrg(x *exchange, form nameForm) error {
-	return x.done(x.Service.RenameOrg(x.ctx, x.request, x.principal, x.org(), form.Name), x.orgNotice(x.org(), "saved"))
+	return x.done(x.Orgs.RenameOrg(x.ctx, x.request, x.principal, x.org(), form.Name), x.orgNotice(x.org(), "saved"))
 }
 
 func deleteOrg(x *exchange) error {
-	return x.done(x.Service.DeleteOrg(x.ctx, x.request, x.principal, x.org()), x.notice("/orgs", "orgDeleted"))
+	return x.done(x.Orgs.DeleteOrg(x.ctx, x.request, x.principal, x.org()), x.notice("/orgs", "orgDeleted"))
 }
 
 type memberForm struct {
@@ -76,16 +76,16 @@ type memberForm struct {
 }
 
 func inviteMember(x *exchange, form memberForm) error {
-	return x.done(x.Service.InviteMember(x.ctx, x.request, x.principal, x.org(), form.Email, form.Role), x.orgNotice(x.org(), "invited"))
+	return x.done(x.Orgs.InviteMember(x.ctx, x.request, x.principal, x.org(), form.Email, form.Role), x.orgNotice(x.org(), "invited"))
 }
 
 func revokeInvitation(x *exchange) error {
-	return x.done(x.Service.RevokeInvitation(x.ctx, x.request, x.principal, x.org(), x.r.PathValue("id")), x.orgNotice(x.org(), "invitationRevoked"))
+	return x.done(x.Orgs.RevokeInvitation(x.ctx, x.request, x.principal, x.org(), x.r.PathValue("id")), x.orgNotice(x.org(), "invitationRevoked"))
 }
 
 func setMemberRole(x *exchange, form memberForm) error {
 	member := account.UserID(x.r.PathValue("user"))
-	return x.done(x.Service.SetMemberRole(x.ctx, x.request, x.principal, x.org(), member, form.Role), x.orgNotice(x.org(), "saved"))
+	return x.done(x.Orgs.SetMemberRole(x.ctx, x.request, x.principal, x.org(), member, form.Role), x.orgNotice(x.org(), "saved"))
 }
 
 func removeMember(x *exchange) error {
@@ -93,5 +93,5 @@ func removeMember(x *exchange) error {
 	if member == x.principal.ID {
 		next = x.notice("/orgs", "orgLeft")
 	}
-	return x.done(x.Service.RemoveMember(x.ctx, x.request, x.principal, x.org(), member), next)
+	return x.done(x.Orgs.RemoveMember(x.ctx, x.request, x.principal, x.org(), member), next)
 }

@@ -26,7 +26,7 @@ func TestSignedOutPagesRender(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana, other := s.visitor(), s.visitor()
-	expectPage(t, ana.Navigate(sure(s.Service.FirstAdminLink(t.Context()))), http.StatusOK, "Create the first admin")
+	expectPage(t, ana.Navigate(sure(s.operator.FirstAdminLink(t.Context()))), http.StatusOK, "Create the first admin")
 	for route, title := range map[string]string{
 		"/login": "Sign in", "/register": "Create your account", "/forgot-password": "Reset your password", "/resend-verification": "Get a new link",
 	} {

@@ -29,7 +29,12 @@ type Server interface {
 
 // Dependencies is what a portal works with.
 type Dependencies struct {
-	Service      *auth.Service
+	// There is no auth.Admin here: a handler gets one only from asAdmin.
+	Authenticator *auth.Authenticator
+	SignIn        *auth.SignIn
+	SelfService   *auth.SelfService
+	Orgs          *auth.Orgs
+
 	Server       Server
 	Translations *text.Translations
 	Theme        *Theme
@@ -50,7 +55,7 @@ type Portal struct {
 
 // New returns a portal with its routes in place.
 func New(deps Dependencies) (*Portal, error) {
-	config := deps.Service.Config()
+	config := deps.SignIn.Config()
 	p := &Portal{
 		Dependencies: deps, config: config, site: config.Site, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(),
 		policy: contentPolicy(config), callbacks: map[string]http.Handler{},

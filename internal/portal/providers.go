@@ -21,7 +21,7 @@ func (x *exchange) redirectToProvider(name string, form auth.ProviderStart) (str
 		return "", errcode.ProviderOff
 	}
 	x.markBrowser()
-	address, err := x.Service.StartProvider(x.ctx, x.request, name, form)
+	address, err := x.SignIn.StartProvider(x.ctx, x.request, name, form)
 	x.reportProviderFault(err)
 	return address, err
 }
@@ -81,7 +81,7 @@ func providerCallback(name string) handler {
 			return err
 		}
 		x.wantsJSON = false // only browsers come back from a provider
-		outcome, err := x.Service.FinishProvider(x.ctx, x.request, x.principal, name, x.typed)
+		outcome, err := x.SignIn.FinishProvider(x.ctx, x.request, x.principal, name, x.typed)
 		x.reportProviderFault(err)
 		switch {
 		case err != nil && outcome.Next == auth.Connected:
@@ -116,7 +116,7 @@ func showLink(x *exchange) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	held, err := x.Service.InspectPendingLink(x.ctx, x.request, x.principal)
+	held, err := x.SignIn.InspectPendingLink(x.ctx, x.request, x.principal)
 	if err != nil {
 		return err
 	}
@@ -133,11 +133,11 @@ func confirmLink(x *exchange, form auth.PasswordForm) error {
 	if err := x.identify(); err != nil {
 		return err
 	}
-	return x.clearPendingSignIn(x.Service.ConfirmLink(x.ctx, x.request, x.principal, form.Password))
+	return x.clearPendingSignIn(x.SignIn.ConfirmLink(x.ctx, x.request, x.principal, form.Password))
 }
 
 func showComplete(x *exchange) error {
-	held, err := x.Service.InspectPendingSignup(x.ctx, x.request)
+	held, err := x.SignIn.InspectPendingSignup(x.ctx, x.request)
 	if err != nil {
 		return err
 	}
@@ -145,7 +145,7 @@ func showComplete(x *exchange) error {
 }
 
 func complete(x *exchange, details auth.SignupDetails) error {
-	return x.clearPendingSignIn(x.Service.CompleteSignup(x.ctx, x.request, details))
+	return x.clearPendingSignIn(x.SignIn.CompleteSignup(x.ctx, x.request, details))
 }
 
 func (x *exchange) clearPendingSignIn(outcome auth.Outcome, err error) error {

@@ -27,11 +27,11 @@ func showLogin(x *exchange) error {
 		return x.redirect(x.returnTo())
 	case x.scope != site.MainScope:
 		x.markBrowser()
-		return x.redirect(x.Service.RequestHandoff(x.request, x.absolute(x.returnTo())))
+		return x.redirect(x.SignIn.RequestHandoff(x.request, x.absolute(x.returnTo())))
 	case !x.onPagesHost():
 		return x.redirect(x.site.URL("/login", "rd", x.absolute(x.returnTo())))
 	}
-	page := loginPage{Password: x.config.Passwords, Passkey: x.Service.HasPasskeys(), Providers: x.providerButtons(x.returnTo(), "")}
+	page := loginPage{Password: x.config.Passwords, Passkey: x.SignIn.HasPasskeys(), Providers: x.providerButtons(x.returnTo(), "")}
 	if x.principal != nil && x.typed.Get("reauth") != "" {
 		page.Again = x.principal.Email
 	}
@@ -43,7 +43,7 @@ func showLogin(x *exchange) error {
 }
 
 func login(x *exchange, form auth.PasswordForm) error {
-	return x.proceed(x.Service.WithPassword(x.ctx, x.request, form))
+	return x.proceed(x.SignIn.WithPassword(x.ctx, x.request, form))
 }
 
 type logoutPage struct {
@@ -76,7 +76,7 @@ type logoutForm struct {
 func logout(x *exchange, form logoutForm) error {
 	err := x.identify()
 	if err == nil && x.principal != nil {
-		err = x.Service.SignOut(x.ctx, x.request, x.principal)
+		err = x.SelfService.SignOut(x.ctx, x.request, x.principal)
 	}
 	if form.Direct != "" {
 		return x.signedOut(err, x.returnTo())
@@ -85,7 +85,7 @@ func logout(x *exchange, form logoutForm) error {
 }
 
 func logoutAll(x *exchange) error {
-	return x.signedOut(x.Service.SignOutEverywhere(x.ctx, x.request, x.principal), x.afterSignOut())
+	return x.signedOut(x.SelfService.SignOutEverywhere(x.ctx, x.request, x.principal), x.afterSignOut())
 }
 
 func (x *exchange) signedOut(err error, target string) error {
@@ -106,7 +106,7 @@ func (x *exchange) afterSignOut() string {
 }
 
 func me(x *exchange) error {
-	user, err := x.Service.Me(x.ctx, x.principal)
+	user, err := x.SelfService.Me(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}

@@ -21,7 +21,7 @@ type emailLinkPage struct {
 }
 
 func showSetup(x *exchange) error {
-	if err := x.Service.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
+	if err := x.SignIn.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
 		return errSetupOver
 	} else if err != nil {
 		return err
@@ -30,7 +30,7 @@ func showSetup(x *exchange) error {
 }
 
 func setup(x *exchange, form auth.FirstAdmin) error {
-	return x.proceed(x.Service.CreateFirstAdmin(x.ctx, x.request, form))
+	return x.proceed(x.SignIn.CreateFirstAdmin(x.ctx, x.request, form))
 }
 
 type registerPage struct {
@@ -42,7 +42,7 @@ func showRegister(x *exchange) error {
 		x.typed.Set("token", invite)
 		return showInvitation(x)
 	}
-	if err := x.Service.CanRegister(); err != nil {
+	if err := x.SignIn.CanRegister(); err != nil {
 		return err
 	}
 	if x.isRead() {
@@ -53,12 +53,12 @@ func showRegister(x *exchange) error {
 
 func register(x *exchange, form auth.Registration) error {
 	x.markBrowser()
-	outcome, err := x.Service.Register(x.ctx, x.request, form)
+	outcome, err := x.SignIn.Register(x.ctx, x.request, form)
 	return x.proceedWith(http.StatusAccepted, outcome, err)
 }
 
 func showVerify(x *exchange) error {
-	email, needsPassword, err := x.Service.InspectVerification(x.ctx, x.request, x.typed.Get("token"))
+	email, needsPassword, err := x.SignIn.InspectVerification(x.ctx, x.request, x.typed.Get("token"))
 	if err != nil {
 		return x.orOfferNewLink(err, "/resend-verification")
 	}
@@ -66,25 +66,25 @@ func showVerify(x *exchange) error {
 }
 
 func verify(x *exchange, form auth.Verification) error {
-	return x.proceed(x.Service.VerifyEmail(x.ctx, x.request, form))
+	return x.proceed(x.SignIn.VerifyEmail(x.ctx, x.request, form))
 }
 
 func showResend(x *exchange) error { return showEmailForm(x, "resend") }
 func showForgot(x *exchange) error { return showEmailForm(x, "forgot") }
 
 func showEmailForm(x *exchange, page string) error {
-	if err := x.Service.CanMailPasswordLinks(); err != nil {
+	if err := x.SignIn.CanMailPasswordLinks(); err != nil {
 		return err
 	}
 	return show(x, page, emailLinkPage{})
 }
 
 func resend(x *exchange, form auth.EmailForm) error {
-	return x.checkInbox(x.Service.ResendVerification(x.ctx, x.request, form), "resend")
+	return x.checkInbox(x.SignIn.ResendVerification(x.ctx, x.request, form), "resend")
 }
 
 func forgot(x *exchange, form auth.EmailForm) error {
-	err := x.Service.RequestReset(x.ctx, x.request, form)
+	err := x.SignIn.RequestReset(x.ctx, x.request, form)
 	if x.wantsJSON && errors.Is(err, errcode.InvalidEmail) {
 		err = nil // the API promises one answer for every address; only the page points out a slip
 	}
@@ -92,7 +92,7 @@ func forgot(x *exchange, form auth.EmailForm) error {
 }
 
 func showReset(x *exchange) error {
-	email, err := x.Service.InspectReset(x.ctx, x.typed.Get("token"))
+	email, err := x.SignIn.InspectReset(x.ctx, x.typed.Get("token"))
 	if err != nil {
 		return x.orOfferNewLink(err, "/forgot-password")
 	}
@@ -100,7 +100,7 @@ func showReset(x *exchange) error {
 }
 
 func reset(x *exchange, form auth.ResetForm) error {
-	return x.proceed(x.Service.ResetPassword(x.ctx, x.request, form))
+	return x.proceed(x.SignIn.ResetPassword(x.ctx, x.request, form))
 }
 
 type invitationPage struct {
@@ -119,7 +119,7 @@ func showInvitation(x *exchange) (err error) {
 	}
 	token := x.typed.Get("token")
 	page := invitationPage{Providers: x.providerButtons(x.returnTo(), token), Here: x.site.Path("/invitation", "token", token)}
-	if page.Invitation, page.HasAccount, err = x.Service.InspectInvitation(x.ctx, token); err != nil {
+	if page.Invitation, page.HasAccount, err = x.SignIn.InspectInvitation(x.ctx, token); err != nil {
 		return err
 	}
 	if x.principal != nil {
@@ -129,5 +129,5 @@ func showInvitation(x *exchange) (err error) {
 }
 
 func acceptInvitation(x *exchange, form tokenForm) error {
-	return x.done(x.Service.AcceptInvitation(x.ctx, x.request, x.principal, form.Token), x.returnTo())
+	return x.done(x.Orgs.AcceptInvitation(x.ctx, x.request, x.principal, form.Token), x.returnTo())
 }

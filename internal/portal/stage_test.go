@@ -32,10 +32,11 @@ const stagePassword = "plum trombone 41 skylight"
 // A stage is a portal on real stores, with a clock that a test can move.
 type stage struct {
 	*Portal
-	t      *testing.T
-	box    *harness.Mailbox
-	outbox *mail.Outbox
-	ahead  atomic.Int64
+	operator *auth.Admin
+	t        *testing.T
+	box      *harness.Mailbox
+	outbox   *mail.Outbox
+	ahead    atomic.Int64
 	// unlogged counts the requests kept out of the access log.
 	unlogged atomic.Int64
 }
@@ -70,7 +71,7 @@ func newStage(t *testing.T) *stage {
 		Store: accounts, Composer: sure(mail.NewComposer("Acme", "noreply@example.com", translations)),
 		Sender: sure(mail.NewSMTP(s.box.SMTP.URL())), Keys: keys, Logger: logger, Now: s.now,
 	}
-	service := sure(auth.New(auth.Config{
+	services := sure(auth.New(auth.Config{
 		Site: &site.Site{Name: "Acme", Origin: origin, Prefix: "/auth"}, Signup: auth.SignupPolicy{Mode: auth.SignupOpen},
 		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 30 * 24 * time.Hour, Organizations: auth.OrgsOptional,
 	}, auth.Dependencies{
@@ -78,7 +79,11 @@ func newStage(t *testing.T) *stage {
 		Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 2), Outbox: s.outbox,
 		Audit: audit.Log{Logger: logger}, Logger: logger, Now: s.now,
 	}))
-	s.Portal = sure(New(Dependencies{Service: service, Server: s, Translations: translations, Theme: sure(LoadTheme()), Logger: logger}))
+	s.operator = services.AsOperator()
+	s.Portal = sure(New(Dependencies{
+		Authenticator: services.Authenticator, SignIn: services.SignIn, SelfService: services.SelfService, Orgs: services.Orgs,
+		Server: s, Translations: translations, Theme: sure(LoadTheme()), Logger: logger,
+	}))
 	server.Config.Handler = s.Portal
 	server.Start()
 	return s
@@ -89,7 +94,7 @@ func (s *stage) visitor() *harness.Client { return harness.NewClient(s.t, s.site
 // member adds a user, and returns a browser in which they are signed in.
 func (s *stage) member(email string) *harness.Client {
 	s.t.Helper()
-	if _, _, err := s.Service.AddUser(s.t.Context(), auth.RequestInfo{}, auth.NewUser{Email: email, Password: new(stagePassword)}); err != nil {
+	if _, _, err := s.operator.AddUser(s.t.Context(), auth.NewUser{Email: email, Password: new(stagePassword)}); err != nil {
 		s.t.Fatal(err)
 	}
 	visitor := s.visitor()

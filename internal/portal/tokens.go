@@ -38,7 +38,7 @@ type tokensPage struct {
 }
 
 func showTokens(x *exchange) error {
-	tokens, err := x.Service.APITokens(x.ctx, x.principal)
+	tokens, err := x.SelfService.APITokens(x.ctx, x.principal)
 	if err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (d *digits) UnmarshalJSON(data []byte) error {
 }
 
 func createToken(x *exchange, form apiTokenForm) error {
-	record, token, err := x.Service.CreateAPIToken(x.ctx, x.request, x.principal, auth.NewAPIToken{Name: form.Name, Host: form.Host, Days: string(form.Days)})
+	record, token, err := x.SelfService.CreateAPIToken(x.ctx, x.request, x.principal, auth.NewAPIToken{Name: form.Name, Host: form.Host, Days: string(form.Days)})
 	if err != nil {
 		return err
 	}
@@ -80,11 +80,11 @@ func createToken(x *exchange, form apiTokenForm) error {
 }
 
 func revokeToken(x *exchange) error {
-	return x.done(x.Service.RevokeAPIToken(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account/tokens", "tokenRevoked"))
+	return x.done(x.SelfService.RevokeAPIToken(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account/tokens", "tokenRevoked"))
 }
 
 func publicKeys(x *exchange) error {
-	keys, err := x.Service.PublicKeys(x.ctx)
+	keys, err := x.Authenticator.PublicKeys(x.ctx)
 	if err != nil {
 		return err
 	}

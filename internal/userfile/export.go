@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // An exported user has the columns that Open recognises unasked.
@@ -55,7 +55,7 @@ func NewWriter(to io.Writer, format string) (*Writer, error) {
 }
 
 // Write adds a user.
-func (w *Writer) Write(row auth.ImportRow) error {
+func (w *Writer) Write(row maintenance.ImportRow) error {
 	user := exported{
 		ID: row.ID, Email: row.Email, Name: row.Name, Picture: row.Picture, State: row.State, CreatedAt: row.CreatedAt,
 		Hash: row.PasswordHash, Roles: row.Roles, Identities: row.Identities, Attributes: row.Attributes,

@@ -10,14 +10,14 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // runsInASpreadsheet also covers one that splits cells at another delimiter than the comma.
 var runsInASpreadsheet = regexp.MustCompile(`(^|[;\t\r\n])[" ]*[=+\-@]`)
 
 // checkRoundTrip wants a user to come back from each format as they went in, and no cell to be a formula.
-func checkRoundTrip(t *testing.T, row auth.ImportRow) {
+func checkRoundTrip(t *testing.T, row maintenance.ImportRow) {
 	t.Helper()
 	at := time.Date(2024, time.March, 14, 9, 30, 0, 0, time.UTC)
 	// These are what a store adds to a row.
@@ -57,7 +57,7 @@ func TestExportsComeBackAsTheyWereAndHoldNoFormula(t *testing.T) {
 	for _, text := range []string{
 		"=1+1", "+1", "-1", "@SUM(A1)", `="5"`, "a;=1+1", "a\t =1", "a\n-1", "'=1", "''=1", "'plain", "NULL", "'NULL", `\N`, `say "hi", twice`, "a;'=1", "Zoë 山田",
 	} {
-		checkRoundTrip(t, auth.ImportRow{
+		checkRoundTrip(t, maintenance.ImportRow{
 			ID: "-7", Email: "+a@example.com", Name: text, PasswordHash: argonHash, Roles: []string{"admin", "editor"}, State: account.Disabled, Verified: new(false),
 			Attributes: map[string]string{"note": " " + text, "a.b": "NULL"}, Identities: []account.IdentityKey{{Provider: "corp", Subject: text[:1] + "1.08E+20"}, {Provider: "email", Subject: "1.0"}},
 		})

@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
 // Options holds what a file cannot say about itself. The zero value suits most.
@@ -55,7 +55,7 @@ type ColumnUse struct {
 
 // A Row is one user, or their links, or a Problem that rejects the row.
 type Row struct {
-	auth.ImportRow
+	maintenance.ImportRow
 	Line    int
 	Problem error
 	Notes   []string

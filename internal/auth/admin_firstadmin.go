@@ -1,0 +1,50 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+)
+
+// ErrSiteInUse means that no user has the admin role, and that it is too late for a first-admin link.
+var ErrSiteInUse = errors.New("somebody has signed in, so there is no first-admin link")
+
+// FirstAdminLink returns a link that creates the first admin, or nothing if there is one.
+// Once somebody has signed in, it voids the earlier links and returns ErrSiteInUse:
+// admins may come from a provider's groups, and whoever reads the log must not join them.
+func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) {
+	var hasAdmin, inUse bool
+	// This can read every user, so it holds up no writer.
+	err = a.core.Accounts.View(ctx, func(tx account.Tx) (err error) {
+		if hasAdmin, err = adminExists(tx); hasAdmin || err != nil {
+			return err
+		}
+		inUse, err = anyoneMayHaveSignedIn(tx)
+		return err
+	})
+	if hasAdmin || err != nil {
+		return "", err
+	}
+	err = a.Update(ctx, func(tx *Transaction) error {
+		if exists, err := adminExists(tx.Store); exists || err != nil {
+			return err
+		}
+		recorded, err := isSignInRecorded(tx.Store) // another node may have been quicker
+		if err != nil {
+			return err
+		}
+		if inUse = inUse || recorded; !inUse {
+			address, err = tx.issueEmailToken(account.EmailToken{Purpose: account.FirstAdmin}, firstAdminLifetime)
+			return err
+		}
+		if err := recordSignIn(tx.Store); err != nil {
+			return err
+		}
+		return tx.DeleteFirstAdminTokens()
+	})
+	if err == nil && inUse {
+		return "", ErrSiteInUse
+	}
+	return address, err
+}

@@ -1,0 +1,86 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+)
+
+// NewInvitation describes an invitation by the operator.
+type NewInvitation struct {
+	Email string `json:"email"`
+	// Org is an organisation's id, or empty for the site alone.
+	Org account.OrgID `json:"org,omitempty"`
+	// Roles holds one role in Org if that is set, and otherwise site-wide roles.
+	Roles []string `json:"roles,omitempty"`
+}
+
+// Invite makes an invitation for the operator. It mails the link, or returns it if there is no mail.
+func (a *Admin) Invite(ctx context.Context, form NewInvitation) (link string, err error) {
+	email, err := parseEmail(form.Email)
+	if err != nil {
+		return "", err
+	}
+	invite, err := a.parseInvite(form)
+	if err != nil {
+		return "", err
+	}
+	err = a.Update(ctx, func(tx *Transaction) error {
+		owner, err := account.Optional(tx.Store.UserByEmail(email))
+		switch {
+		case err != nil:
+			return err
+		case owner == nil && !a.core.config.Signup.allowsInvited(account.EmailToken{Email: email, Invite: &invite}):
+			return errcode.SignupClosed
+		case owner != nil && invite.Org == "" && len(invite.Roles) == 0:
+			return errcode.EmailTaken
+		}
+		link, err = tx.invite(email, invite)
+		return err
+	})
+	if a.core.hasMail() {
+		return "", err
+	}
+	return link, err
+}
+
+func (a *Admin) parseInvite(form NewInvitation) (invite account.Invite, err error) {
+	switch {
+	case form.Org == "":
+		invite.Roles, err = ParseRoles(form.Roles)
+		return invite, err
+	case !a.core.config.Organizations.On():
+		return invite, errcode.OrgsOff
+	}
+	return account.Invite{Org: form.Org, OrgRole: cmp.Or(account.OrgRole(strings.Join(form.Roles, ",")), account.OrgMember)}, nil
+}
+
+// A SiteInvitation is an invitation to no organisation, with the roles that it gives.
+type SiteInvitation struct {
+	Invitation
+	Roles []string `json:"roles"`
+}
+
+// SiteInvitations lists the open ones.
+func (a *Admin) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
+	return account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]SiteInvitation, error) {
+		open, err := a.core.openInvitations(tx, "")
+		described := make([]SiteInvitation, len(open))
+		for i, invitation := range open {
+			link, err := tx.EmailToken(invitation.ID)
+			if err != nil {
+				return nil, err
+			}
+			described[i] = SiteInvitation{invitation, append([]string{}, link.Invite.Roles...)}
+		}
+		return described, err
+	})
+}
+
+// RevokeInvitation voids an invitation to an organisation, or with no id one to the site alone.
+func (a *Admin) RevokeInvitation(ctx context.Context, id account.OrgID, invitation string) error {
+	return a.Update(ctx, func(tx *Transaction) error { return tx.revokeInvitation(id, invitation, account.OrgOwner) })
+}

@@ -1,0 +1,52 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+)
+
+// EachUser walks the users whose address starts with prefix, a page at a time. An error is the last thing that it yields.
+func (a *Admin) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
+	return func(yield func(account.User, error) bool) {
+		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
+			users, err := account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]account.User, error) { return tx.Users(page) })
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				yield(account.User{}, err)
+				return
+			}
+			for _, user := range users {
+				if page.After = user.Email; !yield(user, nil) {
+					return
+				}
+			}
+			if len(users) < page.Limit {
+				return
+			}
+		}
+	}
+}
+
+// SearchUsers returns up to limit users whose address starts with what was typed.
+// The first page begins with the user whose id it is, if any. It reads no other user.
+func (a *Admin) SearchUsers(ctx context.Context, typed string, after account.Email, limit int) ([]account.User, error) {
+	typed = strings.TrimSpace(typed)
+	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: pageSize(limit)}
+	return account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]account.User, error) {
+		found, err := tx.Users(page)
+		if err != nil || typed == "" || after != "" {
+			return found, err
+		}
+		// An imported id such as 42 may also be how some addresses begin.
+		exact, err := findUser(tx, typed)
+		if errors.Is(err, errcode.NotFound) || strings.HasPrefix(string(exact.Email), page.Prefix) {
+			return found, nil
+		}
+		return append([]account.User{exact}, found...), err
+	})
+}

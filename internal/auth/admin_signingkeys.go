@@ -1,0 +1,34 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/assertion"
+	"github.com/gatehouse/gatehouse/internal/audit"
+)
+
+// RotateSigningKey puts the next key in use, and returns its id. After a leak,
+// discard withdraws all earlier keys at once, with no overlap.
+func (a *Admin) RotateSigningKey(ctx context.Context, discard bool) (keyID string, err error) {
+	var keys assertion.Keys
+	err = a.Update(ctx, func(tx *Transaction) (err error) {
+		switch keys, err = ReadSigningKeys(tx.Store, a.core.Keys); {
+		case discard, errors.Is(err, account.ErrNotFound):
+			keys, err = assertion.NewKeys()
+		case err == nil:
+			keys, err = keys.Rotated(tx.Now)
+		}
+		if err != nil {
+			return err
+		}
+		tx.Record(audit.Event{Kind: audit.SigningKeyRotated})
+		return a.core.writeSigningKeys(tx.Store, keys)
+	})
+	if err != nil {
+		return "", err
+	}
+	a.core.signer.Store(&cachedSigner{keys: keys, refreshAt: a.core.Now().Add(signerRefresh)})
+	return keys.Current.KeyID, nil
+}

@@ -1,0 +1,160 @@
+package auth
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// An Authenticator finds out who sent a request. It is on the path of every request, and so answers from a cache.
+type Authenticator struct {
+	core       *core
+	principals *session.Cache[Principal]
+	packer     packer
+	// assertions returns the cache of signed assertions, which is made on first use.
+	assertions func() *session.Cache[string]
+}
+
+func newAuthenticator(core *core) *Authenticator {
+	return &Authenticator{
+		core:       core,
+		principals: session.NewCache[Principal](core.Revocations, core.Leases...),
+		assertions: sync.OnceValue(func() *session.Cache[string] { return session.NewCache[string](core.Revocations) }),
+	}
+}
+
+// AuthenticateSession returns the caller whose session opens that scope, or
+// errcode.Unauthenticated. It takes no API token: those cannot manage an account.
+func (a *Authenticator) AuthenticateSession(ctx context.Context, token string, scope site.Scope) (*Principal, error) {
+	if len(token) != sessionTokenLength {
+		return nil, errcode.Unauthenticated
+	}
+	return a.Authenticate(ctx, Credential{Token: token, Scope: scope})
+}
+
+// Authenticate returns the caller whose session or API token opens a host, or errcode.Unauthenticated.
+func (a *Authenticator) Authenticate(ctx context.Context, credential Credential) (*Principal, error) {
+	if len(credential.Token) != sessionTokenLength && len(credential.Token) != apiTokenLength {
+		return nil, errcode.Unauthenticated
+	}
+	id, now := secret.Hash(credential.Token), a.core.Now()
+	if principal := a.principals.Get(id, now); principal != nil {
+		a.core.CacheCounts.Hits.Add(1)
+		return principal.checkScope(credential)
+	}
+	a.core.CacheCounts.Misses.Add(1)
+	mark := a.core.Revocations.Mark()
+	principal, err := a.loadPrincipal(ctx, credential.Token, now)
+	if err == nil {
+		err = a.touch(ctx, principal, now)
+	}
+	if err != nil {
+		return nil, missingAs(errcode.Unauthenticated, err)
+	}
+	a.cachePrincipal(id, principal, mark, now, earliest(a.cacheExpiry(principal, now), principal.session.LastSeen.Add(a.core.config.touchInterval())))
+	return principal.checkScope(credential)
+}
+
+// Recheck is Pass for a request that is already under way. It is no use of the
+// session: an open stream must not keep an idle one alive.
+func (a *Authenticator) Recheck(ctx context.Context, credential Credential) (*Principal, error) {
+	id, now := secret.Hash(credential.Token), a.core.Now()
+	// Pass must not find what is kept here, or it would skip a touch that is due.
+	untouched := id
+	untouched[len(id)-1] ^= 1
+	for _, key := range []secret.Digest{id, untouched} {
+		if principal := a.principals.Get(key, now); principal != nil {
+			return principal.checkScope(credential)
+		}
+	}
+	mark := a.core.Revocations.Mark()
+	principal, err := a.loadPrincipal(ctx, credential.Token, now)
+	if err != nil {
+		return nil, missingAs(errcode.Unauthenticated, err)
+	}
+	a.cachePrincipal(untouched, principal, mark, now, a.cacheExpiry(principal, now))
+	return principal.checkScope(credential)
+}
+
+func (a *Authenticator) cachePrincipal(key secret.Digest, principal *Principal, readAt session.Mark, now, until time.Time) {
+	bytes := a.packer.pack(principal)
+	a.principals.Put(key, *principal, now, session.Validity{User: principal.ID, ReadAt: readAt, Until: until, Bytes: bytes})
+}
+
+func (a *Authenticator) cacheExpiry(principal *Principal, now time.Time) time.Time {
+	end := principal.session.ExpiresAt
+	if !principal.usesAPIToken() {
+		end = a.core.config.sessionExpiry(principal.session)
+	}
+	return earliest(end, now.Add(maxTouchInterval))
+}
+
+func (a *Authenticator) loadPrincipal(ctx context.Context, token string, now time.Time) (*Principal, error) {
+	if len(token) == apiTokenLength {
+		return a.loadAPIToken(ctx, secret.Hash(token), now)
+	}
+	return a.loadSession(ctx, secret.Hash(token), now)
+}
+
+func (a *Authenticator) loadSession(ctx context.Context, id secret.Digest, now time.Time) (*Principal, error) {
+	current, err := a.core.Sessions.Get(ctx, id)
+	scope := current.Scope
+	if err == nil && !current.Parent.IsZero() {
+		current, err = a.core.Sessions.Get(ctx, current.Parent)
+	}
+	if err != nil {
+		return nil, err
+	}
+	user, err := a.core.readUser(ctx, current.User)
+	if err != nil {
+		return nil, err
+	}
+	if !a.core.config.isSessionValid(current, &user, now) {
+		return nil, errcode.Unauthenticated
+	}
+	principal := a.core.newPrincipal(&user, current)
+	principal.scope = scope
+	return principal, nil
+}
+
+func (a *Authenticator) loadAPIToken(ctx context.Context, digest secret.Digest, now time.Time) (*Principal, error) {
+	user, err := account.Read(ctx, a.core.Accounts, func(tx account.Tx) (account.User, error) { return tx.UserByAPIToken(digest) })
+	if err != nil {
+		return nil, err
+	}
+	token := user.APIToken(digest)
+	if token == nil || !isAPITokenValid(token, &user, now) {
+		return nil, errcode.Unauthenticated
+	}
+	principal := a.core.newPrincipal(&user, session.Session{
+		ID: digest, User: user.ID, Method: account.TokenMethod, SecondFactor: token.SecondFactor, Org: token.Org,
+		LastSeen: token.LastUsed, ExpiresAt: token.ExpiresAt,
+	})
+	principal.onlyHost = token.Host
+	// A script whose owner has left its organisation must not start acting in another.
+	if principal.Org.Org != token.Org {
+		principal.setOrg(account.Membership{})
+	}
+	return principal, nil
+}
+
+// Ready returns an error unless both stores respond.
+func (a *Authenticator) Ready(ctx context.Context) error {
+	if _, err := account.Read(ctx, a.core.Accounts, account.Tx.CountMail); err != nil {
+		return err
+	}
+	return a.core.Sessions.Ping(ctx)
+}
+
+func (a *Authenticator) sweepCaches() {
+	a.principals.Sweep(a.core.Now())
+	if a.core.signer.Load() != nil { // otherwise nothing has been signed, and asking for the cache would create it
+		a.assertions().Sweep(a.core.Now())
+	}
+}

@@ -1,0 +1,77 @@
+package authtest
+
+import (
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/mail"
+)
+
+func (r *Rig) APIToken(principal *auth.Principal, form auth.NewAPIToken) (account.APIToken, auth.Credential) {
+	r.T.Helper()
+	form.Name = "backups"
+	record, token, err := r.SelfService.CreateAPIToken(r.Ctx, auth.RequestInfo{}, principal, form)
+	r.OK(err)
+	return record, auth.Credential{Token: token, Host: "app.example.com"}
+}
+
+// InvitationToken invites as the operator.
+func (r *Rig) InvitationToken(form auth.NewInvitation) string {
+	r.T.Helper()
+	r.OK(errOf(r.Operator.Invite(r.Ctx, form)))
+	if form.Org != "" {
+		return r.MailedToken(form.Email, mail.OrgInvitation)
+	}
+	return r.MailedToken(form.Email, mail.Invitation)
+}
+
+// AddOwner returns the browser of a new user, and the organisation that they have founded.
+func (r *Rig) AddOwner(email string) (*Browser, account.OrgID) {
+	r.AddUser(email)
+	b := r.SignedIn(email)
+	return b, must(r.Orgs.CreateOrg(r.Ctx, b.RequestInfo, b.Principal(), "Team")).ID
+}
+
+func (b *Browser) Invite(org account.OrgID, email string, as account.OrgRole) string {
+	b.Rig.T.Helper()
+	b.Rig.OK(b.Rig.Orgs.InviteMember(b.Rig.Ctx, b.RequestInfo, b.Principal(), org, email, as))
+	return b.Rig.MailedToken(email, mail.OrgInvitation)
+}
+
+func (b *Browser) SignUpInvited(token, email string) (auth.Outcome, error) {
+	return b.Keep(b.Rig.SignIn.Register(b.Rig.Ctx, b.RequestInfo, auth.Registration{Invite: token, Email: email, Password: GoodPassword}))
+}
+
+func (b *Browser) SignInInvited(token, email string) (auth.Outcome, error) {
+	address := must(b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, "google", auth.ProviderStart{Invite: token}))
+	return b.ComeBack("google", address, VerifiedProfile(email, email))
+}
+
+func (b *Browser) Complete(details auth.SignupDetails) (auth.Outcome, error) {
+	return b.Keep(b.Rig.SignIn.CompleteSignup(b.Rig.Ctx, b.RequestInfo, details))
+}
+
+func (b *Browser) ConfirmLink(typed string) (auth.Outcome, error) {
+	return b.Keep(b.Rig.SignIn.ConfirmLink(b.Rig.Ctx, b.RequestInfo, b.Principal(), typed))
+}
+
+// SignUp returns the token that was mailed.
+func (b *Browser) SignUp(email, chosen string) string {
+	b.Rig.T.Helper()
+	form := auth.Registration{Email: email, Password: chosen, Name: "As Typed", Organization: "Typed Ltd", ReturnTo: "/report?a=1"}
+	b.Reaches(auth.NeedsEmailVerification)(b.Rig.SignIn.Register(b.Rig.Ctx, b.RequestInfo, form))
+	return b.Rig.MailedToken(email, mail.VerifyEmail)
+}
+
+func (b *Browser) Verify(form auth.Verification) (auth.Outcome, error) {
+	return b.Keep(b.Rig.SignIn.VerifyEmail(b.Rig.Ctx, b.RequestInfo, form))
+}
+
+func (r *Rig) ResetToken(email string) string {
+	r.T.Helper()
+	r.OK(r.SignIn.RequestReset(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: email, ReturnTo: "/report"}))
+	return r.MailedToken(email, mail.ResetPassword)
+}
+
+func (b *Browser) Reset(token string) (auth.Outcome, error) {
+	return b.Keep(b.Rig.SignIn.ResetPassword(b.Rig.Ctx, b.RequestInfo, auth.ResetForm{Token: token, Password: OtherPassword}))
+}

@@ -1,0 +1,92 @@
+package auth
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// An Invitation is an open invitation, without its token.
+type Invitation struct {
+	ID        secret.Digest   `json:"id"`
+	Email     account.Email   `json:"email"`
+	Org       account.OrgID   `json:"org,omitempty"`
+	OrgName   string          `json:"orgName,omitempty"`
+	Role      account.OrgRole `json:"role,omitempty"`
+	ExpiresAt time.Time       `json:"expiresAt"`
+}
+
+func describeInvitation(tx account.Orgs, link account.EmailToken) (Invitation, error) {
+	invitation := Invitation{ID: link.Digest, Email: link.Email, Org: link.Invite.Org, Role: link.Invite.OrgRole, ExpiresAt: link.ExpiresAt}
+	if invitation.Org == "" {
+		return invitation, nil
+	}
+	org, err := tx.Org(invitation.Org)
+	invitation.OrgName = org.Name
+	return invitation, missingAs(errcode.NotFound, err)
+}
+
+// invitationToken takes a token, or the whole link as people paste it.
+func invitationToken(typed string) string {
+	_, token, isLink := strings.Cut(typed, "token=")
+	if !isLink {
+		token = typed
+	}
+	return strings.TrimSpace(token)
+}
+
+// checkInvitation returns errcode.InvitationExpired for one that can no longer be
+// used, also when its sender could not make it today.
+func (c *core) checkInvitation(tx account.Users, link account.EmailToken) error {
+	invite := link.Invite
+	if link.Purpose != account.Invitation || !c.now().Before(link.ExpiresAt) || (invite.Org != "" && !c.config.Organizations.On()) {
+		return errcode.InvitationExpired
+	}
+	if invite.By == "" {
+		return nil
+	}
+	sender, err := tx.User(invite.By)
+	if err != nil {
+		return missingAs(errcode.InvitationExpired, err)
+	}
+	if membership := sender.Membership(invite.Org); sender.State != account.Active || membership == nil || !membership.Role.Manages(invite.OrgRole) {
+		return errcode.InvitationExpired
+	}
+	return nil
+}
+
+func (c *core) findInvitation(tx account.Tx, digest secret.Digest) (account.EmailToken, error) {
+	link, err := tx.EmailToken(digest)
+	if err != nil {
+		return link, missingAs(errcode.InvitationExpired, err)
+	}
+	return link, c.checkInvitation(tx, link)
+}
+
+func (c *core) openInvitations(tx account.Tx, org account.OrgID) ([]Invitation, error) {
+	links, err := tx.Invitations(org)
+	if err != nil {
+		return nil, err
+	}
+	open := []Invitation{}
+	for _, link := range links {
+		if err := c.checkInvitation(tx, link); errors.Is(err, errcode.InvitationExpired) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		invitation, err := describeInvitation(tx, link)
+		if err != nil {
+			return nil, err
+		}
+		open = append(open, invitation)
+	}
+	slices.SortFunc(open, func(a, b Invitation) int { return cmp.Compare(a.Email, b.Email) })
+	return open, nil
+}

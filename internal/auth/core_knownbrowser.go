@@ -1,0 +1,63 @@
+package auth
+
+import (
+	"encoding/base64"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// A browser that has signed in before proves it with a cookie, and so gets its own allowance of guesses.
+
+const (
+	// maxKnownAccounts keeps the cookie small.
+	maxKnownAccounts = 4
+	knownSeparator   = "~"
+)
+
+// LastMethod returns the method that this browser last signed in with.
+func (c RequestInfo) LastMethod() string {
+	method, _, _ := strings.Cut(c.KnownCookie, knownSeparator)
+	return method
+}
+
+// knownEntries are the entries after the method. Each is a random device id and a
+// tag over that and an address, so checking one needs no look-up.
+func (c RequestInfo) knownEntries() []string {
+	entries := strings.SplitN(c.KnownCookie, knownSeparator, maxKnownAccounts+2)
+	return entries[1:min(len(entries), maxKnownAccounts+1)]
+}
+
+func knownText(device string, email account.Email) string {
+	return "known browser " + device + " " + string(email)
+}
+
+// knownBrowser returns this browser's id if it has signed in to that address before.
+func (c *core) knownBrowser(request RequestInfo, email account.Email) (device string, known bool) {
+	for _, proof := range request.knownEntries() {
+		device, encoded, _ := strings.Cut(proof, ".")
+		tag, err := base64.RawURLEncoding.DecodeString(encoded)
+		if err == nil && len(tag) == len(secret.Digest{}) && c.Keys.HasTag(knownText(device, email), secret.Digest(tag)) {
+			return device, true
+		}
+	}
+	return "", false
+}
+
+// knownBrowserCookie returns the browser's cookie after a sign-in.
+func (c *core) knownBrowserCookie(request RequestInfo, email account.Email, method string) string {
+	const deviceLength, proofLength = 12, 12 + 1 + secret.TokenLength
+	device, known := c.knownBrowser(request, email)
+	if !known {
+		device = secret.NewToken()[:deviceLength]
+	}
+	tag := c.Keys.Tag(knownText(device, email))
+	entries := []string{method, device + "." + base64.RawURLEncoding.EncodeToString(tag[:])}
+	for _, proof := range request.knownEntries() {
+		if len(entries) <= maxKnownAccounts && len(proof) == proofLength && !strings.HasPrefix(proof, device) {
+			entries = append(entries, proof)
+		}
+	}
+	return strings.Join(entries, knownSeparator)
+}

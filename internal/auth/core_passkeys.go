@@ -1,0 +1,31 @@
+package auth
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/flow"
+	"github.com/gatehouse/gatehouse/internal/mfa"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+)
+
+// A ceremony is stored under its challenge and whoever may answer it: a browser,
+// a user's unfinished sign-in, or a session.
+var (
+	passkeySignInFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey sign-in", Lifetime: 10 * time.Minute, Expired: errcode.FlowExpired}
+	passkeyFactorFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey factor", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
+	passkeyEnrolmentFlow = flow.Kind[mfa.Ceremony]{Name: "passkey enrolment", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
+)
+
+func (c *core) beginCeremony(ctx context.Context, kind flow.Kind[mfa.Ceremony], holder string, quotas []ratelimit.Quota, begin func() (json.RawMessage, mfa.Ceremony, error)) (json.RawMessage, error) {
+	if !c.hasPasskeys() {
+		return nil, errcode.PasskeysOff
+	}
+	options, ceremony, err := begin()
+	if err != nil {
+		return nil, errcode.Passkey.Because(err)
+	}
+	return options, kind.Put(ctx, c.flows, holder+" "+ceremony.Challenge(), ceremony, quotas...)
+}

@@ -1,0 +1,75 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/session"
+)
+
+// RecentSignIn is how fresh a sign-in must be for a sensitive change.
+const RecentSignIn = 10 * time.Minute
+
+// freshness says whether an operation needs a recent sign-in.
+type freshness bool
+
+const (
+	anySignIn    freshness = false
+	recentSignIn freshness = true
+)
+
+func (c *core) newPrincipal(user *account.User, current session.Session) *Principal {
+	current.UserAgent, current.IP = "", "" // the cache has no use for them
+	principal := &Principal{
+		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: c.config.rolesOf(user, current.Method),
+		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
+		serial: c.serials.Add(1),
+	}
+	principal.encode(user)
+	if c.config.Organizations.On() && len(user.Memberships) > 0 {
+		principal.Memberships = user.Memberships
+		principal.setOrg(*cmp.Or(user.Membership(current.Org), &user.Memberships[0]))
+	}
+	return principal
+}
+
+// signedInRecently reports whether the caller may make sensitive changes to the user, who is them.
+func (c *core) signedInRecently(principal *Principal, user *account.User) bool {
+	return c.now().Sub(principal.session.SignedInAt) <= RecentSignIn && (principal.SecondFactor || !user.HasSecondFactor())
+}
+
+// userOf reads the caller's user, and checks that the session still speaks for them.
+func (c *core) userOf(tx account.Users, principal *Principal, need freshness) (account.User, error) {
+	user, err := tx.User(principal.ID)
+	switch {
+	case err != nil:
+		return user, missingAs(errcode.Unauthenticated, err)
+	case !authResultOf(principal.session).validFor(&user):
+		return user, errcode.Unauthenticated
+	case need == recentSignIn && !c.signedInRecently(principal, &user):
+		return user, errcode.SignInAgain
+	}
+	return user, nil
+}
+
+func (c *core) readUserOf(ctx context.Context, principal *Principal, need freshness) (account.User, error) {
+	return account.Read(ctx, c.Accounts, func(tx account.Tx) (account.User, error) { return c.userOf(tx, principal, need) })
+}
+
+// updateAs runs write for a caller whose session is checked inside the
+// transaction, so that nothing done from a session outlives a racing reset.
+func (c *core) updateAs(ctx context.Context, request RequestInfo, principal *Principal, need freshness, write func(*Transaction, *account.User) error) error {
+	if err := c.limiter.Spend(ctx, changesPerUser.For(string(principal.ID))); err != nil {
+		return err
+	}
+	return c.update(ctx, request, func(tx *Transaction) error {
+		user, err := c.userOf(tx.Store, principal, need)
+		if err != nil {
+			return err
+		}
+		return write(tx, &user)
+	})
+}

@@ -1,0 +1,117 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+)
+
+// maxSessions is how many a user can have, those handed to other hosts included.
+const maxSessions = 500
+
+// createSession stores a session, after making room by dropping the user's
+// dead ones and then those least recently seen.
+func (c *core) createSession(ctx context.Context, user *account.User, created session.Session) error {
+	live, dropped, err := c.partitionSessions(ctx, user)
+	if err != nil {
+		return err
+	}
+	if len(dropped) > 0 {
+		if err := c.Sessions.Delete(ctx, user.ID, dropped...); err != nil {
+			return err
+		}
+	}
+	for _, oldest := range live[min(len(live), maxSessions-1):] {
+		if err := c.endSession(ctx, user.ID, oldest.ID); err != nil {
+			return err
+		}
+	}
+	return c.Sessions.Create(ctx, created)
+}
+
+// partitionSessions returns a user's live sessions, latest seen first, and the ids of
+// those that can never be live again. The user may have been read a moment ago,
+// so a session that rests on something newer is left alone.
+func (c *core) partitionSessions(ctx context.Context, user *account.User) (live []session.Session, dead []secret.Digest, err error) {
+	all, err := c.Sessions.List(ctx, user.ID)
+	if err != nil {
+		return nil, nil, err
+	}
+	now, alive := c.now(), map[secret.Digest]bool{}
+	for _, one := range all {
+		alive[one.ID] = now.Before(c.config.sessionExpiry(one)) && !user.SessionsValidAfter.After(one.ValidAfter)
+	}
+	for _, one := range all {
+		if alive[cmp.Or(one.Parent, one.ID)] {
+			live = append(live, one)
+		} else {
+			dead = append(dead, one.ID)
+		}
+	}
+	slices.SortFunc(live, func(a, b session.Session) int { return b.LastSeen.Compare(a.LastSeen) })
+	return live, dead, nil
+}
+
+func (c *core) endSession(ctx context.Context, user account.UserID, id secret.Digest) error {
+	ctx = context.WithoutCancel(ctx)
+	return errors.Join(c.Sessions.Delete(ctx, user, id), c.invalidateCaches(ctx, user))
+}
+
+// dropReplacedSession ends the session whose cookie is about to be overwritten.
+func (c *core) dropReplacedSession(ctx context.Context, request RequestInfo) error {
+	if request.SessionCookie == "" {
+		return nil
+	}
+	replaced, err := c.Sessions.Get(ctx, secret.Hash(request.SessionCookie))
+	if errors.Is(err, session.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return c.endSession(ctx, replaced.User, replaced.ID)
+}
+
+// changeSession edits the caller's session, from their next request on.
+func (c *core) changeSession(ctx context.Context, principal *Principal, edit func(*session.Session)) error {
+	err := c.Sessions.Change(ctx, principal.session.ID, edit)
+	return errors.Join(missingAs(errcode.Unauthenticated, err), c.invalidateCaches(ctx, principal.ID))
+}
+
+// A Device is one of a user's live sessions.
+type Device struct {
+	ID         secret.Digest `json:"id"`
+	Current    bool          `json:"current"`
+	Provider   string        `json:"provider"`
+	Address    string        `json:"address"`
+	UserAgent  string        `json:"userAgent"`
+	SignedInAt time.Time     `json:"signedInAt"`
+	LastSeen   time.Time     `json:"lastSeen"`
+}
+
+func (c *core) devicesOf(ctx context.Context, user *account.User, current secret.Digest) ([]Device, error) {
+	live, _, err := c.partitionSessions(ctx, user)
+	devices := []Device{}
+	for _, one := range live {
+		if !one.Parent.IsZero() || !authResultOf(one).validFor(user) {
+			continue
+		}
+		device := Device{
+			ID: one.ID, Current: one.ID == current, Provider: one.Method,
+			Address: one.IP, UserAgent: one.UserAgent, SignedInAt: one.SignedInAt, LastSeen: one.LastSeen,
+		}
+		if device.Current {
+			devices = slices.Insert(devices, 0, device)
+		} else {
+			devices = append(devices, device)
+		}
+	}
+	return devices, err
+}

@@ -1,0 +1,67 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/assertion"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+const (
+	// SigningKeysSetting names the stored keys, and labels their seal.
+	SigningKeysSetting = "signing-keys"
+	// signerRefresh is how long a node may go on with a key that another has rotated out.
+	signerRefresh = 5 * time.Second
+)
+
+func (c *core) currentSigner(ctx context.Context, now time.Time) (*cachedSigner, error) {
+	held := c.signer.Load()
+	if held != nil && now.Before(held.refreshAt) {
+		return held, nil
+	}
+	keys, err := c.signingKeys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	fresh := &cachedSigner{keys: keys, refreshAt: now.Add(signerRefresh)}
+	c.signer.CompareAndSwap(held, fresh) // a rotation that came in between is newer
+	return fresh, nil
+}
+
+// signingKeys makes the keys on first use, inside a transaction so that nodes agree.
+func (c *core) signingKeys(ctx context.Context) (assertion.Keys, error) {
+	keys, err := account.Read(ctx, c.Accounts, func(tx account.Tx) (assertion.Keys, error) { return ReadSigningKeys(tx, c.Keys) })
+	if !errors.Is(err, account.ErrNotFound) {
+		return keys, err
+	}
+	err = c.update(ctx, RequestInfo{}, func(tx *Transaction) (err error) {
+		if keys, err = ReadSigningKeys(tx.Store, c.Keys); !errors.Is(err, account.ErrNotFound) {
+			return err
+		}
+		if keys, err = assertion.NewKeys(); err != nil {
+			return err
+		}
+		return c.writeSigningKeys(tx.Store, keys)
+	})
+	return keys, err
+}
+
+// ReadSigningKeys decrypts the keys that assertions are signed with. It returns account.ErrNotFound before their first use.
+func ReadSigningKeys(tx account.Settings, keyring *secret.Keyring) (assertion.Keys, error) {
+	encrypted, err := tx.Setting(SigningKeysSetting)
+	if err != nil {
+		return assertion.Keys{}, err
+	}
+	return secret.OpenJSON[assertion.Keys](keyring, SigningKeysSetting, encrypted)
+}
+
+func (c *core) writeSigningKeys(tx account.Tx, keys assertion.Keys) error {
+	sealed, err := secret.SealJSON(c.Keys, SigningKeysSetting, keys)
+	if err != nil {
+		return err
+	}
+	return tx.PutSetting(SigningKeysSetting, sealed)
+}

@@ -1,0 +1,76 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+const maxOpenInvitations = 1000
+
+// InviteMember mails an invitation to one of the caller's organisations. The
+// caller never sees its link, which can create an account for that address.
+func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, typedEmail string, as account.OrgRole) error {
+	if !o.core.hasMail() {
+		return errcode.MailOff
+	}
+	email, err := parseEmail(typedEmail)
+	if err != nil {
+		return err
+	}
+	quotas := []ratelimit.Quota{invitesPerUser.For(string(principal.ID)), invitesPerEmail.For(string(principal.ID) + " " + string(email))}
+	if err := o.core.limiter.Spend(ctx, quotas...); err != nil {
+		return err
+	}
+	defer o.core.startTimingPadding()()
+	err = o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
+		as = cmp.Or(as, account.OrgMember)
+		if !role.Manages(as) {
+			return errcode.Forbidden
+		}
+		open, err := tx.Store.Invitations(org)
+		switch {
+		case err != nil:
+			return err
+		case len(open) >= maxOpenInvitations:
+			return errcode.LimitReached
+		case slices.ContainsFunc(open, func(link account.EmailToken) bool {
+			return link.Email == email && !role.Manages(link.Invite.OrgRole) && o.core.checkInvitation(tx.Store, link) == nil
+		}):
+			return errcode.Forbidden // replacing it would revoke it
+		}
+		_, err = tx.invite(email, account.Invite{Org: org, OrgRole: as, By: principal.ID})
+		return err
+	})
+	if err != nil {
+		o.core.limiter.Refund(ctx, quotas...)
+	}
+	return err
+}
+
+// RevokeInvitation is for those who could have made it.
+func (o *Orgs) RevokeInvitation(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id string) error {
+	return o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
+		return tx.revokeInvitation(org, id, role)
+	})
+}
+
+// AcceptInvitation spends an invitation on the caller, who must have its address.
+func (o *Orgs) AcceptInvitation(ctx context.Context, request RequestInfo, principal *Principal, token string) error {
+	var invitation account.EmailToken
+	err := o.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) (err error) {
+		if invitation, err = tx.invitationFor(secret.Hash(invitationToken(token)), user.Email); err != nil {
+			return err
+		}
+		return tx.acceptInvitation(user, invitation)
+	})
+	if err != nil || invitation.Invite.Org == "" {
+		return err
+	}
+	return o.switchOrg(ctx, principal, invitation.Invite.Org)
+}

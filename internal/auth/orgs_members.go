@@ -1,0 +1,36 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+)
+
+// SetMemberRole is for owners, and for admins where no owner is made or unmade.
+func (o *Orgs) SetMemberRole(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id account.UserID, to account.OrgRole) error {
+	return o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
+		member, err := tx.member(org, id)
+		if err != nil {
+			return err
+		}
+		if !role.Manages(member.Membership(org).Role) || !role.Manages(to) {
+			return errcode.Forbidden
+		}
+		return tx.setMemberRole(&member, org, to)
+	})
+}
+
+// RemoveMember is for those who manage the member's role, and for the member, who leaves.
+func (o *Orgs) RemoveMember(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id account.UserID) error {
+	return o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
+		member, err := tx.member(org, id)
+		if err != nil {
+			return err
+		}
+		if id != principal.ID && !role.Manages(member.Membership(org).Role) {
+			return errcode.Forbidden
+		}
+		return tx.removeMember(&member, org)
+	})
+}

@@ -1,0 +1,153 @@
+package auth
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+const (
+	apiTokenPrefix = site.TokenPrefix + "pat_"
+
+	// A token's length tells which kind it is.
+	sessionTokenLength = len(site.TokenPrefix) + secret.TokenLength
+	apiTokenLength     = len(apiTokenPrefix) + secret.TokenLength
+)
+
+// A Credential is a token, and where it is shown.
+type Credential struct {
+	Token string
+	Host  string
+	Scope site.Scope
+}
+
+// A Principal is who stands behind a live session. It is shared between requests,
+// and must not be changed.
+type Principal struct {
+	// Every request reads these, so they are side by side.
+	encoded [fieldCount]string
+	scope   site.Scope
+	// onlyHost, if set, limits an API token.
+	onlyHost string
+	session  session.Session
+
+	ID       account.UserID
+	Email    account.Email
+	Verified bool
+	// SecondFactor says that this sign-in passed a second factor, and that the user still has one.
+	SecondFactor bool
+	// Roles holds the user's own, and those of their groups at the provider that they came through.
+	Roles []string
+	// Org is the organisation that they act in; zero for none.
+	Org         account.Membership
+	Memberships []account.Membership
+
+	name string
+	// attributes holds each name, and after it the encoded value.
+	attributes []string
+	// serial differs for each reading of the stores. The copies that In makes keep it.
+	serial uint64
+}
+
+func (principal *Principal) usesAPIToken() bool {
+	return principal.session.Method == account.TokenMethod
+}
+
+// checkScope returns the caller if their token is good where it is shown.
+func (principal *Principal) checkScope(credential Credential) (*Principal, error) {
+	opens := principal.scope == credential.Scope
+	if principal.usesAPIToken() {
+		opens = principal.onlyHost == "" || principal.onlyHost == credential.Host
+	}
+	if !opens {
+		return nil, errcode.Unauthenticated
+	}
+	return principal, nil
+}
+
+// HasAccessOf reports whether the caller still has the roles and the organisation that they had before.
+func (principal *Principal) HasAccessOf(before *Principal) bool {
+	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(principal.Roles, role) })
+	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool {
+		return m.Org == before.Org.Org && m.Role == before.Org.Role
+	}))
+}
+
+// A Field is one thing that the app is told about a caller.
+type Field int
+
+// The fields.
+const (
+	FieldID Field = iota
+	FieldEmail
+	FieldName
+	FieldPicture
+	FieldProvider
+	FieldRoles
+	FieldOrg
+	FieldOrgRole
+	fieldCount
+)
+
+// Encoded returns a field as it goes into a header.
+func (principal *Principal) Encoded(field Field) string { return principal.encoded[field] }
+
+// EncodedAttribute returns one of the user's attributes as it goes into a header.
+func (principal *Principal) EncodedAttribute(name string) string {
+	for i := 0; i < len(principal.attributes); i += 2 {
+		if principal.attributes[i] == name {
+			return principal.attributes[i+1]
+		}
+	}
+	return ""
+}
+
+// Method returns how the caller signed in.
+func (principal *Principal) Method() string { return principal.session.Method }
+
+// InOrg returns the caller acting in another of their organisations.
+func (principal *Principal) InOrg(org account.Membership) *Principal {
+	moved := *principal
+	moved.setOrg(org)
+	return &moved
+}
+
+func (principal *Principal) setOrg(org account.Membership) {
+	principal.Org, principal.encoded[FieldOrg], principal.encoded[FieldOrgRole] = org, encodeHeader(string(org.Org)), string(org.Role)
+}
+
+// encode builds the values of the headers.
+func (principal *Principal) encode(user *account.User) {
+	for field, value := range [...]string{
+		FieldID: string(user.ID), FieldEmail: string(user.Email), FieldName: user.Name, FieldPicture: user.Picture,
+		FieldProvider: principal.session.Method, FieldRoles: strings.Join(principal.Roles, ","),
+	} {
+		principal.encoded[field] = encodeHeader(value)
+	}
+	for name, value := range user.Attributes {
+		principal.attributes = append(principal.attributes, name, encodeHeader(value))
+	}
+}
+
+// encodeHeader percent-encodes % and every byte outside printable ASCII.
+func encodeHeader(value string) string {
+	needsEncoding := func(r rune) bool { return r < ' ' || r > '~' || r == '%' }
+	if !strings.ContainsFunc(value, needsEncoding) {
+		return value
+	}
+	var encoded []byte
+	for _, b := range []byte(value) {
+		if needsEncoding(rune(b)) {
+			encoded = fmt.Appendf(encoded, "%%%02X", b)
+		} else {
+			encoded = append(encoded, b)
+		}
+	}
+	return string(encoded)
+}

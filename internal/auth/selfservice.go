@@ -1,0 +1,77 @@
+package auth
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+)
+
+// SelfService holds the operations of a signed-in user on their own account.
+type SelfService struct {
+	core *core
+	// signIn replaces the session after a password change.
+	signIn *SignIn
+}
+
+// SignedInRecently reports whether the principal may make sensitive changes to their account, which is user.
+func (s *SelfService) SignedInRecently(principal *Principal, user *account.User) bool {
+	return s.core.signedInRecently(principal, user)
+}
+
+// Me returns the caller's user. It is the one operation that an API token is good for.
+func (s *SelfService) Me(ctx context.Context, principal *Principal) (account.User, error) {
+	if principal.usesAPIToken() {
+		user, err := s.core.readUser(ctx, principal.ID)
+		return user, missingAs(errcode.Unauthenticated, err)
+	}
+	return s.core.readUserOf(ctx, principal, anySignIn)
+}
+
+// Rename changes the caller's name.
+func (s *SelfService) Rename(ctx context.Context, request RequestInfo, principal *Principal, typed string) error {
+	name, err := parseName(typed)
+	if err != nil {
+		return err
+	}
+	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+		user.Name = name
+		tx.Record(audit.Event{Kind: audit.UserChanged, User: user.ID})
+		return tx.saveAndInvalidate(user)
+	})
+}
+
+// DeleteAccount soft-deletes the caller, who confirms by typing their address.
+func (s *SelfService) DeleteAccount(ctx context.Context, request RequestInfo, principal *Principal, confirmation string) error {
+	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+		if email, _ := account.ParseEmail(confirmation); email != user.Email {
+			return errcode.Confirmation
+		}
+		if err := checkNotLastAdmin(tx.Store, user); err != nil {
+			return err
+		}
+		if err := tx.checkNoOrgIsOrphaned(user); err != nil {
+			return err
+		}
+		tx.Record(audit.Event{Kind: audit.UserDeleted, User: user.ID})
+		return errors.Join(tx.softDelete(user), tx.saveAndInvalidate(user))
+	})
+}
+
+// OwnEvents returns the caller's events, newest first, without the network
+// address of anyone else who acted on their account.
+func (s *SelfService) OwnEvents(ctx context.Context, principal *Principal, filter account.EventFilter) ([]account.Event, error) {
+	if _, err := s.core.readUserOf(ctx, principal, anySignIn); err != nil {
+		return nil, err
+	}
+	filter.User = principal.ID
+	events, err := s.core.events(ctx, filter)
+	for i := range events {
+		if events[i].Actor != "" {
+			events[i].Address = ""
+		}
+	}
+	return events, err
+}

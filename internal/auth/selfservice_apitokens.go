@@ -1,0 +1,95 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+const (
+	maxAPITokens     = 50
+	defaultTokenDays = "90"
+	maxTokenDays     = 366
+)
+
+// NewAPIToken is the form that makes a token.
+type NewAPIToken struct {
+	Name string `json:"name"`
+	// Host, if set, is the only one that the token opens.
+	Host string `json:"host"`
+	Days string `json:"days"`
+}
+
+func (s *SelfService) parseAPIToken(form NewAPIToken) (token account.APIToken, err error) {
+	if token.Name, err = parseName(form.Name); err != nil || token.Name == "" {
+		return token, errcode.InvalidTokenName
+	}
+	days, err := strconv.Atoi(cmp.Or(strings.TrimSpace(form.Days), defaultTokenDays))
+	if err != nil || days < 1 || days > maxTokenDays {
+		return token, errcode.InvalidTokenDays
+	}
+	token.CreatedAt = s.core.now()
+	token.ExpiresAt = token.CreatedAt.Add(time.Duration(days) * day)
+	if host := strings.TrimSpace(form.Host); host != "" {
+		if !strings.Contains(host, "://") {
+			host = "https://" + host
+		}
+		origin, err := site.ParseOrigin(host)
+		if err != nil {
+			return token, errcode.InvalidTokenHost
+		}
+		token.Host = origin.Hostname()
+		if _, listed := s.core.config.Site.ScopeOf(token.Host); !listed {
+			return token, errcode.InvalidTokenHost
+		}
+	}
+	return token, nil
+}
+
+// CreateAPIToken returns a token's record, and the token itself, which is not kept.
+func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, principal *Principal, form NewAPIToken) (account.APIToken, string, error) {
+	record, err := s.parseAPIToken(form)
+	if err != nil {
+		return record, "", err
+	}
+	token := apiTokenPrefix + secret.NewToken()
+	record.Digest, record.SecondFactor, record.Org = secret.Hash(token), principal.SecondFactor, principal.Org.Org
+	return record, token, s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+		if user.APITokens = validAPITokens(user, tx.Now); len(user.APITokens) >= maxAPITokens {
+			return errcode.LimitReached
+		}
+		stored := record
+		stored.ValidAfter = user.SessionsValidAfter
+		user.APITokens = append(user.APITokens, stored)
+		tx.Record(audit.Event{Kind: audit.APITokenCreated, User: user.ID})
+		return tx.Store.PutUser(*user)
+	})
+}
+
+// APITokens lists the caller's tokens that still work.
+func (s *SelfService) APITokens(ctx context.Context, principal *Principal) ([]account.APIToken, error) {
+	user, err := s.core.readUserOf(ctx, principal, anySignIn)
+	return validAPITokens(&user, s.core.now()), err
+}
+
+// RevokeAPIToken ends one of the caller's tokens.
+func (s *SelfService) RevokeAPIToken(ctx context.Context, request RequestInfo, principal *Principal, id string) error {
+	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+		found := slices.IndexFunc(user.APITokens, func(token account.APIToken) bool { return token.Digest.String() == id })
+		if found < 0 {
+			return errcode.NotFound
+		}
+		user.APITokens = slices.Delete(user.APITokens, found, found+1)
+		tx.Record(audit.Event{Kind: audit.APITokenRevoked, User: user.ID})
+		return tx.saveAndInvalidate(user)
+	})
+}

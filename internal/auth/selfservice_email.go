@@ -1,0 +1,85 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// RequestEmailChange mails a link to the new address. The answer does not show whether that is taken.
+func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInfo, principal *Principal, typed string) error {
+	if !s.core.hasMail() {
+		return errcode.MailOff
+	}
+	email, err := parseEmail(typed)
+	switch {
+	case err != nil:
+		return err
+	case email == principal.Email:
+		return errcode.EmailUnchanged
+	case s.core.config.Signup.Mode == SignupDomains && !s.core.config.Signup.allows(email):
+		return errcode.EmailNotAllowed
+	}
+	if _, err := s.core.readUserOf(ctx, principal, recentSignIn); err != nil {
+		return err
+	}
+	if err := s.core.limiter.Spend(ctx, emailChangesPerUser.For(string(principal.ID))); err != nil {
+		return err
+	}
+	defer s.core.startTimingPadding()()
+	return s.core.handleMailRequest(ctx, request, email, []ratelimit.Quota{emailChangesPerEmail.For(string(email))}, func(tx *Transaction, owner *account.User) error {
+		if _, err := s.core.userOf(tx.Store, principal, recentSignIn); err != nil {
+			return err
+		}
+		if err := tx.deleteEarlierEmailTokens(principal.ID, account.ChangeEmail); err != nil {
+			return err
+		}
+		tx.Record(audit.Event{Kind: audit.EmailChangeRequested, User: principal.ID})
+		if owner != nil {
+			return tx.mailAccountExists(owner)
+		}
+		return tx.mailEmailToken(account.EmailToken{Purpose: account.ChangeEmail, Email: email, User: principal.ID}, verifyLifetime, mail.ConfirmEmailChange)
+	})
+}
+
+// findEmailChange wants the session of whoever asked. Otherwise a stranger could
+// ask for someone's address, and one click would put it on the stranger's account.
+func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Principal, token string) (account.EmailToken, error) {
+	link, err := validEmailToken(tx, secret.Hash(token), account.ChangeEmail, s.core.now())
+	switch {
+	case err != nil:
+		return link, err
+	case principal == nil:
+		return link, errcode.Unauthenticated
+	case principal.ID != link.User:
+		return link, errcode.WrongAccount
+	}
+	return link, nil
+}
+
+// InspectEmailChange returns the address that a link would set. The caller may be nil.
+func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Principal, token string) (account.Email, error) {
+	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
+		link, err := s.findEmailChange(tx, principal, token)
+		return link.Email, err
+	})
+}
+
+// ConfirmEmailChange spends the link and tells the old address. It returns the
+// new value of the browser's KnownCookie.
+func (s *SelfService) ConfirmEmailChange(ctx context.Context, request RequestInfo, principal *Principal, token string) (known string, err error) {
+	err = s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+		link, err := s.findEmailChange(tx.Store, principal, token)
+		if err != nil {
+			return err
+		}
+		known = s.core.knownBrowserCookie(request, link.Email, principal.Method())
+		return tx.changeEmail(user, link.Email)
+	})
+	return known, err
+}

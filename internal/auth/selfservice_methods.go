@@ -1,0 +1,85 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+)
+
+// ConnectedAccounts lists a user's password and linked identities.
+func (s *SelfService) ConnectedAccounts(user *account.User) []ConnectedAccount {
+	return s.core.connectedAccounts(user)
+}
+
+// PasswordChange is the form that sets or changes a password.
+type PasswordChange struct {
+	// Current is needed if the user has a password.
+	Current string `json:"currentPassword"`
+	New     string `json:"password"`
+}
+
+// ChangePassword ends all of the caller's sessions, and gives them a new one.
+func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, principal *Principal, form PasswordChange) (Outcome, error) {
+	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
+	if err != nil {
+		return Outcome{}, err
+	}
+	if user.Password != nil {
+		err := s.core.confirmPassword(ctx, request, user.Email, form.Current, user.Password.Hash)
+		if errors.Is(err, errcode.InvalidCredentials) {
+			err = s.core.recordFailure(request, audit.Event{Kind: audit.LoginFailed, User: user.ID, Provider: account.PasswordMethod}, errcode.WrongPassword)
+		}
+		if err != nil {
+			return Outcome{}, err
+		}
+	}
+	hash, err := s.core.hashNewPassword(ctx, form.New, user.Email)
+	if err != nil {
+		return Outcome{}, err
+	}
+	// Any other change of the password since it was checked has killed this session.
+	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, current *account.User) error {
+		if err := tx.setPassword(current, hash); err != nil {
+			return err
+		}
+		user = *current
+		tx.Record(audit.Event{Kind: audit.PasswordChanged, User: user.ID})
+		return errors.Join(tx.saveAndInvalidate(current), tx.notify(user.Email, mail.PasswordChanged, ""))
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	result := authResultOf(principal.session)
+	result.ValidAfter = user.SessionsValidAfter
+	if result.Method == account.PasswordMethod {
+		result.bindTo(&user, result.Method)
+	}
+	return s.signIn.completeSignIn(ctx, request, user, result)
+}
+
+// Disconnect removes an identity or the password, and so ends the sessions that came through it.
+func (s *SelfService) Disconnect(ctx context.Context, request RequestInfo, principal *Principal, name string) error {
+	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+		event, notice := audit.OAuthUnlinked, mail.ProviderUnlinked
+		switch {
+		case name == account.PasswordMethod && user.Password != nil:
+			user.Password, event, notice = nil, audit.PasswordRemoved, mail.PasswordRemoved
+			user.Imported = time.Time{} // an old file must not give the password back
+		case user.Identity(name) != nil:
+			user.RemoveIdentity(name)
+			user.Disconnected = append(user.Disconnected, name)
+		default:
+			return errcode.NotFound
+		}
+		if err := tx.saveUnlessLockedOut(user); err != nil {
+			return err
+		}
+		tx.Record(audit.Event{Kind: event, User: user.ID, Provider: name})
+		return tx.notify(user.Email, notice, s.core.config.Label(name))
+	})
+}

@@ -1,0 +1,75 @@
+package auth
+
+import (
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/linking"
+)
+
+// A PendingLink is an identity that waits for proof that the account with its address is the same person's.
+type PendingLink struct {
+	Provider string        `json:"provider"`
+	Email    account.Email `json:"email"`
+	// Methods are those by which the account can give that proof.
+	Methods []string `json:"methods"`
+	// Proven says that this browser has just signed in to the account, and need only agree.
+	Proven bool `json:"proven"`
+}
+
+func (s *SignIn) pendingLink(ctx context.Context, request RequestInfo) (pendingSignIn, account.User, error) {
+	pending, err := linkConfirmationFlow.Get(ctx, s.core.flows, request.IdentityCookie)
+	if err != nil {
+		return pending, account.User{}, err
+	}
+	found, err := s.readLinkingDecision(ctx, pending.Identity)
+	if err == nil && found.Action != linking.Hold {
+		err = errcode.FlowExpired
+	}
+	return pending, found.user, err
+}
+
+func (s *SignIn) isRecentSignInTo(principal *Principal, user *account.User) bool {
+	return principal != nil && authResultOf(principal.session).validFor(user) && s.core.signedInRecently(principal, user)
+}
+
+// InspectPendingLink returns what this browser has waiting. The caller may be nil.
+func (s *SignIn) InspectPendingLink(ctx context.Context, request RequestInfo, principal *Principal) (PendingLink, error) {
+	pending, user, err := s.pendingLink(ctx, request)
+	if err != nil {
+		return PendingLink{}, err
+	}
+	return PendingLink{Provider: pending.Identity.Key.Provider, Email: user.Email, Methods: s.core.usableMethods(&user), Proven: s.isRecentSignInTo(principal, &user)}, nil
+}
+
+// ConfirmLink links the held identity, on the account's password or a recent
+// sign-in to it by any method. The caller may be nil.
+func (s *SignIn) ConfirmLink(ctx context.Context, request RequestInfo, principal *Principal, typedPassword string) (Outcome, error) {
+	pending, user, err := s.pendingLink(ctx, request)
+	if err != nil {
+		return Outcome{}, err
+	}
+	result := newAuthResult(&user, account.PasswordMethod, "")
+	switch {
+	case typedPassword == "" && s.isRecentSignInTo(principal, &user):
+		result = authResultOf(principal.session)
+		result.SignedInAt = time.Time{}
+	case !s.core.config.Passwords:
+		err = errcode.PasswordsOff
+	case typedPassword == "":
+		err = errcode.PasswordRequired
+	default:
+		err = s.core.confirmPassword(ctx, request, user.Email, typedPassword, usableHash(&user))
+	}
+	if err == nil {
+		_, err = linkConfirmationFlow.Take(ctx, s.core.flows, request.IdentityCookie)
+	}
+	if err != nil {
+		return Outcome{}, s.core.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, User: user.ID, Provider: pending.Identity.Key.Provider}, err)
+	}
+	result.LinkConfirmed = true
+	return s.completeSignIn(ctx, request, user, pending.attachTo(result))
+}

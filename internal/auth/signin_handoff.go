@@ -1,0 +1,82 @@
+package auth
+
+import (
+	"context"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/flow"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/site"
+)
+
+// A handoff carries a session to one other host, in one browser, once.
+type handoff struct {
+	Session secret.Digest `json:"session"`
+	Scope   site.Scope    `json:"scope"`
+	// Browser is the hash of the cookie that the other host set before it asked.
+	Browser  secret.Digest `json:"browser"`
+	ReturnTo string        `json:"returnTo"`
+}
+
+var handoffFlow = flow.Kind[handoff]{Name: "hand-off", Lifetime: time.Minute, Expired: errcode.FlowExpired}
+
+// HandoffRequest is what another host sends a browser to the pages with.
+type HandoffRequest struct {
+	// ReturnTo is an absolute address on that host.
+	ReturnTo string `json:"rd"`
+	Browser  string `json:"browser"`
+}
+
+// RequestHandoff returns where another host sends a browser that needs a session for an absolute address.
+func (s *SignIn) RequestHandoff(request RequestInfo, returnTo string) string {
+	return s.core.config.Site.URL("/handoff", "rd", returnTo, "browser", request.browser().String())
+}
+
+// OfferHandoff returns the address on the other host at which the caller's browser gets its cookie.
+func (s *SignIn) OfferHandoff(ctx context.Context, principal *Principal, request HandoffRequest) (string, error) {
+	h := handoff{Session: principal.session.ID, ReturnTo: s.core.config.Site.ReturnURL(request.ReturnTo)}
+	originText, _ := site.SplitOrigin(h.ReturnTo)
+	origin, err := site.ParseOrigin(originText)
+	if err != nil {
+		return "", errcode.HostNotListed
+	}
+	if h.Scope, _ = s.core.config.Site.ScopeOf(origin.Hostname()); h.Scope == site.MainScope {
+		return h.ReturnTo, nil
+	}
+	if h.Browser.UnmarshalText([]byte(request.Browser)) != nil {
+		return "", errcode.FlowExpired
+	}
+	if err := s.core.limiter.Spend(ctx, handoffsPerSession.For(h.Session.String())); err != nil {
+		return "", err
+	}
+	code := secret.NewToken()
+	return origin.String() + s.core.config.Site.Path("/handoff", "code", code), handoffFlow.Put(ctx, s.core.flows, code, h)
+}
+
+// AcceptHandoff returns a session that opens this scope alone. A code that is
+// shown in the wrong place is spent all the same.
+func (s *SignIn) AcceptHandoff(ctx context.Context, request RequestInfo, scope site.Scope, code string) (Outcome, error) {
+	h, err := handoffFlow.Take(ctx, s.core.flows, code)
+	if err != nil {
+		return Outcome{}, err
+	}
+	if h.Scope != scope || !request.isBrowser(h.Browser) {
+		return Outcome{}, errcode.FlowExpired
+	}
+	parent, err := s.authenticator.loadSession(ctx, h.Session, s.core.now())
+	if err != nil {
+		return Outcome{}, missingAs(errcode.Unauthenticated, err)
+	}
+	user, err := s.core.readUserOf(ctx, parent, anySignIn)
+	if err != nil {
+		return Outcome{}, err
+	}
+	now, token := s.core.now(), site.TokenPrefix+secret.NewToken()
+	handed := session.Session{ID: secret.Hash(token), User: user.ID, Parent: h.Session, Scope: scope, LastSeen: now, ExpiresAt: parent.session.ExpiresAt}
+	if err := s.core.createSession(ctx, &user, handed); err != nil {
+		return Outcome{}, err
+	}
+	return Outcome{Next: SignedIn, Token: token, Lifetime: handed.ExpiresAt.Sub(now), ReturnTo: h.ReturnTo}, s.core.dropReplacedSession(ctx, request)
+}

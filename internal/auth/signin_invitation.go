@@ -1,0 +1,89 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// signupInvitations lists those by which an address may get an account.
+func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (admitting []account.EmailToken, err error) {
+	links, err := tx.EmailTokensTo(email)
+	if err != nil {
+		return nil, err
+	}
+	for _, link := range links {
+		if err := s.core.checkInvitation(tx, link); err == nil && s.core.config.Signup.allowsInvited(link) {
+			admitting = append(admitting, link)
+		} else if err != nil && !errors.Is(err, errcode.InvitationExpired) {
+			return nil, err
+		}
+	}
+	return admitting, nil
+}
+
+// siteInvitation returns an address's invitation to the site alone, or nil.
+func (s *SignIn) siteInvitation(tx account.Tx, email account.Email) (*account.EmailToken, error) {
+	links, err := s.signupInvitations(tx, email)
+	if i := slices.IndexFunc(links, func(link account.EmailToken) bool { return link.Invite.Org == "" }); i >= 0 {
+		return &links[i], nil
+	}
+	return nil, err
+}
+
+// InspectInvitation returns an invitation, and whether its address has an
+// account: its holder may know. It spends nothing.
+func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitation Invitation, hasAccount bool, err error) {
+	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
+		link, err := s.core.findInvitation(tx, secret.Hash(invitationToken(token)))
+		if err != nil {
+			return err
+		}
+		if invitation, err = describeInvitation(tx, link); err != nil {
+			return err
+		}
+		owner, err := account.Optional(tx.UserByEmail(link.Email))
+		if hasAccount = owner != nil; err == nil && !hasAccount && !s.core.config.Signup.allowsInvited(link) {
+			return errcode.SignupClosed
+		}
+		return err
+	})
+	return invitation, hasAccount, err
+}
+
+// registerInvited creates an account at once: the invitation has proved the address.
+// It never touches an account that exists.
+func (s *SignIn) registerInvited(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
+	invitation, hasAccount, err := s.InspectInvitation(ctx, form.Invite)
+	if err != nil {
+		return Outcome{}, err
+	}
+	if typed, _ := account.ParseEmail(form.Email); form.Email != "" && typed != invitation.Email {
+		return Outcome{}, errcode.InvitationMismatch
+	}
+	if hasAccount {
+		return Outcome{Next: NeedsSignIn, ReturnTo: s.core.config.Site.Path("/invitation", "token", invitationToken(form.Invite))}, nil
+	}
+	signup, err := s.parseSignup(ctx, form, invitation.Email, invitation.Org != "")
+	if err != nil {
+		return Outcome{}, err
+	}
+	var user account.User
+	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
+		created := newAccount{user: account.User{Email: invitation.Email, Name: signup.Name}, passwordHash: signup.PasswordHash, orgName: signup.Organization}
+		if created.invitation, err = tx.signupInvitation(invitation.ID, invitation.Email); err != nil {
+			return err
+		}
+		user, err = tx.createUser(created, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
+		return err
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	return s.completeSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, form.ReturnTo))
+}

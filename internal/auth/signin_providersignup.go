@@ -1,0 +1,124 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/linking"
+)
+
+// SignupDetails is what a provider cannot say about a new user.
+type SignupDetails struct {
+	Name         string `json:"name"`
+	Organization string `json:"organization"`
+	// Invite is an invitation's token or link.
+	Invite string `json:"invite"`
+	// Offer is the id of one of PendingSignup's offers.
+	Offer string `json:"offer"`
+}
+
+// newAccountFor returns errcode.OrgRequired if the person must first name or choose an
+// organisation: nobody is put into one that they have not agreed to join.
+func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details SignupDetails) (created newAccount, err error) {
+	email := pending.Identity.Email
+	chosen := pending.Invitation
+	if details.Invite != "" {
+		chosen = secret.Hash(invitationToken(details.Invite))
+	} else if details.Offer != "" && chosen.UnmarshalText([]byte(details.Offer)) != nil {
+		return created, errcode.InvitationExpired
+	}
+	if chosen.IsZero() {
+		created.invitation, err = s.siteInvitation(tx.Store, email)
+	} else {
+		created.invitation, err = tx.signupInvitation(chosen, email)
+	}
+	if err != nil {
+		return created, err
+	}
+	if created.invitation == nil && !s.core.config.Signup.allows(email) {
+		return created, errcode.OrgRequired
+	}
+	if created.user.Name, err = parseName(details.Name); err != nil {
+		return created, err
+	}
+	created.orgName, err = s.parseFirstOrg(details.Organization, created.invitation != nil && created.invitation.Invite.Org != "")
+	return created, err
+}
+
+func createFromIdentity(tx *Transaction, created newAccount, external externalIdentity) (account.User, error) {
+	created.user.Email, created.user.Identities = external.Email, []account.Identity{external.linkedIdentity(tx.Now)}
+	external.fillInProfile(&created.user)
+	return tx.createUser(created, audit.Event{Kind: audit.OAuthRegistration, Provider: external.Key.Provider})
+}
+
+// A PendingSignup is a provider's user who is about to get an account.
+type PendingSignup struct {
+	Provider string        `json:"provider"`
+	Email    account.Email `json:"email"`
+	Name     string        `json:"name"`
+	// Offers are the invitations to organisations that this address has.
+	Offers []Invitation `json:"offers"`
+	// MayFound says that they may name a new organisation instead.
+	MayFound bool `json:"mayCreateOrganization"`
+}
+
+// InspectPendingSignup returns what this browser has waiting.
+func (s *SignIn) InspectPendingSignup(ctx context.Context, request RequestInfo) (PendingSignup, error) {
+	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.IdentityCookie)
+	if err != nil {
+		return PendingSignup{}, err
+	}
+	external := pending.Identity
+	held := PendingSignup{Provider: external.Key.Provider, Email: external.Email, Name: external.Name, Offers: []Invitation{}, MayFound: s.core.config.Signup.allows(external.Email)}
+	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
+		links, err := s.signupInvitations(tx, external.Email)
+		if err != nil {
+			return err
+		}
+		for _, link := range links {
+			offer, err := describeInvitation(tx, link)
+			if err != nil {
+				return err
+			}
+			if offer.Org == "" {
+				held.MayFound = true
+			} else {
+				held.Offers = append(held.Offers, offer)
+			}
+		}
+		return nil
+	})
+	return held, err
+}
+
+// CompleteSignup creates the user, their identity and their membership in one transaction.
+func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, details SignupDetails) (Outcome, error) {
+	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.IdentityCookie)
+	if err != nil {
+		return Outcome{}, err
+	}
+	var user account.User
+	err = s.core.update(ctx, request, func(tx *Transaction) error {
+		found, err := s.decideLinking(tx.Store, pending.Identity)
+		if err != nil {
+			return err
+		}
+		if found.Action != linking.Create {
+			return errcode.FlowExpired
+		}
+		created, err := s.newAccountFor(tx, pending, details)
+		if err == nil {
+			user, err = createFromIdentity(tx, created, pending.Identity)
+		}
+		return err
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	// Of two requests at once, the transaction has already stopped one.
+	_, _ = signupDetailsFlow.Take(ctx, s.core.flows, request.IdentityCookie)
+	return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
+}

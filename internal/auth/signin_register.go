@@ -1,0 +1,167 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+)
+
+// Registration is the sign-up form.
+type Registration struct {
+	Email        string `json:"email"`
+	Password     string `json:"password"`
+	Name         string `json:"name"`
+	Invite       string `json:"invite"`
+	Organization string `json:"organization"`
+	ReturnTo     string `json:"rd"`
+}
+
+// CanRegister returns why people cannot sign up by password without an invitation, if so.
+func (s *SignIn) CanRegister() error {
+	if !s.core.config.Signup.isPublic() {
+		return errcode.SignupClosed
+	}
+	return s.CanMailPasswordLinks()
+}
+
+// Register takes a sign-up. Without an invitation, the answer is in the mail.
+func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
+	form.ReturnTo = s.core.config.Site.ReturnURL(form.ReturnTo)
+	if err := s.core.limiter.Spend(ctx, signupsPerClient.For(request.network())); err != nil {
+		return Outcome{}, err
+	}
+	if form.Invite != "" {
+		return s.registerInvited(ctx, request, form)
+	}
+	if err := s.CanRegister(); err != nil {
+		return Outcome{}, err
+	}
+	email, err := parseEmail(form.Email)
+	if err != nil {
+		return Outcome{}, err
+	}
+	if !s.core.config.Signup.allows(email) {
+		return Outcome{}, errcode.SignupClosed
+	}
+	// In a flood, refuse before the work of hashing.
+	if err := s.core.Accounts.View(ctx, checkRoomForSignup); err != nil {
+		return Outcome{}, err
+	}
+	wait := s.core.startTimingPadding()
+	signup, err := s.parseSignup(ctx, form, email, false)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer wait()
+	signup.Browser, signup.ExpiresAt = request.browser(), s.core.now().Add(signupLifetime)
+	link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
+	return Outcome{Next: NeedsEmailVerification}, s.core.handleMailRequest(ctx, request, email, []ratelimit.Quota{signupsPerEmail.For(string(email))}, func(tx *Transaction, owner *account.User) error {
+		tx.Record(audit.Event{Kind: audit.RegistrationRequested, Provider: account.PasswordMethod})
+		return storeSignup(tx, link, owner)
+	})
+}
+
+func (s *SignIn) parseSignup(ctx context.Context, form Registration, email account.Email, joinsOrg bool) (signup account.Signup, err error) {
+	if signup.Name, err = parseName(form.Name); err != nil {
+		return signup, err
+	}
+	if signup.Organization, err = s.parseFirstOrg(form.Organization, joinsOrg); err != nil {
+		return signup, err
+	}
+	signup.PasswordHash, err = s.core.hashNewPassword(ctx, form.Password, email)
+	return signup, err
+}
+
+// parseFirstOrg returns the name of the organisation that a new user founds, if any.
+func (s *SignIn) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
+	switch {
+	case !s.core.config.Organizations.On(), joinsOrg:
+		return "", nil
+	case strings.TrimSpace(typed) != "":
+		return parseOrgName(typed)
+	case s.core.config.Organizations == OrgsRequired:
+		return "", errcode.OrgRequired
+	}
+	return "", nil
+}
+
+// storeSignup mails a sign-up's link, unless the address has an owner. Even then
+// the sign-up is stored, with a link that nobody gets: otherwise trying its
+// password would show whether the address was free.
+func storeSignup(tx *Transaction, link account.EmailToken, owner *account.User) error {
+	if err := checkRoomForSignup(tx.Store); err != nil {
+		return err
+	}
+	earlier, err := signupsOf(tx.Store, link.Email)
+	if err != nil {
+		return err
+	}
+	if err := tx.deleteEmailTokens(earlier[min(len(earlier), maxSignupsPerEmail-1):], everyEmailToken); err != nil {
+		return err
+	}
+	if owner == nil || canBeTakenOver(owner) {
+		return tx.mailEmailToken(link, verifyLifetime, mail.VerifyEmail)
+	}
+	if _, err := tx.issueEmailToken(link, 0); err != nil {
+		return err
+	}
+	return tx.mailAccountExists(owner)
+}
+
+func checkRoomForSignup(tx account.Tx) error {
+	if count, err := tx.CountEmailTokens(); err != nil {
+		return err
+	} else if count >= maxEmailTokens {
+		return errTooManyEmailTokens
+	}
+	return mail.CheckRoom(tx)
+}
+
+// signupsOf lists the links of an address's sign-ups, the latest sign-up first.
+func signupsOf(tx account.EmailTokens, email account.Email) ([]account.EmailToken, error) {
+	links, err := tx.EmailTokensTo(email)
+	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return link.Signup == nil })
+	slices.SortFunc(links, func(a, b account.EmailToken) int {
+		return cmp.Or(b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt), b.CreatedAt.Compare(a.CreatedAt))
+	})
+	return links, err
+}
+
+// latestSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
+func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Email, now time.Time) (*account.EmailToken, error) {
+	if email == "" {
+		return nil, nil
+	}
+	links, err := signupsOf(tx, email)
+	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return !now.Before(link.Signup.ExpiresAt) })
+	if err != nil || len(links) == 0 {
+		return nil, err
+	}
+	own := slices.IndexFunc(links, func(link account.EmailToken) bool { return request.isBrowser(link.Signup.Browser) })
+	return &links[max(own, 0)], nil
+}
+
+// ResendVerification mails a new link, if the address has something to verify.
+func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
+	return s.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *Transaction, email account.Email, owner *account.User) error {
+		signup, err := latestSignup(tx.Store, request, email, tx.Now)
+		switch {
+		case err != nil:
+			return err
+		case signup != nil:
+			return storeSignup(tx, *signup, owner)
+		case owner != nil && canBeTakenOver(owner):
+			link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
+			return tx.mailEmailToken(link, verifyLifetime, mail.VerifyEmail)
+		}
+		return nil
+	})
+}

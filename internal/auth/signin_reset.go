@@ -1,0 +1,98 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// RequestReset mails a reset link, if the address has an account.
+func (s *SignIn) RequestReset(ctx context.Context, request RequestInfo, form EmailForm) error {
+	return s.requestEmailToken(ctx, request, form, resetsPerClient, resetsPerEmail, func(tx *Transaction, _ account.Email, owner *account.User) error {
+		if owner == nil || owner.State != account.Active {
+			return nil
+		}
+		tx.Record(audit.Event{Kind: audit.PasswordResetRequested, User: owner.ID})
+		return tx.mailEmailToken(resetToken(owner, s.core.config.Site.ReturnURL(form.ReturnTo)), resetLifetime, mail.ResetPassword)
+	})
+}
+
+func (s *SignIn) findReset(tx account.Tx, token string) (link account.EmailToken, user account.User, err error) {
+	if link, err = validEmailToken(tx, secret.Hash(token), account.ResetPassword, s.core.now()); err != nil {
+		return link, user, err
+	}
+	user, err = tx.User(link.User)
+	if err == nil && (user.State != account.Active || user.Email != link.Email) {
+		err = errcode.EmailTokenInvalid
+	}
+	return link, user, missingAs(errcode.EmailTokenInvalid, err)
+}
+
+// InspectReset returns a reset link's address. It spends nothing.
+func (s *SignIn) InspectReset(ctx context.Context, token string) (account.Email, error) {
+	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
+		link, _, err := s.findReset(tx, token)
+		return link.Email, err
+	})
+}
+
+// ResetForm is the form behind a reset link.
+type ResetForm struct {
+	Token    string `json:"token"`
+	Password string `json:"password"`
+}
+
+// ResetPassword spends a reset link: it sets the password, ends every session,
+// and signs its holder in. Where passwords are off, it leads to the account
+// page instead, to connect a provider.
+func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form ResetForm) (Outcome, error) {
+	email, err := s.InspectReset(ctx, form.Token)
+	if err != nil {
+		return Outcome{}, err
+	}
+	hash, err := s.hashIfPasswordsOn(ctx, form.Password, email)
+	if err != nil {
+		return Outcome{}, err
+	}
+	var link account.EmailToken
+	var user account.User
+	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
+		if link, user, err = s.findReset(tx.Store, form.Token); err != nil {
+			return err
+		}
+		return resetPassword(tx, &user, hash)
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	s.resetGuessLimits(ctx, request, email)
+	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, link.ReturnTo))
+}
+
+func resetPassword(tx *Transaction, user *account.User, hash string) error {
+	if err := tx.takeOverByEmailToken(user); err != nil {
+		return err
+	}
+	if hash != "" {
+		user.Password = &account.Password{Hash: hash, SetAt: tx.Now}
+		tx.Record(audit.Event{Kind: audit.PasswordReset, User: user.ID})
+		if err := tx.notify(user.Email, mail.PasswordChanged, ""); err != nil {
+			return err
+		}
+	}
+	return tx.saveAndInvalidate(user)
+}
+
+// resetGuessLimits lets an owner who has reset their password sign in with it at once.
+func (s *SignIn) resetGuessLimits(ctx context.Context, request RequestInfo, email account.Email) {
+	quotas := []ratelimit.Quota{guessesPerAccount.For(string(email)), guessesAllKnownBrowsers.For(string(email))}
+	if device, known := s.core.knownBrowser(request, email); known {
+		quotas = append(quotas, guessesPerKnownBrowser.For(device))
+	}
+	s.core.limiter.Reset(ctx, quotas...)
+}

@@ -1,0 +1,128 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/mfa"
+	"github.com/gatehouse/gatehouse/internal/ratelimit"
+)
+
+// A Challenge says which second factors a person can answer with.
+type Challenge struct {
+	Email         account.Email `json:"email"`
+	TOTP          bool          `json:"totp"`
+	Passkey       bool          `json:"passkey"`
+	RecoveryCodes bool          `json:"recoveryCodes"`
+	// StepUp says that the person already has a session, which lacks a second factor.
+	StepUp bool `json:"stepUp"`
+}
+
+// awaitingSecondFactor returns the sign-in that waits for a second factor: this browser's
+// pending one, or else the caller's session.
+func (s *SignIn) awaitingSecondFactor(ctx context.Context, request RequestInfo, principal *Principal) (authResult, account.User, error) {
+	result, err := secondFactorFlow.Get(ctx, s.core.flows, request.FactorCookie)
+	if errors.Is(err, errcode.FlowExpired) && principal != nil {
+		result, err = authResultOf(principal.session), nil
+	}
+	if err != nil {
+		return result, account.User{}, err
+	}
+	user, err := account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.User, error) { return result.readUser(tx) })
+	return result, user, err
+}
+
+// InspectChallenge returns what this browser is being asked for. The caller may be nil.
+func (s *SignIn) InspectChallenge(ctx context.Context, request RequestInfo, principal *Principal) (Challenge, error) {
+	result, user, err := s.awaitingSecondFactor(ctx, request, principal)
+	if err != nil {
+		return Challenge{}, err
+	}
+	return Challenge{
+		Email: user.Email, TOTP: user.TOTP != nil, Passkey: len(user.Passkeys) > 0 && s.core.hasPasskeys(),
+		RecoveryCodes: len(user.RecoveryCodes) > 0, StepUp: !result.SignedInAt.IsZero(),
+	}, nil
+}
+
+// A SecondFactorForm is a second factor.
+type SecondFactorForm struct {
+	// Code is from an authenticator app, or a recovery code.
+	Code string `json:"code"`
+	// Credential is a passkey's assertion.
+	Credential string `json:"credential"`
+	// ReturnTo is where a step-up leads.
+	ReturnTo string `json:"rd"`
+}
+
+// VerifySecondFactor finishes a sign-in, or steps a session up. Guesses count
+// against the account, however often the sign-in is begun again.
+func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, principal *Principal, form SecondFactorForm) (Outcome, error) {
+	result, _, err := s.awaitingSecondFactor(ctx, request, principal)
+	if err != nil {
+		return Outcome{}, err
+	}
+	var user account.User
+	if form.Credential != "" {
+		user, err = s.verifyPasskeyFactor(ctx, request, result, form.Credential)
+	} else {
+		user, err = s.consumeCode(ctx, request, result, form.Code)
+	}
+	if err != nil {
+		return Outcome{}, s.core.recordFailure(request, audit.Event{Kind: audit.FactorFailed, User: result.User}, err)
+	}
+	if result.SignedInAt.IsZero() {
+		if _, err := secondFactorFlow.Take(ctx, s.core.flows, request.FactorCookie); err != nil {
+			return Outcome{}, err
+		}
+	} else {
+		result.ReturnTo = form.ReturnTo
+	}
+	result.SecondFactor = true
+	return s.completeSignIn(ctx, request, user, result)
+}
+
+// consumeCode checks and uses up a code in one transaction, so that none is accepted twice.
+func (s *SignIn) consumeCode(ctx context.Context, request RequestInfo, result authResult, code string) (user account.User, err error) {
+	quotas := []ratelimit.Quota{codesPerAccount.For(string(result.User))}
+	// A recovery code cannot be guessed, and is the owner's way back after a thief has used up the day.
+	if !mfa.IsRecoveryCode(code) {
+		quotas = append(quotas, codesPerDay.For(string(result.User)))
+	}
+	if err := s.core.limiter.Spend(ctx, quotas...); err != nil {
+		return user, err
+	}
+	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
+		if user, err = result.readUser(tx.Store); err != nil {
+			return err
+		}
+		if i := slices.Index(user.RecoveryCodes, mfa.RecoveryDigest(user.ID, code)); i >= 0 {
+			user.RecoveryCodes = slices.Delete(user.RecoveryCodes, i, i+1)
+			tx.Record(audit.Event{Kind: audit.RecoveryCodeUsed, User: user.ID})
+			return errors.Join(tx.Store.PutUser(user), tx.notify(user.Email, mail.RecoveryCodeUsed, strconv.Itoa(len(user.RecoveryCodes))))
+		}
+		if user.TOTP == nil {
+			return errcode.InvalidCode
+		}
+		totpSecret, err := s.core.Keys.Open(account.TOTPLabel(user.ID), user.TOTP.Sealed)
+		if err != nil {
+			return fmt.Errorf("reading an authenticator's secret: %w", err)
+		}
+		step, ok := mfa.CheckTOTP(string(totpSecret), code, tx.Now, user.TOTP.LastStep)
+		if !ok {
+			return errcode.InvalidCode
+		}
+		user.TOTP.LastStep = step
+		return tx.Store.PutUser(user)
+	})
+	if err == nil {
+		s.core.limiter.Refund(ctx, quotas...)
+	}
+	return user, err
+}

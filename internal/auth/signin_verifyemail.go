@@ -1,0 +1,126 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// Verification is the form behind an emailed verification link.
+type Verification struct {
+	Token string `json:"token"`
+	// Password is the sign-up's, asked for in any other browser.
+	Password string `json:"password"`
+	// NewPassword is for someone who did not sign up, or has forgotten with what.
+	NewPassword string `json:"newPassword"`
+}
+
+// A pendingVerification is what a verification link would confirm.
+type pendingVerification struct {
+	link account.EmailToken
+	// owner is the unverified user who has the address, if any.
+	owner *account.User
+}
+
+func (s *SignIn) findVerification(tx account.Tx, token string) (verification pendingVerification, err error) {
+	if !s.core.config.Passwords {
+		return verification, errcode.PasswordsOff
+	}
+	if verification.link, err = validEmailToken(tx, secret.Hash(token), account.VerifyEmail, s.core.now()); err != nil {
+		return verification, err
+	}
+	if verification.owner, err = account.Optional(tx.UserByEmail(verification.link.Email)); err != nil {
+		return verification, err
+	}
+	switch {
+	case verification.owner != nil && !canBeTakenOver(verification.owner):
+		return verification, errcode.EmailTokenInvalid
+	case verification.link.Signup == nil && (verification.owner == nil || verification.owner.ID != verification.link.User):
+		return verification, errcode.EmailTokenInvalid
+	case verification.owner == nil && !s.core.config.Signup.allows(verification.link.Email):
+		return verification, errcode.SignupClosed
+	}
+	return verification, nil
+}
+
+func (verification pendingVerification) passwordHash() string {
+	if verification.link.Signup != nil {
+		return verification.link.Signup.PasswordHash
+	}
+	return usableHash(verification.owner)
+}
+
+func (verification pendingVerification) begunBy(request RequestInfo) bool {
+	return verification.link.Signup != nil && request.isBrowser(verification.link.Signup.Browser)
+}
+
+func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVerification, error) {
+	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (pendingVerification, error) { return s.findVerification(tx, token) })
+}
+
+// InspectVerification returns a link's address, and whether this browser must
+// give a password. It spends nothing.
+func (s *SignIn) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
+	verification, err := s.readVerification(ctx, token)
+	return verification.link.Email, !verification.begunBy(request), err
+}
+
+// VerifyEmail spends a verification link and signs its holder in. The link proves
+// the mailbox; the browser or the password proves that the sign-up was theirs.
+func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Verification) (Outcome, error) {
+	verification, err := s.readVerification(ctx, form.Token)
+	if err != nil {
+		return Outcome{}, err
+	}
+	hash, ownSignup := verification.passwordHash(), true
+	switch {
+	case form.NewPassword != "":
+		ownSignup = verification.begunBy(request)
+		hash, err = s.core.hashNewPassword(ctx, form.NewPassword, verification.link.Email)
+	case form.Password != "":
+		err = s.core.confirmPassword(ctx, request, verification.link.Email, form.Password, hash)
+	case !verification.begunBy(request):
+		err = errcode.PasswordRequired
+	}
+	if err != nil {
+		return Outcome{}, err
+	}
+	var user account.User
+	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
+		if verification, err = s.findVerification(tx.Store, form.Token); err != nil {
+			return err
+		}
+		user, err = completeVerification(tx, verification, hash, ownSignup)
+		return err
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	returnTo := verification.link.ReturnTo
+	if !ownSignup {
+		returnTo = "/"
+	}
+	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, returnTo))
+}
+
+// completeVerification creates or claims the account. Of a sign-up that may be a stranger's, it keeps nothing.
+func completeVerification(tx *Transaction, verification pendingVerification, hash string, ownSignup bool) (account.User, error) {
+	if user := verification.owner; user != nil {
+		if err := tx.takeOverByEmailToken(user); err != nil {
+			return *user, err
+		}
+		user.Password = &account.Password{Hash: hash, SetAt: tx.Now}
+		return *user, tx.saveAndInvalidate(user)
+	}
+	created := newAccount{user: account.User{Email: verification.link.Email}, passwordHash: hash}
+	if ownSignup {
+		created.user.Name, created.orgName = verification.link.Signup.Name, verification.link.Signup.Organization
+	}
+	if created.orgName == "" && tx.core.config.Organizations == OrgsRequired {
+		created.orgName = SanitiseName(string(verification.link.Email))
+	}
+	return tx.createUser(created, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
+}

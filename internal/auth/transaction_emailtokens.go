@@ -1,0 +1,126 @@
+package auth
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// How long each kind of link works.
+const (
+	firstAdminLifetime = time.Hour
+	resetLifetime      = time.Hour
+	verifyLifetime     = day
+	printedLifetime    = day
+	invitationLifetime = 7 * day
+	signupLifetime     = 7 * day
+)
+
+// These bound what strangers can put on disk.
+const (
+	maxEmailTokens     = 200_000
+	maxSignupsPerEmail = 20
+	maxStoredReturnURL = 2 << 10
+)
+
+var emailTokenRoutes = map[account.Purpose]string{
+	account.FirstAdmin:    "/setup",
+	account.VerifyEmail:   "/verify-email",
+	account.ResetPassword: "/reset-password",
+	account.ChangeEmail:   "/confirm-email",
+	account.Invitation:    "/invitation",
+}
+
+// issueEmailToken stores a link and returns its address, the only place where its token is.
+func (tx *Transaction) issueEmailToken(link account.EmailToken, lifetime time.Duration) (string, error) {
+	token := secret.NewToken()
+	link.Digest, link.CreatedAt, link.ExpiresAt = secret.Hash(token), tx.Now, tx.Now.Add(lifetime)
+	link.KeepUntil = link.ExpiresAt
+	if stored, err := json.Marshal(link.ReturnTo); err != nil || len(stored) > maxStoredReturnURL {
+		link.ReturnTo = "/"
+	}
+	if link.Signup != nil && link.Signup.ExpiresAt.After(link.KeepUntil) {
+		link.KeepUntil = link.Signup.ExpiresAt
+	}
+	return tx.core.config.Site.URL(emailTokenRoutes[link.Purpose], "token", token), tx.Store.PutEmailToken(link)
+}
+
+// mailEmailToken issues a link and sends it to its address.
+func (tx *Transaction) mailEmailToken(link account.EmailToken, lifetime time.Duration, kind mail.Kind) error {
+	address, err := tx.issueEmailToken(link, lifetime)
+	if err != nil {
+		return err
+	}
+	return tx.queueMail(mail.Message{Kind: kind, To: link.Email, URL: address, Lifetime: lifetime})
+}
+
+func resetToken(user *account.User, returnTo string) account.EmailToken {
+	return account.EmailToken{Purpose: account.ResetPassword, Email: user.Email, User: user.ID, ReturnTo: returnTo}
+}
+
+// validEmailToken returns a link that may be used for that purpose now.
+func validEmailToken(tx account.EmailTokens, digest secret.Digest, purpose account.Purpose, now time.Time) (account.EmailToken, error) {
+	link, err := tx.EmailToken(digest)
+	if err == nil && (link.Purpose != purpose || !now.Before(link.ExpiresAt)) {
+		return account.EmailToken{}, errcode.EmailTokenInvalid
+	}
+	return link, missingAs(errcode.EmailTokenInvalid, err)
+}
+
+// deleteEmailTokensOf deletes the links that act on a user or went to their address.
+// Invitations stay: they sign no existing user in.
+func (tx *Transaction) deleteEmailTokensOf(user *account.User) error {
+	return tx.deleteEmailTokensAbout(user, func(link account.EmailToken) bool { return link.Purpose != account.Invitation })
+}
+
+func (tx *Transaction) deleteEarlierEmailTokens(user account.UserID, purpose account.Purpose) error {
+	earlier, err := tx.Store.EmailTokensOf(user)
+	if err != nil {
+		return err
+	}
+	return tx.deleteEmailTokens(earlier, func(link account.EmailToken) bool { return link.Purpose == purpose })
+}
+
+func (tx *Transaction) deleteEmailTokensAbout(user *account.User, chosen func(account.EmailToken) bool) error {
+	ofUser, err := tx.Store.EmailTokensOf(user.ID)
+	if err != nil {
+		return err
+	}
+	toAddress, err := tx.Store.EmailTokensTo(user.Email)
+	if err != nil {
+		return err
+	}
+	return tx.deleteEmailTokens(append(ofUser, toAddress...), chosen)
+}
+
+func firstAdminTokens(tx account.Tx) ([]account.EmailToken, error) {
+	unaddressed, err := tx.EmailTokensTo("")
+	return slices.DeleteFunc(unaddressed, func(link account.EmailToken) bool { return link.Purpose != account.FirstAdmin }), err
+}
+
+func (tx *Transaction) DeleteFirstAdminTokens() error {
+	links, err := firstAdminTokens(tx.Store)
+	if err != nil {
+		return err
+	}
+	return tx.deleteEmailTokens(links, everyEmailToken)
+}
+
+func everyEmailToken(account.EmailToken) bool { return true }
+
+func (tx *Transaction) deleteEmailTokens(links []account.EmailToken, chosen func(account.EmailToken) bool) error {
+	for _, link := range links {
+		if !chosen(link) {
+			continue
+		}
+		if err := tx.Store.DeleteEmailToken(link.Digest); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package auth
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/mail"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// invite replaces any earlier invitation of that address to the same place.
+func (tx *Transaction) invite(email account.Email, invite account.Invite) (string, error) {
+	link := account.EmailToken{Purpose: account.Invitation, Email: email, Invite: &invite}
+	message := mail.Message{Kind: mail.Invitation, To: email, Lifetime: invitationLifetime}
+	if invite.Org != "" {
+		described, err := describeInvitation(tx.Store, link)
+		if err != nil {
+			return "", err
+		}
+		if !invite.OrgRole.Valid() {
+			return "", errcode.InvalidRole
+		}
+		if invited, err := account.Optional(tx.Store.UserByEmail(email)); err != nil {
+			return "", err
+		} else if invited != nil && invited.Membership(invite.Org) != nil {
+			return "", errcode.AlreadyMember
+		}
+		message.Kind, message.Detail = mail.OrgInvitation, described.OrgName
+	}
+	err := tx.withdrawInvitations(email, invite.Org)
+	if err != nil {
+		return "", err
+	}
+	tx.Record(audit.Event{Kind: audit.InvitationCreated, Org: invite.Org})
+	if message.URL, err = tx.issueEmailToken(link, invitationLifetime); err != nil || !tx.core.hasMail() {
+		return message.URL, err
+	}
+	return message.URL, errors.Join(mail.CheckRoom(tx.Store), tx.queueMail(message))
+}
+
+func (tx *Transaction) withdrawInvitations(email account.Email, org account.OrgID) error {
+	links, err := tx.Store.EmailTokensTo(email)
+	if err != nil {
+		return err
+	}
+	return tx.deleteEmailTokens(links, func(link account.EmailToken) bool { return link.Invite != nil && link.Invite.Org == org })
+}
+
+func (tx *Transaction) revokeInvitation(org account.OrgID, id string, as account.OrgRole) error {
+	var digest secret.Digest
+	if digest.UnmarshalText([]byte(id)) != nil {
+		return errcode.NotFound
+	}
+	link, err := tx.Store.EmailToken(digest)
+	switch {
+	case err != nil:
+		return missingAs(errcode.NotFound, err)
+	case link.Invite == nil || link.Invite.Org != org:
+		return errcode.NotFound
+	case !as.Manages(link.Invite.OrgRole):
+		return errcode.Forbidden
+	}
+	tx.Record(audit.Event{Kind: audit.InvitationRevoked, Org: org})
+	return tx.Store.DeleteEmailToken(digest)
+}
+
+// invitationFor returns an invitation that the owner of that address may use.
+func (tx *Transaction) invitationFor(digest secret.Digest, email account.Email) (account.EmailToken, error) {
+	link, err := tx.core.findInvitation(tx.Store, digest)
+	if err == nil && link.Email != email {
+		err = errcode.InvitationMismatch
+	}
+	return link, err
+}
+
+// signupInvitation is invitationFor, for someone who has no account yet.
+func (tx *Transaction) signupInvitation(digest secret.Digest, email account.Email) (*account.EmailToken, error) {
+	link, err := tx.invitationFor(digest, email)
+	if err == nil && !tx.core.config.Signup.allowsInvited(link) {
+		err = errcode.SignupClosed
+	}
+	return &link, err
+}
+
+// applyInvitation spends an invitation on a user, who is yet to be saved.
+func (tx *Transaction) applyInvitation(user *account.User, invitation account.EmailToken) (err error) {
+	invite := invitation.Invite
+	if user.Roles, err = ParseRoles(slices.Concat(user.Roles, invite.Roles)); err != nil {
+		return err
+	}
+	if slices.Contains(invite.Roles, account.AdminRole) {
+		err = tx.DeleteFirstAdminTokens()
+	} else if invite.Org != "" {
+		err = tx.joinOrg(user, invite.Org, invite.OrgRole)
+	}
+	tx.Record(audit.Event{Kind: audit.InvitationAccepted, User: user.ID, Org: invite.Org})
+	return errors.Join(err, tx.Store.DeleteEmailToken(invitation.Digest))
+}
+
+func (tx *Transaction) acceptInvitation(user *account.User, invitation account.EmailToken) error {
+	if !user.Verified() {
+		return errcode.EmailNotVerified
+	}
+	return errors.Join(tx.applyInvitation(user, invitation), tx.saveAndInvalidate(user))
+}

@@ -1,0 +1,63 @@
+package maintenance
+
+import (
+	"slices"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/auth"
+)
+
+// importNewUsers creates at once the users who clash with nobody, and sets their results.
+// The other rows are left to importRow, which costs round trips for each.
+func importNewUsers(tx *auth.Transaction, rows []ImportRow, results []ImportResult) (changed bool, _ error) {
+	marks := make([]string, len(rows))
+	for i, row := range rows {
+		marks[i] = account.TombstoneName(row.ID)
+	}
+	purged, err := tx.Store.SettingsAmong(marks)
+	if err != nil {
+		return false, err
+	}
+	users, positions := make([]account.User, 0, len(rows)), make([]int, 0, len(rows))
+	for i, row := range rows {
+		if results[i].Outcome == "" && !row.IdentitiesOnly && !slices.Contains(purged, marks[i]) {
+			users, positions = append(users, userFrom(tx, row)), append(positions, i)
+		}
+	}
+	added, err := tx.Store.AddUsers(users)
+	hasAdmin := false
+	for n, created := range added {
+		if created {
+			results[positions[n]].Outcome, changed = RowCreated, true
+			hasAdmin = hasAdmin || slices.Contains(users[n].Roles, account.AdminRole)
+		}
+	}
+	if err != nil || !hasAdmin {
+		return changed, err
+	}
+	return changed, tx.DeleteFirstAdminTokens()
+}
+
+func importNewUser(tx *auth.Transaction, row ImportRow) error {
+	if purged, err := account.WasPurged(tx.Store, row.ID); err != nil {
+		return err
+	} else if purged {
+		return rejectRow("the id is that of a purged user, and is never given out again")
+	}
+	return putImported(tx, userFrom(tx, row), row)
+}
+
+func userFrom(tx *auth.Transaction, row ImportRow) account.User {
+	if row.ID == "" {
+		row.ID = account.NewID[account.UserID]()
+	}
+	user := account.User{
+		ID: row.ID, Email: row.Email, State: account.Active, CreatedAt: notAfterNow(tx, row.CreatedAt), EmailVerified: notAfterNow(tx, row.VerifiedAt),
+		SessionsValidAfter: tx.Now, Imported: tx.Now,
+	}
+	overlay(tx, &user, row)
+	for _, identity := range row.Identities {
+		user.Identities = append(user.Identities, account.Identity{IdentityKey: identity, LinkedAt: tx.Now})
+	}
+	return user
+}

@@ -1,0 +1,100 @@
+package maintenance
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/deployment"
+	"github.com/gatehouse/gatehouse/internal/mail"
+)
+
+// A Resealing counts the records that the end of a rotation met.
+type Resealing struct {
+	Resealed int `json:"resealed"`
+	// Unreadable ones were sealed with a secret that is lost, and are left as they are.
+	Unreadable int `json:"unreadable"`
+}
+
+// count takes what Keyring.Reseal returned, and reports whether there is something to store.
+func (r *Resealing) count(resealed []byte, err error) bool {
+	if err != nil {
+		r.Unreadable++
+	} else if resealed != nil {
+		r.Resealed++
+	}
+	return resealed != nil
+}
+
+// FinishSecretRotation seals with the current secret all that earlier ones sealed, so that they can be dropped.
+func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err error) {
+	// A change of address can carry a user past the cursor, so the last pass must find nothing to do.
+	for before := -1; done.Resealed != before; {
+		before, done.Unreadable = done.Resealed, 0
+		if err := s.resealUsers(ctx, &done); err != nil {
+			return done, err
+		}
+	}
+	err = s.admin.Update(ctx, func(tx *auth.Transaction) error {
+		tx.Record(audit.Event{Kind: audit.SecretRotated})
+		return errors.Join(s.resealMail(tx.Store, &done), s.resealSigningKeys(tx.Store, &done), deployment.KeepOnlyCurrentSecret(tx.Store, s.deps.Keys))
+	})
+	return done, err
+}
+
+func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
+	// Pages are short, as each holds up other writers.
+	for page := (account.UserPage{Limit: 200}); ; {
+		var users []account.User
+		err := s.deps.Accounts.Update(ctx, func(tx account.Tx) (err error) {
+			if users, err = tx.Users(page); err != nil {
+				return err
+			}
+			for _, user := range users {
+				if user.TOTP == nil {
+					continue
+				}
+				if resealed, err := s.deps.Keys.Reseal(account.TOTPLabel(user.ID), user.TOTP.Sealed); done.count(resealed, err) {
+					user.TOTP.Sealed = resealed
+					if err := tx.PutUser(user); err != nil {
+						return err
+					}
+				}
+			}
+			return nil
+		})
+		if err != nil || len(users) < page.Limit {
+			return errors.Join(err, ctx.Err())
+		}
+		page.After = users[len(users)-1].Email
+	}
+}
+
+func (s *Service) resealMail(tx account.Tx, done *Resealing) error {
+	waiting, err := account.AllMail(tx)
+	if err != nil {
+		return err
+	}
+	for _, queued := range waiting {
+		if resealed, err := mail.Reseal(s.deps.Keys, queued); done.count(resealed, err) {
+			queued.Sealed = resealed
+			if err := tx.PutMail(queued); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Service) resealSigningKeys(tx account.Tx, done *Resealing) error {
+	sealed, err := account.Optional(tx.Setting(auth.SigningKeysSetting))
+	if sealed == nil {
+		return err
+	}
+	if resealed, err := s.deps.Keys.Reseal(auth.SigningKeysSetting, *sealed); done.count(resealed, err) {
+		return tx.PutSetting(auth.SigningKeysSetting, resealed)
+	}
+	return nil
+}

@@ -1,0 +1,179 @@
+package maintenance
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+
+	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/audit"
+	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/errcode"
+	"github.com/gatehouse/gatehouse/internal/secret"
+)
+
+// A RestorePlan is what is known of a restore before it begins.
+type RestorePlan struct {
+	// Replace lets it erase the users and organisations that are there.
+	Replace bool `json:"replace,omitempty"`
+	// Sealed holds some of the backup's authenticator secrets, which the keyring must open.
+	Sealed map[account.UserID][]byte `json:"sealed,omitempty"`
+}
+
+// CheckRestore finds out beforehand what would stop a restore.
+func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
+	if err := s.deps.Sessions.Ping(ctx); err != nil {
+		return err
+	}
+	return s.deps.Accounts.View(ctx, func(tx account.Tx) error { return s.checkRestore(tx, plan) })
+}
+
+func (s *Service) checkRestore(tx account.Tx, plan RestorePlan) error {
+	for id, sealed := range plan.Sealed {
+		if !opens(s.deps.Keys, account.TOTPLabel(id), sealed) {
+			return errcode.BackupNeedsSecret
+		}
+	}
+	restoreID, ticketErr := account.RestoreID(tx)
+	users, usersErr := tx.Users(account.UserPage{Limit: 1})
+	orgs, orgsErr := tx.Orgs("", 1)
+	if len(users)+len(orgs) > 0 && !plan.Replace && restoreID == "" {
+		return errcode.StoreNotEmpty
+	}
+	return errors.Join(ticketErr, usersErr, orgsErr)
+}
+
+// BeginRestore empties the store. Until FinishRestore is given the ticket, no account can be made.
+func (s *Service) BeginRestore(ctx context.Context, plan RestorePlan) (restoreID string, err error) {
+	restoreID = rand.Text()
+	err = s.admin.Update(ctx, func(tx *auth.Transaction) error {
+		if err := s.checkRestore(tx.Store, plan); err != nil {
+			return err
+		}
+		return account.SetRestoreID(tx.Store, restoreID)
+	})
+	for erased := 1; err == nil && erased > 0; {
+		err = s.updateRestoring(ctx, restoreID, func(tx *auth.Transaction) (err error) {
+			erased, err = eraseSome(tx)
+			return errors.Join(err, ctx.Err())
+		})
+	}
+	return restoreID, err
+}
+
+func (s *Service) updateRestoring(ctx context.Context, restoreID string, write func(*auth.Transaction) error) error {
+	return s.admin.Update(ctx, func(tx *auth.Transaction) error {
+		current, err := account.RestoreID(tx.Store)
+		if err != nil {
+			return err
+		}
+		if current == "" || current != restoreID {
+			return errors.New("another restore has taken over")
+		}
+		return write(tx)
+	})
+}
+
+// A RestoreBatch is some of a backup's records, in their order.
+type RestoreBatch struct {
+	RestoreID string            `json:"ticket"`
+	Records   []transfer.Record `json:"records"`
+}
+
+// Restore stores a batch. It counts the users that it leaves out, since they were purged here.
+func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, err error) {
+	if len(batch.Records) > MaxBatch {
+		return 0, fmt.Errorf("a batch has at most %d records", MaxBatch)
+	}
+	// The session store may outlive the accounts, and the clock that dated its sessions may have been ahead of this one.
+	for _, record := range batch.Records {
+		if record.User == nil {
+			continue
+		}
+		if err := s.admin.DeleteSessions(ctx, record.User.ID); err != nil {
+			return 0, err
+		}
+	}
+	err = s.updateRestoring(ctx, batch.RestoreID, func(tx *auth.Transaction) error {
+		for _, record := range batch.Records {
+			wanted, err := s.wants(tx, record)
+			if err == nil && wanted {
+				err = s.restore(tx, record)
+			} else if record.User != nil {
+				purged++
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return purged, err
+}
+
+// wants leaves out what was purged here, and keeps this installation's own settings: a key that was rotated out must not come back.
+func (s *Service) wants(tx *auth.Transaction, record transfer.Record) (bool, error) {
+	var subject account.UserID
+	switch {
+	case record.Setting != nil:
+		if record.Setting.Name == auth.SigningKeysSetting && !opens(s.deps.Keys, auth.SigningKeysSetting, record.Setting.Value) {
+			return false, nil
+		}
+		own, err := account.Optional(tx.Store.Setting(record.Setting.Name))
+		return own == nil, err
+	case record.User != nil:
+		subject = record.User.ID
+	case record.Event != nil && record.Event.Kind != string(audit.UserPurged):
+		subject = record.Event.User
+	}
+	if subject == "" {
+		return belongsInBackup(record), nil
+	}
+	purged, err := account.WasPurged(tx.Store, subject)
+	return !purged, err
+}
+
+func opens(keys *secret.Keyring, label string, sealed []byte) bool {
+	_, err := keys.Open(label, sealed)
+	return err == nil
+}
+
+// restore seals with the current secret, which is the only one that this installation knows it needs.
+func (s *Service) restore(tx *auth.Transaction, record transfer.Record) error {
+	reseal := func(label string, sealed *[]byte) {
+		if resealed, _ := s.deps.Keys.Reseal(label, *sealed); resealed != nil {
+			*sealed = resealed
+		}
+	}
+	if setting := record.Setting; setting != nil && setting.Name == auth.SigningKeysSetting {
+		reseal(auth.SigningKeysSetting, &setting.Value)
+	}
+	if user := record.User; user != nil {
+		asImported := user.Imported.Equal(user.SessionsValidAfter)
+		user.APITokens = nil
+		if user.EndSessions(tx.Now); asImported {
+			user.Imported = user.SessionsValidAfter
+		}
+		if user.TOTP != nil {
+			reseal(account.TOTPLabel(user.ID), &user.TOTP.Sealed)
+		}
+	}
+	if event := record.Event; event != nil && event.Actor != "" && event.Address != "" {
+		if purged, err := account.WasPurged(tx.Store, event.Actor); err != nil {
+			return err
+		} else if purged {
+			event.Address = ""
+		}
+	}
+	return record.Put(tx.Store)
+}
+
+// FinishRestore lets accounts be made again.
+func (s *Service) FinishRestore(ctx context.Context, restoreID string) error {
+	return s.updateRestoring(ctx, restoreID, func(tx *auth.Transaction) error {
+		tx.Record(audit.Event{Kind: audit.BackupRestored})
+		return errors.Join(tx.DeleteFirstAdminTokens(), account.SetRestoreID(tx.Store, ""))
+	})
+}
