@@ -120,7 +120,10 @@ func (a *Admin) AddMember(ctx context.Context, id account.OrgID, idOrEmail strin
 			return err
 		}
 		tx.Record(audit.Event{Kind: audit.OrgMemberAdded, User: user.ID, Org: id})
-		return errors.Join(tx.saveAndInvalidate(&user), tx.withdrawInvitations(user.Email, id))
+		if err := tx.saveAndInvalidate(&user); err != nil {
+			return err
+		}
+		return tx.withdrawInvitations(user.Email, id)
 	})
 }
 

@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -31,7 +30,10 @@ func (a *Admin) PurgeUser(ctx context.Context, idOrEmail string) (account.UserID
 			return err
 		}
 		id = user.ID
-		return errors.Join(tx.softDelete(&user), tx.saveAndInvalidate(&user))
+		if err := tx.softDelete(&user); err != nil {
+			return err
+		}
+		return tx.saveAndInvalidate(&user)
 	})
 	if err != nil {
 		return "", err

@@ -38,7 +38,8 @@ func (a *Authenticator) AuthenticateSession(ctx context.Context, token string, s
 	return a.Authenticate(ctx, Credential{Token: token, Scope: scope})
 }
 
-// Authenticate returns the caller whose session or API token opens a host, or errcode.Unauthenticated.
+// Authenticate returns the principal of a session or an API token that is valid on the
+// credential's host. Otherwise it returns errcode.Unauthenticated, or a store's error.
 func (a *Authenticator) Authenticate(ctx context.Context, credential Credential) (*Principal, error) {
 	if len(credential.Token) != sessionTokenLength && len(credential.Token) != apiTokenLength {
 		return nil, errcode.Unauthenticated
@@ -49,26 +50,29 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 		return principal.checkScope(credential)
 	}
 	a.core.CacheCounts.Misses.Add(1)
+
+	// The mark is taken before the read, so that a revocation during the read makes the new entry stale.
 	mark := a.core.Revocations.Mark()
 	principal, err := a.loadPrincipal(ctx, credential.Token, now)
-	if err == nil {
-		err = a.touch(ctx, principal, now)
-	}
 	if err != nil {
 		return nil, missingAs(errcode.Unauthenticated, err)
 	}
-	a.cachePrincipal(id, principal, mark, now, earliest(a.cacheExpiry(principal, now), principal.session.LastSeen.Add(a.core.config.touchInterval())))
+	if err := a.touch(ctx, principal, now); err != nil {
+		return nil, missingAs(errcode.Unauthenticated, err)
+	}
+	nextTouch := principal.session.LastSeen.Add(a.core.config.touchInterval())
+	a.cachePrincipal(id, principal, mark, now, earliest(a.cacheExpiry(principal, now), nextTouch))
 	return principal.checkScope(credential)
 }
 
-// Recheck is Pass for a request that is already under way. It is no use of the
-// session: an open stream must not keep an idle one alive.
+// Recheck is Authenticate for a request that is already in progress. It does not
+// count as activity: an open stream must not keep an idle session alive.
 func (a *Authenticator) Recheck(ctx context.Context, credential Credential) (*Principal, error) {
 	id, now := secret.Hash(credential.Token), a.core.Now()
-	// Pass must not find what is kept here, or it would skip a touch that is due.
-	untouched := id
-	untouched[len(id)-1] ^= 1
-	for _, key := range []secret.Digest{id, untouched} {
+	// Recheck caches under a key of its own. If Authenticate found that entry, it would skip a touch that is due.
+	recheckKey := id
+	recheckKey[len(id)-1] ^= 1
+	for _, key := range []secret.Digest{id, recheckKey} {
 		if principal := a.principals.Get(key, now); principal != nil {
 			return principal.checkScope(credential)
 		}
@@ -78,7 +82,7 @@ func (a *Authenticator) Recheck(ctx context.Context, credential Credential) (*Pr
 	if err != nil {
 		return nil, missingAs(errcode.Unauthenticated, err)
 	}
-	a.cachePrincipal(untouched, principal, mark, now, a.cacheExpiry(principal, now))
+	a.cachePrincipal(recheckKey, principal, mark, now, a.cacheExpiry(principal, now))
 	return principal.checkScope(credential)
 }
 
@@ -104,12 +108,16 @@ func (a *Authenticator) loadPrincipal(ctx context.Context, token string, now tim
 
 func (a *Authenticator) loadSession(ctx context.Context, id secret.Digest, now time.Time) (*Principal, error) {
 	current, err := a.core.Sessions.Get(ctx, id)
-	scope := current.Scope
-	if err == nil && !current.Parent.IsZero() {
-		current, err = a.core.Sessions.Get(ctx, current.Parent)
-	}
 	if err != nil {
 		return nil, err
+	}
+	// A session that was handed off to another host has only its scope. All else is its parent's, so both end together.
+	scope := current.Scope
+	if !current.Parent.IsZero() {
+		current, err = a.core.Sessions.Get(ctx, current.Parent)
+		if err != nil {
+			return nil, err
+		}
 	}
 	user, err := a.core.readUser(ctx, current.User)
 	if err != nil {

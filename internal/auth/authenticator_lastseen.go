@@ -17,7 +17,8 @@ func (a *Authenticator) touch(ctx context.Context, principal *Principal, now tim
 		return nil
 	}
 	seen := account.Timestamp(now)
-	if principal.session.LastSeen = seen; principal.usesAPIToken() {
+	principal.session.LastSeen = seen
+	if principal.usesAPIToken() {
 		err = a.touchAPIToken(ctx, principal)
 	} else {
 		err = a.core.Sessions.Change(ctx, principal.session.ID, func(stored *session.Session) { stored.LastSeen = seen })

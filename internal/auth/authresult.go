@@ -10,27 +10,35 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// An authResult says that someone has shown a credential of a user.
+// An authResult records that someone has shown a user's credential. It is what a sign-in method hands
+// to completeSignIn, and it is stored as JSON while a second factor is asked for. A session keeps the same facts.
 type authResult struct {
 	User account.UserID `json:"user"`
-	// ValidAfter is the user's SessionsValidAfter, as read together with the credential.
-	ValidAfter   time.Time `json:"validAfter"`
-	Method       string    `json:"method"`
-	MethodSince  time.Time `json:"methodSince,omitzero"`
-	SecondFactor bool      `json:"secondFactor,omitempty"`
-	ReturnTo     string    `json:"returnTo,omitempty"`
+	// ValidAfter is the user's SessionsValidAfter, read together with the credential.
+	ValidAfter time.Time `json:"validAfter"`
+	// Method is a provider's name, or one of package account's methods.
+	Method string `json:"method"`
+	// MethodSince is when the user got that password, passkey or linked identity. It tells it from a later one.
+	MethodSince time.Time `json:"methodSince,omitzero"`
+	// SecondFactor says that a second factor has been passed.
+	SecondFactor bool   `json:"secondFactor,omitempty"`
+	ReturnTo     string `json:"returnTo,omitempty"`
 
-	// EmailToVerify, Identity and Invitation are recorded only once any second factor is passed.
-	// Address is the user's own, still unverified, as a link has proved it.
-	EmailToVerify account.Email     `json:"address,omitempty"`
-	Identity      *externalIdentity `json:"identity,omitempty"`
-	// LinkConfirmed says that the proof is of one of the user's own methods, beside Identity.
-	LinkConfirmed bool          `json:"confirmed,omitempty"`
-	Invitation    secret.Digest `json:"invitation,omitzero"`
+	// The next four are the pending changes; see applyPendingChanges.
 
-	// SignedInAt and Org are set when a session is replaced, not begun.
-	SignedInAt time.Time     `json:"signedInAt,omitzero"`
-	Org        account.OrgID `json:"org,omitempty"`
+	// EmailToVerify is the user's unverified email address, which an emailed link has just proved.
+	EmailToVerify account.Email `json:"address,omitempty"`
+	// Identity is to be linked to the user or, if it already is, refreshed.
+	Identity *externalIdentity `json:"identity,omitempty"`
+	// LinkConfirmed says that the person has also shown one of the account's own credentials, to allow Identity to be linked.
+	LinkConfirmed bool `json:"confirmed,omitempty"`
+	// Invitation is the hash of the token of an invitation to accept.
+	Invitation secret.Digest `json:"invitation,omitzero"`
+
+	// SignedInAt is set when a session is being replaced, as by a step-up or a password change, so that its lifetime does not start again.
+	SignedInAt time.Time `json:"signedInAt,omitzero"`
+	// Org is the organisation that the session starts in.
+	Org account.OrgID `json:"org,omitempty"`
 }
 
 func newAuthResult(user *account.User, method, returnTo string) authResult {
@@ -39,45 +47,62 @@ func newAuthResult(user *account.User, method, returnTo string) authResult {
 	return result
 }
 
-// bindTo ties the proof to the user's present state, and to one of their methods.
-func (result *authResult) bindTo(user *account.User, method string) {
-	result.ValidAfter, result.Method, result.MethodSince = user.SessionsValidAfter, method, time.Time{}
-	if identity := user.Identity(method); identity != nil {
-		result.MethodSince = identity.LinkedAt
-	} else if method == account.PasswordMethod && user.Password != nil {
-		result.MethodSince = user.Password.SetAt
-	}
-}
-
-func authResultOf(current session.Session) authResult {
+// authResultOf returns the result that a session was started from.
+func authResultOf(stored session.Session) authResult {
 	return authResult{
-		User: current.User, ValidAfter: current.ValidAfter, Method: current.Method, MethodSince: current.MethodSince,
-		SecondFactor: current.SecondFactor, SignedInAt: current.SignedInAt, Org: current.Org,
+		User: stored.User, ValidAfter: stored.ValidAfter, Method: stored.Method, MethodSince: stored.MethodSince,
+		SecondFactor: stored.SecondFactor, SignedInAt: stored.SignedInAt, Org: stored.Org,
 	}
 }
 
-// validFor reports whether nothing has happened to the user that voids the proof.
-func (result authResult) validFor(user *account.User) bool {
-	if user.ID != result.User || user.State != account.Active || user.SessionsValidAfter.After(result.ValidAfter) {
+// bindTo records what validFor will compare: the user's present SessionsValidAfter, and when they got the method.
+// For a passkey the caller sets MethodSince, since only it knows which one was used.
+func (r *authResult) bindTo(user *account.User, method string) {
+	r.ValidAfter, r.Method, r.MethodSince = user.SessionsValidAfter, method, time.Time{}
+	if identity := user.Identity(method); identity != nil {
+		r.MethodSince = identity.LinkedAt
+	} else if method == account.PasswordMethod && user.Password != nil {
+		r.MethodSince = user.Password.SetAt
+	}
+}
+
+// validFor is the check by which a change to a user revokes their sessions and pending sign-ins. It reports false once
+// the user is disabled, deleted or signed out everywhere, or once the sign-in method has been removed or replaced.
+func (r authResult) validFor(user *account.User) bool {
+	if user.ID != r.User || user.State != account.Active || user.SessionsValidAfter.After(r.ValidAfter) {
 		return false
 	}
-	switch result.Method {
+	switch r.Method {
 	case account.EmailLinkMethod:
-		return true
+		return true // the link is used up, so there is no credential left to remove
 	case account.PasswordMethod:
-		return user.Password != nil && user.Password.SetAt.Equal(result.MethodSince)
+		return user.Password != nil && user.Password.SetAt.Equal(r.MethodSince)
 	case account.PasskeyMethod:
-		return slices.ContainsFunc(user.Passkeys, func(key account.Passkey) bool { return key.AddedAt.Equal(result.MethodSince) })
+		return slices.ContainsFunc(user.Passkeys, func(key account.Passkey) bool { return key.AddedAt.Equal(r.MethodSince) })
+	default:
+		identity := user.Identity(r.Method)
+		return identity != nil && identity.LinkedAt.Equal(r.MethodSince)
 	}
-	identity := user.Identity(result.Method)
-	return identity != nil && identity.LinkedAt.Equal(result.MethodSince)
 }
 
-// readUser reads the user again, if the proof still holds for them.
-func (result authResult) readUser(tx account.Users) (account.User, error) {
-	user, err := tx.User(result.User)
-	if err == nil && !result.validFor(&user) {
+// readUser reads the user again. It returns errcode.FlowExpired if the result is no longer valid for them.
+func (r authResult) readUser(tx account.Users) (account.User, error) {
+	user, err := tx.User(r.User)
+	if err != nil {
+		return user, missingAs(errcode.FlowExpired, err)
+	}
+	if !r.validFor(&user) {
 		return user, errcode.FlowExpired
 	}
-	return user, missingAs(errcode.FlowExpired, err)
+	return user, nil
 }
+
+func (r authResult) needsSecondFactor(user *account.User) bool {
+	return user.HasSecondFactor() && !r.SecondFactor
+}
+
+func (r authResult) hasPendingChanges() bool {
+	return r.EmailToVerify != "" || r.Identity != nil || !r.Invitation.IsZero()
+}
+
+func (r authResult) replacesSession() bool { return !r.SignedInAt.IsZero() }

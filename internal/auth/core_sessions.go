@@ -61,7 +61,10 @@ func (c *core) partitionSessions(ctx context.Context, user *account.User) (live 
 
 func (c *core) endSession(ctx context.Context, user account.UserID, id secret.Digest) error {
 	ctx = context.WithoutCancel(ctx)
-	return errors.Join(c.Sessions.Delete(ctx, user, id), c.invalidateCaches(ctx, user))
+	deleteErr := c.Sessions.Delete(ctx, user, id)
+	// A delete that reported an error may still have happened, so the caches are invalidated either way.
+	invalidateErr := c.invalidateCaches(ctx, user)
+	return errors.Join(deleteErr, invalidateErr)
 }
 
 // dropReplacedSession ends the session whose cookie is about to be overwritten.
@@ -81,8 +84,9 @@ func (c *core) dropReplacedSession(ctx context.Context, request RequestInfo) err
 
 // changeSession edits the caller's session, from their next request on.
 func (c *core) changeSession(ctx context.Context, principal *Principal, edit func(*session.Session)) error {
-	err := c.Sessions.Change(ctx, principal.session.ID, edit)
-	return errors.Join(missingAs(errcode.Unauthenticated, err), c.invalidateCaches(ctx, principal.ID))
+	changeErr := c.Sessions.Change(ctx, principal.session.ID, edit)
+	invalidateErr := c.invalidateCaches(ctx, principal.ID) // even after an error, as in endSession
+	return errors.Join(missingAs(errcode.Unauthenticated, changeErr), invalidateErr)
 }
 
 // A Device is one of a user's live sessions.

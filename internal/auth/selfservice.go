@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"errors"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -56,7 +55,10 @@ func (s *SelfService) DeleteAccount(ctx context.Context, request RequestInfo, pr
 			return err
 		}
 		tx.Record(audit.Event{Kind: audit.UserDeleted, User: user.ID})
-		return errors.Join(tx.softDelete(user), tx.saveAndInvalidate(user))
+		if err := tx.softDelete(user); err != nil {
+			return err
+		}
+		return tx.saveAndInvalidate(user)
 	})
 }
 

@@ -84,7 +84,10 @@ func (s *SelfService) addFactor(ctx context.Context, request RequestInfo, princi
 		if first {
 			codes, user.RecoveryCodes = mfa.NewRecoveryCodes(user.ID)
 		}
-		return errors.Join(tx.saveAndInvalidate(user), factorsChanged(tx, user, audit.FactorAdded))
+		if err := tx.saveAndInvalidate(user); err != nil {
+			return err
+		}
+		return factorsChanged(tx, user, audit.FactorAdded)
 	})
 	if err != nil {
 		return nil, err
@@ -112,7 +115,10 @@ func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, princ
 			return errcode.NotFound
 		}
 		user.TOTP = nil
-		return errors.Join(factorsChanged(tx, user, audit.FactorRemoved), tx.saveAndInvalidate(user))
+		if err := factorsChanged(tx, user, audit.FactorRemoved); err != nil {
+			return err
+		}
+		return tx.saveAndInvalidate(user)
 	})
 }
 
@@ -123,7 +129,10 @@ func (s *SelfService) RenewRecoveryCodes(ctx context.Context, request RequestInf
 			return errcode.NotFound
 		}
 		codes, user.RecoveryCodes = mfa.NewRecoveryCodes(user.ID)
-		return errors.Join(factorsChanged(tx, user, audit.RecoveryCodesRenewed), tx.Store.PutUser(*user))
+		if err := factorsChanged(tx, user, audit.RecoveryCodesRenewed); err != nil {
+			return err
+		}
+		return tx.Store.PutUser(*user)
 	})
 	return codes, err
 }

@@ -49,7 +49,10 @@ func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, p
 		}
 		user = *current
 		tx.Record(audit.Event{Kind: audit.PasswordChanged, User: user.ID})
-		return errors.Join(tx.saveAndInvalidate(current), tx.notify(user.Email, mail.PasswordChanged, ""))
+		if err := tx.saveAndInvalidate(current); err != nil {
+			return err
+		}
+		return tx.notify(user.Email, mail.PasswordChanged, "")
 	})
 	if err != nil {
 		return Outcome{}, err

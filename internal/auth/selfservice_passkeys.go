@@ -3,7 +3,6 @@ package auth
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -85,6 +84,9 @@ func (s *SelfService) RemovePasskey(ctx context.Context, request RequestInfo, pr
 			return errcode.NotFound
 		}
 		user.Passkeys = slices.DeleteFunc(user.Passkeys, func(passkey account.Passkey) bool { return passkey.ID == id })
-		return errors.Join(factorsChanged(tx, user, audit.FactorRemoved), tx.saveUnlessLockedOut(user))
+		if err := factorsChanged(tx, user, audit.FactorRemoved); err != nil {
+			return err
+		}
+		return tx.saveUnlessLockedOut(user)
 	})
 }

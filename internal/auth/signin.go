@@ -34,47 +34,66 @@ func (s *SignIn) HasMail() bool { return s.core.hasMail() }
 // HasPasskeys reports whether browsers offer passkeys at the public URL.
 func (s *SignIn) HasPasskeys() bool { return s.core.hasPasskeys() }
 
+// secondFactorFlow keeps the result of a first factor while the second is asked for.
 var secondFactorFlow = flow.Kind[authResult]{Name: "second factor", Lifetime: 10 * time.Minute, Expired: errcode.FlowExpired}
 
-// completeSignIn is the one way to a session. The user is as read together with the credential.
+// completeSignIn is the last step of every sign-in method, and the only caller of startSession.
+// It asks for the second factor if one is due, then applies the pending changes, and then starts the session.
+// After the second factor, VerifySecondFactor calls it again.
+//
+// The user must be the record that the credential was checked against. If the user is signed
+// out everywhere after that read, the new session carries the old ValidAfter and is never valid.
 func (s *SignIn) completeSignIn(ctx context.Context, request RequestInfo, user account.User, result authResult) (Outcome, error) {
-	needsFactor := func() bool { return user.HasSecondFactor() && !result.SecondFactor }
 	if !result.validFor(&user) {
 		return Outcome{}, errcode.FlowExpired
 	}
-	if !needsFactor() && (result.EmailToVerify != "" || result.Identity != nil || !result.Invitation.IsZero()) {
-		err := s.core.update(ctx, request, func(tx *Transaction) (err error) {
-			if user, err = result.readUser(tx.Store); err != nil || needsFactor() {
-				return err
-			}
-			return s.applyPendingChanges(tx, &user, &result)
-		})
-		if err != nil {
-			return Outcome{}, err
-		}
+	if result.needsSecondFactor(&user) {
+		return s.askForSecondFactor(ctx, result)
 	}
-	if needsFactor() {
-		token := secret.NewToken()
-		err := secondFactorFlow.Put(ctx, s.core.flows, token, result, stepsPerUser.For(string(user.ID)))
-		return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: secondFactorFlow.Lifetime, ReturnTo: result.ReturnTo}, err
+	if !result.hasPendingChanges() {
+		return s.startSession(ctx, request, user, result)
+	}
+
+	var factorAddedMeanwhile bool
+	err := s.core.update(ctx, request, func(tx *Transaction) (err error) {
+		user, err = result.readUser(tx.Store)
+		if err != nil {
+			return err
+		}
+		factorAddedMeanwhile = result.needsSecondFactor(&user)
+		if factorAddedMeanwhile {
+			return nil
+		}
+		return s.applyPendingChanges(tx, &user, &result)
+	})
+	if err != nil {
+		return Outcome{}, err
+	}
+	if factorAddedMeanwhile {
+		return s.askForSecondFactor(ctx, result)
 	}
 	return s.startSession(ctx, request, user, result)
 }
 
-// applyPendingChanges records what a proof brought with it.
+// askForSecondFactor stores the result, under a token that the browser keeps in its factor cookie.
+func (s *SignIn) askForSecondFactor(ctx context.Context, result authResult) (Outcome, error) {
+	token := secret.NewToken()
+	err := secondFactorFlow.Put(ctx, s.core.flows, token, result, stepsPerUser.For(string(result.User)))
+	return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: secondFactorFlow.Lifetime, ReturnTo: result.ReturnTo}, err
+}
+
+// applyPendingChanges marks the email address as verified, links the external identity or accepts the invitation.
+// These wait for the second factor because otherwise a stolen mailbox or provider account alone could change the account.
 func (s *SignIn) applyPendingChanges(tx *Transaction, user *account.User, result *authResult) error {
 	if result.EmailToVerify != "" {
-		if result.EmailToVerify != user.Email {
-			return errcode.FlowExpired
-		}
-		user.EmailVerified = tx.Now
-		tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
-		return tx.saveAndInvalidate(user)
+		// This comes from an emailed link, which carries neither an identity nor an invitation.
+		return markEmailVerified(tx, user, result.EmailToVerify)
 	}
 	if result.Identity != nil {
 		if err := s.applyIdentity(tx, user, *result.Identity, result.LinkConfirmed); err != nil {
 			return err
 		}
+		// The identity is linked now, so the session can be bound to it.
 		result.bindTo(user, result.Identity.Key.Provider)
 	}
 	if result.Invitation.IsZero() || !user.Verified() {
@@ -82,7 +101,7 @@ func (s *SignIn) applyPendingChanges(tx *Transaction, user *account.User, result
 	}
 	invitation, err := tx.invitationFor(result.Invitation, user.Email)
 	if errors.Is(err, errcode.InvitationExpired) || errors.Is(err, errcode.InvitationMismatch) {
-		return nil // the sign-in is good without it
+		return nil // the sign-in succeeds without the invitation
 	}
 	if err != nil {
 		return err
@@ -91,10 +110,20 @@ func (s *SignIn) applyPendingChanges(tx *Transaction, user *account.User, result
 	return tx.acceptInvitation(user, invitation)
 }
 
+func markEmailVerified(tx *Transaction, user *account.User, proved account.Email) error {
+	if proved != user.Email {
+		return errcode.FlowExpired // it was changed while the second factor was asked for
+	}
+	user.EmailVerified = tx.Now
+	tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
+	return tx.saveAndInvalidate(user)
+}
+
+// startSession stores a new session, ends the one whose cookie it replaces, and returns the new token.
 func (s *SignIn) startSession(ctx context.Context, request RequestInfo, user account.User, result authResult) (Outcome, error) {
 	now, token := s.core.now(), site.TokenPrefix+secret.NewToken()
 	signedInAt := cmp.Or(result.SignedInAt, now)
-	begun := session.Session{
+	created := session.Session{
 		ID: secret.Hash(token), User: user.ID, ValidAfter: result.ValidAfter, Method: result.Method, MethodSince: result.MethodSince,
 		SecondFactor: result.SecondFactor, Org: result.Org, IP: request.ip(), UserAgent: request.userAgent(),
 		SignedInAt: signedInAt, LastSeen: now, ExpiresAt: signedInAt.Add(s.core.config.SessionLifetime),
@@ -102,13 +131,13 @@ func (s *SignIn) startSession(ctx context.Context, request RequestInfo, user acc
 	if err := s.closeFirstAdminSetup(ctx, &user, result.Method); err != nil {
 		return Outcome{}, err
 	}
-	if err := s.core.createSession(ctx, &user, begun); err != nil {
+	if err := s.core.createSession(ctx, &user, created); err != nil {
 		return Outcome{}, err
 	}
 	if err := s.core.dropReplacedSession(ctx, request); err != nil {
 		return Outcome{}, err
 	}
-	if result.SignedInAt.IsZero() {
+	if !result.replacesSession() {
 		kind := audit.LoginSuccess
 		if user.Identity(result.Method) != nil {
 			kind = audit.OAuthLoginSuccess
@@ -116,7 +145,7 @@ func (s *SignIn) startSession(ctx context.Context, request RequestInfo, user acc
 		s.core.record(request, audit.Event{Kind: kind, User: user.ID, Provider: result.Method})
 	}
 	return Outcome{
-		Next: SignedIn, Token: token, Lifetime: begun.ExpiresAt.Sub(now), ReturnTo: s.core.config.Site.ReturnURL(result.ReturnTo),
+		Next: SignedIn, Token: token, Lifetime: created.ExpiresAt.Sub(now), ReturnTo: s.core.config.Site.ReturnURL(result.ReturnTo),
 		User: user, Roles: s.core.config.rolesOf(&user, result.Method), KnownCookie: s.core.knownBrowserCookie(request, user.Email, result.Method),
 	}, nil
 }

@@ -56,7 +56,7 @@ func (s *SignIn) ConfirmLink(ctx context.Context, request RequestInfo, principal
 	switch {
 	case typedPassword == "" && s.isRecentSignInTo(principal, &user):
 		result = authResultOf(principal.session)
-		result.SignedInAt = time.Time{}
+		result.SignedInAt = time.Time{} // this is a new sign-in, through the provider
 	case !s.core.config.Passwords:
 		err = errcode.PasswordsOff
 	case typedPassword == "":

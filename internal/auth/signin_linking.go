@@ -14,35 +14,119 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// A pendingSignIn is someone whom a provider has signed in, and who has no session yet.
+// A pendingSignIn is a person whom a provider has authenticated, and who has no session here yet.
 type pendingSignIn struct {
-	Identity   externalIdentity `json:"identity"`
-	ReturnTo   string           `json:"returnTo"`
-	Invitation secret.Digest    `json:"invitation,omitzero"`
+	Identity externalIdentity `json:"identity"`
+	ReturnTo string           `json:"returnTo"`
+	// Invitation is the hash of the token of the invitation that they came from, if any.
+	Invitation secret.Digest `json:"invitation,omitzero"`
 }
 
-// arrivals wait to confirm a link, or to give the details of a new account.
+// A pending sign-in is stored while the person confirms that an existing account is theirs, or gives the details of a new one.
 var (
 	linkConfirmationFlow = flow.Kind[pendingSignIn]{Name: "link confirmation", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
 	signupDetailsFlow    = flow.Kind[pendingSignIn]{Name: "sign-up details", Lifetime: 15 * time.Minute, Expired: errcode.FlowExpired}
 )
 
-// A linkingDecision is package linking's decision, with the user that it is about.
+// signInWithIdentity follows a provider's callback. It finds or creates the account that the
+// external identity belongs to, and either completes the sign-in or asks the person for more.
+func (s *SignIn) signInWithIdentity(ctx context.Context, request RequestInfo, pending pendingSignIn) (Outcome, error) {
+	var decision linkingDecision
+	var needsDetails bool
+	err := s.core.update(ctx, request, func(tx *Transaction) (err error) {
+		decision, err = s.decideLinking(tx.Store, pending.Identity)
+		if err != nil {
+			return err
+		}
+		if decision.Action != linking.Create {
+			return nil // an existing account is changed only after its second factor, by applyIdentity
+		}
+		signup, err := s.newAccountFor(tx, pending, SignupDetails{})
+		if errors.Is(err, errcode.OrgRequired) {
+			needsDetails = true
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		decision.user, err = createFromIdentity(tx, signup, pending.Identity)
+		return err
+	})
+	user := decision.user
+	switch {
+	case err != nil:
+		return Outcome{User: user}, err // the audit event of the failure names the user
+	case needsDetails:
+		return s.savePendingSignIn(ctx, signupDetailsFlow, NeedsSignupDetails, pending)
+	case decision.Action == linking.Hold:
+		return s.savePendingSignIn(ctx, linkConfirmationFlow, NeedsLinkConfirmation, pending)
+	case decision.Action == linking.Create:
+		return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
+	default: // linking.SignIn, linking.Link or linking.TakeOver
+		return s.completeSignIn(ctx, request, user, pending.attachTo(newAuthResult(&user, methodNotBoundYet, "")))
+	}
+}
+
+// methodNotBoundYet is the method of a result whose identity may not be linked yet, and so cannot be checked by validFor.
+// It has the value of the one method that needs no stored credential. applyPendingChanges replaces it with the provider's name.
+const methodNotBoundYet = account.EmailLinkMethod
+
+// attachTo makes the identity and the invitation pending changes of a result.
+func (p pendingSignIn) attachTo(result authResult) authResult {
+	result.Identity, result.Invitation, result.ReturnTo = &p.Identity, p.Invitation, p.ReturnTo
+	return result
+}
+
+// savePendingSignIn stores it under a token that the browser keeps in its identity cookie.
+func (s *SignIn) savePendingSignIn(ctx context.Context, kind flow.Kind[pendingSignIn], next Step, pending pendingSignIn) (Outcome, error) {
+	token := secret.NewToken()
+	err := kind.Put(ctx, s.core.flows, token, pending)
+	return Outcome{Next: next, Token: token, Lifetime: kind.Lifetime, ReturnTo: pending.ReturnTo}, err
+}
+
+// applyIdentity links an external identity to the user, or refreshes it if it is linked already. It makes the
+// linking decision again, inside the transaction that acts on it: the accounts may have changed since the first.
+func (s *SignIn) applyIdentity(tx *Transaction, user *account.User, external externalIdentity, linkConfirmed bool) error {
+	decision, err := s.decideLinking(tx.Store, external)
+	if err != nil {
+		return err
+	}
+	if decision.user.ID != user.ID {
+		return errcode.FlowExpired
+	}
+	switch decision.Action {
+	case linking.SignIn:
+		return tx.refreshIdentity(user, external)
+	case linking.Hold:
+		if !linkConfirmed {
+			return errcode.FlowExpired
+		}
+	case linking.TakeOver:
+		if err := tx.takeOver(user); err != nil {
+			return err
+		}
+	}
+	return tx.linkIdentity(user, external)
+}
+
+// A linkingDecision is package linking's decision, with the user whom it is about, if there is one.
 type linkingDecision struct {
 	linking.Decision
 	user account.User
 }
 
+// decideLinking reads the facts that package linking needs, and asks it whose account
+// an external identity belongs to. A decision to refuse is returned as an error code.
 func (s *SignIn) decideLinking(tx account.Tx, external externalIdentity) (linkingDecision, error) {
-	p := s.core.config.ProviderOf(&account.Identity{IdentityKey: external.Key})
-	if p == nil {
+	provider := s.core.config.ProviderOf(&account.Identity{IdentityKey: external.Key})
+	if provider == nil {
 		return linkingDecision{}, errcode.ProviderOff
 	}
-	linked, err := account.Optional(tx.UserByIdentity(external.Key))
+	linkedUser, err := account.Optional(tx.UserByIdentity(external.Key))
 	if err != nil {
 		return linkingDecision{}, err
 	}
-	owner, err := account.Optional(tx.UserByEmail(external.Email))
+	emailOwner, err := account.Optional(tx.UserByEmail(external.Email))
 	if err != nil {
 		return linkingDecision{}, err
 	}
@@ -50,89 +134,36 @@ func (s *SignIn) decideLinking(tx account.Tx, external externalIdentity) (linkin
 	if err != nil {
 		return linkingDecision{}, err
 	}
-	decision := linking.Decide(linking.Facts{
-		HasEmail: external.Email != "" || external.EmailUnverified, EmailVerified: !external.EmailUnverified,
-		Linked: s.linkingFacts(linked, p), Owner: s.linkingFacts(owner, p),
-		Mode: p.Linking, SignupAllowed: s.core.config.Signup.allows(external.Email) || len(invitations) > 0,
-	})
-	found := linkingDecision{Decision: decision, user: *cmp.Or(linked, owner, &account.User{})}
-	if decision.Action == linking.Refuse {
-		return found, errcode.Code(decision.Reason)
+	decision := linkingDecision{Decision: linking.Decide(linking.Facts{
+		HasEmail:      external.Email != "" || external.EmailUnverified,
+		EmailVerified: !external.EmailUnverified,
+		Linked:        s.linkingFacts(linkedUser, provider),
+		Owner:         s.linkingFacts(emailOwner, provider),
+		Mode:          provider.Linking,
+		SignupAllowed: s.core.config.Signup.allows(external.Email) || len(invitations) > 0,
+	})}
+	if user := cmp.Or(linkedUser, emailOwner); user != nil {
+		decision.user = *user
 	}
-	return found, nil
+	if decision.Action == linking.Refuse {
+		return decision, errcode.Code(decision.Reason)
+	}
+	return decision, nil
 }
 
-func (s *SignIn) linkingFacts(user *account.User, p *Provider) *linking.User {
+func (s *SignIn) linkingFacts(user *account.User, provider *Provider) *linking.User {
 	if user == nil {
 		return nil
 	}
 	return &linking.User{
-		Active: user.State == account.Active, EmailVerified: user.Verified(),
-		// An identity from the issuer that this name had before can never sign in, so it is no conflict.
-		HasProvider:  s.core.config.ProviderOf(user.Identity(p.Name)) != nil,
-		Disconnected: slices.Contains(user.Disconnected, p.Name),
+		Active:        user.State == account.Active,
+		EmailVerified: user.Verified(),
+		// If the operator has pointed this provider at another issuer, the old identity can never sign in, and so is no conflict.
+		HasProvider:  s.core.config.ProviderOf(user.Identity(provider.Name)) != nil,
+		Disconnected: slices.Contains(user.Disconnected, provider.Name),
 	}
 }
 
 func (s *SignIn) readLinkingDecision(ctx context.Context, external externalIdentity) (linkingDecision, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (linkingDecision, error) { return s.decideLinking(tx, external) })
-}
-
-// signInWithIdentity takes an arrival as far as it can go without asking anything.
-func (s *SignIn) signInWithIdentity(ctx context.Context, request RequestInfo, pending pendingSignIn) (Outcome, error) {
-	var found linkingDecision
-	var needsDetails bool
-	err := s.core.update(ctx, request, func(tx *Transaction) (err error) {
-		if found, err = s.decideLinking(tx.Store, pending.Identity); err != nil || found.Action != linking.Create {
-			return err
-		}
-		created, err := s.newAccountFor(tx, pending, SignupDetails{})
-		if needsDetails = errors.Is(err, errcode.OrgRequired); needsDetails {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		found.user, err = createFromIdentity(tx, created, pending.Identity)
-		return err
-	})
-	switch {
-	case err != nil:
-		return Outcome{User: found.user}, err
-	case needsDetails:
-		return s.savePendingSignIn(ctx, signupDetailsFlow, NeedsSignupDetails, pending)
-	case found.Action == linking.Hold:
-		return s.savePendingSignIn(ctx, linkConfirmationFlow, NeedsLinkConfirmation, pending)
-	case found.Action == linking.Create:
-		return s.completeSignIn(ctx, request, found.user, newAuthResult(&found.user, pending.Identity.Key.Provider, pending.ReturnTo))
-	}
-	// The proof rests on the identity only once admit has recorded that.
-	return s.completeSignIn(ctx, request, found.user, pending.attachTo(newAuthResult(&found.user, account.EmailLinkMethod, "")))
-}
-
-func (pending pendingSignIn) attachTo(result authResult) authResult {
-	result.Identity, result.Invitation, result.ReturnTo = &pending.Identity, pending.Invitation, pending.ReturnTo
-	return result
-}
-
-func (s *SignIn) savePendingSignIn(ctx context.Context, kind flow.Kind[pendingSignIn], next Step, pending pendingSignIn) (Outcome, error) {
-	token := secret.NewToken()
-	return Outcome{Next: next, Token: token, Lifetime: kind.Lifetime, ReturnTo: pending.ReturnTo}, kind.Put(ctx, s.core.flows, token, pending)
-}
-
-// applyIdentity decides again, now inside the transaction that acts on it.
-func (s *SignIn) applyIdentity(tx *Transaction, user *account.User, external externalIdentity, confirmed bool) error {
-	found, err := s.decideLinking(tx.Store, external)
-	switch {
-	case err != nil:
-		return err
-	case found.user.ID != user.ID, found.Action == linking.Hold && !confirmed:
-		return errcode.FlowExpired
-	case found.Action == linking.SignIn:
-		return tx.refreshIdentity(user, external)
-	case found.Action == linking.TakeOver:
-		if err := tx.takeOver(user); err != nil {
-			return err
-		}
-	}
-	return tx.linkIdentity(user, external)
 }

@@ -47,7 +47,7 @@ func (s *SignIn) InspectChallenge(ctx context.Context, request RequestInfo, prin
 	}
 	return Challenge{
 		Email: user.Email, TOTP: user.TOTP != nil, Passkey: len(user.Passkeys) > 0 && s.core.hasPasskeys(),
-		RecoveryCodes: len(user.RecoveryCodes) > 0, StepUp: !result.SignedInAt.IsZero(),
+		RecoveryCodes: len(user.RecoveryCodes) > 0, StepUp: result.replacesSession(),
 	}, nil
 }
 
@@ -77,12 +77,13 @@ func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, pr
 	if err != nil {
 		return Outcome{}, s.core.recordFailure(request, audit.Event{Kind: audit.FactorFailed, User: result.User}, err)
 	}
-	if result.SignedInAt.IsZero() {
+	if result.replacesSession() {
+		result.ReturnTo = form.ReturnTo // a step-up has no stored flow
+	} else {
+		// Taking the flow lets only one of several concurrent requests go on.
 		if _, err := secondFactorFlow.Take(ctx, s.core.flows, request.FactorCookie); err != nil {
 			return Outcome{}, err
 		}
-	} else {
-		result.ReturnTo = form.ReturnTo
 	}
 	result.SecondFactor = true
 	return s.completeSignIn(ctx, request, user, result)
@@ -105,7 +106,10 @@ func (s *SignIn) consumeCode(ctx context.Context, request RequestInfo, result au
 		if i := slices.Index(user.RecoveryCodes, mfa.RecoveryDigest(user.ID, code)); i >= 0 {
 			user.RecoveryCodes = slices.Delete(user.RecoveryCodes, i, i+1)
 			tx.Record(audit.Event{Kind: audit.RecoveryCodeUsed, User: user.ID})
-			return errors.Join(tx.Store.PutUser(user), tx.notify(user.Email, mail.RecoveryCodeUsed, strconv.Itoa(len(user.RecoveryCodes))))
+			if err := tx.Store.PutUser(user); err != nil {
+				return err
+			}
+			return tx.notify(user.Email, mail.RecoveryCodeUsed, strconv.Itoa(len(user.RecoveryCodes)))
 		}
 		if user.TOTP == nil {
 			return errcode.InvalidCode

@@ -158,6 +158,7 @@ func (s secrets) addUnfinishedSignIns(r *authtest.Rig, ana *authtest.Browser) {
 }
 
 func (s secrets) addSigningKeys(r *authtest.Rig) {
+	must(r.Authenticator.PublicKeys(r.Ctx)) // creates the keys
 	keys := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) (assertion.Keys, error) { return auth.ReadSigningKeys(tx, r.Deps.Keys) }))
 	s["the signing key"] = [][]byte{must(keys.Current.Key.(*ecdsa.PrivateKey).Bytes())}
 	s["the next signing key"] = [][]byte{must(keys.Next.Key.(*ecdsa.PrivateKey).Bytes())}

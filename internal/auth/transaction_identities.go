@@ -25,22 +25,28 @@ func (tx *Transaction) linkIdentity(user *account.User, external externalIdentit
 	return tx.notify(user.Email, mail.ProviderLinked, tx.core.config.Label(name))
 }
 
+// refreshIdentity stores what the provider now says of an identity that is already linked. It writes only if something changed.
 func (tx *Transaction) refreshIdentity(user *account.User, external externalIdentity) error {
 	identity := user.Identity(external.Key.Provider)
-	name, picture, email, groups := user.Name, user.Picture, identity.Email, identity.Groups
-	*identity = external.linkedIdentity(identity.LinkedAt)
+	changed := identity.Email != external.Email || !slices.Equal(identity.Groups, external.Groups)
+	identity.Email, identity.Groups = external.Email, external.Groups
+
+	name, picture := user.Name, user.Picture
 	external.fillInProfile(user)
+	changed = changed || user.Name != name || user.Picture != picture
+
 	if !user.Verified() && external.Email == user.Email && hasOneCredential(user) {
-		user.EmailVerified = tx.Now
+		user.EmailVerified, changed = tx.Now, true
 		tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
-	} else if name == user.Name && picture == user.Picture && email == external.Email && slices.Equal(groups, external.Groups) {
+	}
+	if !changed {
 		return nil
 	}
 	return tx.saveAndInvalidate(user)
 }
 
-// hasOneCredential reports whether nothing but one identity opens an account, so
-// that verifying its address can leave no squatter a way in.
+// hasOneCredential reports whether one linked identity is an account's only credential. Only then can its email
+// address be marked as verified without a takeover: another credential might be that of someone who does not own the address.
 func hasOneCredential(user *account.User) bool {
 	return len(user.Identities) == 1 && user.Password == nil && len(user.Passkeys) == 0 && len(user.APITokens) == 0
 }

@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -38,7 +37,10 @@ func (tx *Transaction) invite(email account.Email, invite account.Invite) (strin
 	if message.URL, err = tx.issueEmailToken(link, invitationLifetime); err != nil || !tx.core.hasMail() {
 		return message.URL, err
 	}
-	return message.URL, errors.Join(mail.CheckRoom(tx.Store), tx.queueMail(message))
+	if err := mail.CheckRoom(tx.Store); err != nil {
+		return "", err
+	}
+	return message.URL, tx.queueMail(message)
 }
 
 func (tx *Transaction) withdrawInvitations(email account.Email, org account.OrgID) error {
@@ -96,13 +98,19 @@ func (tx *Transaction) applyInvitation(user *account.User, invitation account.Em
 	} else if invite.Org != "" {
 		err = tx.joinOrg(user, invite.Org, invite.OrgRole)
 	}
+	if err != nil {
+		return err
+	}
 	tx.Record(audit.Event{Kind: audit.InvitationAccepted, User: user.ID, Org: invite.Org})
-	return errors.Join(err, tx.Store.DeleteEmailToken(invitation.Digest))
+	return tx.Store.DeleteEmailToken(invitation.Digest)
 }
 
 func (tx *Transaction) acceptInvitation(user *account.User, invitation account.EmailToken) error {
 	if !user.Verified() {
 		return errcode.EmailNotVerified
 	}
-	return errors.Join(tx.applyInvitation(user, invitation), tx.saveAndInvalidate(user))
+	if err := tx.applyInvitation(user, invitation); err != nil {
+		return err
+	}
+	return tx.saveAndInvalidate(user)
 }

@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -51,7 +50,10 @@ func (tx *Transaction) deleteOrg(id account.OrgID) error {
 		return err
 	}
 	tx.Record(audit.Event{Kind: audit.OrgDeleted, Org: id})
-	return errors.Join(tx.deleteEmailTokens(invitations, everyEmailToken), tx.Store.DeleteOrg(id))
+	if err := tx.deleteEmailTokens(invitations, everyEmailToken); err != nil {
+		return err
+	}
+	return tx.Store.DeleteOrg(id)
 }
 
 // joinOrg leaves an existing membership as it is.
@@ -94,7 +96,10 @@ func (tx *Transaction) removeMember(member *account.User, org account.OrgID) err
 		return err
 	}
 	tx.Record(audit.Event{Kind: audit.OrgMemberRemoved, User: member.ID, Org: org})
-	return errors.Join(tx.leaveOrg(member, org), tx.withdrawInvitations(member.Email, org))
+	if err := tx.leaveOrg(member, org); err != nil {
+		return err
+	}
+	return tx.withdrawInvitations(member.Email, org)
 }
 
 func (tx *Transaction) member(org account.OrgID, id account.UserID) (account.User, error) {

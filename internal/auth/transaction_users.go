@@ -66,7 +66,10 @@ func (tx *Transaction) changeEmail(user *account.User, to account.Email) error {
 		return err
 	}
 	tx.Record(audit.Event{Kind: audit.EmailChanged, User: user.ID})
-	return errors.Join(tx.deleteEmailTokensOf(user), tx.notify(from, mail.EmailChanged, string(to)))
+	if err := tx.deleteEmailTokensOf(user); err != nil {
+		return err
+	}
+	return tx.notify(from, mail.EmailChanged, string(to))
 }
 
 // setPassword gives a user a new password, and voids whatever the old one led to.

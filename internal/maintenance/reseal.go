@@ -39,7 +39,13 @@ func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err
 	}
 	err = s.admin.Update(ctx, func(tx *auth.Transaction) error {
 		tx.Record(audit.Event{Kind: audit.SecretRotated})
-		return errors.Join(s.resealMail(tx.Store, &done), s.resealSigningKeys(tx.Store, &done), deployment.KeepOnlyCurrentSecret(tx.Store, s.deps.Keys))
+		if err := s.resealMail(tx.Store, &done); err != nil {
+			return err
+		}
+		if err := s.resealSigningKeys(tx.Store, &done); err != nil {
+			return err
+		}
+		return deployment.KeepOnlyCurrentSecret(tx.Store, s.deps.Keys)
 	})
 	return done, err
 }

@@ -174,6 +174,9 @@ func (s *Service) restore(tx *auth.Transaction, record transfer.Record) error {
 func (s *Service) FinishRestore(ctx context.Context, restoreID string) error {
 	return s.updateRestoring(ctx, restoreID, func(tx *auth.Transaction) error {
 		tx.Record(audit.Event{Kind: audit.BackupRestored})
-		return errors.Join(tx.DeleteFirstAdminTokens(), account.SetRestoreID(tx.Store, ""))
+		if err := tx.DeleteFirstAdminTokens(); err != nil {
+			return err
+		}
+		return account.SetRestoreID(tx.Store, "")
 	})
 }
