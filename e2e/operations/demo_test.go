@@ -1,4 +1,4 @@
-package e2e
+package operations
 
 import (
 	"html"
@@ -96,7 +96,7 @@ func TestDemo(t *testing.T) {
 
 	t.Run("mail shows in the inbox", func(t *testing.T) {
 		client := harness.NewClient(t, address)
-		client.PostJSON("/auth/register", harness.Fields{"email": "new@example.com", "password": anasPassword}).Expect(http.StatusAccepted)
+		client.PostJSON("/auth/register", harness.Fields{"email": "new@example.com", "password": watchedPassword}).Expect(http.StatusAccepted)
 		testserver.Eventually(t, "the mail", func() bool {
 			return strings.Contains(client.Navigate(demo.printed(t, "for all mail")).Body, "new@example.com")
 		})

@@ -1,4 +1,4 @@
-package e2e
+package gate_test
 
 import (
 	"fmt"
@@ -13,6 +13,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/standin/idp"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
+
+// awkwardLink has every escape that a careless proxy would change.
+const awkwardLink = "/r?a=1&b=x%26y&c=%2F"
 
 const phpEcho = `<?php echo json_encode([
 	"user" => $_SERVER["HTTP_X_USER"] ?? "", "email" => $_SERVER["HTTP_X_USER_EMAIL"] ?? "",
@@ -77,12 +80,12 @@ func TestPHPAndFilesBehindTheGate(t *testing.T) {
 		client.Navigate("/orders/7").ExpectRedirect("/auth/login?rd=%2Forders%2F7")
 		harness.Equal(t, askPHP(client.Raw(http.MethodGet, "/welcome", forged...)), phpRequest{URI: "/welcome"})
 
-		client.SignInWith(google, idp.Person{Email: anasAddress}).ExpectRedirect("/")
+		client.SignInWith(google, idp.Person{Email: ana}).ExpectRedirect("/")
 		id := client.Me().ID
 		client.Get("/report.txt").Expect(http.StatusOK, "for members")
 		client.Get("/report.txt", harness.Header("Range", "bytes=4-")).Expect(http.StatusPartialContent, "members")
-		harness.Equal(t, askPHP(client.Raw(http.MethodGet, awkwardLink, forged...)), phpRequest{User: id, Email: anasAddress, URI: awkwardLink})
+		harness.Equal(t, askPHP(client.Raw(http.MethodGet, awkwardLink, forged...)), phpRequest{User: id, Email: ana, URI: awkwardLink})
 		upload := client.Request(http.MethodPut, "/upload", strings.NewReader(strings.Repeat("x", 3<<20)), harness.Header("Cookie", "theme=dark"))
-		harness.Equal(t, askPHP(client.Do(upload)), phpRequest{User: id, Email: anasAddress, Cookie: "theme=dark", URI: "/upload", Uploaded: 3 << 20})
+		harness.Equal(t, askPHP(client.Do(upload)), phpRequest{User: id, Email: ana, Cookie: "theme=dark", URI: "/upload", Uploaded: 3 << 20})
 	})
 }
