@@ -7,21 +7,29 @@ export PATH := $(CURDIR)/.tools:$(PATH)
 TESTFLAGS ?=
 GOTEST = go test -vet=off -count=1 -timeout=30m -parallel=4 $(TESTFLAGS)
 
-.PHONY: build test tools lint unit e2e race chaos fuzz
+.PHONY: build quick test tools format-check vet lint unit e2e race chaos fuzz
 .NOTPARALLEL:
 
 build:
 	go build -o bin/gatehouse ./cmd/gatehouse
+
+# Needs only Go, and installs nothing. Go reuses the results of packages that have not changed.
+quick: format-check vet
+	go test -vet=off -short $(TESTFLAGS) . ./caddymodule/... ./cmd/... ./internal/... ./linking/...
 
 test: lint unit e2e
 
 tools:
 	scripts/install-tools
 
-lint: tools
+format-check:
 	@unformatted=$$(gofmt -l $$(go list -f '{{.Dir}}' ./...)) || exit; \
 	if [ -n "$$unformatted" ]; then echo "Run gofmt -w on:" $$unformatted >&2; exit 1; fi
+
+vet:
 	go vet ./...
+
+lint: tools format-check vet
 	.tools/golangci-lint run ./...
 
 # All that does not import Caddy, under the race detector.

@@ -18,8 +18,12 @@ const Patience = 60 * time.Second
 
 // Tool returns the path of the first of these programs that is installed. A
 // missing tool fails the test: a skip would hide that nothing was checked.
+// With -short, which must need only Go, the test is skipped whatever is installed.
 func Tool(t testing.TB, names ...string) string {
 	t.Helper()
+	if testing.Short() {
+		t.Skipf("-short leaves out tests that need one of %q", names)
+	}
 	for _, name := range names {
 		// Debian keeps servers in /usr/sbin, which is not on a user's PATH.
 		for _, candidate := range []string{name, filepath.Join("/usr/sbin", name)} {

@@ -1,6 +1,7 @@
 package testserver
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"os"
@@ -16,6 +17,26 @@ func TestFreePortsAreNotHandedOutTwice(t *testing.T) {
 			t.Fatalf("port %d came twice", port)
 		}
 		seen[port] = true
+	}
+}
+
+// outcome records how a helper first tried to end a test.
+type outcome struct {
+	testing.TB
+	ended string
+}
+
+func (o *outcome) Fatalf(string, ...any) { o.ended = cmp.Or(o.ended, "failed") }
+func (o *outcome) Skipf(string, ...any)  { o.ended = cmp.Or(o.ended, "skipped") }
+
+func TestAMissingToolIsSkippedOnlyInAShortRun(t *testing.T) {
+	got, want := &outcome{TB: t}, "failed"
+	if testing.Short() {
+		want = "skipped"
+	}
+	Tool(got, "gatehouse-no-such-tool")
+	if got.ended != want {
+		t.Errorf("the test %q; want %q", got.ended, want)
 	}
 }
 
