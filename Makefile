@@ -6,6 +6,7 @@ export PATH := $(CURDIR)/.tools:$(PATH)
 # For example: make e2e TESTFLAGS='-run SignIn -v'
 TESTFLAGS ?=
 GOTEST = go test -vet=off -count=1 -timeout=30m -parallel=4 $(TESTFLAGS)
+E2E_TOOLS = redis postgres nginx php hypercorn node browsers
 
 .PHONY: build quick test tools format-check vet lint unit e2e race chaos fuzz
 .NOTPARALLEL:
@@ -19,6 +20,7 @@ quick: format-check vet
 
 test: lint unit e2e
 
+# Every tool at once. Each other target installs only the tools that it needs.
 tools:
 	scripts/install-tools
 
@@ -29,18 +31,22 @@ format-check:
 vet:
 	go vet ./...
 
-lint: tools format-check vet
+lint: format-check vet
+	scripts/install-tools golangci-lint
 	.tools/golangci-lint run ./...
 
 # All that does not import Caddy, under the race detector.
-unit: tools
-	CGO_ENABLED=1 $(GOTEST) -race ./internal/... ./linking
+unit:
+	scripts/install-tools gcc redis postgres
+	CGO_ENABLED=1 $(GOTEST) -race ./internal/... ./linking/...
 
-e2e: tools
-	$(GOTEST) . ./caddymodule ./cmd/... ./e2e/...
+e2e:
+	scripts/install-tools $(E2E_TOOLS)
+	$(GOTEST) . ./caddymodule/... ./cmd/... ./e2e/...
 
 # The binary too under the race detector, where it is too slow for CI on two cores.
-race: tools
+race:
+	scripts/install-tools gcc $(E2E_TOOLS)
 	CGO_ENABLED=1 go build -race ./...
 	CGO_ENABLED=1 $(GOTEST) -race -p=1 ./caddymodule ./e2e/...
 
@@ -48,6 +54,7 @@ race: tools
 BENCH ?= .
 .PHONY: bench
 bench:
+	scripts/install-tools redis postgres nginx wrk
 	go test ./internal/gate -run '^$$' -bench '$(BENCH)'
 	go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h
 
@@ -58,16 +65,19 @@ dist:
 
 # Builds Caddy as xcaddy.Dockerfile does, and runs Caddyfile.example with it.
 .PHONY: xcaddy
-xcaddy: tools
+xcaddy:
+	scripts/install-tools xcaddy redis
 	scripts/check-xcaddy
 
 # Installs the last commit from a local git URL, with go install and with xcaddy.
 .PHONY: check-install
-check-install: tools
+check-install:
+	scripts/install-tools git xcaddy redis
 	scripts/check-install
 
 # The tests of failing nodes, stores and disks, at full size. TESTFLAGS='-seed 2' varies them.
-chaos: tools
+chaos:
+	scripts/install-tools redis postgres
 	go test -v -count=1 -timeout=90m ./e2e/cluster -full $(TESTFLAGS)
 
 # Every fuzz target in turn.
