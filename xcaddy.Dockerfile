@@ -1,10 +1,17 @@
 # Caddy with Gatehouse, built from this folder. See docs/install.md.
-FROM golang:1.26 AS build
+# Go cross-compiles far faster than it compiles under emulation.
+FROM --platform=$BUILDPLATFORM golang:1.26 AS build
 RUN go install github.com/caddyserver/xcaddy/cmd/xcaddy@v0.4.5
 WORKDIR /src
 COPY . .
+ARG TARGETARCH
+# The build has no git history to take a version from: docker build --build-arg VERSION=v1.2.3
+ARG VERSION
+# XCADDY_GO_BUILD_FLAGS replaces xcaddy's own flags, so they are repeated here.
 # With a version, Go takes this folder without looking for a published release.
-RUN CGO_ENABLED=0 xcaddy build v2.11.9 --with github.com/gatehouse/gatehouse@v0.0.0=. --output bin/caddy
+RUN CGO_ENABLED=0 GOARCH=$TARGETARCH \
+	XCADDY_GO_BUILD_FLAGS="-trimpath -tags nobadger,nomysql,nopgx -ldflags '-s -w ${VERSION:+-X github.com/gatehouse/gatehouse/internal/version.override=$VERSION}'" \
+	xcaddy build v2.11.9 --with github.com/gatehouse/gatehouse@v0.0.0=. --output bin/caddy
 
 FROM alpine:3.22
 RUN apk add --no-cache ca-certificates mailcap \
