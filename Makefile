@@ -32,8 +32,15 @@ vet:
 	go vet ./...
 
 lint: format-check vet
-	scripts/install-tools golangci-lint
+	scripts/install-tools golangci-lint actionlint
 	.tools/golangci-lint run ./...
+	.tools/actionlint .github/workflows/*.yml
+
+# Fetches the Go vulnerability database, so it is not part of test.
+.PHONY: vulncheck
+vulncheck:
+	scripts/install-tools govulncheck
+	.tools/govulncheck ./...
 
 # All that does not import Caddy, under the race detector.
 unit:
@@ -58,6 +65,7 @@ bench:
 	go test ./internal/gate -run '^$$' -bench '$(BENCH)'
 	go test ./bench -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 1h
 
+# For example: make dist VERSION=v1.2.3 PLATFORMS=linux/amd64
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 .PHONY: dist
 dist:
