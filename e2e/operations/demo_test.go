@@ -30,7 +30,12 @@ func launchDemo(t *testing.T, args ...string) *demoRun {
 	cmd.Dir, cmd.Env = d.home, []string{"HOME=" + d.home, "TMPDIR=" + d.home, "GORACE=atexit_sleep_ms=0"}
 	cmd.Stdout, cmd.Stderr = &d.output, &d.output
 	d.Process = testserver.Start(t, cmd)
-	t.Cleanup(d.Kill)
+	t.Cleanup(func() {
+		d.Kill()
+		if strings.Contains(d.output.String(), "DATA RACE") {
+			t.Errorf("the demo had a data race:\n%s", &d.output)
+		}
+	})
 	testserver.Eventually(t, "the demo to start or end", func() bool { return d.Exited() || strings.Contains(d.output.String(), "Ctrl-C") })
 	return d
 }
