@@ -51,11 +51,12 @@ e2e:
 	scripts/install-tools $(E2E_TOOLS)
 	$(GOTEST) . ./caddymodule/... ./cmd/... ./e2e/...
 
-# The binary too under the race detector, where it is too slow for CI on two cores.
+# The built binary under the race detector. Packages take turns, because together they starve password hashing.
+RACE_PACKAGES ?= ./caddymodule/... ./e2e/...
 race:
 	scripts/install-tools gcc $(E2E_TOOLS)
 	CGO_ENABLED=1 go build -race ./...
-	CGO_ENABLED=1 $(GOTEST) -race -p=1 ./caddymodule ./e2e/...
+	CGO_ENABLED=1 $(GOTEST) -race -p=1 $(RACE_PACKAGES)
 
 # docs/performance.md gives the method and the settings. For one part: make bench BENCH=Proxying
 BENCH ?= .
