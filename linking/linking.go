@@ -1,13 +1,12 @@
-// Package linking decides whose account a provider identity belongs to.
+// Package linking decides which account an external identity, such as a Google account, belongs to.
 //
-// It does no I/O. The caller reads the [Facts] and carries out the [Decision]
-// inside one transaction.
+// It does no I/O. The caller reads the [Facts] and applies the [Decision] inside one transaction.
 package linking
 
-// Mode says what happens when a new identity has the address of a verified user.
+// Mode says what happens when a new identity has the email address of a verified user.
 type Mode string
 
-// The modes. Any other value is treated as Manual.
+// The account linking modes. Any other value is treated as Manual.
 const (
 	Auto    Mode = "auto"    // link at once
 	Confirm Mode = "confirm" // link once the person proves that the account is theirs
@@ -18,12 +17,12 @@ const (
 type Facts struct {
 	// HasEmail and EmailVerified are what the provider reports now.
 	HasEmail, EmailVerified bool
-	// Linked is the user who holds the identity, or nil.
+	// Linked is the user to whom the identity is already linked, or nil.
 	Linked *User
-	// Owner is the user who has the reported address, or nil.
+	// Owner is the user who has the reported email address, or nil.
 	Owner *User
 	Mode  Mode
-	// SignupAllowed says whether the sign-up policy admits the address.
+	// SignupAllowed says whether the sign-up policy allows the email address to get an account.
 	SignupAllowed bool
 }
 
@@ -32,7 +31,7 @@ type User struct {
 	// Active is false for disabled and deleted users.
 	Active        bool
 	EmailVerified bool
-	// HasProvider says that the user holds an identity of this provider.
+	// HasProvider says that the user already has a linked identity at this provider.
 	HasProvider bool
 	// Disconnected says that the user once removed this provider.
 	Disconnected bool
@@ -41,20 +40,20 @@ type User struct {
 // Action is what the caller must do. The zero value refuses.
 type Action int
 
-// The actions.
+// The actions that Decide can return.
 const (
-	Refuse   Action = iota
-	SignIn          // sign in Facts.Linked; the link never moves
-	TakeOver        // erase all that opens Facts.Owner, mark it verified, link and sign in
-	Link            // link to Facts.Owner, sign in and tell the owner
-	Hold            // link to Facts.Owner only after proof by one of its methods
-	Create          // create a user with the identity and no password
+	Refuse   Action = iota // deny the sign-in, for Decision.Reason
+	SignIn                 // sign in Facts.Linked; the identity never moves to another user
+	TakeOver               // remove the credentials of Facts.Owner, mark it verified, link and sign in
+	Link                   // link to Facts.Owner, sign in and tell the owner
+	Hold                   // link to Facts.Owner only after the person proves, by one of its sign-in methods, that it is theirs
+	Create                 // create a user with the identity and no password
 )
 
 // Reason says why a sign-in is refused. The values are public error codes.
 type Reason string
 
-// The reasons.
+// The reasons for refusing a sign-in.
 const (
 	EmailMissing     Reason = "OAuthEmailMissing"
 	EmailNotVerified Reason = "OAuthEmailNotVerified"
@@ -64,7 +63,7 @@ const (
 	SignupClosed     Reason = "SignupClosed"
 )
 
-// A Decision has a Reason only when its Action is Refuse.
+// A Decision is the result of Decide. It has a Reason only when its Action is Refuse.
 type Decision struct {
 	Action Action
 	Reason Reason

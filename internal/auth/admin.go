@@ -13,7 +13,7 @@ import (
 // to use them: only Authenticator.AsAdmin and Services.AsOperator return one that works.
 type Admin struct {
 	core *core
-	// request is who the audit log names. It is zero for the operator.
+	// request is what the audit log records as the source of a change. It is zero for the operator.
 	request    RequestInfo
 	isOperator bool
 }
@@ -55,7 +55,7 @@ func (a *Admin) Update(ctx context.Context, write func(*Transaction) error) erro
 // Record adds an event to the audit log. It is exported for package maintenance.
 func (a *Admin) Record(event audit.Event) { a.core.record(a.request, event) }
 
-// checkAnAdminRemains keeps the admin pages from removing the last admin. The operator may: they can make another.
+// checkAnAdminRemains keeps the admin pages from removing the last admin. The operator may, since a command can make another.
 func (a *Admin) checkAnAdminRemains(tx *Transaction, leaving *account.User) error {
 	if a.isOperator {
 		return nil

@@ -10,22 +10,22 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 )
 
-// A UserEdit is what the operator changes about a user. A nil field is left as it is.
+// A UserEdit is a set of changes that an admin makes to a user. A nil field is left as it is.
 type UserEdit struct {
 	Name     *string `json:"name,omitempty"`
 	Email    *string `json:"email,omitempty"`
 	Verified *bool   `json:"verified,omitempty"`
-	// Roles replaces them all. AddRoles and RemoveRoles apply after it.
+	// Roles replaces all the user's roles. AddRoles and RemoveRoles apply after it.
 	Roles       *[]string `json:"roles,omitempty"`
 	AddRoles    []string  `json:"addRoles,omitempty"`
 	RemoveRoles []string  `json:"removeRoles,omitempty"`
-	// Attributes sets those that it names; an empty value removes one.
+	// Attributes sets the attributes that it names; an empty value removes one.
 	Attributes map[string]string `json:"attributes,omitempty"`
-	// ReplaceAttributes removes those that Attributes does not name.
+	// ReplaceAttributes also removes the attributes that Attributes does not name.
 	ReplaceAttributes bool `json:"replaceAttributes,omitempty"`
 }
 
-// SetUser changes a user, from their next request on.
+// SetUser edits a user. The change takes effect on their next request.
 func (a *Admin) SetUser(ctx context.Context, idOrEmail string, edit UserEdit) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.UserChanged, func(tx *Transaction, user *account.User) (err error) {
 		if edit.Name != nil {
@@ -41,7 +41,7 @@ func (a *Admin) SetUser(ctx context.Context, idOrEmail string, edit UserEdit) (a
 			return err
 		}
 		if slices.ContainsFunc(held, func(role string) bool { return !slices.Contains(user.Roles, role) }) {
-			user.Imported = time.Time{} // an old file must not give the role back
+			user.Imported = time.Time{} // importing an old file again must not give the role back
 		}
 		if slices.Contains(user.Roles, account.AdminRole) {
 			if err := tx.DeleteFirstAdminTokens(); err != nil {
@@ -70,7 +70,7 @@ func (e UserEdit) attributesFor(user *account.User) (map[string]string, error) {
 	return attributes, CheckAttributes(attributes)
 }
 
-// editEmail leaves a new address as verified as the old one was, unless the edit says otherwise.
+// editEmail leaves a new email address as verified as the old one was, unless the edit says otherwise.
 func editEmail(tx *Transaction, user *account.User, edit UserEdit) error {
 	wasVerified := user.Verified()
 	if edit.Email != nil {

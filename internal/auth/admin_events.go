@@ -13,7 +13,7 @@ func (a *Admin) Events(ctx context.Context, filter account.EventFilter) ([]accou
 	return a.core.events(ctx, filter)
 }
 
-// A NamedEvent is an event with the present names of those in it that still exist.
+// A NamedEvent is an event with the current names of its user, actor and organisation, where they still exist.
 type NamedEvent struct {
 	account.Event
 	UserEmail  account.Email `json:"userEmail,omitempty"`
@@ -21,7 +21,7 @@ type NamedEvent struct {
 	OrgName    string        `json:"orgName,omitempty"`
 }
 
-// NameEvents looks up the users and organisations of events.
+// NameEvents adds the email addresses and organisation names to events.
 func (a *Admin) NameEvents(ctx context.Context, events []account.Event) ([]NamedEvent, error) {
 	return account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]NamedEvent, error) {
 		named, users, orgs := []NamedEvent{}, map[account.UserID]account.User{}, map[account.OrgID]account.Org{}
@@ -36,7 +36,7 @@ func (a *Admin) NameEvents(ctx context.Context, events []account.Event) ([]Named
 	})
 }
 
-// lookUp reads a record once. A missing one is kept as the zero value.
+// lookUp reads a record into known, unless it is there already. A missing record is kept as the zero value.
 func lookUp[ID ~string, Record any](known map[ID]Record, id ID, read func(ID) (Record, error)) (err error) {
 	if _, done := known[id]; done || id == "" {
 		return nil

@@ -10,12 +10,12 @@ import (
 // ErrSiteInUse means that no user has the admin role, and that it is too late for a first-admin link.
 var ErrSiteInUse = errors.New("somebody has signed in, so there is no first-admin link")
 
-// FirstAdminLink returns a link that creates the first admin, or nothing if there is one.
-// Once somebody has signed in, it voids the earlier links and returns ErrSiteInUse:
-// admins may come from a provider's groups, and whoever reads the log must not join them.
+// FirstAdminLink returns the URL of a page that creates the first admin, or "" if there is an admin.
+// Once somebody has signed in, it invalidates the earlier links and returns ErrSiteInUse: admins may come from a
+// provider's groups, and someone who can read the log must not be able to become one.
 func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) {
 	var hasAdmin, inUse bool
-	// This can read every user, so it holds up no writer.
+	// This check can read every user, so it runs in a read transaction, which blocks no writer.
 	err = a.core.Accounts.View(ctx, func(tx account.Tx) (err error) {
 		if hasAdmin, err = adminExists(tx); hasAdmin || err != nil {
 			return err
@@ -30,7 +30,7 @@ func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) 
 		if exists, err := adminExists(tx.Store); exists || err != nil {
 			return err
 		}
-		recorded, err := isSignInRecorded(tx.Store) // another node may have been quicker
+		recorded, err := isSignInRecorded(tx.Store) // somebody may have signed in on another node since the check above
 		if err != nil {
 			return err
 		}

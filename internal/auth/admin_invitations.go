@@ -9,16 +9,16 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// NewInvitation describes an invitation by the operator.
+// NewInvitation describes an invitation that an admin sends.
 type NewInvitation struct {
 	Email string `json:"email"`
-	// Org is an organisation's id, or empty for the site alone.
+	// Org is an organisation's id, or empty for an invitation to the site only.
 	Org account.OrgID `json:"org,omitempty"`
 	// Roles holds one role in Org if that is set, and otherwise site-wide roles.
 	Roles []string `json:"roles,omitempty"`
 }
 
-// Invite makes an invitation for the operator. It mails the link, or returns it if there is no mail.
+// Invite creates an invitation. It emails the link, or returns it if no mail is configured.
 func (a *Admin) Invite(ctx context.Context, form NewInvitation) (link string, err error) {
 	email, err := parseEmail(form.Email)
 	if err != nil {
@@ -55,6 +55,7 @@ func (a *Admin) parseInvite(form NewInvitation) (invite account.Invite, err erro
 	case !a.core.config.Organizations.On():
 		return invite, errcode.OrgsOff
 	}
+	// Several roles are joined into one that is invalid, so that Transaction.invite rejects them.
 	return account.Invite{Org: form.Org, OrgRole: cmp.Or(account.OrgRole(strings.Join(form.Roles, ",")), account.OrgMember)}, nil
 }
 
@@ -64,7 +65,7 @@ type SiteInvitation struct {
 	Roles []string `json:"roles"`
 }
 
-// SiteInvitations lists the open ones.
+// SiteInvitations lists the open invitations that are not to an organisation.
 func (a *Admin) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
 	return account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]SiteInvitation, error) {
 		open, err := a.core.openInvitations(tx, "")
@@ -80,7 +81,7 @@ func (a *Admin) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
 	})
 }
 
-// RevokeInvitation voids an invitation to an organisation, or with no id one to the site alone.
+// RevokeInvitation deletes an invitation to an organisation or, if id is empty, an invitation to the site only.
 func (a *Admin) RevokeInvitation(ctx context.Context, id account.OrgID, invitation string) error {
 	return a.Update(ctx, func(tx *Transaction) error { return tx.revokeInvitation(id, invitation, account.OrgOwner) })
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// EachUser walks the users whose address starts with prefix, a page at a time. An error is the last thing that it yields.
+// EachUser yields the users whose email address starts with prefix, reading a page at a time. It stops after yielding an error.
 func (a *Admin) EachUser(ctx context.Context, prefix string) iter.Seq2[account.User, error] {
 	return func(yield func(account.User, error) bool) {
 		for page := (account.UserPage{Prefix: prefix, Limit: MaxPage}); ; {
@@ -32,8 +32,8 @@ func (a *Admin) EachUser(ctx context.Context, prefix string) iter.Seq2[account.U
 	}
 }
 
-// SearchUsers returns up to limit users whose address starts with what was typed.
-// The first page begins with the user whose id it is, if any. It reads no other user.
+// SearchUsers returns up to limit users whose email address starts with what was typed.
+// If what was typed is a user's id, the first page begins with that user. It uses indexes, and never scans all users.
 func (a *Admin) SearchUsers(ctx context.Context, typed string, after account.Email, limit int) ([]account.User, error) {
 	typed = strings.TrimSpace(typed)
 	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: pageSize(limit)}
@@ -42,7 +42,7 @@ func (a *Admin) SearchUsers(ctx context.Context, typed string, after account.Ema
 		if err != nil || typed == "" || after != "" {
 			return found, err
 		}
-		// An imported id such as 42 may also be how some addresses begin.
+		// An imported id such as 42 may also be the start of some email addresses, so both kinds of match are returned.
 		exact, err := findUser(tx, typed)
 		if errors.Is(err, errcode.NotFound) || strings.HasPrefix(string(exact.Email), page.Prefix) {
 			return found, nil

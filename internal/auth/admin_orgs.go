@@ -10,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
+// readOrgs runs read in a transaction, or returns errcode.OrgsOff.
 func readOrgs[T any](ctx context.Context, c *core, read func(account.Tx) (T, error)) (none T, _ error) {
 	if !c.config.Organizations.On() {
 		return none, errcode.OrgsOff
@@ -22,8 +23,8 @@ func (a *Admin) ListOrgs(ctx context.Context, after account.OrgID, limit int) ([
 	return readOrgs(ctx, a.core, func(tx account.Tx) ([]account.Org, error) { return tx.Orgs(after, pageSize(limit)) })
 }
 
-// FindOrg takes an id, or a name that only one organisation has. An id comes
-// first, since users can choose names.
+// FindOrg returns the id of the organisation that has this id, or else of the only one that has this name.
+// The id is tried first, since a user could name their organisation after another's id.
 func (a *Admin) FindOrg(ctx context.Context, idOrName string) (account.OrgID, error) {
 	return readOrgs(ctx, a.core, func(tx account.Tx) (found account.OrgID, _ error) {
 		if org, err := tx.Org(account.OrgID(idOrName)); !errors.Is(err, account.ErrNotFound) {
@@ -53,7 +54,7 @@ func (a *Admin) ShowOrg(ctx context.Context, id account.OrgID) (OrgDetails, erro
 	return readOrgs(ctx, a.core, func(tx account.Tx) (OrgDetails, error) { return a.core.readOrgDetails(tx, id, account.OrgOwner) })
 }
 
-// CreateOrg makes an organisation. The owner is a user's id or address, or empty for none yet.
+// CreateOrg creates an organisation. The owner is a user's id or email address, or empty for no owner yet.
 func (a *Admin) CreateOrg(ctx context.Context, typedName, owner string) (org account.Org, err error) {
 	if !a.core.config.Organizations.On() {
 		return org, errcode.OrgsOff
@@ -140,12 +141,12 @@ func (a *Admin) updateMember(ctx context.Context, id account.OrgID, idOrEmail st
 	})
 }
 
-// SetMember changes a member's role. The last owner stays one.
+// SetMember changes a member's role. It refuses to demote the last owner.
 func (a *Admin) SetMember(ctx context.Context, id account.OrgID, idOrEmail string, role account.OrgRole) error {
 	return a.updateMember(ctx, id, idOrEmail, func(tx *Transaction, member *account.User) error { return tx.setMemberRole(member, id, role) })
 }
 
-// RemoveMember takes a member out. The last owner stays.
+// RemoveMember removes a user from an organisation. It refuses to remove the last owner.
 func (a *Admin) RemoveMember(ctx context.Context, id account.OrgID, idOrEmail string) error {
 	return a.updateMember(ctx, id, idOrEmail, func(tx *Transaction, member *account.User) error { return tx.removeMember(member, id) })
 }

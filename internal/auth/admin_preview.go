@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// A Preview is what the gate would know of a user after a sign-in. It opens nothing.
+// A Preview is what the gate would know of a user after a sign-in. It is not a credential, and grants no access.
 type Preview struct {
 	ID           account.UserID       `json:"id"`
 	Email        account.Email        `json:"email"`
@@ -22,7 +22,7 @@ type Preview struct {
 	Attributes   map[string]string    `json:"attributes,omitempty"`
 }
 
-// PreviewSignIn describes a sign-in by a method. Without one, it takes the user's password or else their first provider.
+// PreviewSignIn describes a sign-in by a method. If method is empty, it uses the user's password or else their first provider.
 func (a *Admin) PreviewSignIn(ctx context.Context, idOrEmail, method string) (Preview, error) {
 	user, err := account.Read(ctx, a.core.Accounts, func(tx account.Tx) (account.User, error) { return findUser(tx, idOrEmail) })
 	if err != nil {
@@ -32,7 +32,7 @@ func (a *Admin) PreviewSignIn(ctx context.Context, idOrEmail, method string) (Pr
 		method = user.Identities[0].Provider
 	}
 	method = cmp.Or(method, account.PasswordMethod)
-	// Every sign-in asks for the second factor that a user has.
+	// A real sign-in always asks for the second factor if the user has one.
 	principal := a.core.newPrincipal(&user, session.Session{Method: method, SecondFactor: true})
 	return Preview{
 		ID: user.ID, Email: user.Email, State: user.State, Verified: principal.Verified, Method: method, SecondFactor: principal.SecondFactor,
@@ -40,7 +40,7 @@ func (a *Admin) PreviewSignIn(ctx context.Context, idOrEmail, method string) (Pr
 	}, nil
 }
 
-// Principal returns a caller for a dry run of the gate, or nil if the user cannot sign in.
+// Principal returns a principal for a dry run of the gate, or nil if the user cannot sign in.
 func (p Preview) Principal() *Principal {
 	if p.State != account.Active || !p.Verified {
 		return nil

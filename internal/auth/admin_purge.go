@@ -12,14 +12,14 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// scrubTimeout is how long a purge waits for readers, such as a backup, to let go of the old record.
+// scrubTimeout is how long a purge waits for read transactions, such as a backup's, that can still see the old record.
 const scrubTimeout = time.Minute
 
-// PurgeUser erases a user with their events, links, queued mail and sessions.
-// Their address is free again; their id never is.
+// PurgeUser erases a user with their events, email tokens, queued mail and sessions.
+// Their email address can be used again, but their id never can.
 func (a *Admin) PurgeUser(ctx context.Context, idOrEmail string) (account.UserID, error) {
-	// Shutting them out comes first, so that no session is made while the rest
-	// goes; the record goes last, so that a purge that fails can be repeated.
+	// The user is soft-deleted first, so that no session can start while the rest is erased.
+	// Their record is erased last, so that a purge that fails can be repeated.
 	var id account.UserID
 	err := a.Update(ctx, func(tx *Transaction) error {
 		user, err := findUser(tx.Store, idOrEmail)
@@ -94,7 +94,8 @@ func eraseUser(tx *Transaction, id account.UserID) error {
 	return account.PutTombstone(tx.Store, id, signedIn)
 }
 
-// renameOrgsNamedAfter is for an organisation that got its founder's address for want of a name.
+// renameOrgsNamedAfter removes the user's email address from the names of their organisations. An organisation
+// gets that name when one is required and its creator gave none; see completeVerification.
 func renameOrgsNamedAfter(tx *Transaction, user *account.User) error {
 	orgs, err := summariseOrgs(tx.Store, user.Memberships)
 	for _, org := range orgs {

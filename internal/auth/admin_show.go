@@ -9,7 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// A UserSummary is a user as the operator sees them in a list. It holds no hash or key.
+// A UserSummary is a user as an admin sees them in a list. It holds no hash or key.
 type UserSummary struct {
 	ID            account.UserID    `json:"id"`
 	Email         account.Email     `json:"email"`
@@ -25,7 +25,7 @@ type UserSummary struct {
 	CreatedAt     time.Time         `json:"createdAt"`
 }
 
-// SummariseUser leaves out all that signs the user in.
+// SummariseUser returns a user's summary, which leaves out their credentials.
 func SummariseUser(user account.User) UserSummary {
 	summary := UserSummary{
 		ID: user.ID, Email: user.Email, Name: user.Name, Picture: user.Picture, State: user.State, CreatedAt: user.CreatedAt,
@@ -39,7 +39,7 @@ func SummariseUser(user account.User) UserSummary {
 	return summary
 }
 
-// UserDetails is all that the operator sees of one user.
+// UserDetails is everything that an admin sees of one user.
 type UserDetails struct {
 	UserSummary
 	Methods       []ConnectedAccount `json:"methods"`
@@ -51,14 +51,14 @@ type UserDetails struct {
 	Orgs          []OrgSummary       `json:"organizations"`
 }
 
-// A NamedCredential is a passkey or an API token.
+// A NamedCredential describes a passkey or an API token.
 type NamedCredential struct {
 	Name     string    `json:"name"`
 	AddedAt  time.Time `json:"addedAt"`
 	LastUsed time.Time `json:"lastUsed,omitzero"`
 }
 
-// ShowUser returns a user with their methods, devices and organisations.
+// ShowUser returns a user with their sign-in methods, devices and organisations.
 func (a *Admin) ShowUser(ctx context.Context, idOrEmail string) (UserDetails, error) {
 	var user account.User
 	orgs, err := account.Read(ctx, a.core.Accounts, func(tx account.Tx) (_ []OrgSummary, err error) {

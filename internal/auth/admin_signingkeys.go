@@ -9,8 +9,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 )
 
-// RotateSigningKey puts the next key in use, and returns its id. After a leak,
-// discard withdraws all earlier keys at once, with no overlap.
+// RotateSigningKey starts signing with the next key, and returns its id.
+// Set discard after a leak: it replaces all the keys at once, so that earlier assertions no longer verify.
 func (a *Admin) RotateSigningKey(ctx context.Context, discard bool) (keyID string, err error) {
 	var keys assertion.Keys
 	err = a.Update(ctx, func(tx *Transaction) (err error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
-// NewUser describes a user that the operator adds.
+// NewUser describes a user that an admin adds.
 type NewUser struct {
 	Email string   `json:"email"`
 	Name  string   `json:"name,omitempty"`
@@ -19,7 +19,7 @@ type NewUser struct {
 	Password *string `json:"password,omitempty"`
 }
 
-// AddUser creates a verified user. Without a password, it also returns a link that sets one.
+// AddUser creates a verified user. If the form has no password, it also returns a link with which the user can set one.
 func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, link string, err error) {
 	var created newAccount
 	if created.user, err = parseUser(form.Email, form.Name, form.Roles); err != nil {
@@ -68,7 +68,7 @@ func (a *Admin) SignOutUser(ctx context.Context, idOrEmail string) (account.User
 	})
 }
 
-// DisableUser shuts a user out until they are enabled.
+// DisableUser revokes all of a user's sessions, and keeps them from signing in until they are enabled.
 func (a *Admin) DisableUser(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.UserDisabled, func(tx *Transaction, user *account.User) error {
 		if user.State == account.Deleted {
@@ -79,7 +79,7 @@ func (a *Admin) DisableUser(ctx context.Context, idOrEmail string) (account.User
 	})
 }
 
-// EnableUser lets a disabled user sign in again. Their old sessions stay dead.
+// EnableUser lets a disabled user sign in again. Their old sessions stay revoked.
 func (a *Admin) EnableUser(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.UserEnabled, func(_ *Transaction, user *account.User) error {
 		if user.State == account.Deleted {
@@ -90,12 +90,13 @@ func (a *Admin) EnableUser(ctx context.Context, idOrEmail string) (account.User,
 	})
 }
 
-// DeleteUser shuts a user out, and keeps their record so that nobody else gets their id or address.
+// DeleteUser revokes all of a user's sessions and marks them as deleted. It keeps their record, so
+// that nobody else gets their id or email address.
 func (a *Admin) DeleteUser(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.UserDeleted, (*Transaction).softDelete)
 }
 
-// RestoreUser undoes DeleteUser. Their old sessions stay dead.
+// RestoreUser undoes DeleteUser. The user's old sessions stay revoked.
 func (a *Admin) RestoreUser(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.UserRestored, func(_ *Transaction, user *account.User) error {
 		if user.State == account.Disabled {
@@ -106,7 +107,7 @@ func (a *Admin) RestoreUser(ctx context.Context, idOrEmail string) (account.User
 	})
 }
 
-// ResetLink returns a link that sets a user's password, and voids their earlier ones.
+// ResetLink returns a link that sets a user's password, and invalidates their earlier reset links.
 func (a *Admin) ResetLink(ctx context.Context, idOrEmail string) (user account.User, link string, err error) {
 	user, err = a.changeUser(ctx, idOrEmail, audit.PasswordResetRequested, func(tx *Transaction, user *account.User) (err error) {
 		switch user.State {

@@ -127,7 +127,7 @@ func TestPurgeLeavesNothingOfAPerson(t *testing.T) {
 	r := authtest.New(t)
 	const ada = "ada@example.com"
 	user := r.AddUser("ada.before@example.com")
-	must(r.Operator.SetUser(r.Ctx, string(user.ID), auth.UserEdit{Email: new(ada)})) // tells the old address of the new
+	must(r.Operator.SetUser(r.Ctx, string(user.ID), auth.UserEdit{Email: new(ada)})) // notifies the old email address of the new one
 	r.AddUser("nevada@example.com")
 	b := r.SignedIn(ada)
 	must(r.Operator.CreateOrg(r.Ctx, ada, ada))

@@ -29,8 +29,8 @@ func newAuthenticator(core *core) *Authenticator {
 	}
 }
 
-// AuthenticateSession returns the caller whose session opens that scope, or
-// errcode.Unauthenticated. It takes no API token: those cannot manage an account.
+// AuthenticateSession returns the principal of a session that is valid for the scope, or errcode.Unauthenticated.
+// It accepts no API token, because those must not be able to manage an account.
 func (a *Authenticator) AuthenticateSession(ctx context.Context, token string, scope site.Scope) (*Principal, error) {
 	if len(token) != sessionTokenLength {
 		return nil, errcode.Unauthenticated
@@ -91,6 +91,7 @@ func (a *Authenticator) cachePrincipal(key secret.Digest, principal *Principal, 
 	a.principals.Put(key, *principal, now, session.Validity{User: principal.ID, ReadAt: readAt, Until: until, Bytes: bytes})
 }
 
+// cacheExpiry returns when a cached principal must be read from the stores again.
 func (a *Authenticator) cacheExpiry(principal *Principal, now time.Time) time.Time {
 	end := principal.session.ExpiresAt
 	if !principal.usesAPIToken() {
@@ -111,7 +112,7 @@ func (a *Authenticator) loadSession(ctx context.Context, id secret.Digest, now t
 	if err != nil {
 		return nil, err
 	}
-	// A session that was handed off to another host has only its scope. All else is its parent's, so both end together.
+	// A session that was handed off to another host keeps only its scope. Everything else comes from its parent, so both end together.
 	scope := current.Scope
 	if !current.Parent.IsZero() {
 		current, err = a.core.Sessions.Get(ctx, current.Parent)
@@ -145,7 +146,7 @@ func (a *Authenticator) loadAPIToken(ctx context.Context, digest secret.Digest, 
 		LastSeen: token.LastUsed, ExpiresAt: token.ExpiresAt,
 	})
 	principal.onlyHost = token.Host
-	// A script whose owner has left its organisation must not start acting in another.
+	// If a token's owner has left its organisation, the token must not start acting in another of theirs.
 	if principal.Org.Org != token.Org {
 		principal.setOrg(account.Membership{})
 	}

@@ -16,13 +16,14 @@ import (
 
 // An Audience is the app that an assertion is for.
 type Audience struct {
+	// Secure says that the request came over HTTPS.
 	Secure bool
 	// Host is the request's Host header.
 	Host string
 }
 
-// Assertion returns a JWT about the caller. It is reused only for this reading
-// of them, so a change to the user ends that too.
+// Assertion returns a signed JWT about the principal. It is cached under the principal's serial, which changes
+// whenever the user is read again, so an assertion is never reused after a change to the user.
 func (a *Authenticator) Assertion(ctx context.Context, principal *Principal, audience Audience) (string, error) {
 	now := a.core.Now()
 	signer, err := a.core.currentSigner(ctx, now)
@@ -47,7 +48,7 @@ func (a *Authenticator) Assertion(ctx context.Context, principal *Principal, aud
 	return token, nil
 }
 
-// assertionKey covers all that an assertion says, apart from its times.
+// assertionKey returns a cache key that covers everything an assertion says, apart from its times.
 func assertionKey(principal *Principal, audience Audience, keyID string) secret.Digest {
 	var room [192]byte // keeps the per-request path off the heap
 	text := strconv.AppendBool(binary.BigEndian.AppendUint64(room[:0], principal.serial), audience.Secure)

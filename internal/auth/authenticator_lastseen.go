@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// touch writes down a use, if the last one written is old enough.
+// touch stores the time at which a session or an API token was used, at most once in each touchInterval.
 func (a *Authenticator) touch(ctx context.Context, principal *Principal, now time.Time) (err error) {
 	if now.Sub(principal.session.LastSeen) < a.core.config.touchInterval() {
 		return nil

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// An authResult records that someone has shown a user's credential. It is what a sign-in method hands
+// An authResult records that someone has presented a user's credential. It is what a sign-in method hands
 // to completeSignIn, and it is stored as JSON while a second factor is asked for. A session keeps the same facts.
 type authResult struct {
 	User account.UserID `json:"user"`
@@ -18,7 +18,7 @@ type authResult struct {
 	ValidAfter time.Time `json:"validAfter"`
 	// Method is a provider's name, or one of package account's methods.
 	Method string `json:"method"`
-	// MethodSince is when the user got that password, passkey or linked identity. It tells it from a later one.
+	// MethodSince is when the user got that password, passkey or linked identity. It distinguishes it from a later replacement.
 	MethodSince time.Time `json:"methodSince,omitzero"`
 	// SecondFactor says that a second factor has been passed.
 	SecondFactor bool   `json:"secondFactor,omitempty"`

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// Config is what the operator decides.
+// Config holds the operator's settings.
 type Config struct {
 	Site              *site.Site
 	Signup            SignupPolicy
@@ -21,19 +21,19 @@ type Config struct {
 	SessionIdle   time.Duration
 	Organizations OrgMode
 	Providers     []Provider
-	// ProvidersOff names those that are set up with empty settings.
+	// ProvidersOff names the providers that are off because their settings are empty.
 	ProvidersOff []string
 }
 
 // A Provider is an identity provider as the operator set it up.
 type Provider struct {
 	provider.Provider
-	// Name is its part of routes, and the value of X-User-Provider.
+	// Name identifies the provider in routes, and is the value of X-User-Provider.
 	Name string
 	// Kind is google, github, apple or oidc.
 	Kind  string
 	Label string
-	// CallbackPath is the path of its redirect address.
+	// CallbackPath is the path of its redirect URI.
 	CallbackPath string
 	Linking      linking.Mode
 	// GroupRoles gives the roles of each group's members.
@@ -61,7 +61,7 @@ func (c *Config) ProviderOf(identity *account.Identity) *Provider {
 	return nil
 }
 
-// Label returns what people call a provider, even one that is off now.
+// Label returns a provider's display name, or its name if the provider is off.
 func (c *Config) Label(name string) string {
 	if p := c.Provider(name); p != nil {
 		return p.Label
@@ -69,8 +69,8 @@ func (c *Config) Label(name string) string {
 	return name
 }
 
-// rolesOf counts groups only for the provider that has just vouched for them:
-// otherwise a password would keep a role that the provider has withdrawn.
+// rolesOf returns a user's roles after a sign-in by method. Groups count only for the provider that they signed in
+// through: otherwise signing in with a password would keep a role that the provider has withdrawn.
 func (c *Config) rolesOf(user *account.User, method string) []string {
 	roles := slices.Clone(user.Roles)
 	identity := user.Identity(method)

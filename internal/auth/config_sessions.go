@@ -11,7 +11,7 @@ import (
 // maxTouchInterval is how often a session in use is read again and marked as seen.
 const maxTouchInterval = 15 * time.Minute
 
-// touchInterval is also how early an idle session can end: uses in between are not written down.
+// touchInterval is how often a session's LastSeen is stored. Uses in between are not, so an idle session can end this much too early.
 func (c *Config) touchInterval() time.Duration {
 	if c.SessionIdle > 0 {
 		return min(c.SessionIdle/10, maxTouchInterval)
@@ -19,7 +19,7 @@ func (c *Config) touchInterval() time.Duration {
 	return maxTouchInterval
 }
 
-// sessionExpiry also applies a lifetime that was shortened after the sign-in.
+// sessionExpiry returns when a session ends unless it is used again. It also applies a lifetime that was shortened after the sign-in.
 func (c *Config) sessionExpiry(current session.Session) time.Time {
 	end := earliest(current.ExpiresAt, current.SignedInAt.Add(c.SessionLifetime))
 	if c.SessionIdle > 0 {

@@ -27,12 +27,13 @@ type core struct {
 
 	// These are pointers because AsAdmin copies the core.
 	signer *atomic.Pointer[cachedSigner]
-	// serials numbers the principals; see Principal.serial.
+	// serials is the last number given to a principal; see Principal.serial.
 	serials *atomic.Uint64
 	// mailRequests counts the calls of handleMailRequest that are in progress.
 	mailRequests *atomic.Int32
 }
 
+// A cachedSigner holds the decrypted signing keys until they are due to be read again.
 type cachedSigner struct {
 	keys      assertion.Keys
 	refreshAt time.Time
@@ -54,9 +55,9 @@ func newCore(config Config, deps Dependencies) (*core, error) {
 
 func (c *core) now() time.Time { return account.Timestamp(c.Now()) }
 
-// startTimingPadding returns a function that waits for the next multiple of Pace from now,
-// which hides what work was done in between. Hanging up does not cut it short:
-// a client that shuts only its half of the connection still reads the answer.
+// startTimingPadding returns a function that waits until the time since this call is a multiple of
+// TimingPadding, which hides what work was done in between. A cancelled request does not cut the wait short: a
+// client that closes only its half of the connection can still read the response.
 func (c *core) startTimingPadding() (wait func()) {
 	began := time.Now()
 	return func() {
@@ -66,6 +67,7 @@ func (c *core) startTimingPadding() (wait func()) {
 	}
 }
 
+// record adds an event to the audit log, with the request's IP address and actor.
 func (c *core) record(request RequestInfo, event audit.Event) {
 	event.IP = request.ip()
 	if request.Actor != event.User {
@@ -74,7 +76,7 @@ func (c *core) record(request RequestInfo, event audit.Event) {
 	c.Audit.Record(event)
 }
 
-// recordFailure records a failure, and returns it.
+// recordFailure adds an event with err's code as its reason to the audit log, and returns err.
 func (c *core) recordFailure(request RequestInfo, event audit.Event, err error) error {
 	code := errcode.Of(err)
 	event.Reason = string(code)
@@ -92,5 +94,5 @@ func (c *core) readUser(ctx context.Context, id account.UserID) (account.User, e
 // hasMail reports whether mail can be sent.
 func (c *core) hasMail() bool { return c.Outbox != nil }
 
-// hasPasskeys reports whether browsers offer passkeys at the pages' origin.
+// hasPasskeys reports whether browsers offer passkeys at the public URL.
 func (c *core) hasPasskeys() bool { return c.passkeys != nil }

@@ -10,8 +10,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// events returns up to MaxPage stored events, newest first. It checks nobody's
-// authority. The filter's User may be an address, and its Kind is read by audit.ParseKind.
+// events returns up to MaxPage stored events, newest first. It checks nobody's authority.
+// The filter's User may be an email address, and its Kind is read by audit.ParseKind.
 func (c *core) events(ctx context.Context, filter account.EventFilter) ([]account.Event, error) {
 	filter.Limit = pageSize(filter.Limit)
 	if filter.Kind != "" {
@@ -35,7 +35,7 @@ func (c *core) events(ctx context.Context, filter account.EventFilter) ([]accoun
 	})
 }
 
-// subjectOfEvents takes an unknown id as it is: the event of a purge outlives its user.
+// subjectOfEvents returns the user id to filter events by. It accepts an unknown id, because the event of a purge outlives its user.
 func subjectOfEvents(tx account.Users, idOrEmail string) (account.UserID, error) {
 	user, err := findUser(tx, idOrEmail)
 	if errors.Is(err, errcode.NotFound) && !strings.Contains(idOrEmail, "@") {

@@ -32,7 +32,7 @@ func describeInvitation(tx account.Orgs, link account.EmailToken) (Invitation, e
 	return invitation, missingAs(errcode.NotFound, err)
 }
 
-// invitationToken takes a token, or the whole link as people paste it.
+// invitationToken returns the token from what was typed, which may be the token or the whole pasted link.
 func invitationToken(typed string) string {
 	_, token, isLink := strings.Cut(typed, "token=")
 	if !isLink {
@@ -41,8 +41,8 @@ func invitationToken(typed string) string {
 	return strings.TrimSpace(token)
 }
 
-// checkInvitation returns errcode.InvitationExpired for one that can no longer be
-// used, also when its sender could not make it today.
+// checkInvitation returns errcode.InvitationExpired for an invitation that can no longer be used.
+// That includes one whose sender no longer has the authority to send it.
 func (c *core) checkInvitation(tx account.Users, link account.EmailToken) error {
 	invite := link.Invite
 	if link.Purpose != account.Invitation || !c.now().Before(link.ExpiresAt) || (invite.Org != "" && !c.config.Organizations.On()) {

@@ -8,7 +8,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// A browser that has signed in before proves it with a cookie, and so gets its own allowance of guesses.
+// A browser that has signed in to an account before is a known browser. It proves that with a cookie, and gets its
+// own quota of password guesses, so that an attacker's guesses cannot lock the owner out.
 
 const (
 	// maxKnownAccounts keeps the cookie small.
@@ -22,8 +23,8 @@ func (c RequestInfo) LastMethod() string {
 	return method
 }
 
-// knownEntries are the entries after the method. Each is a random device id and a
-// tag over that and an address, so checking one needs no look-up.
+// knownEntries returns the cookie's entries after the method. Each is a random device id and a MAC
+// over that id and an email address, so checking one needs no store.
 func (c RequestInfo) knownEntries() []string {
 	entries := strings.SplitN(c.KnownCookie, knownSeparator, maxKnownAccounts+2)
 	return entries[1:min(len(entries), maxKnownAccounts+1)]
@@ -33,7 +34,7 @@ func knownText(device string, email account.Email) string {
 	return "known browser " + device + " " + string(email)
 }
 
-// knownBrowser returns this browser's id if it has signed in to that address before.
+// knownBrowser returns this browser's device id if it has signed in with that email address before.
 func (c *core) knownBrowser(request RequestInfo, email account.Email) (device string, known bool) {
 	for _, proof := range request.knownEntries() {
 		device, encoded, _ := strings.Cut(proof, ".")
@@ -45,7 +46,7 @@ func (c *core) knownBrowser(request RequestInfo, email account.Email) (device st
 	return "", false
 }
 
-// knownBrowserCookie returns the browser's cookie after a sign-in.
+// knownBrowserCookie returns the cookie's new value after a sign-in: the method, this account's entry, and the latest other entries.
 func (c *core) knownBrowserCookie(request RequestInfo, email account.Email, method string) string {
 	const deviceLength, proofLength = 12, 12 + 1 + secret.TokenLength
 	device, known := c.knownBrowser(request, email)

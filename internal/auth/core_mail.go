@@ -10,12 +10,11 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// maxMailRequests bounds what strangers can put in the queue of writers.
+// maxMailRequests limits how many anonymous requests can be waiting for the account store's write lock.
 const maxMailRequests = 256
 
-// handleMailRequest runs write for a request that names an address, and answers alike
-// whatever the address is: past the quotas it does nothing, and says nothing.
-// Its caller paces the answer.
+// handleMailRequest runs write for a request that sends mail to an email address. The result must not reveal anything about that
+// address, so when a quota is used up it does nothing and returns nil. The caller adds the timing padding.
 func (c *core) handleMailRequest(ctx context.Context, request RequestInfo, email account.Email, quotas []ratelimit.Quota, write func(tx *Transaction, owner *account.User) error) error {
 	defer c.mailRequests.Add(-1)
 	if c.mailRequests.Add(1) > maxMailRequests {

@@ -8,12 +8,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mfa"
 )
 
-// A ConnectedAccount is a password or a provider identity.
+// A ConnectedAccount is a password or a linked identity.
 type ConnectedAccount struct {
 	Provider string        `json:"provider"`
 	Email    account.Email `json:"email"`
 	LinkedAt time.Time     `json:"linkedAt"`
-	// Usable is false if the operator has since switched the method off, and for the password of an unverified address.
+	// Usable is false if the operator has since switched the method off, and for a password while the email address is unverified.
 	Usable bool `json:"usable"`
 }
 
@@ -29,6 +29,7 @@ func (c *core) connectedAccounts(user *account.User) []ConnectedAccount {
 	return connected
 }
 
+// usableMethods lists the methods with which the user can sign in now.
 func (c *core) usableMethods(user *account.User) []string {
 	methods := []string{}
 	for _, connected := range c.connectedAccounts(user) {

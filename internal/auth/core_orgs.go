@@ -39,11 +39,11 @@ type Member struct {
 	JoinedAt time.Time       `json:"joinedAt"`
 }
 
-// An OrgDetails is an organisation as one of its members may see it.
+// OrgDetails is an organisation as one of its members may see it.
 type OrgDetails struct {
 	OrgSummary
 	Members []Member `json:"members"`
-	// Invitations is empty for those who cannot invite.
+	// Invitations is empty for members who cannot invite.
 	Invitations []Invitation `json:"invitations"`
 }
 

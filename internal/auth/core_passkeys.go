@@ -11,14 +11,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// A ceremony is stored under its challenge and whoever may answer it: a browser,
-// a user's unfinished sign-in, or a session.
+// A WebAuthn ceremony is stored under its challenge together with its holder, who alone may complete it: a
+// browser for a sign-in, a user for a second factor, or a session for an enrolment.
 var (
 	passkeySignInFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey sign-in", Lifetime: 10 * time.Minute, Expired: errcode.FlowExpired}
 	passkeyFactorFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey factor", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
 	passkeyEnrolmentFlow = flow.Kind[mfa.Ceremony]{Name: "passkey enrolment", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
 )
 
+// beginCeremony stores the ceremony that begin starts, and returns the WebAuthn options for the browser.
 func (c *core) beginCeremony(ctx context.Context, kind flow.Kind[mfa.Ceremony], holder string, quotas []ratelimit.Quota, begin func() (json.RawMessage, mfa.Ceremony, error)) (json.RawMessage, error) {
 	if !c.hasPasskeys() {
 		return nil, errcode.PasskeysOff

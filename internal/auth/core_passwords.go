@@ -10,8 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// guessQuotas gives a browser that has signed in before its own allowance, which
-// no stranger can use up.
+// guessQuotas returns the quotas that a password guess counts against. A known browser has its own, which an attacker cannot use up.
 func (c *core) guessQuotas(request RequestInfo, email account.Email) []ratelimit.Quota {
 	if device, known := c.knownBrowser(request, email); known {
 		return []ratelimit.Quota{guessesPerKnownBrowser.For(device), guessesAllKnownBrowsers.For(string(email))}
@@ -19,13 +18,13 @@ func (c *core) guessQuotas(request RequestInfo, email account.Email) []ratelimit
 	return []ratelimit.Quota{guessesPerClient.For(request.network()), guessesPerAccount.For(string(email))}
 }
 
-// limitGuesses runs a check of a password for an address, and counts it unless it returns nil.
+// limitGuesses runs check, which verifies a password for an email address, and counts a guess unless it returns nil.
 func (c *core) limitGuesses(ctx context.Context, request RequestInfo, email account.Email, check func(password.Hasher) error) error {
 	quotas := c.guessQuotas(request, email)
 	if err := c.limiter.Check(ctx, quotas...); err != nil {
 		return err
 	}
-	// Spending only once a worker is free keeps queued right passwords from looking like guesses.
+	// The quotas are charged only once a worker is free, so that correct passwords waiting in the queue do not count as guesses.
 	return c.Hashers.Do(ctx, func(hasher password.Hasher) error {
 		if err := c.limiter.Spend(ctx, quotas...); err != nil {
 			return err
@@ -38,7 +37,8 @@ func (c *core) limitGuesses(ctx context.Context, request RequestInfo, email acco
 	})
 }
 
-// confirmPassword checks a hash for someone who already knows that it exists.
+// confirmPassword checks a password against a hash. It adds no timing padding, so it is only for
+// someone who already knows that the account or sign-up exists.
 func (c *core) confirmPassword(ctx context.Context, request RequestInfo, email account.Email, typed, hash string) error {
 	return c.limitGuesses(ctx, request, email, func(hasher password.Hasher) error {
 		if !passwordMatches(hasher, typed, hash) {
@@ -60,7 +60,7 @@ var passwordErrorCodes = map[error]errcode.Code{
 	password.ErrIsEmail:  errcode.PasswordIsEmail,
 }
 
-// hashNewPassword judges a chosen password and hashes it. Both take a worker.
+// hashNewPassword checks a new password against the policy and hashes it. Both are slow, so both run on a worker.
 func (c *core) hashNewPassword(ctx context.Context, chosen string, email account.Email) (hash string, err error) {
 	if !c.config.Passwords {
 		return "", errcode.PasswordsOff

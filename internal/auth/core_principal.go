@@ -21,6 +21,7 @@ const (
 	recentSignIn freshness = true
 )
 
+// newPrincipal builds the principal of a session that the caller has already found valid.
 func (c *core) newPrincipal(user *account.User, current session.Session) *Principal {
 	current.UserAgent, current.IP = "", "" // the cache has no use for them
 	principal := &Principal{
@@ -36,12 +37,12 @@ func (c *core) newPrincipal(user *account.User, current session.Session) *Princi
 	return principal
 }
 
-// signedInRecently reports whether the caller may make sensitive changes to the user, who is them.
+// signedInRecently reports whether the principal may make sensitive changes to their account, which is user.
 func (c *core) signedInRecently(principal *Principal, user *account.User) bool {
 	return c.now().Sub(principal.session.SignedInAt) <= RecentSignIn && (principal.SecondFactor || !user.HasSecondFactor())
 }
 
-// userOf reads the caller's user, and checks that the session still speaks for them.
+// userOf reads the principal's user, and checks that the session is still valid for them.
 func (c *core) userOf(tx account.Users, principal *Principal, need freshness) (account.User, error) {
 	user, err := tx.User(principal.ID)
 	switch {
@@ -59,8 +60,8 @@ func (c *core) readUserOf(ctx context.Context, principal *Principal, need freshn
 	return account.Read(ctx, c.Accounts, func(tx account.Tx) (account.User, error) { return c.userOf(tx, principal, need) })
 }
 
-// updateAs runs write for a caller whose session is checked inside the
-// transaction, so that nothing done from a session outlives a racing reset.
+// updateAs runs write on the principal's user. It checks the session inside the transaction, so that a
+// request which races a password reset cannot change the account after it.
 func (c *core) updateAs(ctx context.Context, request RequestInfo, principal *Principal, need freshness, write func(*Transaction, *account.User) error) error {
 	if err := c.limiter.Spend(ctx, changesPerUser.For(string(principal.ID))); err != nil {
 		return err

@@ -13,11 +13,11 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// maxSessions is how many a user can have, those handed to other hosts included.
+// maxSessions is how many sessions a user can have, including those handed off to other hosts.
 const maxSessions = 500
 
-// createSession stores a session, after making room by dropping the user's
-// dead ones and then those least recently seen.
+// createSession stores a session. To make room, it first deletes the user's expired and revoked
+// sessions, and then, at the limit, those least recently seen.
 func (c *core) createSession(ctx context.Context, user *account.User, created session.Session) error {
 	live, dropped, err := c.partitionSessions(ctx, user)
 	if err != nil {
@@ -36,9 +36,8 @@ func (c *core) createSession(ctx context.Context, user *account.User, created se
 	return c.Sessions.Create(ctx, created)
 }
 
-// partitionSessions returns a user's live sessions, latest seen first, and the ids of
-// those that can never be live again. The user may have been read a moment ago,
-// so a session that rests on something newer is left alone.
+// partitionSessions returns a user's active sessions, most recently seen first, and the ids of those that have ended for good.
+// The user record may be slightly out of date, so a session that is bound to a newer state of the user counts as active.
 func (c *core) partitionSessions(ctx context.Context, user *account.User) (live []session.Session, dead []secret.Digest, err error) {
 	all, err := c.Sessions.List(ctx, user.ID)
 	if err != nil {
@@ -82,14 +81,14 @@ func (c *core) dropReplacedSession(ctx context.Context, request RequestInfo) err
 	return c.endSession(ctx, replaced.User, replaced.ID)
 }
 
-// changeSession edits the caller's session, from their next request on.
+// changeSession edits the principal's session. The change takes effect on their next request.
 func (c *core) changeSession(ctx context.Context, principal *Principal, edit func(*session.Session)) error {
 	changeErr := c.Sessions.Change(ctx, principal.session.ID, edit)
 	invalidateErr := c.invalidateCaches(ctx, principal.ID) // even after an error, as in endSession
 	return errors.Join(missingAs(errcode.Unauthenticated, changeErr), invalidateErr)
 }
 
-// A Device is one of a user's live sessions.
+// A Device is one of a user's active sessions.
 type Device struct {
 	ID         secret.Digest `json:"id"`
 	Current    bool          `json:"current"`
@@ -100,6 +99,7 @@ type Device struct {
 	LastSeen   time.Time     `json:"lastSeen"`
 }
 
+// devicesOf lists a user's valid sessions, the current one first. It leaves out those handed off to other hosts.
 func (c *core) devicesOf(ctx context.Context, user *account.User, current secret.Digest) ([]Device, error) {
 	live, _, err := c.partitionSessions(ctx, user)
 	devices := []Device{}

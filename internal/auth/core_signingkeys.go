@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// SigningKeysSetting names the stored keys, and labels their seal.
+	// SigningKeysSetting is the name of the setting that holds the signing keys, and the label that they are encrypted with.
 	SigningKeysSetting = "signing-keys"
-	// signerRefresh is how long a node may go on with a key that another has rotated out.
+	// signerRefresh is how long a node may keep signing with a key that another node has rotated out.
 	signerRefresh = 5 * time.Second
 )
 
@@ -31,7 +31,7 @@ func (c *core) currentSigner(ctx context.Context, now time.Time) (*cachedSigner,
 	return fresh, nil
 }
 
-// signingKeys makes the keys on first use, inside a transaction so that nodes agree.
+// signingKeys reads the keys. On first use it creates them, inside a transaction so that all nodes get the same ones.
 func (c *core) signingKeys(ctx context.Context) (assertion.Keys, error) {
 	keys, err := account.Read(ctx, c.Accounts, func(tx account.Tx) (assertion.Keys, error) { return ReadSigningKeys(tx, c.Keys) })
 	if !errors.Is(err, account.ErrNotFound) {

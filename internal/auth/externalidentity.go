@@ -15,7 +15,7 @@ type externalIdentity struct {
 	Key account.IdentityKey `json:"key"`
 	// Email is set only if it is verified and well-formed.
 	Email account.Email `json:"email,omitempty"`
-	// EmailUnverified says that the provider reported an address and did not vouch for it.
+	// EmailUnverified says that the provider reported an email address but has not verified it.
 	EmailUnverified bool     `json:"unverified,omitempty"`
 	Name            string   `json:"name,omitempty"`
 	Picture         string   `json:"picture,omitempty"`

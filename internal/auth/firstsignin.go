@@ -11,7 +11,7 @@ import (
 const (
 	// signedInSetting exists once somebody has signed in. It names nobody, so a purge can leave it.
 	signedInSetting = "somebody has signed in"
-	// importEventLag is how long after its users an import's audit event may be dated.
+	// importEventLag is how much later than its users an import's audit event may be dated.
 	importEventLag = time.Minute
 )
 
@@ -23,7 +23,7 @@ func isSignInRecorded(tx account.Tx) (bool, error) {
 func recordSignIn(tx account.Tx) error { return tx.PutSetting(signedInSetting, []byte("yes")) }
 
 // anyoneMayHaveSignedIn is false only if the records show that nobody has.
-// Data from a release without signedInSetting is judged by its audit log.
+// Data from a release that did not write signedInSetting is checked through its audit log.
 func anyoneMayHaveSignedIn(tx account.Tx) (bool, error) {
 	for _, evidence := range []func(account.Tx) (bool, error){isSignInRecorded, anySignInEvent, anyPurgedUserSignedIn, anyUserPredatesAuditLog} {
 		if found, err := evidence(tx); found || err != nil {
@@ -33,7 +33,7 @@ func anyoneMayHaveSignedIn(tx account.Tx) (bool, error) {
 	return false, nil
 }
 
-// mayHaveSignedIn is anyoneMayHaveSignedIn for one user, by the audit log alone.
+// mayHaveSignedIn is anyoneMayHaveSignedIn for one user, using only the audit log.
 func mayHaveSignedIn(tx account.Tx, user account.User) (bool, error) {
 	if found, err := hasSignInEvent(tx, user.ID); found || err != nil {
 		return found, err
@@ -74,9 +74,9 @@ func anyUserPredatesAuditLog(tx account.Tx) (bool, error) {
 	}
 }
 
-// predateAuditLog reports whether the log lacks the event that added or imported
-// any of the users. Trimming takes the oldest first, so while that event is there,
-// so are their sign-ins. Seq cannot tell: a restore or a move numbers events anew.
+// predateAuditLog reports whether the log lacks the event that added or imported any of the users. Trimming deletes the
+// oldest events first, so while that event is there, so are the user's sign-ins. Event.Seq cannot show whether the log
+// was trimmed, because a restore or a move to another store renumbers the events.
 func predateAuditLog(tx account.Tx, users []account.User) (bool, error) {
 	var imports []time.Time
 	for _, user := range users {
@@ -94,7 +94,8 @@ func predateAuditLog(tx account.Tx, users []account.User) (bool, error) {
 	return !found, err
 }
 
-// firstImported looks at the credentials too, since a restore or another import moves Imported on.
+// firstImported returns when a user was first imported. It checks the credentials' dates too, since a
+// restore or another import updates Imported.
 func firstImported(user account.User) time.Time {
 	times := []time.Time{user.Imported}
 	if user.Password != nil {

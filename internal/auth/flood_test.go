@@ -20,10 +20,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// costliestReturn is the return address that takes the most room in JSON.
+// costliestReturn is the return URL that takes the most room in JSON.
 var costliestReturn = "/" + strings.Repeat("&", site.MaxReturnAddress-1)
 
-// meteredPending adds up what is held.
+// meteredPending adds up the bytes that are put into the flow store.
 type meteredPending struct {
 	session.Store
 	bytes int
@@ -156,7 +156,7 @@ func TestAFloodOfRequestsForMailDoesNotPileUpBehindTheWriter(t *testing.T) {
 	r.OK(r.SignIn.RequestReset(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: anaEmail}))
 }
 
-// A crowdedStore counts links and mail that it does not hold, to save making them.
+// A crowdedStore counts email tokens and mail that it does not hold, to save creating them.
 type crowdedStore struct {
 	account.Store
 	links, mail int

@@ -34,10 +34,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
-// A folder of testdata is what one format's release wrote. It is never written again.
+// Each folder in testdata holds the stores as one release wrote them. It is never written again.
 var newFixtures = flag.String("write-fixtures", "", "write this release's stores into a new `folder`, such as testdata/format2")
 
-// credentials is what the people in a fixture hold.
+// credentials holds the secrets and ids of the people in a fixture.
 type credentials struct {
 	Ana, Bob               account.UserID
 	Org                    account.OrgID

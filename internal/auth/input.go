@@ -15,7 +15,8 @@ import (
 const (
 	maxNameLength = 200
 	maxPictureURL = 2048
-	MaxRoles      = 64
+	// MaxRoles is the most site-wide roles that a user can have.
+	MaxRoles = 64
 )
 
 var roleForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.:/-]{0,63}$`)
@@ -23,6 +24,7 @@ var roleForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.:/-]{0,63}$`)
 // ValidRole reports whether a name can be a site-wide role.
 func ValidRole(role string) bool { return roleForm.MatchString(role) }
 
+// ParseRoles returns the roles sorted and without duplicates, or errcode.InvalidRole.
 func ParseRoles(roles []string) ([]string, error) {
 	roles = slices.Compact(slices.Sorted(slices.Values(roles)))
 	if len(roles) > MaxRoles || slices.ContainsFunc(roles, func(role string) bool { return !ValidRole(role) }) {
@@ -31,7 +33,7 @@ func ParseRoles(roles []string) ([]string, error) {
 	return roles, nil
 }
 
-// IsText reports whether every store can take a value.
+// IsText reports whether a value is valid UTF-8 without NUL bytes, which every store can hold.
 func IsText(value string) bool { return utf8.ValidString(value) && !strings.ContainsRune(value, 0) }
 
 func parseEmail(typed string) (account.Email, error) {
@@ -50,13 +52,13 @@ func parseName(typed string) (string, error) {
 	return name, nil
 }
 
-// SanitiseName makes a provider's name storable; the person cannot be asked to correct it.
+// SanitiseName trims and shortens a name from a provider or an import, where nobody can be asked to correct it.
 func SanitiseName(name string) string {
 	runes := []rune(strings.TrimSpace(strings.ReplaceAll(name, "\x00", "")))
 	return strings.TrimSpace(string(runes[:min(len(runes), maxNameLength)]))
 }
 
-// SanitisePicture drops what an app could not safely put in an image tag.
+// SanitisePicture returns a picture's URL, or "" if an app could not safely put it in an image tag.
 func SanitisePicture(address string) string {
 	parsed, err := url.Parse(address)
 	if err != nil || len(address) > maxPictureURL || (parsed.Scheme != "https" && parsed.Scheme != "http") || strings.ContainsAny(address, "\"<> ") {
@@ -87,13 +89,16 @@ func parseUser(email, name string, roles []string) (user account.User, err error
 var attributeNameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$`)
 
 const (
-	MaxAttributes     = 64
+	// MaxAttributes is the most attributes that a user can have.
+	MaxAttributes = 64
+	// MaxAttributeBytes is the greatest length of an attribute's value.
 	MaxAttributeBytes = 1024
 )
 
 // ValidAttributeName reports whether an attribute can have that name.
 func ValidAttributeName(name string) bool { return attributeNameForm.MatchString(name) }
 
+// CheckAttributes returns errcode.InvalidAttribute if there are too many attributes, or if a name or a value is invalid.
 func CheckAttributes(attributes map[string]string) error {
 	for name, value := range attributes {
 		if !ValidAttributeName(name) || len(value) > MaxAttributeBytes || !IsText(value) {
@@ -106,7 +111,7 @@ func CheckAttributes(attributes map[string]string) error {
 	return nil
 }
 
-// MaxPage is the most users that one call lists.
+// MaxPage is the most records that one call lists.
 const MaxPage = 1000
 
 func pageSize(asked int) int { return min(max(asked, 1), MaxPage) }

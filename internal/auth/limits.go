@@ -8,7 +8,8 @@ import (
 
 const day = 24 * time.Hour
 
-// docs/limits.md lists these.
+// These are the rate limits, which docs/limits.md lists. Each Name is part of a stored counter's key, so it must not be reworded.
+// In the names, "address" means an email address, and "client" means an IP address; see RequestInfo.network.
 var (
 	guessesPerAccount       = ratelimit.Limit{Name: "guesses per account", Max: 10, Window: 15 * time.Minute}
 	guessesPerClient        = ratelimit.Limit{Name: "guesses per client", Max: 50, Window: 15 * time.Minute}
@@ -17,13 +18,13 @@ var (
 	codesPerAccount         = ratelimit.Limit{Name: "codes per account", Max: 10, Window: 15 * time.Minute}
 	codesPerDay             = ratelimit.Limit{Name: "codes per day", Max: 50, Window: day}
 
-	// These three count by size; see heldUnit. What strangers can begin fits into
-	// the store with room to spare for those who have shown a credential.
+	// These three are charged by the size of the state; see flow.Kind.Put. All the flows that anonymous clients can begin
+	// fit into the flow store, with room to spare for people who have presented a credential.
 	startsPerClient = ratelimit.Limit{Name: "sign-ins begun per client", Max: 600, Window: 10 * time.Minute}
 	startsInAll     = ratelimit.Limit{Name: "sign-ins begun by all clients", Max: 40_000, Window: 15 * time.Minute}
 	stepsPerUser    = ratelimit.Limit{Name: "unfinished steps per user", Max: 600, Window: 10 * time.Minute}
 
-	// Each kind of mail has its own allowance, so that asking for one cannot block another.
+	// Each kind of mail has its own limit, so that asking for one kind cannot block another.
 	signupsPerClient     = ratelimit.Limit{Name: "sign-ups per client", Max: 100, Window: time.Hour}
 	signupsPerEmail      = ratelimit.Limit{Name: "sign-ups per address", Max: 5, Window: time.Hour}
 	resendsPerEmail      = ratelimit.Limit{Name: "verification mails resent per address", Max: 5, Window: time.Hour}
@@ -38,7 +39,7 @@ var (
 	handoffsPerSession  = ratelimit.Limit{Name: "hand-offs per session", Max: 600, Window: 10 * time.Minute}
 )
 
-// startQuotas are for a sign-in that anyone can begin.
+// startQuotas returns the quotas for a flow that anyone can begin without a credential.
 func startQuotas(request RequestInfo) []ratelimit.Quota {
 	return []ratelimit.Quota{startsPerClient.For(request.network()), startsInAll.For("")}
 }

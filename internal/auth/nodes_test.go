@@ -43,14 +43,14 @@ func onStores(accounts account.Store, sessions session.Store) authtest.Option {
 	}
 }
 
-// trips counts the round trips that an act makes to each store.
+// roundTrips counts the round trips that act makes to each store.
 func (n node) trips(act func()) (postgres, redis int64) {
 	postgres, redis = n.toPostgres.Sends(), n.toRedis.Sends()
 	act()
 	return n.toPostgres.Sends() - postgres, n.toRedis.Sends() - redis
 }
 
-// dyingSessions stands for a node that dies between its two stores.
+// dyingSessions simulates a node that crashes between writing to its two stores.
 type dyingSessions struct{ session.Store }
 
 func (dyingSessions) Delete(context.Context, account.UserID, ...secret.Digest) error { panic("died") }

@@ -14,7 +14,7 @@ type Orgs struct {
 	core *core
 }
 
-// ListOrgs lists the caller's organisations.
+// ListOrgs lists the principal's organisations.
 func (o *Orgs) ListOrgs(ctx context.Context, principal *Principal) ([]OrgSummary, error) {
 	if !o.core.config.Organizations.On() {
 		return nil, errcode.OrgsOff
@@ -22,7 +22,7 @@ func (o *Orgs) ListOrgs(ctx context.Context, principal *Principal) ([]OrgSummary
 	return account.Read(ctx, o.core.Accounts, func(tx account.Tx) ([]OrgSummary, error) { return summariseOrgs(tx, principal.Memberships) })
 }
 
-// ShowOrg returns one of the caller's organisations.
+// ShowOrg returns one of the principal's organisations.
 func (o *Orgs) ShowOrg(ctx context.Context, principal *Principal, id account.OrgID) (OrgDetails, error) {
 	return account.Read(ctx, o.core.Accounts, func(tx account.Tx) (OrgDetails, error) {
 		user, err := o.core.userOf(tx, principal, anySignIn)
@@ -37,7 +37,7 @@ func (o *Orgs) ShowOrg(ctx context.Context, principal *Principal, id account.Org
 	})
 }
 
-// CreateOrg founds an organisation, and switches the caller to it.
+// CreateOrg creates an organisation that the principal owns, and switches their session to it.
 func (o *Orgs) CreateOrg(ctx context.Context, request RequestInfo, principal *Principal, typedName string) (org account.Org, err error) {
 	if !o.core.config.Organizations.On() {
 		return org, errcode.OrgsOff
@@ -58,7 +58,7 @@ func (o *Orgs) CreateOrg(ctx context.Context, request RequestInfo, principal *Pr
 	return org, o.switchOrg(ctx, principal, org.ID)
 }
 
-// SwitchOrg makes this session act in another of the caller's organisations.
+// SwitchOrg makes this session act in another of the principal's organisations.
 func (o *Orgs) SwitchOrg(ctx context.Context, principal *Principal, org account.OrgID) error {
 	if !slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool { return m.Org == org }) {
 		return errcode.NotFound
@@ -73,7 +73,7 @@ func (o *Orgs) switchOrg(ctx context.Context, principal *Principal, org account.
 	return o.core.changeSession(ctx, principal, func(current *session.Session) { current.Org = org })
 }
 
-// roleIn answers an outsider as if there were no such organisation.
+// roleIn returns the user's role in an organisation. A non-member gets errcode.NotFound, as if it did not exist.
 func (o *Orgs) roleIn(user *account.User, org account.OrgID) (account.OrgRole, error) {
 	if !o.core.config.Organizations.On() {
 		return "", errcode.OrgsOff
@@ -96,7 +96,7 @@ func (o *Orgs) updateOrg(ctx context.Context, request RequestInfo, principal *Pr
 	})
 }
 
-// RenameOrg is for owners and admins.
+// RenameOrg changes an organisation's name. Only its owners and admins may.
 func (o *Orgs) RenameOrg(ctx context.Context, request RequestInfo, principal *Principal, id account.OrgID, typedName string) error {
 	return o.updateOrg(ctx, request, principal, id, func(tx *Transaction, role account.OrgRole) error {
 		if !role.Manages(account.OrgMember) {
@@ -106,7 +106,7 @@ func (o *Orgs) RenameOrg(ctx context.Context, request RequestInfo, principal *Pr
 	})
 }
 
-// DeleteOrg is for an owner who is the last one in it.
+// DeleteOrg deletes an organisation. Only an owner may, and only when no other member is left.
 func (o *Orgs) DeleteOrg(ctx context.Context, request RequestInfo, principal *Principal, id account.OrgID) error {
 	return o.updateOrg(ctx, request, principal, id, func(tx *Transaction, role account.OrgRole) error {
 		if role != account.OrgOwner {

@@ -13,8 +13,8 @@ import (
 
 const maxOpenInvitations = 1000
 
-// InviteMember mails an invitation to one of the caller's organisations. The
-// caller never sees its link, which can create an account for that address.
+// InviteMember emails an invitation to one of the principal's organisations.
+// The sender never sees the link, because it can create an account for the invited email address.
 func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, typedEmail string, as account.OrgRole) error {
 	if !o.core.hasMail() {
 		return errcode.MailOff
@@ -42,7 +42,7 @@ func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal 
 		case slices.ContainsFunc(open, func(link account.EmailToken) bool {
 			return link.Email == email && !role.Manages(link.Invite.OrgRole) && o.core.checkInvitation(tx.Store, link) == nil
 		}):
-			return errcode.Forbidden // replacing it would revoke it
+			return errcode.Forbidden // replacing the invitation would revoke it, which this role may not do
 		}
 		_, err = tx.invite(email, account.Invite{Org: org, OrgRole: as, By: principal.ID})
 		return err
@@ -53,14 +53,14 @@ func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal 
 	return err
 }
 
-// RevokeInvitation is for those who could have made it.
+// RevokeInvitation deletes an invitation. Only a member who could have sent it may.
 func (o *Orgs) RevokeInvitation(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id string) error {
 	return o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
 		return tx.revokeInvitation(org, id, role)
 	})
 }
 
-// AcceptInvitation spends an invitation on the caller, who must have its address.
+// AcceptInvitation uses up an invitation for the principal, who must have the email address that it was sent to.
 func (o *Orgs) AcceptInvitation(ctx context.Context, request RequestInfo, principal *Principal, token string) error {
 	var invitation account.EmailToken
 	err := o.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) (err error) {

@@ -7,7 +7,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// SetMemberRole is for owners, and for admins where no owner is made or unmade.
+// SetMemberRole changes a member's role. Owners may make any change; admins may neither appoint nor demote an owner.
 func (o *Orgs) SetMemberRole(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id account.UserID, to account.OrgRole) error {
 	return o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
 		member, err := tx.member(org, id)
@@ -21,7 +21,7 @@ func (o *Orgs) SetMemberRole(ctx context.Context, request RequestInfo, principal
 	})
 }
 
-// RemoveMember is for those who manage the member's role, and for the member, who leaves.
+// RemoveMember removes a member. The principal must manage that member's role, or be that member and so leave.
 func (o *Orgs) RemoveMember(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, id account.UserID) error {
 	return o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
 		member, err := tx.member(org, id)

@@ -56,7 +56,7 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 	t.Parallel()
 	type row struct {
 		name string
-		// least is the lowest role that may.
+		// least is the lowest role that is allowed to do it.
 		least account.OrgRole
 		act   func(tm *team, b *authtest.Browser) error
 	}
@@ -134,7 +134,7 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 		}
 	}
 
-	// Being an owner of one organisation reaches nothing in another.
+	// Being an owner of one organisation gives no access to another.
 	b := tm.acting["outsider"]
 	own := b.Principal().Org.Org
 	tm.Refused(errcode.NotFound, tm.Orgs.RevokeInvitation(tm.Ctx, b.RequestInfo, b.Principal(), own, tm.invited[account.OrgMember]))

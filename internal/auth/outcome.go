@@ -9,25 +9,28 @@ import (
 // A Step is what a person must do next.
 type Step int
 
-// The steps.
+// The steps that a sign-in can reach.
 const (
-	// SignedIn means nothing: the outcome has a session.
+	// SignedIn means that nothing is left to do: the outcome has a session.
 	SignedIn Step = iota + 1
+	// NeedsSecondFactor means that the first factor was correct, and that SignIn.VerifySecondFactor comes next.
 	NeedsSecondFactor
+	// NeedsLinkConfirmation means that an account has the external identity's email address; see SignIn.ConfirmLink.
 	NeedsLinkConfirmation
+	// NeedsSignupDetails means that a new user must name or choose an organisation; see SignIn.CompleteSignup.
 	NeedsSignupDetails
 	// Connected means that a provider was added to the account that was already signed in.
 	Connected
-	// NeedsSignIn means that an invited address has an account, which must sign in to accept.
+	// NeedsSignIn means that the invited email address has an account, whose owner must sign in to accept.
 	NeedsSignIn
-	// NeedsEmailVerification means that the answer is in the mail.
+	// NeedsEmailVerification means that the person must check their mail. It does not reveal whether they have an account.
 	NeedsEmailVerification
 )
 
 // An Outcome is how far a sign-in has come.
 type Outcome struct {
 	Next Step
-	// Token is the session's, or else that of the unfinished step. It lasts for Lifetime.
+	// Token is the session's token, or else that of the unfinished flow. It is valid for Lifetime.
 	Token    string
 	Lifetime time.Duration
 	ReturnTo string

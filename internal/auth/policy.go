@@ -9,7 +9,7 @@ import (
 // SignupMode says who may get an account.
 type SignupMode string
 
-// The modes.
+// The sign-up modes: by invitation only, for anyone, for nobody, or for email addresses in the listed domains.
 const (
 	SignupInvite  SignupMode = "invite"
 	SignupOpen    SignupMode = "open"
@@ -30,7 +30,8 @@ func (p SignupPolicy) allows(email account.Email) bool {
 	return p.Mode == SignupOpen || (p.Mode == SignupDomains && slices.Contains(p.Domains, email.Domain()))
 }
 
-// allowsInvited keeps members from opening the site to domains that the operator did not list.
+// allowsInvited reports whether an invitation may create an account. Only an admin's invitation may go beyond
+// the listed domains, so that an organisation's members cannot open the site to others.
 func (p SignupPolicy) allowsInvited(invitation account.EmailToken) bool {
 	return p.Mode == SignupInvite || p.allows(invitation.Email) || (p.Mode == SignupDomains && invitation.Invite.By == "")
 }
@@ -38,7 +39,7 @@ func (p SignupPolicy) allowsInvited(invitation account.EmailToken) bool {
 // OrgMode says whether users belong to organisations.
 type OrgMode string
 
-// The modes.
+// The organisation modes. With OrgsRequired, a person who signs up must create or join an organisation.
 const (
 	OrgsOff      OrgMode = "off"
 	OrgsOptional OrgMode = "optional"

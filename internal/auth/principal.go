@@ -20,20 +20,19 @@ const (
 	apiTokenLength     = len(apiTokenPrefix) + secret.TokenLength
 )
 
-// A Credential is a token, and where it is shown.
+// A Credential is a session token or an API token, with the host and scope of the request that presented it.
 type Credential struct {
 	Token string
 	Host  string
 	Scope site.Scope
 }
 
-// A Principal is who stands behind a live session. It is shared between requests,
-// and must not be changed.
+// A Principal is the user behind a valid session or API token. It is shared between requests, and must not be changed.
 type Principal struct {
-	// Every request reads these, so they are side by side.
+	// Every request reads these, so they are next to each other in memory.
 	encoded [fieldCount]string
 	scope   site.Scope
-	// onlyHost, if set, limits an API token.
+	// onlyHost, if set, is the only host on which an API token is valid.
 	onlyHost string
 	session  session.Session
 
@@ -42,16 +41,16 @@ type Principal struct {
 	Verified bool
 	// SecondFactor says that this sign-in passed a second factor, and that the user still has one.
 	SecondFactor bool
-	// Roles holds the user's own, and those of their groups at the provider that they came through.
+	// Roles holds the user's own roles, and those of their groups at the provider that they signed in through.
 	Roles []string
 	// Org is the organisation that they act in; zero for none.
 	Org         account.Membership
 	Memberships []account.Membership
 
 	name string
-	// attributes holds each name, and after it the encoded value.
+	// attributes holds pairs of a name and its encoded value.
 	attributes []string
-	// serial differs for each reading of the stores. The copies that In makes keep it.
+	// serial is different each time a principal is read from the stores. The copies that InOrg makes keep it.
 	serial uint64
 }
 
@@ -59,7 +58,7 @@ func (principal *Principal) usesAPIToken() bool {
 	return principal.session.Method == account.TokenMethod
 }
 
-// checkScope returns the caller if their token is good where it is shown.
+// checkScope returns the principal if their token is valid where it was presented.
 func (principal *Principal) checkScope(credential Credential) (*Principal, error) {
 	opens := principal.scope == credential.Scope
 	if principal.usesAPIToken() {
@@ -71,7 +70,7 @@ func (principal *Principal) checkScope(credential Credential) (*Principal, error
 	return principal, nil
 }
 
-// HasAccessOf reports whether the caller still has the roles and the organisation that they had before.
+// HasAccessOf reports whether the principal still has the roles and the organisation role that they had before.
 func (principal *Principal) HasAccessOf(before *Principal) bool {
 	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(principal.Roles, role) })
 	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool {
@@ -79,10 +78,10 @@ func (principal *Principal) HasAccessOf(before *Principal) bool {
 	}))
 }
 
-// A Field is one thing that the app is told about a caller.
+// A Field is one fact about a principal that the app receives in a header.
 type Field int
 
-// The fields.
+// The fields that Principal.Encoded can return.
 const (
 	FieldID Field = iota
 	FieldEmail
@@ -108,10 +107,10 @@ func (principal *Principal) EncodedAttribute(name string) string {
 	return ""
 }
 
-// Method returns how the caller signed in.
+// Method returns how the principal signed in.
 func (principal *Principal) Method() string { return principal.session.Method }
 
-// InOrg returns the caller acting in another of their organisations.
+// InOrg returns a copy of the principal that acts in another of their organisations.
 func (principal *Principal) InOrg(org account.Membership) *Principal {
 	moved := *principal
 	moved.setOrg(org)

@@ -7,16 +7,17 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 )
 
-// The sizes of a packer's blocks. Each serves a few dozen callers.
+// These are the sizes of a packer's blocks. Each block serves a few dozen principals.
 const (
 	textBlock = 4 << 10
 	listBlock = 32
 )
 
+// These are the sizes of a string header and of an account.Membership, for estimating memory use.
 const stringBytes, membershipBytes = 16, 56
 
-// A packer moves all that callers point to into blocks that they share, for the
-// reason that session.Cache has pages. A block goes with its last caller.
+// A packer moves the strings and slices of cached principals into shared blocks, so that the garbage collector has fewer objects
+// to mark, as with the pages of session.Cache. A block is freed with the last principal that uses it.
 type packer struct {
 	mu          sync.Mutex
 	text        strings.Builder
@@ -24,14 +25,14 @@ type packer struct {
 	memberships blocks[account.Membership]
 }
 
-// pack takes a caller that no request has seen yet, and returns about how much it points to.
+// pack changes the principal, so no request may have seen it yet. It returns roughly how many bytes the principal points to.
 func (p *packer) pack(principal *Principal) (bytes int) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	principal.Roles, principal.attributes = p.lists.copyOf(principal.Roles), p.lists.copyOf(principal.attributes)
 	principal.Memberships = p.memberships.copyOf(principal.Memberships)
 
-	// The header values go first, so that a request finds them side by side.
+	// The header values go first, so that they are next to each other when a request reads them.
 	var texts []*string
 	for _, list := range [][]string{principal.encoded[:], principal.Roles, principal.attributes} {
 		for i := range list {

@@ -40,7 +40,7 @@ func TestPackedCallersKeepTheirOwnValues(t *testing.T) {
 		if !reflect.DeepEqual(principal, callerNumber(n)) {
 			t.Fatalf("caller %d has changed, or has something of the one before", n)
 		}
-		// None of this may reach the next caller.
+		// These appends must not overwrite the next principal's values.
 		_, _ = append(principal.Roles, "admin"), append(principal.attributes, "admin")
 		_ = append(principal.Memberships, account.Membership{Role: account.OrgOwner})
 	}

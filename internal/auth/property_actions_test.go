@@ -65,8 +65,8 @@ func (w *world) signInByPassword() {
 
 func (w *world) other(p *person) *person { return w.people[1-slices.Index(w.people, p)] }
 
-// pickProfile is one of a person's accounts at a provider. The provider vouches for a
-// stranger's address only where the rules promise that this does no harm.
+// pickProfile returns one of a person's accounts at a provider. The provider reports a stranger's email
+// address as verified only where the linking rules promise that this does no harm.
 func (w *world) pickProfile(p *person, name string) provider.Profile {
 	profile := provider.Profile{Subject: w.subjectOf(p, name, w.pick("account", 2))}
 	switch pickFrom(w, "claim", "own", "own", "own", "stranger's", "stranger's", "stranger's, unverified", "none") {
@@ -252,7 +252,7 @@ func (w *world) operate() {
 	}
 }
 
-// squat imports an account under any address, whose real owner may then arrive by a provider.
+// squat imports an account under any email address, whose real owner may then sign in through a provider.
 func (w *world) squat() {
 	owner := w.pickPerson()
 	email := pickFrom(w, "address", owner.addresses()...)
@@ -262,7 +262,7 @@ func (w *world) squat() {
 	}
 }
 
-// changeIssuer points a name elsewhere, where one person then has the other's old subjects.
+// changeIssuer points a provider's name at another issuer, where each person has the other's old subjects.
 func (w *world) changeIssuer() {
 	next := authtest.FakeProvider(otherIssuer)
 	if w.Config.Provider("corp").Issuer() == otherIssuer {

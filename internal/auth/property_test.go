@@ -24,9 +24,8 @@ func init() {
 	}
 }
 
-// Two people do whatever their own mailboxes, passwords, devices and provider
-// accounts let them, in any order and with any address. Each is a stranger to
-// the other's accounts, and opens every link that they are sent.
+// Two people do whatever their own mailboxes, passwords, devices and provider accounts let them, in any order and with any
+// email address. Each is a stranger to the other's accounts, and opens every link that they are sent.
 func TestNobodyGetsIntoAnAccountThatIsNotTheirs(t *testing.T) {
 	t.Parallel()
 	for _, mode := range []linking.Mode{linking.Auto, linking.Confirm, linking.Manual} {
@@ -44,11 +43,11 @@ func TestNobodyGetsIntoAnAccountThatIsNotTheirs(t *testing.T) {
 type person struct {
 	name     string
 	browsers []*authtest.Browser
-	// links are those that they have been mailed, by kind.
+	// emailTokens are the tokens that they have been mailed, by kind.
 	links map[mail.Kind][]string
 	totp  map[account.UserID]string
 	keys  []*authtest.SoftKey
-	// orgs are those that one of their addresses was invited to.
+	// orgs are the organisations that one of their email addresses was invited to.
 	orgs map[account.OrgID]bool
 }
 
@@ -79,7 +78,7 @@ type stepFacts struct {
 	outcome auth.Outcome
 	// factor says that a second factor was shown, now or for the session that was used.
 	factor bool
-	// agreed says that the account's owner asked for a link, now or before a second factor.
+	// agreed says that the account's owner asked to link an identity, now or before a second factor.
 	agreed bool
 	// removing says that a method was to be removed.
 	removing bool
@@ -111,7 +110,7 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 	return w
 }
 
-// importUnverified adds what another system may have let anyone set up under any address.
+// importUnverified adds an account that another system may have let anyone set up under any email address.
 func (w *world) importUnverified(email string, holder *person) {
 	user := account.User{
 		ID: account.NewID[account.UserID](), Email: account.Email(email), State: account.Active, SessionsValidAfter: w.Now(),
@@ -187,7 +186,7 @@ func pickFrom[T any](w *world, label string, choices ...T) T {
 
 func (w *world) pickPerson() *person { return pickFrom(w, "person", w.people...) }
 
-// pickAddress prefers the two first addresses, so that steps meet.
+// pickAddress prefers each person's first email address, so that steps often involve the same account.
 func (w *world) pickAddress() string { return w.addressOf(w.pickPerson()) }
 
 func (w *world) addressOf(p *person) string { return p.addresses()[pickFrom(w, "address", 0, 0, 0, 1)] }
@@ -218,14 +217,14 @@ func (w *world) waitsIn(kind auth.PendingSignInFlow) func(*person, *authtest.Bro
 	}
 }
 
-// pickLink returns one of the last two links of a kind, which may be spent, and who opens it.
+// pickEmailToken returns one of the last two email tokens of a kind, which may be used up, and who opens it.
 func (w *world) pickLink(kind mail.Kind, fits func(*person, *authtest.Browser) bool) (*person, *authtest.Browser, string) {
 	p, b := w.pickBrowser(func(p *person, b *authtest.Browser) bool { return len(p.links[kind]) > 0 && fits(p, b) })
 	links := p.links[kind]
 	return p, b, pickFrom(w, "link", links[max(len(links)-2, 0):]...)
 }
 
-// try takes any refusal, and no fault.
+// try accepts any error code, and fails the test on any other error.
 func (w *world) try(err error) {
 	w.t.Logf("answer: %v", err)
 	if err != nil && errcode.Of(err) == errcode.Unavailable {

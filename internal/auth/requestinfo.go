@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// A RequestInfo is where a request came from. The zero value is the operator at a command line.
+// A RequestInfo says where a request came from, and holds its cookies. The zero value is the operator at a command line.
 type RequestInfo struct {
 	IP        netip.Addr
 	UserAgent string
@@ -30,7 +30,7 @@ func (c RequestInfo) ip() string {
 	return c.IP.Unmap().String()
 }
 
-// network is what rate limits count by: an IPv6 customer holds a whole /64.
+// network returns what per-client rate limits count by: the IP address, or for IPv6 its /64, since one customer has all of that.
 func (c RequestInfo) network() string {
 	if address := c.IP.Unmap(); address.Is6() {
 		return netip.PrefixFrom(address.WithZone(""), 64).Masked().String()
@@ -42,7 +42,7 @@ func (c RequestInfo) userAgent() string {
 	return strings.ToValidUTF8(c.UserAgent[:min(len(c.UserAgent), maxUserAgent)], "")
 }
 
-// browser is zero without a cookie, and then matches no browser.
+// browser returns the hash of the browser cookie. Without a cookie it is zero, which isBrowser never matches.
 func (c RequestInfo) browser() secret.Digest {
 	if c.BrowserCookie == "" {
 		return secret.Digest{}

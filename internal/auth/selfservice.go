@@ -20,7 +20,7 @@ func (s *SelfService) SignedInRecently(principal *Principal, user *account.User)
 	return s.core.signedInRecently(principal, user)
 }
 
-// Me returns the caller's user. It is the one operation that an API token is good for.
+// Me returns the principal's user. It is the only operation here that accepts an API token.
 func (s *SelfService) Me(ctx context.Context, principal *Principal) (account.User, error) {
 	if principal.usesAPIToken() {
 		user, err := s.core.readUser(ctx, principal.ID)
@@ -29,7 +29,7 @@ func (s *SelfService) Me(ctx context.Context, principal *Principal) (account.Use
 	return s.core.readUserOf(ctx, principal, anySignIn)
 }
 
-// Rename changes the caller's name.
+// Rename changes the user's name.
 func (s *SelfService) Rename(ctx context.Context, request RequestInfo, principal *Principal, typed string) error {
 	name, err := parseName(typed)
 	if err != nil {
@@ -42,7 +42,7 @@ func (s *SelfService) Rename(ctx context.Context, request RequestInfo, principal
 	})
 }
 
-// DeleteAccount soft-deletes the caller, who confirms by typing their address.
+// DeleteAccount soft-deletes the user, who confirms by typing their email address.
 func (s *SelfService) DeleteAccount(ctx context.Context, request RequestInfo, principal *Principal, confirmation string) error {
 	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
 		if email, _ := account.ParseEmail(confirmation); email != user.Email {
@@ -62,8 +62,7 @@ func (s *SelfService) DeleteAccount(ctx context.Context, request RequestInfo, pr
 	})
 }
 
-// OwnEvents returns the caller's events, newest first, without the network
-// address of anyone else who acted on their account.
+// OwnEvents returns the user's audit events, newest first. It leaves out the IP address of anyone else who acted on their account.
 func (s *SelfService) OwnEvents(ctx context.Context, principal *Principal, filter account.EventFilter) ([]account.Event, error) {
 	if _, err := s.core.readUserOf(ctx, principal, anySignIn); err != nil {
 		return nil, err

@@ -21,10 +21,10 @@ const (
 	maxTokenDays     = 366
 )
 
-// NewAPIToken is the form that makes a token.
+// NewAPIToken is the form that creates an API token.
 type NewAPIToken struct {
 	Name string `json:"name"`
-	// Host, if set, is the only one that the token opens.
+	// Host, if set, is the only host on which the token is valid.
 	Host string `json:"host"`
 	Days string `json:"days"`
 }
@@ -55,7 +55,7 @@ func (s *SelfService) parseAPIToken(form NewAPIToken) (token account.APIToken, e
 	return token, nil
 }
 
-// CreateAPIToken returns a token's record, and the token itself, which is not kept.
+// CreateAPIToken creates an API token. It returns the record, and the token itself, of which only a hash is stored.
 func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, principal *Principal, form NewAPIToken) (account.APIToken, string, error) {
 	record, err := s.parseAPIToken(form)
 	if err != nil {
@@ -75,13 +75,13 @@ func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, p
 	})
 }
 
-// APITokens lists the caller's tokens that still work.
+// APITokens lists the user's API tokens that are still valid.
 func (s *SelfService) APITokens(ctx context.Context, principal *Principal) ([]account.APIToken, error) {
 	user, err := s.core.readUserOf(ctx, principal, anySignIn)
 	return validAPITokens(&user, s.core.now()), err
 }
 
-// RevokeAPIToken ends one of the caller's tokens.
+// RevokeAPIToken deletes one of the user's API tokens.
 func (s *SelfService) RevokeAPIToken(ctx context.Context, request RequestInfo, principal *Principal, id string) error {
 	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
 		found := slices.IndexFunc(user.APITokens, func(token account.APIToken) bool { return token.Digest.String() == id })

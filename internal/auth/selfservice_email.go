@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// RequestEmailChange mails a link to the new address. The answer does not show whether that is taken.
+// RequestEmailChange emails a link to the new email address. The result does not reveal whether another account has that address.
 func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInfo, principal *Principal, typed string) error {
 	if !s.core.hasMail() {
 		return errcode.MailOff
@@ -47,8 +47,8 @@ func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInf
 	})
 }
 
-// findEmailChange wants the session of whoever asked. Otherwise a stranger could
-// ask for someone's address, and one click would put it on the stranger's account.
+// findEmailChange returns the email token only to the user who asked for the change. Otherwise an attacker could ask for a
+// victim's email address, and one click by the victim would put it on the attacker's account.
 func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Principal, token string) (account.EmailToken, error) {
 	link, err := validEmailToken(tx, secret.Hash(token), account.ChangeEmail, s.core.now())
 	switch {
@@ -62,7 +62,7 @@ func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Princip
 	return link, nil
 }
 
-// InspectEmailChange returns the address that a link would set. The caller may be nil.
+// InspectEmailChange returns the email address that a token would set, without using it up. The principal may be nil.
 func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Principal, token string) (account.Email, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
 		link, err := s.findEmailChange(tx, principal, token)
@@ -70,8 +70,8 @@ func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Princip
 	})
 }
 
-// ConfirmEmailChange spends the link and tells the old address. It returns the
-// new value of the browser's KnownCookie.
+// ConfirmEmailChange uses up the token, changes the email address and notifies the old one.
+// It returns the new value of the browser's KnownCookie, which depends on the email address.
 func (s *SelfService) ConfirmEmailChange(ctx context.Context, request RequestInfo, principal *Principal, token string) (known string, err error) {
 	err = s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
 		link, err := s.findEmailChange(tx.Store, principal, token)

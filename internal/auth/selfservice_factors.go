@@ -23,7 +23,8 @@ type TOTPEnrolment struct {
 	Address string `json:"uri"`
 }
 
-// checkCanEnrol wants a verified address, so that no squatter can put a factor between an address and its owner.
+// checkCanEnrol requires a verified email address. Otherwise someone who does not own the address could
+// add a second factor, and so keep its owner from taking the account over.
 func (s *SelfService) checkCanEnrol(ctx context.Context, principal *Principal) (account.User, error) {
 	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
 	if err == nil && !user.Verified() {
@@ -32,7 +33,7 @@ func (s *SelfService) checkCanEnrol(ctx context.Context, principal *Principal) (
 	return user, err
 }
 
-// BeginTOTP returns a secret for this session to confirm: the same one until it does, or ten minutes pass.
+// BeginTOTP returns a secret for this session to confirm. It returns the same one until that is confirmed or ten minutes pass.
 func (s *SelfService) BeginTOTP(ctx context.Context, principal *Principal) (TOTPEnrolment, error) {
 	user, err := s.checkCanEnrol(ctx, principal)
 	if err != nil {
@@ -49,8 +50,7 @@ func (s *SelfService) BeginTOTP(ctx context.Context, principal *Principal) (TOTP
 	return TOTPEnrolment{Secret: totpSecret, Address: mfa.TOTPURL(totpSecret, s.core.config.Site.Name, user.Email)}, err
 }
 
-// ConfirmTOTP adds the authenticator app that shows this code. With a user's
-// first factor, it returns their recovery codes.
+// ConfirmTOTP adds the authenticator app that shows this code. If it is the user's first second factor, it returns their recovery codes.
 func (s *SelfService) ConfirmTOTP(ctx context.Context, request RequestInfo, principal *Principal, code string) ([]string, error) {
 	totpSecret, err := totpEnrolmentFlow.Get(ctx, s.core.flows, principal.session.ID.String())
 	if err != nil {
@@ -68,13 +68,13 @@ func (s *SelfService) ConfirmTOTP(ctx context.Context, request RequestInfo, prin
 		return nil
 	})
 	if err == nil {
-		// Left alone it would expire; taking it gives the next enrolment a new secret.
+		// The flow would expire anyway, but deleting it now gives the next enrolment a new secret.
 		_, _ = totpEnrolmentFlow.Take(ctx, s.core.flows, principal.session.ID.String())
 	}
 	return codes, err
 }
 
-// addFactor counts the enrolment as this session's second factor.
+// addFactor runs add, creates recovery codes if the user had no second factor, and marks this session as having passed one.
 func (s *SelfService) addFactor(ctx context.Context, request RequestInfo, principal *Principal, add func(*Transaction, *account.User) error) (codes []string, err error) {
 	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
 		first := !user.HasSecondFactor()
@@ -99,7 +99,7 @@ func (s *SelfService) addFactor(ctx context.Context, request RequestInfo, princi
 	return codes, nil
 }
 
-// factorsChanged tells the owner, and drops recovery codes that have nothing left to recover.
+// factorsChanged records the event and notifies the user. If no second factor is left, it also drops the recovery codes.
 func factorsChanged(tx *Transaction, user *account.User, kind audit.Kind) error {
 	if !user.HasSecondFactor() {
 		user.RecoveryCodes = nil
@@ -108,7 +108,7 @@ func factorsChanged(tx *Transaction, user *account.User, kind audit.Kind) error 
 	return tx.notify(user.Email, mail.FactorsChanged, "")
 }
 
-// RemoveTOTP removes the caller's authenticator app.
+// RemoveTOTP removes the user's authenticator app.
 func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, principal *Principal) error {
 	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
 		if user.TOTP == nil {
@@ -122,7 +122,7 @@ func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, princ
 	})
 }
 
-// RenewRecoveryCodes replaces the caller's recovery codes.
+// RenewRecoveryCodes replaces the user's recovery codes.
 func (s *SelfService) RenewRecoveryCodes(ctx context.Context, request RequestInfo, principal *Principal) (codes []string, err error) {
 	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
 		if !user.HasSecondFactor() {

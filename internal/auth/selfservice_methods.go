@@ -23,7 +23,7 @@ type PasswordChange struct {
 	New     string `json:"password"`
 }
 
-// ChangePassword ends all of the caller's sessions, and gives them a new one.
+// ChangePassword sets the password, revokes all of the user's sessions, and starts a new one for this browser.
 func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, principal *Principal, form PasswordChange) (Outcome, error) {
 	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
 	if err != nil {
@@ -42,7 +42,7 @@ func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, p
 	if err != nil {
 		return Outcome{}, err
 	}
-	// Any other change of the password since it was checked has killed this session.
+	// If the password has changed since the check above, that change has revoked this session, and updateAs fails.
 	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, current *account.User) error {
 		if err := tx.setPassword(current, hash); err != nil {
 			return err
@@ -65,14 +65,14 @@ func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, p
 	return s.signIn.completeSignIn(ctx, request, user, result)
 }
 
-// Disconnect removes an identity or the password, and so ends the sessions that came through it.
+// Disconnect removes a linked identity or the password, which revokes the sessions that were started with it.
 func (s *SelfService) Disconnect(ctx context.Context, request RequestInfo, principal *Principal, name string) error {
 	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
 		event, notice := audit.OAuthUnlinked, mail.ProviderUnlinked
 		switch {
 		case name == account.PasswordMethod && user.Password != nil:
 			user.Password, event, notice = nil, audit.PasswordRemoved, mail.PasswordRemoved
-			user.Imported = time.Time{} // an old file must not give the password back
+			user.Imported = time.Time{} // importing an old file again must not give the password back
 		case user.Identity(name) != nil:
 			user.RemoveIdentity(name)
 			user.Disconnected = append(user.Disconnected, name)

@@ -28,7 +28,7 @@ func (s *SelfService) BeginPasskeyEnrolment(ctx context.Context, principal *Prin
 	})
 }
 
-// AddPasskey stores a new credential. With a user's first factor, it returns their recovery codes.
+// AddPasskey stores a new passkey. If it is the user's first second factor, it returns their recovery codes.
 func (s *SelfService) AddPasskey(ctx context.Context, request RequestInfo, principal *Principal, typedName, credential string) ([]string, error) {
 	if !s.core.hasPasskeys() {
 		return nil, errcode.PasskeysOff
@@ -61,7 +61,7 @@ func (s *SelfService) AddPasskey(ctx context.Context, request RequestInfo, princ
 	})
 }
 
-// RenamePasskey names one of the caller's passkeys.
+// RenamePasskey changes the name of one of the user's passkeys.
 func (s *SelfService) RenamePasskey(ctx context.Context, request RequestInfo, principal *Principal, id, typedName string) error {
 	name, err := parseName(typedName)
 	if err != nil {
@@ -77,7 +77,7 @@ func (s *SelfService) RenamePasskey(ctx context.Context, request RequestInfo, pr
 	})
 }
 
-// RemovePasskey removes a passkey, and so ends the sessions that it signed in.
+// RemovePasskey removes a passkey, which revokes the sessions that were started with it.
 func (s *SelfService) RemovePasskey(ctx context.Context, request RequestInfo, principal *Principal, id string) error {
 	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
 		if user.Passkey(id) == nil {

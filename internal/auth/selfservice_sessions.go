@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// SignOut ends the caller's session, on every host.
+// SignOut ends the principal's session, on every host.
 func (s *SelfService) SignOut(ctx context.Context, request RequestInfo, principal *Principal) error {
 	if err := s.core.endSession(ctx, principal.ID, principal.session.ID); err != nil {
 		return err
@@ -17,8 +17,8 @@ func (s *SelfService) SignOut(ctx context.Context, request RequestInfo, principa
 	return nil
 }
 
-// SignOutEverywhere ends all of the caller's sessions. No limit applies: whoever
-// has stolen a session must not be able to use the allowance up.
+// SignOutEverywhere ends all of the user's sessions. No rate limit applies, because someone who has
+// stolen a session must not be able to prevent this by using the quota up.
 func (s *SelfService) SignOutEverywhere(ctx context.Context, request RequestInfo, principal *Principal) error {
 	return s.core.update(ctx, request, func(tx *Transaction) error {
 		user, err := tx.Store.User(principal.ID)
@@ -31,7 +31,7 @@ func (s *SelfService) SignOutEverywhere(ctx context.Context, request RequestInfo
 	})
 }
 
-// Devices lists the caller's sessions, the current one first.
+// Devices lists the user's sessions, the current one first.
 func (s *SelfService) Devices(ctx context.Context, principal *Principal) ([]Device, error) {
 	user, err := s.Me(ctx, principal)
 	if err != nil {
@@ -40,7 +40,7 @@ func (s *SelfService) Devices(ctx context.Context, principal *Principal) ([]Devi
 	return s.core.devicesOf(ctx, &user, principal.session.ID)
 }
 
-// SignOutDevice ends one of the caller's sessions.
+// SignOutDevice ends one of the user's sessions.
 func (s *SelfService) SignOutDevice(ctx context.Context, request RequestInfo, principal *Principal, device string) error {
 	var id secret.Digest
 	if id.UnmarshalText([]byte(device)) != nil {

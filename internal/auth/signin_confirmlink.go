@@ -10,16 +10,18 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// A PendingLink is an identity that waits for proof that the account with its address is the same person's.
+// A PendingLink is an external identity that is waiting to be linked to the account that has the same email address.
+// The person must first prove that the account is theirs.
 type PendingLink struct {
 	Provider string        `json:"provider"`
 	Email    account.Email `json:"email"`
-	// Methods are those by which the account can give that proof.
+	// Methods are the account's sign-in methods, with which the person can prove that.
 	Methods []string `json:"methods"`
 	// Proven says that this browser has just signed in to the account, and need only agree.
 	Proven bool `json:"proven"`
 }
 
+// pendingLink returns this browser's pending sign-in and the user to link it to, if that still needs confirmation.
 func (s *SignIn) pendingLink(ctx context.Context, request RequestInfo) (pendingSignIn, account.User, error) {
 	pending, err := linkConfirmationFlow.Get(ctx, s.core.flows, request.IdentityCookie)
 	if err != nil {
@@ -36,7 +38,7 @@ func (s *SignIn) isRecentSignInTo(principal *Principal, user *account.User) bool
 	return principal != nil && authResultOf(principal.session).validFor(user) && s.core.signedInRecently(principal, user)
 }
 
-// InspectPendingLink returns what this browser has waiting. The caller may be nil.
+// InspectPendingLink returns the identity that this browser is waiting to link. The principal may be nil.
 func (s *SignIn) InspectPendingLink(ctx context.Context, request RequestInfo, principal *Principal) (PendingLink, error) {
 	pending, user, err := s.pendingLink(ctx, request)
 	if err != nil {
@@ -45,8 +47,8 @@ func (s *SignIn) InspectPendingLink(ctx context.Context, request RequestInfo, pr
 	return PendingLink{Provider: pending.Identity.Key.Provider, Email: user.Email, Methods: s.core.usableMethods(&user), Proven: s.isRecentSignInTo(principal, &user)}, nil
 }
 
-// ConfirmLink links the held identity, on the account's password or a recent
-// sign-in to it by any method. The caller may be nil.
+// ConfirmLink links the pending identity and signs in. It needs the account's password, or a recent
+// sign-in to the account by any method. The principal may be nil.
 func (s *SignIn) ConfirmLink(ctx context.Context, request RequestInfo, principal *Principal, typedPassword string) (Outcome, error) {
 	pending, user, err := s.pendingLink(ctx, request)
 	if err != nil {

@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// CanMailPasswordLinks returns why verification and reset links cannot be asked for, if so.
+// CanMailPasswordLinks returns nil if people can ask for verification and reset links, and otherwise the reason why not.
 func (s *SignIn) CanMailPasswordLinks() error {
 	switch {
 	case !s.core.config.Passwords:
@@ -19,13 +19,13 @@ func (s *SignIn) CanMailPasswordLinks() error {
 	return nil
 }
 
-// An EmailForm asks for a link to be mailed.
+// An EmailForm asks for a link to be emailed.
 type EmailForm struct {
 	Email    string `json:"email"`
 	ReturnTo string `json:"rd"`
 }
 
-// requestEmailToken takes a form that anyone can send, and answers after the same time whatever write does.
+// requestEmailToken handles a form that anyone can send. It pads the time, so that the response does not reveal what write did.
 func (s *SignIn) requestEmailToken(ctx context.Context, request RequestInfo, form EmailForm, perClient, perEmail ratelimit.Limit,
 	write func(tx *Transaction, email account.Email, owner *account.User) error,
 ) error {
@@ -48,7 +48,8 @@ func (s *SignIn) hashIfPasswordsOn(ctx context.Context, chosen string, email acc
 	return s.core.hashNewPassword(ctx, chosen, email)
 }
 
-// authResultByEmailToken is for someone who has just used a link that sets a password.
+// authResultByEmailToken returns the result for someone who has just used an emailed link that sets a password.
+// If passwords are off, it sends them to the account page, where they can connect a provider.
 func (s *SignIn) authResultByEmailToken(user *account.User, returnTo string) authResult {
 	result := newAuthResult(user, account.PasswordMethod, returnTo)
 	if !s.core.config.Passwords {

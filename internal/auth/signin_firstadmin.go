@@ -12,8 +12,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// closeFirstAdminSetup comes before each new session. No later start gives out a
-// link, and an admin by a provider's group ends those already logged, as any other admin does.
+// closeFirstAdminSetup runs before each new session. It records the sign-in, so that no later start logs a first-admin link.
+// If the user is an admin only through a provider's group, it also invalidates the links already logged, as creating an admin does.
 func (s *SignIn) closeFirstAdminSetup(ctx context.Context, user *account.User, method string) error {
 	s.recordFirstSignIn(ctx)
 	if slices.Contains(user.Roles, account.AdminRole) || !slices.Contains(s.core.config.rolesOf(user, method), account.AdminRole) {
@@ -26,7 +26,7 @@ func (s *SignIn) closeFirstAdminSetup(ctx context.Context, user *account.User, m
 	return s.core.update(ctx, RequestInfo{}, (*Transaction).DeleteFirstAdminTokens)
 }
 
-// recordFirstSignIn fails no sign-in: the next one tries again, and the audit log tells meanwhile.
+// recordFirstSignIn only logs an error: the next sign-in tries again, and until then the audit log shows that somebody has signed in.
 func (s *SignIn) recordFirstSignIn(ctx context.Context) {
 	if s.signInRecorded.Load() {
 		return
@@ -53,7 +53,7 @@ func (s *SignIn) checkFirstAdminToken(tx account.Tx, token string) error {
 	return err
 }
 
-// InspectFirstAdminLink reports whether a link would work. It spends nothing.
+// InspectFirstAdminLink returns nil if a first-admin token is valid. It does not use the token up.
 func (s *SignIn) InspectFirstAdminLink(ctx context.Context, token string) error {
 	return s.core.Accounts.View(ctx, func(tx account.Tx) error { return s.checkFirstAdminToken(tx, token) })
 }
@@ -66,7 +66,7 @@ type FirstAdmin struct {
 	Password string `json:"password"`
 }
 
-// CreateFirstAdmin spends the link, and signs the new admin in.
+// CreateFirstAdmin uses up the token, creates the admin and signs them in.
 func (s *SignIn) CreateFirstAdmin(ctx context.Context, request RequestInfo, form FirstAdmin) (Outcome, error) {
 	if err := s.InspectFirstAdminLink(ctx, form.Token); err != nil {
 		return Outcome{}, err

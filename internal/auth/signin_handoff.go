@@ -11,30 +11,31 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A handoff carries a session to one other host, in one browser, once.
+// A handoff passes a session from the sign-in host to one other host. It can be used once, and in one browser.
 type handoff struct {
 	Session secret.Digest `json:"session"`
 	Scope   site.Scope    `json:"scope"`
-	// Browser is the hash of the cookie that the other host set before it asked.
+	// Browser is the hash of the cookie that the other host set before it redirected to the sign-in host.
 	Browser  secret.Digest `json:"browser"`
 	ReturnTo string        `json:"returnTo"`
 }
 
 var handoffFlow = flow.Kind[handoff]{Name: "hand-off", Lifetime: time.Minute, Expired: errcode.FlowExpired}
 
-// HandoffRequest is what another host sends a browser to the pages with.
+// HandoffRequest is the query with which another host redirects a browser to the sign-in host.
 type HandoffRequest struct {
-	// ReturnTo is an absolute address on that host.
+	// ReturnTo is an absolute URL on that host.
 	ReturnTo string `json:"rd"`
 	Browser  string `json:"browser"`
 }
 
-// RequestHandoff returns where another host sends a browser that needs a session for an absolute address.
+// RequestHandoff is the first step of a hand-off. It returns the URL on the sign-in host to which another
+// host redirects a browser that needs a session for the absolute URL returnTo.
 func (s *SignIn) RequestHandoff(request RequestInfo, returnTo string) string {
 	return s.core.config.Site.URL("/handoff", "rd", returnTo, "browser", request.browser().String())
 }
 
-// OfferHandoff returns the address on the other host at which the caller's browser gets its cookie.
+// OfferHandoff is the second step, on the sign-in host. It returns the URL on the other host at which the browser gets its cookie.
 func (s *SignIn) OfferHandoff(ctx context.Context, principal *Principal, request HandoffRequest) (string, error) {
 	h := handoff{Session: principal.session.ID, ReturnTo: s.core.config.Site.ReturnURL(request.ReturnTo)}
 	originText, _ := site.SplitOrigin(h.ReturnTo)
@@ -55,8 +56,8 @@ func (s *SignIn) OfferHandoff(ctx context.Context, principal *Principal, request
 	return origin.String() + s.core.config.Site.Path("/handoff", "code", code), handoffFlow.Put(ctx, s.core.flows, code, h)
 }
 
-// AcceptHandoff returns a session that opens this scope alone. A code that is
-// shown in the wrong place is spent all the same.
+// AcceptHandoff is the last step, on the other host. It starts a session that is valid only for this scope.
+// A code that is presented on the wrong host or in the wrong browser is still used up.
 func (s *SignIn) AcceptHandoff(ctx context.Context, request RequestInfo, scope site.Scope, code string) (Outcome, error) {
 	h, err := handoffFlow.Take(ctx, s.core.flows, code)
 	if err != nil {

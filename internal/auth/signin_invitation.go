@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// signupInvitations lists those by which an address may get an account.
+// signupInvitations lists the invitations that allow an email address to get an account.
 func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (admitting []account.EmailToken, err error) {
 	links, err := tx.EmailTokensTo(email)
 	if err != nil {
@@ -27,7 +27,7 @@ func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (admittin
 	return admitting, nil
 }
 
-// siteInvitation returns an address's invitation to the site alone, or nil.
+// siteInvitation returns an email address's invitation to the site only, or nil.
 func (s *SignIn) siteInvitation(tx account.Tx, email account.Email) (*account.EmailToken, error) {
 	links, err := s.signupInvitations(tx, email)
 	if i := slices.IndexFunc(links, func(link account.EmailToken) bool { return link.Invite.Org == "" }); i >= 0 {
@@ -36,8 +36,8 @@ func (s *SignIn) siteInvitation(tx account.Tx, email account.Email) (*account.Em
 	return nil, err
 }
 
-// InspectInvitation returns an invitation, and whether its address has an
-// account: its holder may know. It spends nothing.
+// InspectInvitation returns an invitation without using it up. It also reports whether the invited email
+// address has an account, which the holder of the token is allowed to know.
 func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitation Invitation, hasAccount bool, err error) {
 	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
 		link, err := s.core.findInvitation(tx, secret.Hash(invitationToken(token)))
@@ -56,8 +56,8 @@ func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitatio
 	return invitation, hasAccount, err
 }
 
-// registerInvited creates an account at once: the invitation has proved the address.
-// It never touches an account that exists.
+// registerInvited creates an account at once, because the invitation has verified the email address.
+// It never changes an existing account.
 func (s *SignIn) registerInvited(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
 	invitation, hasAccount, err := s.InspectInvitation(ctx, form.Invite)
 	if err != nil {

@@ -186,7 +186,7 @@ func TestDisconnectingEndsItsSessionsAndIsNotUndoneUnasked(t *testing.T) {
 func TestTheLastMethodSurvivesTwoRemovalsAtOnce(t *testing.T) {
 	t.Parallel()
 	r := authtest.New(t, withoutPasswords)
-	// A session by link outlives both methods, so only the guard itself can refuse.
+	// A session started by an emailed link outlives both methods, so only the guard itself can refuse.
 	_, link, _ := r.Operator.AddUser(r.Ctx, auth.NewUser{Email: anaEmail})
 	b, names := r.Browser(), []string{"google", "corp"}
 	b.Reaches(auth.SignedIn)(b.Reset(authtest.TokenIn(link)))

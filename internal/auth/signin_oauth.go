@@ -15,26 +15,27 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// An oauthState is a visit to a provider. It is stored under its state and its browser
-// together, so no other browser can find it.
+// An oauthState is what a sign-in keeps while the browser is at the provider. It is stored under the state
+// parameter together with the browser cookie, so no other browser can find it.
 type oauthState struct {
 	provider.Attempt
 	Provider   string        `json:"provider"`
 	ReturnTo   string        `json:"returnTo"`
 	Invitation secret.Digest `json:"invitation,omitzero"`
-	// Connecting is the session that asked to add the identity to its account.
+	// Connecting is the id of the session that asked to link the identity to its account. It is zero for a sign-in.
 	Connecting secret.Digest `json:"connecting,omitzero"`
 }
 
+// oauthFlow's Name is part of a stored key, so it must not be reworded.
 var oauthFlow = flow.Kind[oauthState]{Name: "provider trip", Lifetime: 15 * time.Minute, Expired: errcode.ProviderState}
 
-// ProviderStart begins a sign-in at a provider.
+// ProviderStart is the form that begins a sign-in through a provider.
 type ProviderStart struct {
 	ReturnTo string `json:"rd"`
 	Invite   string `json:"invite"`
 }
 
-// StartProvider returns the address at which a provider signs this browser in.
+// StartProvider begins a sign-in through a provider, and returns the provider's authorization URL.
 func (s *SignIn) StartProvider(ctx context.Context, request RequestInfo, name string, form ProviderStart) (string, error) {
 	state := oauthState{Provider: name, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
 	if form.Invite != "" {
@@ -43,7 +44,7 @@ func (s *SignIn) StartProvider(ctx context.Context, request RequestInfo, name st
 	return s.startOAuth(ctx, request, state)
 }
 
-// StartConnect returns the address at which the caller picks an identity to add to their account.
+// StartConnect begins linking an identity to the principal's account, and returns the provider's authorization URL.
 func (s *SignIn) StartConnect(ctx context.Context, request RequestInfo, principal *Principal, name string) (string, error) {
 	if _, err := s.core.readUserOf(ctx, principal, recentSignIn); err != nil {
 		return "", err
@@ -85,9 +86,8 @@ func providerError(err error) error {
 	return code.Because(err)
 }
 
-// FinishProvider takes a provider's callback. The caller may be nil. With an
-// error, the outcome still says where the person was going, and is Connected if
-// that was to add a provider.
+// FinishProvider handles a provider's callback. The principal may be nil.
+// Even with an error, the outcome has the return URL, and its step is Connected if the flow began with StartConnect.
 func (s *SignIn) FinishProvider(ctx context.Context, request RequestInfo, principal *Principal, name string, callback url.Values) (outcome Outcome, err error) {
 	state, identity, err := s.exchangeCallback(ctx, request, name, callback)
 	switch {
@@ -107,6 +107,7 @@ func (s *SignIn) FinishProvider(ctx context.Context, request RequestInfo, princi
 	return outcome, err
 }
 
+// exchangeCallback uses up the OAuth state that a callback names, and asks the provider who signed in.
 func (s *SignIn) exchangeCallback(ctx context.Context, request RequestInfo, name string, callback url.Values) (oauthState, externalIdentity, error) {
 	p := s.core.config.Provider(name)
 	if p == nil {
@@ -135,7 +136,7 @@ func (s *SignIn) exchangeCallback(ctx context.Context, request RequestInfo, name
 	return state, newExternalIdentity(p, profile), nil
 }
 
-// connectIdentity links an identity, whatever its address, to the session that asked.
+// connectIdentity links an identity, whatever its email address, to the account of the session that asked for it.
 func (s *SignIn) connectIdentity(ctx context.Context, request RequestInfo, principal *Principal, askedBy secret.Digest, external externalIdentity) error {
 	if principal == nil || principal.session.ID != askedBy {
 		return errcode.ProviderState.Because(errors.New("the session that asked to connect is no longer this browser's"))

@@ -17,7 +17,7 @@ func (s *SignIn) BeginPasskeySignIn(ctx context.Context, request RequestInfo) (j
 	return s.core.beginCeremony(ctx, passkeySignInFlow, request.BrowserCookie, startQuotas(request), s.core.passkeys.BeginSignIn)
 }
 
-// BeginPasskeyFactor returns the WebAuthn options for an Answer. The caller may be nil.
+// BeginPasskeyFactor returns the WebAuthn options for VerifySecondFactor. The principal may be nil.
 func (s *SignIn) BeginPasskeyFactor(ctx context.Context, request RequestInfo, principal *Principal) (json.RawMessage, error) {
 	_, user, err := s.awaitingSecondFactor(ctx, request, principal)
 	if err != nil {
@@ -52,7 +52,7 @@ func (s *SignIn) verifyPasskeyFactor(ctx context.Context, request RequestInfo, r
 	return user, err
 }
 
-// verifyPasskey spends the challenge, and checks the answer against the user that find returns.
+// verifyPasskey uses up the challenge, and checks the WebAuthn assertion against the user that find returns.
 func (s *SignIn) verifyPasskey(ctx context.Context, request RequestInfo, kind flow.Kind[mfa.Ceremony], holder, credential string,
 	find func(tx account.Users, claimed account.UserID) (account.User, error),
 ) (user account.User, used *account.Passkey, err error) {

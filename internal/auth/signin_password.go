@@ -20,8 +20,8 @@ type PasswordForm struct {
 	ReturnTo string `json:"rd"`
 }
 
-// WithPassword checks an address and a password. Unknown, password-less, disabled and
-// deleted users get the answer of a wrong password, after the same work and time.
+// WithPassword signs in with an email address and a password. Unknown, password-less, disabled and deleted
+// users get the same error as a wrong password, after the same work and time.
 func (s *SignIn) WithPassword(ctx context.Context, request RequestInfo, form PasswordForm) (Outcome, error) {
 	if !s.core.config.Passwords {
 		return Outcome{}, errcode.PasswordsOff
@@ -37,10 +37,10 @@ func (s *SignIn) WithPassword(ctx context.Context, request RequestInfo, form Pas
 	return outcome, nil
 }
 
-// checkPassword returns the address's user, if there is one, even with an error.
+// checkPassword returns the user who has the email address, if there is one, even with an error.
 func (s *SignIn) checkPassword(ctx context.Context, request RequestInfo, typedEmail, typedPassword string) (user account.User, err error) {
 	wait := s.core.startTimingPadding()
-	// What is no address belongs to nobody, and is counted as it was typed.
+	// An invalid email address matches no user, and its guesses are counted under the text as it was typed.
 	email, _ := account.ParseEmail(typedEmail)
 	var upgraded string
 	err = s.core.limitGuesses(ctx, request, cmp.Or(email, account.Email(typedEmail)), func(hasher password.Hasher) error {
@@ -78,7 +78,7 @@ func (s *SignIn) checkPassword(ctx context.Context, request RequestInfo, typedEm
 	return user, err
 }
 
-// upgradeHash replaces the hash that was checked, unless a reset got there first.
+// upgradeHash replaces the hash that was checked, unless the password has been changed since.
 func (s *SignIn) upgradeHash(ctx context.Context, checked account.User, upgraded string) {
 	err := s.core.Accounts.Update(ctx, func(tx account.Tx) error {
 		user, err := tx.User(checked.ID)

@@ -20,7 +20,7 @@ import (
 
 const anaEmail, benEmail = "ana@example.com", "ben@example.com"
 
-// addEveryKindOfUser returns addresses that no stranger may be able to tell apart.
+// addEveryKindOfUser returns email addresses that no stranger may be able to tell apart.
 func addEveryKindOfUser(r *authtest.Rig) []string {
 	addresses := []string{"active@example.com", "disabled@example.com", "deleted@example.com", "unverified@example.com"}
 	for _, email := range addresses {
@@ -43,7 +43,7 @@ func TestNothingTellsAStrangerWhetherAnAddressHasAnAccount(t *testing.T) {
 		b, member := r.Browser(), r.SignedIn(own)
 		org := must(r.Orgs.CreateOrg(r.Ctx, member.RequestInfo, member.Principal(), "Team")).ID
 		var seen strings.Builder
-		for range 12 { // past every limit on one address
+		for range 12 { // past every limit on one email address
 			for _, answer := range [][]any{
 				results(b.SignIn(email, "")), results(b.SignIn(email, authtest.OtherPassword)),
 				results(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: email, Password: authtest.OtherPassword})),

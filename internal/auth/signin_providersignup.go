@@ -16,12 +16,12 @@ type SignupDetails struct {
 	Organization string `json:"organization"`
 	// Invite is an invitation's token or link.
 	Invite string `json:"invite"`
-	// Offer is the id of one of PendingSignup's offers.
+	// Offer is the id of one of the invitations in PendingSignup.Offers.
 	Offer string `json:"offer"`
 }
 
-// newAccountFor returns errcode.OrgRequired if the person must first name or choose an
-// organisation: nobody is put into one that they have not agreed to join.
+// newAccountFor describes the account to create for a pending sign-in. It returns errcode.OrgRequired if the person must
+// first name or choose an organisation: nobody is put into one that they have not agreed to join.
 func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details SignupDetails) (created newAccount, err error) {
 	email := pending.Identity.Email
 	chosen := pending.Invitation
@@ -54,18 +54,18 @@ func createFromIdentity(tx *Transaction, created newAccount, external externalId
 	return tx.createUser(created, audit.Event{Kind: audit.OAuthRegistration, Provider: external.Key.Provider})
 }
 
-// A PendingSignup is a provider's user who is about to get an account.
+// A PendingSignup is a person whom a provider has authenticated, and who must give more details to get an account.
 type PendingSignup struct {
 	Provider string        `json:"provider"`
 	Email    account.Email `json:"email"`
 	Name     string        `json:"name"`
-	// Offers are the invitations to organisations that this address has.
+	// Offers are the invitations to organisations that were sent to this email address.
 	Offers []Invitation `json:"offers"`
-	// MayFound says that they may name a new organisation instead.
+	// MayFound says that they may create an organisation instead. Page templates use this name.
 	MayFound bool `json:"mayCreateOrganization"`
 }
 
-// InspectPendingSignup returns what this browser has waiting.
+// InspectPendingSignup returns the sign-up that this browser is waiting to complete.
 func (s *SignIn) InspectPendingSignup(ctx context.Context, request RequestInfo) (PendingSignup, error) {
 	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.IdentityCookie)
 	if err != nil {
@@ -118,7 +118,7 @@ func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, detail
 	if err != nil {
 		return Outcome{}, err
 	}
-	// Of two requests at once, the transaction has already stopped one.
+	// The error is ignored: if two requests race, the transaction above has already failed for one of them.
 	_, _ = signupDetailsFlow.Take(ctx, s.core.flows, request.IdentityCookie)
 	return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
 }

@@ -24,7 +24,7 @@ type Registration struct {
 	ReturnTo     string `json:"rd"`
 }
 
-// CanRegister returns why people cannot sign up by password without an invitation, if so.
+// CanRegister returns nil if people can sign up with a password and no invitation, and otherwise the reason why not.
 func (s *SignIn) CanRegister() error {
 	if !s.core.config.Signup.isPublic() {
 		return errcode.SignupClosed
@@ -32,7 +32,8 @@ func (s *SignIn) CanRegister() error {
 	return s.CanMailPasswordLinks()
 }
 
-// Register takes a sign-up. Without an invitation, the answer is in the mail.
+// Register handles the sign-up form. Without an invitation, it only sends mail, and the outcome does
+// not reveal whether the email address has an account.
 func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
 	form.ReturnTo = s.core.config.Site.ReturnURL(form.ReturnTo)
 	if err := s.core.limiter.Spend(ctx, signupsPerClient.For(request.network())); err != nil {
@@ -51,7 +52,7 @@ func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registr
 	if !s.core.config.Signup.allows(email) {
 		return Outcome{}, errcode.SignupClosed
 	}
-	// In a flood, refuse before the work of hashing.
+	// storeSignup checks this again. Checking here too saves the work of hashing during a flood.
 	if err := s.core.Accounts.View(ctx, checkRoomForSignup); err != nil {
 		return Outcome{}, err
 	}
@@ -80,7 +81,7 @@ func (s *SignIn) parseSignup(ctx context.Context, form Registration, email accou
 	return signup, err
 }
 
-// parseFirstOrg returns the name of the organisation that a new user founds, if any.
+// parseFirstOrg returns the name of the organisation that a new user creates, if any.
 func (s *SignIn) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
 	switch {
 	case !s.core.config.Organizations.On(), joinsOrg:
@@ -93,9 +94,9 @@ func (s *SignIn) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
 	return "", nil
 }
 
-// storeSignup mails a sign-up's link, unless the address has an owner. Even then
-// the sign-up is stored, with a link that nobody gets: otherwise trying its
-// password would show whether the address was free.
+// storeSignup stores a sign-up and emails its verification link. If the email address has an account, its
+// owner is told so instead. The sign-up is stored even then, under a token that nobody gets: otherwise
+// signing in with its password would reveal whether the address was free.
 func storeSignup(tx *Transaction, link account.EmailToken, owner *account.User) error {
 	if err := checkRoomForSignup(tx.Store); err != nil {
 		return err
@@ -125,7 +126,7 @@ func checkRoomForSignup(tx account.Tx) error {
 	return mail.CheckRoom(tx)
 }
 
-// signupsOf lists the links of an address's sign-ups, the latest sign-up first.
+// signupsOf lists the email tokens of the sign-ups for an email address, the latest sign-up first.
 func signupsOf(tx account.EmailTokens, email account.Email) ([]account.EmailToken, error) {
 	links, err := tx.EmailTokensTo(email)
 	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return link.Signup == nil })
@@ -135,7 +136,7 @@ func signupsOf(tx account.EmailTokens, email account.Email) ([]account.EmailToke
 	return links, err
 }
 
-// latestSignup returns the latest sign-up for an address, preferring this browser's. It may be nil.
+// latestSignup returns the latest unexpired sign-up for an email address, preferring this browser's, or nil.
 func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Email, now time.Time) (*account.EmailToken, error) {
 	if email == "" {
 		return nil, nil
@@ -149,7 +150,7 @@ func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Ema
 	return &links[max(own, 0)], nil
 }
 
-// ResendVerification mails a new link, if the address has something to verify.
+// ResendVerification emails a new link, if the email address has a pending sign-up or an unverified account.
 func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
 	return s.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *Transaction, email account.Email, owner *account.User) error {
 		signup, err := latestSignup(tx.Store, request, email, tx.Now)

@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// RequestReset mails a reset link, if the address has an account.
+// RequestReset emails a password reset link, if the email address has an active account.
 func (s *SignIn) RequestReset(ctx context.Context, request RequestInfo, form EmailForm) error {
 	return s.requestEmailToken(ctx, request, form, resetsPerClient, resetsPerEmail, func(tx *Transaction, _ account.Email, owner *account.User) error {
 		if owner == nil || owner.State != account.Active {
@@ -33,7 +33,7 @@ func (s *SignIn) findReset(tx account.Tx, token string) (link account.EmailToken
 	return link, user, missingAs(errcode.EmailTokenInvalid, err)
 }
 
-// InspectReset returns a reset link's address. It spends nothing.
+// InspectReset returns the email address of a reset token. It does not use the token up.
 func (s *SignIn) InspectReset(ctx context.Context, token string) (account.Email, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
 		link, _, err := s.findReset(tx, token)
@@ -47,9 +47,8 @@ type ResetForm struct {
 	Password string `json:"password"`
 }
 
-// ResetPassword spends a reset link: it sets the password, ends every session,
-// and signs its holder in. Where passwords are off, it leads to the account
-// page instead, to connect a provider.
+// ResetPassword uses up a reset token: it sets the password, revokes every session, and signs the token's holder in.
+// If passwords are off, it sets none, and leads to the account page, where they can connect a provider.
 func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form ResetForm) (Outcome, error) {
 	email, err := s.InspectReset(ctx, form.Token)
 	if err != nil {

@@ -15,7 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// A Challenge says which second factors a person can answer with.
+// A Challenge says which second factors a person can use.
 type Challenge struct {
 	Email         account.Email `json:"email"`
 	TOTP          bool          `json:"totp"`
@@ -25,8 +25,8 @@ type Challenge struct {
 	StepUp bool `json:"stepUp"`
 }
 
-// awaitingSecondFactor returns the sign-in that waits for a second factor: this browser's
-// pending one, or else the caller's session.
+// awaitingSecondFactor returns the sign-in that is waiting for a second factor: this browser's
+// unfinished one or else, for a step-up, the principal's session.
 func (s *SignIn) awaitingSecondFactor(ctx context.Context, request RequestInfo, principal *Principal) (authResult, account.User, error) {
 	result, err := secondFactorFlow.Get(ctx, s.core.flows, request.FactorCookie)
 	if errors.Is(err, errcode.FlowExpired) && principal != nil {
@@ -39,7 +39,7 @@ func (s *SignIn) awaitingSecondFactor(ctx context.Context, request RequestInfo, 
 	return result, user, err
 }
 
-// InspectChallenge returns what this browser is being asked for. The caller may be nil.
+// InspectChallenge returns the second factors that this browser is being asked for. The principal may be nil.
 func (s *SignIn) InspectChallenge(ctx context.Context, request RequestInfo, principal *Principal) (Challenge, error) {
 	result, user, err := s.awaitingSecondFactor(ctx, request, principal)
 	if err != nil {
@@ -51,13 +51,13 @@ func (s *SignIn) InspectChallenge(ctx context.Context, request RequestInfo, prin
 	}, nil
 }
 
-// A SecondFactorForm is a second factor.
+// A SecondFactorForm holds a code or a passkey's response.
 type SecondFactorForm struct {
 	// Code is from an authenticator app, or a recovery code.
 	Code string `json:"code"`
 	// Credential is a passkey's assertion.
 	Credential string `json:"credential"`
-	// ReturnTo is where a step-up leads.
+	// ReturnTo is the return URL of a step-up, or of a sign-in with a passkey alone.
 	ReturnTo string `json:"rd"`
 }
 
@@ -92,7 +92,8 @@ func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, pr
 // consumeCode checks and uses up a code in one transaction, so that none is accepted twice.
 func (s *SignIn) consumeCode(ctx context.Context, request RequestInfo, result authResult, code string) (user account.User, err error) {
 	quotas := []ratelimit.Quota{codesPerAccount.For(string(result.User))}
-	// A recovery code cannot be guessed, and is the owner's way back after a thief has used up the day.
+	// The daily limit skips recovery codes. They cannot be guessed, and they let the owner sign in after
+	// an attacker has used that limit up.
 	if !mfa.IsRecoveryCode(code) {
 		quotas = append(quotas, codesPerDay.For(string(result.User)))
 	}

@@ -12,16 +12,16 @@ import (
 // Verification is the form behind an emailed verification link.
 type Verification struct {
 	Token string `json:"token"`
-	// Password is the sign-up's, asked for in any other browser.
+	// Password is the one that was chosen at sign-up. It is required in any browser but the one that signed up.
 	Password string `json:"password"`
-	// NewPassword is for someone who did not sign up, or has forgotten with what.
+	// NewPassword is for someone who did not make the sign-up, or has forgotten its password.
 	NewPassword string `json:"newPassword"`
 }
 
 // A pendingVerification is what a verification link would confirm.
 type pendingVerification struct {
 	link account.EmailToken
-	// owner is the unverified user who has the address, if any.
+	// owner is the unverified user who has the email address, if any.
 	owner *account.User
 }
 
@@ -61,15 +61,15 @@ func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVer
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (pendingVerification, error) { return s.findVerification(tx, token) })
 }
 
-// InspectVerification returns a link's address, and whether this browser must
-// give a password. It spends nothing.
+// InspectVerification returns a verification token's email address, and whether this browser must give a password.
+// It does not use the token up.
 func (s *SignIn) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
 	verification, err := s.readVerification(ctx, token)
 	return verification.link.Email, !verification.begunBy(request), err
 }
 
-// VerifyEmail spends a verification link and signs its holder in. The link proves
-// the mailbox; the browser or the password proves that the sign-up was theirs.
+// VerifyEmail uses up a verification token and signs its holder in. The token proves that they own the
+// mailbox; the browser cookie or the password proves that the sign-up was theirs.
 func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Verification) (Outcome, error) {
 	verification, err := s.readVerification(ctx, form.Token)
 	if err != nil {
@@ -106,7 +106,8 @@ func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Veri
 	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, returnTo))
 }
 
-// completeVerification creates or claims the account. Of a sign-up that may be a stranger's, it keeps nothing.
+// completeVerification creates the account, or takes over the unverified one. Unless ownSignup is set, it
+// ignores the sign-up's name and organisation, which an attacker may have chosen.
 func completeVerification(tx *Transaction, verification pendingVerification, hash string, ownSignup bool) (account.User, error) {
 	if user := verification.owner; user != nil {
 		if err := tx.takeOverByEmailToken(user); err != nil {

@@ -193,7 +193,7 @@ func copyRedis(r *authtest.Rig, server *testserver.RedisServer) (all []byte) {
 	return all
 }
 
-// holds looks for either end of a value, since a field of fixed size could cut it short.
+// containsSecret looks for either end of a value, since a field of fixed size could cut it short.
 func holds(stolen, value []byte) bool {
 	// A key is base64 in its JSON, which could be base64 in a record, which a dump could show in hexadecimal.
 	const layers, endLength = 3, 20

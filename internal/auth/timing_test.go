@@ -21,7 +21,7 @@ type addressOperation struct {
 	run  func(r *authtest.Rig, member *authtest.Browser, email string) error
 }
 
-// addressOperations are all that let someone name an address that is not theirs.
+// addressOperations are all the operations that let someone name an email address that is not theirs.
 var addressOperations = []addressOperation{
 	{"SignIn", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
 		if _, err := r.Browser().SignIn(email, authtest.OtherPassword); !errors.Is(err, errcode.InvalidCredentials) {
@@ -46,7 +46,7 @@ var addressOperations = []addressOperation{
 	}},
 }
 
-// A slow machine only makes an answer later, so this cannot flake.
+// A slow machine only makes a response later, so this cannot flake.
 func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 	t.Parallel()
 	const pace = 30 * time.Millisecond
@@ -63,8 +63,7 @@ func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 	}
 }
 
-// BenchmarkKnownAndUnknownAddresses reports median times with real hashing, disk
-// writes and pacing. Run it with -benchtime=15x.
+// BenchmarkKnownAndUnknownAddresses reports median times with real hashing, disk writes and timing padding. Run it with -benchtime=15x.
 func BenchmarkKnownAndUnknownAddresses(b *testing.B) {
 	for _, operation := range addressOperations {
 		b.Run(operation.name, func(b *testing.B) {
@@ -98,7 +97,7 @@ func medianMilliseconds(times []time.Duration) float64 {
 	return times[len(times)/2].Seconds() * 1000
 }
 
-// A client that shuts its half of the connection cancels the request, and still reads the answer.
+// A client that closes its half of the connection cancels the request, and can still read the response.
 func TestHangingUpDoesNotHastenAnAnswerAboutAnAddress(t *testing.T) {
 	t.Parallel()
 	const pace = 200 * time.Millisecond

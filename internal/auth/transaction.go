@@ -11,6 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
+// noticeLifetime is how long the outbox keeps trying to send a notification.
 const noticeLifetime = 3 * 24 * time.Hour
 
 // A Transaction is a write transaction of the account store, together with what
@@ -48,7 +49,7 @@ func (tx *Transaction) queueMail(message mail.Message) error {
 	return tx.core.Outbox.Enqueue(tx.Store, message)
 }
 
-// notify tells an owner of a change. Mail that is off or stuck never blocks the change itself.
+// notify emails a user about a change to their account. The change goes ahead even if mail is off or the outbox is full.
 func (tx *Transaction) notify(to account.Email, kind mail.Kind, detail string) error {
 	if !tx.core.hasMail() {
 		return nil
@@ -61,7 +62,7 @@ func (tx *Transaction) notify(to account.Email, kind mail.Kind, detail string) e
 	return err
 }
 
-// mailAccountExists answers, by mail, a request to use an address that has an account.
+// mailAccountExists tells an account's owner that someone has asked to use their email address for another account.
 func (tx *Transaction) mailAccountExists(owner *account.User) error {
 	kind := mail.AccountExists
 	if owner.State != account.Active {

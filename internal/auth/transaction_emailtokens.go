@@ -11,7 +11,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// How long each kind of link works.
+// These say how long each kind of email token is valid. printedLifetime is for a reset link that is shown to an
+// admin, and signupLifetime is how long a sign-up can get a new verification link.
 const (
 	firstAdminLifetime = time.Hour
 	resetLifetime      = time.Hour
@@ -21,7 +22,7 @@ const (
 	signupLifetime     = 7 * day
 )
 
-// These bound what strangers can put on disk.
+// These limit what anonymous requests can put on disk.
 const (
 	maxEmailTokens     = 200_000
 	maxSignupsPerEmail = 20
@@ -36,7 +37,7 @@ var emailTokenRoutes = map[account.Purpose]string{
 	account.Invitation:    "/invitation",
 }
 
-// issueEmailToken stores a link and returns its address, the only place where its token is.
+// issueEmailToken stores an email token and returns its URL. The secret token is only in that URL: the store has its hash.
 func (tx *Transaction) issueEmailToken(link account.EmailToken, lifetime time.Duration) (string, error) {
 	token := secret.NewToken()
 	link.Digest, link.CreatedAt, link.ExpiresAt = secret.Hash(token), tx.Now, tx.Now.Add(lifetime)
@@ -50,7 +51,7 @@ func (tx *Transaction) issueEmailToken(link account.EmailToken, lifetime time.Du
 	return tx.core.config.Site.URL(emailTokenRoutes[link.Purpose], "token", token), tx.Store.PutEmailToken(link)
 }
 
-// mailEmailToken issues a link and sends it to its address.
+// mailEmailToken issues an email token and sends its URL to the token's email address.
 func (tx *Transaction) mailEmailToken(link account.EmailToken, lifetime time.Duration, kind mail.Kind) error {
 	address, err := tx.issueEmailToken(link, lifetime)
 	if err != nil {
@@ -63,7 +64,7 @@ func resetToken(user *account.User, returnTo string) account.EmailToken {
 	return account.EmailToken{Purpose: account.ResetPassword, Email: user.Email, User: user.ID, ReturnTo: returnTo}
 }
 
-// validEmailToken returns a link that may be used for that purpose now.
+// validEmailToken returns the email token with that hash, if it has that purpose and has not expired.
 func validEmailToken(tx account.EmailTokens, digest secret.Digest, purpose account.Purpose, now time.Time) (account.EmailToken, error) {
 	link, err := tx.EmailToken(digest)
 	if err == nil && (link.Purpose != purpose || !now.Before(link.ExpiresAt)) {
@@ -72,8 +73,8 @@ func validEmailToken(tx account.EmailTokens, digest secret.Digest, purpose accou
 	return link, missingAs(errcode.EmailTokenInvalid, err)
 }
 
-// deleteEmailTokensOf deletes the links that act on a user or went to their address.
-// Invitations stay: they sign no existing user in.
+// deleteEmailTokensOf deletes the email tokens that act on a user or were sent to their email address.
+// It keeps invitations, because they cannot sign an existing user in.
 func (tx *Transaction) deleteEmailTokensOf(user *account.User) error {
 	return tx.deleteEmailTokensAbout(user, func(link account.EmailToken) bool { return link.Purpose != account.Invitation })
 }
@@ -103,6 +104,7 @@ func firstAdminTokens(tx account.Tx) ([]account.EmailToken, error) {
 	return slices.DeleteFunc(unaddressed, func(link account.EmailToken) bool { return link.Purpose != account.FirstAdmin }), err
 }
 
+// DeleteFirstAdminTokens invalidates every first-admin link. Call it whenever a user gets the admin role.
 func (tx *Transaction) DeleteFirstAdminTokens() error {
 	links, err := firstAdminTokens(tx.Store)
 	if err != nil {

@@ -10,7 +10,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// invite replaces any earlier invitation of that address to the same place.
+// invite creates an invitation, emails it if mail is configured, and returns its URL.
+// It replaces any earlier invitation of that email address to the same organisation, or to the site.
 func (tx *Transaction) invite(email account.Email, invite account.Invite) (string, error) {
 	link := account.EmailToken{Purpose: account.Invitation, Email: email, Invite: &invite}
 	message := mail.Message{Kind: mail.Invitation, To: email, Lifetime: invitationLifetime}
@@ -51,6 +52,7 @@ func (tx *Transaction) withdrawInvitations(email account.Email, org account.OrgI
 	return tx.deleteEmailTokens(links, func(link account.EmailToken) bool { return link.Invite != nil && link.Invite.Org == org })
 }
 
+// revokeInvitation deletes an invitation, if someone with the role as could have sent it.
 func (tx *Transaction) revokeInvitation(org account.OrgID, id string, as account.OrgRole) error {
 	var digest secret.Digest
 	if digest.UnmarshalText([]byte(id)) != nil {
@@ -69,7 +71,7 @@ func (tx *Transaction) revokeInvitation(org account.OrgID, id string, as account
 	return tx.Store.DeleteEmailToken(digest)
 }
 
-// invitationFor returns an invitation that the owner of that address may use.
+// invitationFor returns an invitation if it is valid and was sent to that email address.
 func (tx *Transaction) invitationFor(digest secret.Digest, email account.Email) (account.EmailToken, error) {
 	link, err := tx.core.findInvitation(tx.Store, digest)
 	if err == nil && link.Email != email {
@@ -78,7 +80,7 @@ func (tx *Transaction) invitationFor(digest secret.Digest, email account.Email) 
 	return link, err
 }
 
-// signupInvitation is invitationFor, for someone who has no account yet.
+// signupInvitation is invitationFor for someone who has no account yet, so it also applies the sign-up policy.
 func (tx *Transaction) signupInvitation(digest secret.Digest, email account.Email) (*account.EmailToken, error) {
 	link, err := tx.invitationFor(digest, email)
 	if err == nil && !tx.core.config.Signup.allowsInvited(link) {
@@ -87,7 +89,7 @@ func (tx *Transaction) signupInvitation(digest secret.Digest, email account.Emai
 	return &link, err
 }
 
-// applyInvitation spends an invitation on a user, who is yet to be saved.
+// applyInvitation uses up an invitation, and gives the user its roles or membership. The caller must save the user.
 func (tx *Transaction) applyInvitation(user *account.User, invitation account.EmailToken) (err error) {
 	invite := invitation.Invite
 	if user.Roles, err = ParseRoles(slices.Concat(user.Roles, invite.Roles)); err != nil {

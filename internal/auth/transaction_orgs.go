@@ -13,7 +13,7 @@ const (
 	maxMembers     = 5000
 )
 
-// createOrg creates an organisation with the user, who is yet to be saved, as its owner.
+// createOrg creates an organisation with the user as its owner. The caller must save the user.
 func (tx *Transaction) createOrg(user *account.User, name string) (account.Org, error) {
 	org := account.Org{ID: account.NewID[account.OrgID](), Name: name, CreatedAt: tx.Now}
 	if err := tx.Store.PutOrg(org); err != nil {
@@ -56,7 +56,7 @@ func (tx *Transaction) deleteOrg(id account.OrgID) error {
 	return tx.Store.DeleteOrg(id)
 }
 
-// joinOrg leaves an existing membership as it is.
+// joinOrg adds a membership, unless the user already has one there. The caller must save the user.
 func (tx *Transaction) joinOrg(user *account.User, org account.OrgID, role account.OrgRole) error {
 	if user.Membership(org) != nil {
 		return nil
@@ -110,7 +110,7 @@ func (tx *Transaction) member(org account.OrgID, id account.UserID) (account.Use
 	return user, missingAs(errcode.NotFound, err)
 }
 
-// otherMembers leaves out deleted users.
+// otherMembers lists an organisation's members, except for one user and for deleted users.
 func (tx *Transaction) otherMembers(org account.OrgID, than account.UserID) ([]account.User, error) {
 	members, err := tx.Store.Members(org)
 	return slices.DeleteFunc(members, func(other account.User) bool { return other.ID == than || other.State == account.Deleted }), err
@@ -133,7 +133,7 @@ func (tx *Transaction) checkNotLastOwner(member *account.User, org account.OrgID
 	return err
 }
 
-// checkNoOrgIsOrphaned lets a user go only if nobody is left behind without an owner.
+// checkNoOrgIsOrphaned returns errcode.LastOwner if deleting the user would leave other members without an active owner.
 func (tx *Transaction) checkNoOrgIsOrphaned(user *account.User) error {
 	for _, membership := range user.Memberships {
 		if membership.Role != account.OrgOwner || !tx.core.config.Organizations.On() {

@@ -11,16 +11,16 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
-// A newAccount is all that a new account starts with.
+// A newAccount holds everything that a new account starts with.
 type newAccount struct {
 	user         account.User
 	passwordHash string
-	// orgName names an organisation to found.
+	// orgName, if set, is the name of an organisation to create.
 	orgName    string
 	invitation *account.EmailToken
 }
 
-// createUser makes a verified user, with any identity and membership.
+// createUser creates a verified user, with any identity and membership, and records event for them.
 func (tx *Transaction) createUser(created newAccount, event audit.Event) (account.User, error) {
 	if err := account.CheckNotRestoring(tx.Store); err != nil {
 		return account.User{}, err
@@ -59,7 +59,7 @@ func (tx *Transaction) createUser(created newAccount, event audit.Event) (accoun
 func (tx *Transaction) changeEmail(user *account.User, to account.Email) error {
 	from := user.Email
 	user.Email, user.EmailVerified = to, tx.Now
-	user.Imported = time.Time{} // an old file's row for this address is someone else's
+	user.Imported = time.Time{} // an old import file's row for the new email address describes someone else
 	if err := tx.saveAndInvalidate(user); errors.Is(err, account.ErrEmailTaken) {
 		return errcode.EmailTaken
 	} else if err != nil {
@@ -72,20 +72,20 @@ func (tx *Transaction) changeEmail(user *account.User, to account.Email) error {
 	return tx.notify(from, mail.EmailChanged, string(to))
 }
 
-// setPassword gives a user a new password, and voids whatever the old one led to.
+// setPassword gives a user a new password, and revokes their sessions and email tokens. The caller must save the user.
 func (tx *Transaction) setPassword(user *account.User, hash string) error {
 	user.Password = &account.Password{Hash: hash, SetAt: tx.Now}
 	return tx.revokeAll(user)
 }
 
-// revokeAll ends a user's sessions and voids their emailed links.
+// revokeAll revokes a user's sessions and API tokens, and deletes their email tokens. The caller must save the user.
 func (tx *Transaction) revokeAll(user *account.User) error {
 	user.EndSessions(tx.Now)
 	return tx.deleteEmailTokensOf(user)
 }
 
-// takeOver hands an account whose address is not verified to whoever has just proved
-// it, and passed its second factor if it has one. Whoever set it up keeps no way in.
+// takeOver gives an account with an unverified email address to the person who has just proved that they own the address, and
+// has passed the account's second factor if it has one. Whoever set the account up keeps no credential.
 func (tx *Transaction) takeOver(user *account.User) error {
 	user.EmailVerified = tx.Now
 	user.Password, user.Identities, user.Disconnected, user.APITokens = nil, nil, nil, nil
@@ -93,8 +93,8 @@ func (tx *Transaction) takeOver(user *account.User) error {
 	return tx.revokeAll(user)
 }
 
-// takeOverByEmailToken is for the holder of a link, who has passed no second factor. An account
-// that has one, from before the operator marked it unverified, waits for that: see proof.Address.
+// takeOverByEmailToken is for the holder of an emailed link, who has passed no second factor. If the account has one, from before
+// an admin marked it unverified, it stays unverified until that is passed; see authResult.EmailToVerify.
 func (tx *Transaction) takeOverByEmailToken(user *account.User) error {
 	if user.Verified() || user.HasSecondFactor() {
 		return tx.revokeAll(user)
@@ -107,7 +107,7 @@ func (tx *Transaction) softDelete(user *account.User) error {
 	return tx.revokeAll(user)
 }
 
-// saveUnlessLockedOut stores a user who has lost a method, unless that was their last.
+// saveUnlessLockedOut saves a user who has lost a sign-in method, or returns errcode.LastMethod if it was their last.
 func (tx *Transaction) saveUnlessLockedOut(user *account.User) error {
 	if len(tx.core.usableMethods(user)) == 0 {
 		return errcode.LastMethod

@@ -9,14 +9,14 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// adminExists counts disabled and deleted admins too: losing the last one must
-// not hand the site to whoever reads the log.
+// adminExists counts disabled and deleted admins too. Otherwise losing the last admin would put a new
+// first-admin link in the log, and give the site to whoever reads it.
 func adminExists(tx account.Users) (bool, error) {
 	admins, err := tx.UsersWithRole(account.AdminRole, 1)
 	return len(admins) > 0, err
 }
 
-// findUser takes an id or an address. An id comes first, since users can choose addresses.
+// findUser finds a user by id or email address. The id is tried first, since users can choose their email addresses.
 func findUser(tx account.Users, idOrEmail string) (account.User, error) {
 	user, err := tx.User(account.UserID(idOrEmail))
 	if email, invalid := account.ParseEmail(idOrEmail); errors.Is(err, account.ErrNotFound) && invalid == nil {
@@ -33,7 +33,7 @@ func findUndeletedUser(tx account.Users, idOrEmail string) (account.User, error)
 	return user, err
 }
 
-// usableHash is empty for a user whom no password signs in.
+// usableHash returns the user's password hash, or "" if they have none or are not active.
 func usableHash(user *account.User) string {
 	if user.State != account.Active || user.Password == nil {
 		return ""

@@ -14,6 +14,7 @@ import (
 // and are also the keys of the translated messages.
 type Code string
 
+// Error returns the code's value.
 func (c Code) Error() string { return string(c) }
 
 // Because adds a cause, which is logged and not shown to the client.
@@ -27,7 +28,7 @@ func Of(err error) Code {
 	return Unavailable
 }
 
-// Sessions and passwords.
+// These codes are about sessions and passwords.
 const (
 	Unauthenticated    Code = "Unauthenticated"
 	SignInAgain        Code = "RecentSignInRequired"
@@ -45,7 +46,7 @@ const (
 	HostNotListed      Code = "HostNotListed"
 )
 
-// Input in forms and commands.
+// These codes are about input in forms and commands.
 const (
 	InvalidEmail     Code = "InvalidEmail"
 	InvalidName      Code = "InvalidName"
@@ -67,7 +68,7 @@ const (
 	LimitReached     Code = "LimitReached"
 )
 
-// Providers. Package linking's reasons are codes too.
+// These codes are about providers. Every linking.Reason is a code too.
 const (
 	SignupClosed          = Code(linking.SignupClosed)
 	ProviderEmail         = Code(linking.EmailNotVerified)
@@ -82,7 +83,7 @@ const (
 	LastMethod       Code = "LastSignInMethod"
 )
 
-// Second factors and organisations.
+// These codes are about second factors and organisations.
 const (
 	InvalidCode        Code = "InvalidCode"
 	Passkey            Code = "PasskeyRejected"
@@ -99,14 +100,14 @@ const (
 	InvitationMismatch Code = "InvitationEmailMismatch"
 )
 
-// API tokens.
+// These codes are about API tokens.
 const (
 	InvalidTokenName Code = "InvalidTokenName"
 	InvalidTokenHost Code = "InvalidTokenHost"
 	InvalidTokenDays Code = "InvalidTokenLifetime"
 )
 
-// Denials by the gate.
+// These codes are the gate's denials.
 const (
 	// StepUpRequired denies a principal who would be allowed after a second factor.
 	StepUpRequired Code = "StepUpRequired"
@@ -120,7 +121,7 @@ const (
 	Tunnel Code = "TunnelRefused"
 )
 
-// The audit log and backups.
+// These codes are about the audit log and backups.
 const (
 	InvalidEventKind  Code = "InvalidEventKind"
 	StoreNotEmpty     Code = "StoreNotEmpty"

@@ -35,7 +35,7 @@ type Kind[T any] struct {
 
 func (k Kind[T]) key(token string) secret.Digest { return secret.Hash(k.Name + "\x00" + token) }
 
-// Put stores state under a token, after charging the quotas for its size.
+// Put stores state under a token, after charging the quotas for its size. It overwrites each quota's Cost.
 func (k Kind[T]) Put(ctx context.Context, store Store, token string, state T, quotas ...ratelimit.Quota) error {
 	key := k.key(token)
 	encrypted, err := secret.SealJSON(store.Keys, key.String(), state)

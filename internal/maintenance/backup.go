@@ -9,12 +9,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 )
 
-// Backup hands over one snapshot of the lasting records. It leaves out links,
-// mail and API tokens, which may be spent or revoked before it is restored.
+// Backup passes one snapshot of the account store to emit. It leaves out email tokens, queued mail and
+// API tokens, which may be used up or revoked before the backup is restored.
 // The snapshot stays open meanwhile, so emit must not wait on a network.
 func (s *Service) Backup(ctx context.Context, emit func(transfer.Record) error) error {
 	if journal, ok := s.deps.Audit.(audit.Flusher); ok {
-		_ = journal.Flush(ctx) // a full disk is a good reason for a backup
+		_ = journal.Flush(ctx) // a full disk must not prevent a backup
 	}
 	err := s.deps.Accounts.View(ctx, func(tx account.Tx) error {
 		if err := account.CheckNotRestoring(tx); err != nil {

@@ -13,13 +13,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
-// checkTimeout is how long each thing has to answer.
+// checkTimeout is how long each check may take.
 const checkTimeout = 20 * time.Second
 
-// A Health is how a check came out.
+// A Health is the result of a check.
 type Health string
 
-// The results. Only Failing calls for action.
+// The results of a check. Only Failing calls for action.
 const (
 	Healthy Health = "ok"
 	Warning Health = "warning"
@@ -32,7 +32,7 @@ type Check struct {
 	Name   string `json:"name"`
 	Health Health `json:"status"`
 	Detail string `json:"detail"`
-	// RedirectURL is the address to register with a provider.
+	// RedirectURL is the redirect URI to register with a provider.
 	RedirectURL string `json:"redirectUrl,omitempty"`
 }
 

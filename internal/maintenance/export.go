@@ -10,12 +10,12 @@ import (
 // An ExportedUser is a row of an export.
 type ExportedUser struct {
 	ImportRow
-	// HasFactor and HasOrgs say what the row leaves behind.
+	// HasFactor and HasOrgs say that the user has a second factor or memberships, which an export leaves out.
 	HasFactor bool `json:"hasFactor,omitempty"`
 	HasOrgs   bool `json:"hasOrgs,omitempty"`
 }
 
-// Export hands over every user, with their password hash, in the order of their addresses.
+// Export passes every user to emit, with their password hash, in the order of their email addresses.
 func (s *Service) Export(ctx context.Context, emit func(ExportedUser) error) error {
 	s.admin.Record(audit.Event{Kind: audit.UsersExported})
 	for user, err := range s.admin.EachUser(ctx, "") {

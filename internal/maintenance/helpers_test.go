@@ -2,7 +2,7 @@ package maintenance_test
 
 import "time"
 
-// must is for what cannot fail unless the test's set-up is broken.
+// must is for calls that cannot fail unless the test's set-up is broken.
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)

@@ -12,10 +12,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/provider"
 )
 
-// MaxBatch is the most rows or records in one transaction. Sign-ins wait for at most one.
+// MaxBatch is the most rows or records in one transaction. It limits how long a sign-in can wait for the write lock.
 const MaxBatch = 1000
 
-// An ImportBatch is stored whole or not at all.
+// An ImportBatch is a set of rows that are imported in one transaction. If a row is rejected, the others are still imported.
 type ImportBatch struct {
 	Rows   []ImportRow `json:"rows"`
 	DryRun bool        `json:"dryRun,omitempty"`
@@ -26,16 +26,16 @@ type ImportBatch struct {
 // An ImportOutcome is what became of a row.
 type ImportOutcome string
 
-// The outcomes.
+// The outcomes of importing a row.
 const (
 	RowCreated   ImportOutcome = "created"
 	RowUnchanged ImportOutcome = "unchanged"
-	// RowLinked means that an account got provider links, and is otherwise as it was.
+	// RowLinked means that identities were linked to an existing account, which is otherwise unchanged.
 	RowLinked  ImportOutcome = "linked"
 	RowUpdated ImportOutcome = "updated"
-	// RowKept means that the account differs from the row, and was left so.
+	// RowKept means that the account differs from the row, and was not changed.
 	RowKept ImportOutcome = "kept"
-	// RowOrphaned means that there is no user for the row's links.
+	// RowOrphaned means that there is no user to link the row's identities to.
 	RowOrphaned ImportOutcome = "orphaned"
 	RowRejected ImportOutcome = "rejected"
 )
@@ -44,7 +44,7 @@ const (
 type ImportResult struct {
 	Outcome ImportOutcome `json:"outcome"`
 	Detail  string        `json:"detail,omitempty"`
-	// Dormant names the row's providers through which nobody can sign in with this config.
+	// Dormant names the row's providers that are not configured with the identity's issuer, so that nobody can sign in through them yet.
 	Dormant []string `json:"dormant,omitempty"`
 }
 
@@ -101,7 +101,7 @@ func (s *Service) Import(ctx context.Context, batch ImportBatch) ([]ImportResult
 	return results, nil
 }
 
-// prepareRow does what needs no store: it checks the row, and finds the issuers of its links.
+// prepareRow does the work that needs no store: it checks the row, and fills in the issuers of its identities.
 func (s *Service) prepareRow(row *ImportRow) (result ImportResult) {
 	if err := row.Normalise(); err != nil {
 		return ImportResult{Outcome: RowRejected, Detail: err.Error()}

@@ -12,6 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
+// importRow imports one row that importNewUsers did not create. A rowError rejects only this row.
 func (s *Service) importRow(tx *auth.Transaction, row ImportRow, update bool) (_ ImportOutcome, detail string, err error) {
 	var user *account.User
 	if row.ID != "" {
@@ -50,6 +51,7 @@ func notAfterNow(tx *auth.Transaction, at time.Time) time.Time {
 	return account.Timestamp(at)
 }
 
+// putImported stores a user, and turns a clash with another account into a rowError.
 func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
 	switch err := tx.Store.PutUser(user); {
 	case errors.Is(err, account.ErrEmailTaken):
@@ -63,7 +65,7 @@ func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
 	return tx.DeleteFirstAdminTokens()
 }
 
-// overlay gives the user what the row says, and names the fields that this changed. An empty cell says nothing.
+// applyRow copies the row's values to the user, and names the fields that this changed. An empty cell changes nothing.
 func overlay(tx *auth.Transaction, user *account.User, row ImportRow) (changed []string) {
 	set := func(field string, differs bool, apply func()) {
 		if differs {
@@ -91,8 +93,8 @@ func overlay(tx *auth.Transaction, user *account.User, row ImportRow) (changed [
 	return changed
 }
 
-// importOver meets an account that exists. It changes only one that is still as
-// an import left it: the file may hold a way in that the owner has since taken away.
+// importExistingUser imports a row whose account exists. It changes the account only if that is still as an
+// import left it, because the file may hold a credential that the owner has since removed.
 func (s *Service) importOver(tx *auth.Transaction, user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
 	untouched := user.Imported.Equal(user.SessionsValidAfter) && !user.Imported.IsZero()
 	added, err := s.addImportedIdentities(tx, &user, row.Identities)
@@ -130,7 +132,7 @@ func (s *Service) addImportedIdentities(tx *auth.Transaction, user *account.User
 			continue
 		case slices.Contains(user.Disconnected, key.Provider):
 			return nil, rejectRow("the user has since disconnected %s", key.Provider)
-		// A link that was imported before its provider was configured may move to that provider's issuer.
+		// An identity that was imported before its provider was configured may move to that provider's issuer.
 		case held != nil && (held.Subject != key.Subject || config.ProviderOf(&identity) == nil):
 			return nil, rejectRow("the user already has another account at %s", key.Provider)
 		}

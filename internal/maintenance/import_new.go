@@ -7,8 +7,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// importNewUsers creates at once the users who clash with nobody, and sets their results.
-// The other rows are left to importRow, which costs round trips for each.
+// importNewUsers creates, in one call to the store, the users who clash with no existing account, and sets their results.
+// The other rows are left to importRow, which costs several round trips for each.
 func importNewUsers(tx *auth.Transaction, rows []ImportRow, results []ImportResult) (changed bool, _ error) {
 	marks := make([]string, len(rows))
 	for i, row := range rows {

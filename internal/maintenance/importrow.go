@@ -19,17 +19,17 @@ const (
 	maxImportedIdentities = 32
 )
 
-// An id must reach the app in X-User exactly as its own tables have it, so it holds nothing that a header would encode.
+// An id must reach the app in X-User exactly as the app's own tables have it, so it may hold no character that a header would encode.
 var importedIDForm = regexp.MustCompile(`^[A-Za-z0-9_{][A-Za-z0-9_.:|@+=/~{}-]{0,127}$|^-[A-Za-z0-9_-]{1,127}$`)
 
 var importedProviderForm = regexp.MustCompile(`^[a-z0-9][a-z0-9_.-]{0,63}$`)
 
-// An ImportRow is a user from another system, or more links for one.
+// An ImportRow is a user from another system, or more identities to link to a user.
 type ImportRow struct {
 	// ID is empty for a user who is to get a new one.
 	ID    account.UserID `json:"id,omitempty"`
 	Email account.Email  `json:"email,omitempty"`
-	// IdentitiesOnly says that the row adds Links to the user who has its ID, its Email, or both.
+	// IdentitiesOnly says that the row only adds Identities to the user who has its ID, its Email, or both.
 	IdentitiesOnly bool `json:"linksOnly,omitempty"`
 
 	Name         string            `json:"name,omitempty"`
@@ -46,7 +46,7 @@ type ImportRow struct {
 	Identities []account.IdentityKey `json:"links,omitempty"`
 }
 
-// Normalise puts the row in the form that is stored, or says in words why it cannot be.
+// Normalise puts the row in the form that is stored, or returns an error that tells the operator what is wrong with it.
 func (r *ImportRow) Normalise() error {
 	if r.ID != "" && !importedIDForm.MatchString(string(r.ID)) {
 		return errors.New("the id must be up to 128 letters, digits and _.:|@+=/~{}-")

@@ -11,7 +11,7 @@ type Service struct {
 	deps   auth.Dependencies
 }
 
-// New takes the config and the dependencies that admin's package was given.
+// New returns a Service. The config and the dependencies must be those that admin was created with, in auth.New.
 func New(admin *auth.Admin, config *auth.Config, deps auth.Dependencies) *Service {
 	return &Service{admin: admin, config: config, deps: deps}
 }

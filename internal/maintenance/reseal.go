@@ -11,14 +11,14 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
-// A Resealing counts the records that the end of a rotation met.
+// A Resealing counts the records that FinishSecretRotation has re-encrypted, or could not.
 type Resealing struct {
 	Resealed int `json:"resealed"`
-	// Unreadable ones were sealed with a secret that is lost, and are left as they are.
+	// Unreadable counts the records that were encrypted with a secret that is lost. They are left as they are.
 	Unreadable int `json:"unreadable"`
 }
 
-// count takes what Keyring.Reseal returned, and reports whether there is something to store.
+// count adds one result of Keyring.Reseal to the totals.
 func (r *Resealing) count(resealed []byte, err error) bool {
 	if err != nil {
 		r.Unreadable++
@@ -28,9 +28,10 @@ func (r *Resealing) count(resealed []byte, err error) bool {
 	return resealed != nil
 }
 
-// FinishSecretRotation seals with the current secret all that earlier ones sealed, so that they can be dropped.
+// FinishSecretRotation re-encrypts with the current secret everything that earlier secrets encrypted, so that those can be dropped.
 func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err error) {
-	// A change of address can carry a user past the cursor, so the last pass must find nothing to do.
+	// Users are read in the order of their email addresses, so one who changes theirs can be skipped.
+	// Repeat until a pass changes nothing.
 	for before := -1; done.Resealed != before; {
 		before, done.Unreadable = done.Resealed, 0
 		if err := s.resealUsers(ctx, &done); err != nil {
@@ -51,7 +52,7 @@ func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err
 }
 
 func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
-	// Pages are short, as each holds up other writers.
+	// Pages are short, because each one blocks other writers.
 	for page := (account.UserPage{Limit: 200}); ; {
 		var users []account.User
 		err := s.deps.Accounts.Update(ctx, func(tx account.Tx) (err error) {

@@ -15,7 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// restartWith starts on the secrets that these letters stand for. The rig's own is "s".
+// restartWith restarts with the secrets that these letters stand for. The rig's own is "s".
 func restartWith(r *authtest.Rig, letters ...string) error {
 	for i := range letters {
 		letters[i] = strings.Repeat(letters[i], secret.MinLength)

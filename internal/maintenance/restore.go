@@ -16,13 +16,13 @@ import (
 
 // A RestorePlan is what is known of a restore before it begins.
 type RestorePlan struct {
-	// Replace lets it erase the users and organisations that are there.
+	// Replace allows the restore to erase existing users and organisations.
 	Replace bool `json:"replace,omitempty"`
-	// Sealed holds some of the backup's authenticator secrets, which the keyring must open.
+	// Sealed holds some of the backup's encrypted TOTP secrets, to check that the keyring can decrypt them.
 	Sealed map[account.UserID][]byte `json:"sealed,omitempty"`
 }
 
-// CheckRestore finds out beforehand what would stop a restore.
+// CheckRestore returns the error that would stop a restore, without changing anything.
 func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
 	if err := s.deps.Sessions.Ping(ctx); err != nil {
 		return err
@@ -45,7 +45,7 @@ func (s *Service) checkRestore(tx account.Tx, plan RestorePlan) error {
 	return errors.Join(ticketErr, usersErr, orgsErr)
 }
 
-// BeginRestore empties the store. Until FinishRestore is given the ticket, no account can be made.
+// BeginRestore empties the store, and returns an id for Restore and FinishRestore. Until FinishRestore, no account can be created.
 func (s *Service) BeginRestore(ctx context.Context, plan RestorePlan) (restoreID string, err error) {
 	restoreID = rand.Text()
 	err = s.admin.Update(ctx, func(tx *auth.Transaction) error {
@@ -63,6 +63,7 @@ func (s *Service) BeginRestore(ctx context.Context, plan RestorePlan) (restoreID
 	return restoreID, err
 }
 
+// updateRestoring runs write in one transaction, unless another restore has begun since this one.
 func (s *Service) updateRestoring(ctx context.Context, restoreID string, write func(*auth.Transaction) error) error {
 	return s.admin.Update(ctx, func(tx *auth.Transaction) error {
 		current, err := account.RestoreID(tx.Store)
@@ -82,12 +83,13 @@ type RestoreBatch struct {
 	Records   []transfer.Record `json:"records"`
 }
 
-// Restore stores a batch. It counts the users that it leaves out, since they were purged here.
+// Restore stores a batch. It leaves out the users who were purged in this installation, and returns their number.
 func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, err error) {
 	if len(batch.Records) > MaxBatch {
 		return 0, fmt.Errorf("a batch has at most %d records", MaxBatch)
 	}
-	// The session store may outlive the accounts, and the clock that dated its sessions may have been ahead of this one.
+	// Old sessions are deleted because the session store may outlive the accounts, and revoking them by time
+	// is not enough: the clock that dated them may have been ahead of this one.
 	for _, record := range batch.Records {
 		if record.User == nil {
 			continue
@@ -113,7 +115,8 @@ func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, 
 	return purged, err
 }
 
-// wants leaves out what was purged here, and keeps this installation's own settings: a key that was rotated out must not come back.
+// shouldRestore leaves out purged users and their events. It also keeps this installation's own
+// settings, so that a signing key that was rotated out does not come back.
 func (s *Service) wants(tx *auth.Transaction, record transfer.Record) (bool, error) {
 	var subject account.UserID
 	switch {
@@ -140,7 +143,8 @@ func opens(keys *secret.Keyring, label string, sealed []byte) bool {
 	return err == nil
 }
 
-// restore seals with the current secret, which is the only one that this installation knows it needs.
+// restoreRecord stores one record, with the user's sessions and API tokens revoked. It re-encrypts with the current
+// secret, because this installation does not know that it would have to keep an earlier one.
 func (s *Service) restore(tx *auth.Transaction, record transfer.Record) error {
 	reseal := func(label string, sealed *[]byte) {
 		if resealed, _ := s.deps.Keys.Reseal(label, *sealed); resealed != nil {
@@ -170,7 +174,7 @@ func (s *Service) restore(tx *auth.Transaction, record transfer.Record) error {
 	return record.Put(tx.Store)
 }
 
-// FinishRestore lets accounts be made again.
+// FinishRestore ends a restore, so that accounts can be created again.
 func (s *Service) FinishRestore(ctx context.Context, restoreID string) error {
 	return s.updateRestoring(ctx, restoreID, func(tx *auth.Transaction) error {
 		tx.Record(audit.Event{Kind: audit.BackupRestored})

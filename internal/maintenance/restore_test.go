@@ -93,7 +93,7 @@ func TestARestoreElsewhereNeedsTheSecret(t *testing.T) {
 	without := authtest.New(t, withSecrets(fresh))
 	without.Refused(errcode.BackupNeedsSecret, without.Maintenance.CheckRestore(without.Ctx, plan))
 	without.RestoreAll(from.BackUp())
-	without.OK(errOf(without.Authenticator.PublicKeys(without.Ctx))) // new ones, rather than ones that it cannot open
+	without.OK(errOf(without.Authenticator.PublicKeys(without.Ctx))) // it creates new keys, rather than restoring ones that it cannot decrypt
 
 	to := authtest.New(t, withSecrets(fresh, old))
 	to.OK(to.Maintenance.CheckRestore(to.Ctx, plan))

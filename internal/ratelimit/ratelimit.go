@@ -35,7 +35,10 @@ type Throttled struct {
 	RetryAfter time.Duration
 }
 
+// Error returns the text of errcode.TooManyRequests.
 func (Throttled) Error() string { return errcode.TooManyRequests.Error() }
+
+// Unwrap returns errcode.TooManyRequests.
 func (Throttled) Unwrap() error { return errcode.TooManyRequests }
 
 // A Limiter keeps the counts.

@@ -14,13 +14,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A Browser keeps cookies as the portal sets them.
+// A Browser plays one person's browser. It keeps cookies as the portal would set them.
 type Browser struct {
 	auth.RequestInfo
 	Rig *Rig
 }
 
-// Browser returns a new one, at a network address of its own.
+// Browser returns a new browser with an IP address of its own.
 func (r *Rig) Browser() *Browser {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -29,7 +29,7 @@ func (r *Rig) Browser() *Browser {
 	return &Browser{Rig: r, RequestInfo: auth.RequestInfo{IP: address, UserAgent: "test", BrowserCookie: secret.NewToken()}}
 }
 
-// SignedIn returns a new browser that has signed in with goodPassword.
+// SignedIn returns a new browser that has signed in with GoodPassword.
 func (r *Rig) SignedIn(email string) *Browser {
 	r.T.Helper()
 	b := r.Browser()
@@ -37,7 +37,7 @@ func (r *Rig) SignedIn(email string) *Browser {
 	return b
 }
 
-// Keep stores the cookies of an outcome, and passes it on.
+// Keep stores the cookies of an outcome, and returns its arguments.
 func (b *Browser) Keep(outcome auth.Outcome, err error) (auth.Outcome, error) {
 	switch {
 	case err != nil:
@@ -51,7 +51,7 @@ func (b *Browser) Keep(outcome auth.Outcome, err error) (auth.Outcome, error) {
 	return outcome, err
 }
 
-// Reaches returns a function that keeps an outcome, which must be at that step.
+// Reaches returns a function that keeps an outcome's cookies, and fails the test unless the outcome is at the wanted step.
 func (b *Browser) Reaches(want auth.Step) func(auth.Outcome, error) auth.Outcome {
 	return func(outcome auth.Outcome, err error) auth.Outcome {
 		b.Rig.T.Helper()
@@ -62,7 +62,7 @@ func (b *Browser) Reaches(want auth.Step) func(auth.Outcome, error) auth.Outcome
 	}
 }
 
-// Principal returns nil unless the browser has a live session.
+// Principal returns the principal of the browser's session, or nil if it has no valid session.
 func (b *Browser) Principal() *auth.Principal {
 	principal, err := b.Rig.Authenticator.AuthenticateSession(b.Rig.Ctx, b.SessionCookie, site.MainScope)
 	if errors.Is(err, errcode.Unauthenticated) {
@@ -71,11 +71,12 @@ func (b *Browser) Principal() *auth.Principal {
 	return must(principal, err)
 }
 
+// SignIn submits the password form.
 func (b *Browser) SignIn(email, typed string) (auth.Outcome, error) {
 	return b.Keep(b.Rig.SignIn.WithPassword(b.Rig.Ctx, b.RequestInfo, auth.PasswordForm{Email: email, Password: typed}))
 }
 
-// SignInWith goes to a provider and comes back as that profile.
+// SignInWith signs in through a provider, which reports that profile.
 func (b *Browser) SignInWith(name string, profile provider.Profile) (auth.Outcome, error) {
 	address, err := b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, name, auth.ProviderStart{})
 	if err != nil {
@@ -84,11 +85,12 @@ func (b *Browser) SignInWith(name string, profile provider.Profile) (auth.Outcom
 	return b.ComeBack(name, address, profile)
 }
 
+// ComeBack delivers the provider's callback for a sign-in that was sent to authURL.
 func (b *Browser) ComeBack(name, address string, profile provider.Profile) (auth.Outcome, error) {
 	return b.Keep(b.Rig.SignIn.FinishProvider(b.Rig.Ctx, b.RequestInfo, b.Principal(), name, CallbackFor(address, profile)))
 }
 
-// Connect adds that profile to the account that is signed in.
+// Connect links that profile to the account that is signed in.
 func (b *Browser) Connect(name string, profile provider.Profile) error {
 	address, err := b.Rig.SignIn.StartConnect(b.Rig.Ctx, b.RequestInfo, b.Principal(), name)
 	if err != nil {
@@ -97,7 +99,7 @@ func (b *Browser) Connect(name string, profile provider.Profile) error {
 	return errOf(b.ComeBack(name, address, profile))
 }
 
-// AddTOTP enrols an authenticator app, and waits until it shows a new code.
+// AddTOTP enrols an authenticator app, and advances the clock until the app shows a new code.
 func (b *Browser) AddTOTP() (totpSecret string, recoveryCodes []string) {
 	r := b.Rig
 	r.T.Helper()
@@ -109,15 +111,17 @@ func (b *Browser) AddTOTP() (totpSecret string, recoveryCodes []string) {
 	return enrolment.Secret, recoveryCodes
 }
 
+// TOTPCode returns the code that an authenticator app shows at the rig's time.
 func (r *Rig) TOTPCode(totpSecret string) string {
 	return must(totp.GenerateCode(totpSecret, r.Now()))
 }
 
-// Answer gives a code from an app, or a recovery code.
+// Answer submits a code from an authenticator app, or a recovery code, as the second factor.
 func (b *Browser) Answer(code string) (auth.Outcome, error) {
 	return b.Keep(b.Rig.SignIn.VerifySecondFactor(b.Rig.Ctx, b.RequestInfo, b.Principal(), auth.SecondFactorForm{Code: code}))
 }
 
+// IsSignedOut fails the test if the browser has a valid session.
 func (b *Browser) IsSignedOut() {
 	if b.Rig.T.Helper(); b.Principal() != nil {
 		b.Rig.T.Fatalf("the session is still live")

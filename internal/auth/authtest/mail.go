@@ -9,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 )
 
+// A rigSender is the rig's mail.Sender. It keeps messages for TakeMail.
 type rigSender Rig
 
 func (*rigSender) Check(context.Context) error { return nil }
@@ -20,7 +21,7 @@ func (s *rigSender) Send(_ context.Context, message mail.Rendered) error {
 	return nil
 }
 
-// TakeMail delivers the outbox, and empties one mailbox.
+// TakeMail delivers the outbox, then returns and forgets the messages to one email address.
 func (r *Rig) TakeMail(to string) (messages []mail.Rendered) {
 	for attempted := 1; attempted > 0; {
 		attempted, _ = r.Deps.Outbox.Deliver(r.Ctx)
@@ -36,7 +37,7 @@ func (r *Rig) TakeMail(to string) (messages []mail.Rendered) {
 	return messages
 }
 
-// Mailed empties a mailbox, and returns the one message of that kind in it.
+// Mailed empties a mailbox, and returns the message of that kind. It fails the test unless there is exactly one.
 func (r *Rig) Mailed(to string, kind mail.Kind) mail.Rendered {
 	r.T.Helper()
 	all := r.TakeMail(to)
@@ -47,18 +48,19 @@ func (r *Rig) Mailed(to string, kind mail.Kind) mail.Rendered {
 	return found[0]
 }
 
-// MailedToken is mailed, for the token in the message's link.
+// MailedToken is like Mailed, but returns the token in the message's link.
 func (r *Rig) MailedToken(to string, kind mail.Kind) string {
 	r.T.Helper()
 	return TokenIn(r.Mailed(to, kind).Text)
 }
 
+// IsKind reports whether a message is of that kind, judging by its subject.
 func IsKind(message mail.Rendered, kind mail.Kind) bool {
 	subject := Translations().For("").Get("mail."+string(kind)+".subject", "site", "Acme", "detail", "")
 	return strings.HasSuffix(message.Subject, subject)
 }
 
-// TokenIn returns the token of the first link in a text, or nothing.
+// TokenIn returns the token parameter of the first URL in a text that has one, or "".
 func TokenIn(text string) string {
 	for word := range strings.FieldsSeq(text) {
 		if link, err := url.Parse(word); err == nil && link.Query().Has("token") {

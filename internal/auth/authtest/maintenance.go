@@ -9,6 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
+// Imports imports one row, and fails the test unless it has the wanted outcome.
 func (r *Rig) Imports(want maintenance.ImportOutcome, row maintenance.ImportRow, options ...func(*maintenance.ImportBatch)) maintenance.ImportResult {
 	r.T.Helper()
 	batch := maintenance.ImportBatch{Rows: []maintenance.ImportRow{row}}
@@ -23,12 +24,15 @@ func (r *Rig) Imports(want maintenance.ImportOutcome, row maintenance.ImportRow,
 	return result
 }
 
+// Updating is an option for Imports that lets the row change an existing account.
 func Updating(batch *maintenance.ImportBatch) { batch.Update = true }
 
+// Identities returns a list of one identity, without an issuer, for an import row.
 func Identities(provider, subject string) []account.IdentityKey {
 	return []account.IdentityKey{{Provider: provider, Subject: subject}}
 }
 
+// BackUp returns the records of a backup.
 func (r *Rig) BackUp() (records []transfer.Record) {
 	r.OK(r.Maintenance.Backup(r.Ctx, func(record transfer.Record) error {
 		records = append(records, record)
@@ -37,6 +41,7 @@ func (r *Rig) BackUp() (records []transfer.Record) {
 	return records
 }
 
+// RestoreAll replaces the store's contents with records, and returns how many users were left out as purged.
 func (r *Rig) RestoreAll(records []transfer.Record) (purged int) {
 	r.T.Helper()
 	restoreID, err := r.Maintenance.BeginRestore(r.Ctx, maintenance.RestorePlan{Replace: true})

@@ -17,7 +17,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// A SoftKey is a passkey in software, together with the browser that asks it.
+// A SoftKey is a passkey in software. It also plays the browser's part in WebAuthn.
 type SoftKey struct {
 	ID      []byte
 	Private *ecdsa.PrivateKey
@@ -27,6 +27,7 @@ type SoftKey struct {
 	Counter uint32
 }
 
+// NewSoftKey returns a new passkey for the rig's origin, which reports that it has verified the user.
 func NewSoftKey(user account.UserID) *SoftKey {
 	return &SoftKey{
 		ID: []byte(rand.Text()), Private: must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), User: user,
@@ -34,6 +35,7 @@ func NewSoftKey(user account.UserID) *SoftKey {
 	}
 }
 
+// Name returns the credential's id, as account.Passkey stores it.
 func (k *SoftKey) Name() string { return base64.RawURLEncoding.EncodeToString(k.ID) }
 
 func (k *SoftKey) clientData(kind string, options json.RawMessage) []byte {
@@ -52,6 +54,7 @@ func (k *SoftKey) credential(response map[string]protocol.URLEncodedBase64) stri
 	return string(must(json.Marshal(map[string]any{"id": k.Name(), "rawId": k.Name(), "type": "public-key", "response": response})))
 }
 
+// Create returns the response to WebAuthn registration options.
 func (k *SoftKey) Create(options json.RawMessage) string {
 	point := must(k.Private.PublicKey.Bytes())
 	coseKey := must(webauthncbor.Marshal(map[int]any{1: 2, 3: -7, -1: 1, -2: point[1:33], -3: point[33:]}))
@@ -62,6 +65,7 @@ func (k *SoftKey) Create(options json.RawMessage) string {
 	})
 }
 
+// Sign returns the response to WebAuthn authentication options.
 func (k *SoftKey) Sign(options json.RawMessage) string {
 	clientData, data := k.clientData("webauthn.get", options), k.authenticatorData(0)
 	clientHash := sha256.Sum256(clientData)
@@ -72,6 +76,7 @@ func (k *SoftKey) Sign(options json.RawMessage) string {
 	})
 }
 
+// AddPasskey enrols a new passkey for the user who is signed in.
 func (b *Browser) AddPasskey() (*SoftKey, error) {
 	r, key := b.Rig, NewSoftKey(b.Principal().ID)
 	options, err := r.SelfService.BeginPasskeyEnrolment(r.Ctx, b.Principal())
@@ -81,6 +86,7 @@ func (b *Browser) AddPasskey() (*SoftKey, error) {
 	return key, errOf(r.SelfService.AddPasskey(r.Ctx, b.RequestInfo, b.Principal(), "Phone", key.Create(options)))
 }
 
+// SignInWithKey signs in with a passkey alone.
 func (b *Browser) SignInWithKey(key *SoftKey) (auth.Outcome, error) {
 	options, err := b.Rig.SignIn.BeginPasskeySignIn(b.Rig.Ctx, b.RequestInfo)
 	if err != nil {
@@ -89,6 +95,7 @@ func (b *Browser) SignInWithKey(key *SoftKey) (auth.Outcome, error) {
 	return b.Keep(b.Rig.SignIn.WithPasskey(b.Rig.Ctx, b.RequestInfo, auth.SecondFactorForm{Credential: key.Sign(options)}))
 }
 
+// AnswerWithKey submits a passkey as the second factor.
 func (b *Browser) AnswerWithKey(key *SoftKey) (auth.Outcome, error) {
 	options, err := b.Rig.SignIn.BeginPasskeyFactor(b.Rig.Ctx, b.RequestInfo, b.Principal())
 	if err != nil {

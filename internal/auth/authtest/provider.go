@@ -8,17 +8,21 @@ import (
 	"github.com/gatehouse/gatehouse/internal/provider"
 )
 
-// A FakeProvider is its issuer. It vouches for the profile that a callback's code spells out.
+// A FakeProvider is a provider whose value is its issuer. It reports the profile that the callback's code holds as JSON.
 type FakeProvider string
 
+// Issuer implements provider.Provider.
 func (f FakeProvider) Issuer() string { return string(f) }
 
+// Check implements provider.Provider.
 func (FakeProvider) Check(context.Context) error { return nil }
 
+// AuthURL implements provider.Provider.
 func (f FakeProvider) AuthURL(_ context.Context, attempt provider.Attempt) (string, error) {
 	return string(f) + "/authorize?state=" + attempt.State, nil
 }
 
+// Profile implements provider.Provider.
 func (FakeProvider) Profile(_ context.Context, _ provider.Attempt, callback url.Values) (profile provider.Profile, err error) {
 	if callback.Has("error") {
 		return profile, provider.ErrCancelled
@@ -27,11 +31,12 @@ func (FakeProvider) Profile(_ context.Context, _ provider.Attempt, callback url.
 	return profile, err
 }
 
+// VerifiedProfile returns a profile whose email address the provider has verified.
 func VerifiedProfile(subject, email string) provider.Profile {
 	return provider.Profile{Subject: subject, Email: email, EmailVerified: true}
 }
 
-// CallbackFor is what a fakeProvider sends back to whoever went to that address.
+// CallbackFor returns the query with which a FakeProvider redirects back a browser that was sent to authURL.
 func CallbackFor(address string, profile provider.Profile) url.Values {
 	return url.Values{"state": {must(url.Parse(address)).Query().Get("state")}, "code": {string(must(json.Marshal(profile)))}}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// A gatheringStore lets nobody write until everyone has done their reading.
+// A gatheringStore blocks every write until all the racing calls have reached their first write or returned.
 type gatheringStore struct {
 	account.Store
 	missing  atomic.Int32
@@ -29,7 +29,7 @@ func (s *gatheringStore) Update(ctx context.Context, write func(account.Tx) erro
 	return s.Store.Update(ctx, write)
 }
 
-// Race is atOnce at its worst: each call has made its checks before any of them writes.
+// Race is AtOnce in the worst order: every call has made its checks before any of them writes.
 func (r *Rig) Race(n int, call func(i int) error) []error {
 	store := &gatheringStore{Store: r.Deps.Accounts, gathered: make(chan struct{})}
 	store.missing.Store(int32(n))
@@ -56,6 +56,7 @@ func AtOnce(n int, call func(i int) error) []error {
 	return errs
 }
 
+// CountNil returns how many of the calls succeeded.
 func CountNil(errs []error) int {
 	return len(slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return err != nil }))
 }

@@ -32,12 +32,13 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// These are long enough to skip the estimate of how common they are, which is slow.
+// GoodPassword and OtherPassword are long enough to skip the estimate of how common they are, which is slow.
 const (
 	GoodPassword  = "a long walk along the harbour wall at dusk"
 	OtherPassword = "seven kettles whistling in the boathouse"
 )
 
+// CheapHasher has the lowest cost, to keep tests fast.
 var CheapHasher = password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}
 
 // A tester is a *testing.T, a *testing.B or a *rapid.T.
@@ -47,9 +48,9 @@ type tester interface {
 	Fatalf(format string, args ...any)
 }
 
-// A Rig is a service on real stores. Its clock stands still until it is advanced.
-// By default sign-up is open, organisations are optional, mail works, "google"
-// links by itself and "corp" asks for confirmation.
+// A Rig runs the services on real stores. Its clock stands still until it is advanced.
+// By default sign-up is open, organisations are optional and mail works. The provider "google" links
+// accounts automatically, and "corp" asks for confirmation.
 type Rig struct {
 	*auth.Services
 	Operator    *auth.Admin
@@ -69,20 +70,25 @@ type Rig struct {
 	browsers int
 }
 
+// An Option changes the config or the dependencies before the services start.
 type Option func(*auth.Config, *auth.Dependencies)
 
+// WithoutMail is an Option that configures no mail.
 func WithoutMail(_ *auth.Config, deps *auth.Dependencies) { deps.Outbox = nil }
 
+// WithSignup sets the sign-up policy.
 func WithSignup(mode auth.SignupMode, domains ...string) Option {
 	return func(config *auth.Config, _ *auth.Dependencies) {
 		config.Signup = auth.SignupPolicy{Mode: mode, Domains: domains}
 	}
 }
 
+// WithOrgs sets the organisation mode.
 func WithOrgs(mode auth.OrgMode) Option {
 	return func(config *auth.Config, _ *auth.Dependencies) { config.Organizations = mode }
 }
 
+// WithLinking sets the account linking mode of every provider.
 func WithLinking(mode linking.Mode) Option {
 	return func(config *auth.Config, _ *auth.Dependencies) {
 		for i := range config.Providers {
@@ -91,8 +97,10 @@ func WithLinking(mode linking.Mode) Option {
 	}
 }
 
+// Translations returns the built-in translations, which are loaded once for all tests.
 var Translations = sync.OnceValue(func() *text.Translations { return must(text.Load()) })
 
+// New returns a rig on an empty database, which is removed when the test ends.
 func New(t tester, options ...Option) *Rig {
 	t.Helper()
 	r := &Rig{T: t, Ctx: context.Background(), clock: time.Date(2030, time.March, 4, 9, 0, 0, 0, time.UTC)}
@@ -123,7 +131,7 @@ func New(t tester, options ...Option) *Rig {
 	return r
 }
 
-// Reconfigure starts a new service on the same stores, as a reload does.
+// Reconfigure starts new services on the same stores, as a config reload does.
 func (r *Rig) Reconfigure(options ...Option) {
 	config := r.Config
 	config.Providers = slices.Clone(config.Providers)
@@ -139,7 +147,7 @@ func (r *Rig) start(config auth.Config, deps auth.Dependencies, options []Option
 	r.Maintenance = maintenance.New(r.Operator, &config, deps)
 }
 
-// must is for what cannot fail unless the test's set-up is broken.
+// must is for calls that cannot fail unless the test's set-up is broken.
 func must[T any](value T, err error) T {
 	if err != nil {
 		panic(err)
@@ -147,6 +155,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+// OK fails the test if err is not nil.
 func (r *Rig) OK(err error) {
 	r.T.Helper()
 	if err != nil {
@@ -154,6 +163,7 @@ func (r *Rig) OK(err error) {
 	}
 }
 
+// Refused fails the test unless err has the wanted error code.
 func (r *Rig) Refused(want errcode.Code, err error) {
 	r.T.Helper()
 	if !errors.Is(err, want) {
@@ -161,22 +171,24 @@ func (r *Rig) Refused(want errcode.Code, err error) {
 	}
 }
 
-// errOf drops a result, so that a call fits into ok or refused.
+// errOf drops a result, so that a call fits into OK or Refused.
 func errOf[T any](_ T, err error) error { return err }
 
+// Now returns the time on the rig's clock.
 func (r *Rig) Now() time.Time {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.clock
 }
 
+// Advance moves the clock, backwards if by is negative.
 func (r *Rig) Advance(by time.Duration) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.clock = r.clock.Add(by)
 }
 
-// AddUser makes a verified user whose password is goodPassword.
+// AddUser creates a verified user whose password is GoodPassword.
 func (r *Rig) AddUser(email string, roles ...string) account.User {
 	r.T.Helper()
 	user, _, err := r.Operator.AddUser(r.Ctx, auth.NewUser{Email: email, Roles: roles, Password: new(GoodPassword)})
@@ -184,14 +196,14 @@ func (r *Rig) AddUser(email string, roles ...string) account.User {
 	return user
 }
 
-// Stored returns the user with that address, or nil.
+// Stored returns the user with that email address, or nil.
 func (r *Rig) Stored(email string) *account.User {
 	return must(account.Optional(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) (account.User, error) {
 		return tx.UserByEmail(account.Email(email))
 	})))
 }
 
-// Edit changes a user in ways that only an import could.
+// Edit changes a user's record directly, to set up states that only an import could produce.
 func (r *Rig) Edit(email string, edit func(*account.User)) {
 	r.T.Helper()
 	user := r.Stored(email)
@@ -217,6 +229,7 @@ func (r *Rig) TakeEvents() (events []audit.Event) {
 	return events
 }
 
+// AllUsers returns every user, in the order of their email addresses.
 func (r *Rig) AllUsers() (all []account.User) {
 	for user, err := range r.Operator.EachUser(r.Ctx, "") {
 		all = append(all, must(user, err))
@@ -224,6 +237,7 @@ func (r *Rig) AllUsers() (all []account.User) {
 	return all
 }
 
+// EveryRecord returns the whole account store as JSON, for tests that search or compare it.
 func (r *Rig) EveryRecord() []byte {
 	var all bytes.Buffer
 	r.OK(r.Deps.Accounts.View(r.Ctx, func(tx account.Tx) error {
