@@ -75,11 +75,13 @@ func editEmail(tx *Transaction, user *account.User, edit UserEdit) error {
 	wasVerified := user.Verified()
 	if edit.Email != nil {
 		email, err := parseEmail(*edit.Email)
-		if err == nil && email != user.Email {
-			err = tx.changeEmail(user, email)
-		}
 		if err != nil {
 			return err
+		}
+		if email != user.Email {
+			if err := tx.changeEmail(user, email); err != nil {
+				return err
+			}
 		}
 	}
 	verified := wasVerified

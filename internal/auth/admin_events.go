@@ -26,8 +26,13 @@ func (a *Admin) NameEvents(ctx context.Context, events []account.Event) ([]Named
 	return account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]NamedEvent, error) {
 		named, users, orgs := []NamedEvent{}, map[account.UserID]account.User{}, map[account.OrgID]account.Org{}
 		for _, event := range events {
-			err := errors.Join(lookUp(users, event.User, tx.User), lookUp(users, event.Actor, tx.User), lookUp(orgs, event.Org, tx.Org))
-			if err != nil {
+			if err := lookUp(users, event.User, tx.User); err != nil {
+				return nil, err
+			}
+			if err := lookUp(users, event.Actor, tx.User); err != nil {
+				return nil, err
+			}
+			if err := lookUp(orgs, event.Org, tx.Org); err != nil {
 				return nil, err
 			}
 			named = append(named, NamedEvent{event, users[event.User].Email, users[event.Actor].Email, orgs[event.Org].Name})
@@ -41,7 +46,8 @@ func lookUp[ID ~string, Record any](known map[ID]Record, id ID, read func(ID) (R
 	if _, done := known[id]; done || id == "" {
 		return nil
 	}
-	if known[id], err = read(id); errors.Is(err, account.ErrNotFound) {
+	known[id], err = read(id)
+	if errors.Is(err, account.ErrNotFound) {
 		return nil
 	}
 	return err

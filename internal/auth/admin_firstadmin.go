@@ -17,24 +17,36 @@ func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) 
 	var hasAdmin, inUse bool
 	// This check can read every user, so it runs in a read transaction, which blocks no writer.
 	err = a.core.Accounts.View(ctx, func(tx account.Tx) (err error) {
-		if hasAdmin, err = adminExists(tx); hasAdmin || err != nil {
+		hasAdmin, err = adminExists(tx)
+		if err != nil {
 			return err
+		}
+		if hasAdmin {
+			return nil
 		}
 		inUse, err = anyoneMayHaveSignedIn(tx)
 		return err
 	})
-	if hasAdmin || err != nil {
+	if err != nil {
 		return "", err
 	}
+	if hasAdmin {
+		return "", nil
+	}
 	err = a.Update(ctx, func(tx *Transaction) error {
-		if exists, err := adminExists(tx.Store); exists || err != nil {
+		exists, err := adminExists(tx.Store)
+		if err != nil {
 			return err
+		}
+		if exists {
+			return nil
 		}
 		recorded, err := isSignInRecorded(tx.Store) // somebody may have signed in on another node since the check above
 		if err != nil {
 			return err
 		}
-		if inUse = inUse || recorded; !inUse {
+		inUse = inUse || recorded
+		if !inUse {
 			address, err = tx.issueEmailToken(account.EmailToken{Purpose: account.FirstAdmin}, firstAdminLifetime)
 			return err
 		}

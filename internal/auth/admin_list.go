@@ -21,7 +21,8 @@ func (a *Admin) EachUser(ctx context.Context, prefix string) iter.Seq2[account.U
 				return
 			}
 			for _, user := range users {
-				if page.After = user.Email; !yield(user, nil) {
+				page.After = user.Email
+				if !yield(user, nil) {
 					return
 				}
 			}
@@ -39,8 +40,11 @@ func (a *Admin) SearchUsers(ctx context.Context, typed string, after account.Ema
 	page := account.UserPage{Prefix: strings.ToLower(typed), After: after, Limit: pageSize(limit)}
 	return account.Read(ctx, a.core.Accounts, func(tx account.Tx) ([]account.User, error) {
 		found, err := tx.Users(page)
-		if err != nil || typed == "" || after != "" {
+		if err != nil {
 			return found, err
+		}
+		if typed == "" || after != "" {
+			return found, nil
 		}
 		// An imported id such as 42 may also be the start of some email addresses, so both kinds of match are returned.
 		exact, err := findUser(tx, typed)

@@ -47,7 +47,8 @@ func (p Preview) Principal() *Principal {
 	}
 	principal := &Principal{ID: p.ID, Email: p.Email, Verified: true, Roles: p.Roles, SecondFactor: p.SecondFactor, session: session.Session{Method: p.Method}}
 	principal.encode(&account.User{ID: p.ID, Email: p.Email, Name: p.Name, Attributes: p.Attributes})
-	if principal.Memberships = p.Memberships; len(p.Memberships) > 0 {
+	principal.Memberships = p.Memberships
+	if len(p.Memberships) > 0 {
 		principal.setOrg(p.Memberships[0])
 	}
 	return principal

@@ -41,8 +41,11 @@ func (a *Admin) PurgeUser(ctx context.Context, idOrEmail string) (account.UserID
 	if err := a.DeleteSessions(ctx, id); err != nil {
 		return "", fmt.Errorf("the user is deleted, but not yet erased: %w", err)
 	}
-	if err := a.Update(ctx, func(tx *Transaction) error { return eraseUser(tx, id) }); err != nil || a.core.Scrubber == nil {
+	if err := a.Update(ctx, func(tx *Transaction) error { return eraseUser(tx, id) }); err != nil {
 		return id, err
+	}
+	if a.core.Scrubber == nil {
+		return id, nil
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), scrubTimeout)
 	defer cancel()
@@ -55,8 +58,11 @@ func (a *Admin) PurgeUser(ctx context.Context, idOrEmail string) (account.UserID
 // DeleteSessions removes a user's sessions from the session store. It does not invalidate caches: revoke them first or after.
 func (a *Admin) DeleteSessions(ctx context.Context, user account.UserID) error {
 	sessions, err := a.core.Sessions.List(ctx, user)
-	if err != nil || len(sessions) == 0 {
+	if err != nil {
 		return err
+	}
+	if len(sessions) == 0 {
+		return nil
 	}
 	ids := make([]secret.Digest, len(sessions))
 	for i, one := range sessions {
@@ -98,10 +104,16 @@ func eraseUser(tx *Transaction, id account.UserID) error {
 // gets that name when one is required and its creator gave none; see completeVerification.
 func renameOrgsNamedAfter(tx *Transaction, user *account.User) error {
 	orgs, err := summariseOrgs(tx.Store, user.Memberships)
+	if err != nil {
+		return err
+	}
 	for _, org := range orgs {
-		if err == nil && org.Name == string(user.Email) {
-			err = tx.renameOrg(org.ID, string(org.ID))
+		if org.Name != string(user.Email) {
+			continue
+		}
+		if err := tx.renameOrg(org.ID, string(org.ID)); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

@@ -14,7 +14,8 @@ import (
 func (a *Admin) RotateSigningKey(ctx context.Context, discard bool) (keyID string, err error) {
 	var keys assertion.Keys
 	err = a.Update(ctx, func(tx *Transaction) (err error) {
-		switch keys, err = ReadSigningKeys(tx.Store, a.core.Keys); {
+		keys, err = ReadSigningKeys(tx.Store, a.core.Keys)
+		switch {
 		case discard, errors.Is(err, account.ErrNotFound):
 			keys, err = assertion.NewKeys()
 		case err == nil:

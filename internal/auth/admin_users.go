@@ -31,7 +31,11 @@ func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, l
 		}
 	}
 	err = a.Update(ctx, func(tx *Transaction) (err error) {
-		if user, err = tx.createUser(created, audit.Event{Kind: audit.UserCreated}); err == nil && user.Password == nil {
+		user, err = tx.createUser(created, audit.Event{Kind: audit.UserCreated})
+		if err != nil {
+			return err
+		}
+		if user.Password == nil {
 			link, err = tx.issueEmailToken(resetToken(&user, "/"), printedLifetime)
 		}
 		return err
@@ -130,7 +134,9 @@ func (a *Admin) ResetLink(ctx context.Context, idOrEmail string) (user account.U
 func (a *Admin) ResetFactors(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.FactorRemoved, func(tx *Transaction, user *account.User) error {
 		hadFactor := user.HasSecondFactor()
-		user.TOTP, user.Passkeys, user.RecoveryCodes = nil, nil, nil
+		user.TOTP = nil
+		user.Passkeys = nil
+		user.RecoveryCodes = nil
 		user.EndSessions(tx.Now)
 		if !hadFactor {
 			return nil

@@ -118,7 +118,8 @@ func TestResetFactorsEndsSessionsAndTellsTheOwner(t *testing.T) {
 	must(r.Operator.ResetFactors(r.Ctx, ada))
 	b.IsSignedOut()
 	r.Mailed(ada, mail.FactorsChanged)
-	if r.SignedIn(ada); len(r.Stored(ada).RecoveryCodes) > 0 {
+	r.SignedIn(ada)
+	if len(r.Stored(ada).RecoveryCodes) > 0 {
 		t.Fatal("recovery codes are left")
 	}
 }
@@ -178,7 +179,8 @@ func TestOperatorsManageOrganisations(t *testing.T) {
 	}
 	must(orgs.CreateOrg(r.Ctx, "Acme", ""))
 	r.Refused(errcode.AmbiguousOrg, errOf(orgs.FindOrg(r.Ctx, "Acme")))
-	if r.OK(orgs.DeleteOrg(r.Ctx, id)); b.Principal().Org.Org != "" {
+	r.OK(orgs.DeleteOrg(r.Ctx, id))
+	if b.Principal().Org.Org != "" {
 		t.Fatal("the session still acts in a deleted organisation")
 	}
 	r.Reconfigure(authtest.WithOrgs(auth.OrgsOff))

@@ -44,7 +44,8 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 	if len(credential.Token) != sessionTokenLength && len(credential.Token) != apiTokenLength {
 		return nil, errcode.Unauthenticated
 	}
-	id, now := secret.Hash(credential.Token), a.core.Now()
+	id := secret.Hash(credential.Token)
+	now := a.core.Now()
 	if principal := a.principals.Get(id, now); principal != nil {
 		a.core.CacheCounts.Hits.Add(1)
 		return principal.checkScope(credential)
@@ -68,7 +69,8 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 // Recheck is Authenticate for a request that is already in progress. It does not
 // count as activity: an open stream must not keep an idle session alive.
 func (a *Authenticator) Recheck(ctx context.Context, credential Credential) (*Principal, error) {
-	id, now := secret.Hash(credential.Token), a.core.Now()
+	id := secret.Hash(credential.Token)
+	now := a.core.Now()
 	// Recheck caches under a key of its own. If Authenticate found that entry, it would skip a touch that is due.
 	recheckKey := id
 	recheckKey[len(id)-1] ^= 1

@@ -16,8 +16,9 @@ const maxMailRequests = 256
 // handleMailRequest runs write for a request that sends mail to an email address. The result must not reveal anything about that
 // address, so when a quota is used up it does nothing and returns nil. The caller adds the timing padding.
 func (c *core) handleMailRequest(ctx context.Context, request RequestInfo, email account.Email, quotas []ratelimit.Quota, write func(tx *Transaction, owner *account.User) error) error {
+	inProgress := c.mailRequests.Add(1)
 	defer c.mailRequests.Add(-1)
-	if c.mailRequests.Add(1) > maxMailRequests {
+	if inProgress > maxMailRequests {
 		return errTooManyMailRequests
 	}
 	if err := c.limiter.Spend(ctx, quotas...); errors.Is(err, errcode.TooManyRequests) {

@@ -58,7 +58,8 @@ func (c *core) readOrgDetails(tx account.Tx, id account.OrgID, viewer account.Or
 	}
 	roster := OrgDetails{OrgSummary: OrgSummary{ID: id, Name: org.Name, Role: viewer}, Members: []Member{}, Invitations: []Invitation{}}
 	for _, user := range users {
-		if membership := user.Membership(id); user.State != account.Deleted {
+		membership := user.Membership(id)
+		if user.State != account.Deleted {
 			roster.Members = append(roster.Members, Member{ID: user.ID, Email: user.Email, Name: user.Name, Role: membership.Role, JoinedAt: membership.JoinedAt})
 		}
 	}

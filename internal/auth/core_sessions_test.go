@@ -23,20 +23,24 @@ func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
 	b := r.SignedIn(anaEmail)
 	for _, wait := range []time.Duration{3 * day, 4*day - time.Minute, time.Minute - time.Second} {
 		r.Advance(wait)
-		if r.OK(r.Services.Sweep(r.Ctx)); b.Principal() == nil {
+		r.OK(r.Services.Sweep(r.Ctx))
+		if b.Principal() == nil {
 			t.Fatalf("the session had ended by %v", r.Now())
 		}
 	}
-	if r.Advance(time.Second); b.Principal() != nil {
+	r.Advance(time.Second)
+	if b.Principal() != nil {
 		t.Error("the session outlived its lifetime")
 	}
-	if r.OK(r.Services.Sweep(r.Ctx)); anasSessions(r) > 0 {
+	r.OK(r.Services.Sweep(r.Ctx))
+	if anasSessions(r) > 0 {
 		t.Error("the session was not swept")
 	}
 
 	b = r.SignedIn(anaEmail)
 	r.Advance(time.Hour)
-	if r.Reconfigure(func(config *auth.Config, _ *auth.Dependencies) { config.SessionLifetime = time.Hour }); b.Principal() != nil {
+	r.Reconfigure(func(config *auth.Config, _ *auth.Dependencies) { config.SessionLifetime = time.Hour })
+	if b.Principal() != nil {
 		t.Error("a shortened lifetime did not apply to an older session")
 	}
 }
@@ -55,7 +59,8 @@ func TestAnIdleSessionEndsAndABusyOneGoesOn(t *testing.T) {
 		}
 		r.Advance(time.Minute)
 	}
-	if r.SignedIn(anaEmail); anasSessions(r) != 2 {
+	r.SignedIn(anaEmail)
+	if anasSessions(r) != 2 {
 		t.Errorf("%d sessions are stored, want the two live ones", anasSessions(r))
 	}
 }

@@ -26,8 +26,12 @@ func recordSignIn(tx account.Tx) error { return tx.PutSetting(signedInSetting, [
 // Data from a release that did not write signedInSetting is checked through its audit log.
 func anyoneMayHaveSignedIn(tx account.Tx) (bool, error) {
 	for _, evidence := range []func(account.Tx) (bool, error){isSignInRecorded, anySignInEvent, anyPurgedUserSignedIn, anyUserPredatesAuditLog} {
-		if found, err := evidence(tx); found || err != nil {
-			return found, err
+		found, err := evidence(tx)
+		if err != nil {
+			return false, err
+		}
+		if found {
+			return true, nil
 		}
 	}
 	return false, nil
@@ -35,8 +39,12 @@ func anyoneMayHaveSignedIn(tx account.Tx) (bool, error) {
 
 // mayHaveSignedIn is anyoneMayHaveSignedIn for one user, using only the audit log.
 func mayHaveSignedIn(tx account.Tx, user account.User) (bool, error) {
-	if found, err := hasSignInEvent(tx, user.ID); found || err != nil {
-		return found, err
+	found, err := hasSignInEvent(tx, user.ID)
+	if err != nil {
+		return false, err
+	}
+	if found {
+		return true, nil
 	}
 	return predateAuditLog(tx, []account.User{user})
 }
@@ -45,8 +53,12 @@ func anySignInEvent(tx account.Tx) (bool, error) { return hasSignInEvent(tx, "")
 
 func hasSignInEvent(tx account.Tx, user account.UserID) (bool, error) {
 	for _, kind := range []audit.Kind{audit.LoginSuccess, audit.OAuthLoginSuccess} {
-		if found, err := hasEvent(tx, account.EventFilter{User: user, Kind: string(kind)}); found || err != nil {
-			return found, err
+		found, err := hasEvent(tx, account.EventFilter{User: user, Kind: string(kind)})
+		if err != nil {
+			return false, err
+		}
+		if found {
+			return true, nil
 		}
 	}
 	return false, nil
@@ -64,11 +76,18 @@ func anyPurgedUserSignedIn(tx account.Tx) (bool, error) { return account.AnyPurg
 func anyUserPredatesAuditLog(tx account.Tx) (bool, error) {
 	for page := (account.UserPage{Limit: MaxPage}); ; {
 		users, err := tx.Users(page)
-		if len(users) == 0 || err != nil {
+		if err != nil {
 			return false, err
 		}
-		if found, err := predateAuditLog(tx, users); found || err != nil {
-			return found, err
+		if len(users) == 0 {
+			return false, nil
+		}
+		found, err := predateAuditLog(tx, users)
+		if err != nil {
+			return false, err
+		}
+		if found {
+			return true, nil
 		}
 		page.After = users[len(users)-1].Email
 	}

@@ -107,7 +107,8 @@ func TestOnlyARevocationWaitsForOtherNodes(t *testing.T) {
 		"log out all": func() error { return r.SelfService.SignOutEverywhere(r.Ctx, b.RequestInfo, principal) },
 	} {
 		began := time.Now()
-		if r.OK(revoke()); time.Since(began) < wait {
+		r.OK(revoke())
+		if time.Since(began) < wait {
 			t.Errorf("%s was answered before other nodes must know of it", name)
 		}
 	}

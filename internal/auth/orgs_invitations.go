@@ -27,7 +27,8 @@ func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal 
 	if err := o.core.limiter.Spend(ctx, quotas...); err != nil {
 		return err
 	}
-	defer o.core.startTimingPadding()()
+	wait := o.core.startTimingPadding()
+	defer wait()
 	err = o.updateOrg(ctx, request, principal, org, func(tx *Transaction, role account.OrgRole) error {
 		as = cmp.Or(as, account.OrgMember)
 		if !role.Manages(as) {
@@ -69,8 +70,11 @@ func (o *Orgs) AcceptInvitation(ctx context.Context, request RequestInfo, princi
 		}
 		return tx.acceptInvitation(user, invitation)
 	})
-	if err != nil || invitation.Invite.Org == "" {
+	if err != nil {
 		return err
+	}
+	if invitation.Invite.Org == "" {
+		return nil
 	}
 	return o.switchOrg(ctx, principal, invitation.Invite.Org)
 }

@@ -118,7 +118,9 @@ func (principal *Principal) InOrg(org account.Membership) *Principal {
 }
 
 func (principal *Principal) setOrg(org account.Membership) {
-	principal.Org, principal.encoded[FieldOrg], principal.encoded[FieldOrgRole] = org, encodeHeader(string(org.Org)), string(org.Role)
+	principal.Org = org
+	principal.encoded[FieldOrg] = encodeHeader(string(org.Org))
+	principal.encoded[FieldOrgRole] = string(org.Role)
 }
 
 // encode builds the values of the headers.

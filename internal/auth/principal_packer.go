@@ -47,7 +47,8 @@ func (p *packer) pack(principal *Principal) (bytes int) {
 	kept := make(map[string]string, len(texts))
 	for _, text := range texts {
 		if kept[*text] == "" && *text != "" {
-			kept[*text], bytes = p.copyOf(*text), bytes+len(*text)
+			kept[*text] = p.copyOf(*text)
+			bytes += len(*text)
 		}
 		*text = kept[*text]
 	}

@@ -162,13 +162,15 @@ func (w *world) addFactor() {
 	p, b := w.pickBrowser(w.hasSession)
 	if pickFrom(w, "factor", "passkey", "totp") == "passkey" {
 		key, err := b.AddPasskey()
-		if w.try(err); err == nil {
+		w.try(err)
+		if err == nil {
 			p.keys = append(p.keys, key)
 		}
 		return
 	}
 	enrolment, err := w.SelfService.BeginTOTP(w.Ctx, b.Principal())
-	if w.try(err); err == nil {
+	w.try(err)
+	if err == nil {
 		w.OK(errOf(w.SelfService.ConfirmTOTP(w.Ctx, b.RequestInfo, b.Principal(), w.TOTPCode(enrolment.Secret))))
 		p.totp[b.Principal().ID] = enrolment.Secret
 	}
@@ -257,7 +259,8 @@ func (w *world) squat() {
 	owner := w.pickPerson()
 	email := pickFrom(w, "address", owner.addresses()...)
 	w.importUnverified(email, pickFrom(w, "holder", w.other(owner), owner))
-	if w.check(w.t); pickFrom(w, "owner arrives", true, false) {
+	w.check(w.t)
+	if pickFrom(w, "owner arrives", true, false) {
 		w.trySignIn(owner.browsers[0].SignInWith("corp", authtest.VerifiedProfile(w.subjectOf(owner, "corp", 2), email)))
 	}
 }

@@ -233,7 +233,8 @@ func (w *world) try(err error) {
 }
 
 func (w *world) trySignIn(outcome auth.Outcome, err error) {
-	if w.try(err); err == nil {
+	w.try(err)
+	if err == nil {
 		w.step.outcome = outcome
 	}
 }

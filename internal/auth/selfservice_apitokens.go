@@ -62,9 +62,12 @@ func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, p
 		return record, "", err
 	}
 	token := apiTokenPrefix + secret.NewToken()
-	record.Digest, record.SecondFactor, record.Org = secret.Hash(token), principal.SecondFactor, principal.Org.Org
+	record.Digest = secret.Hash(token)
+	record.SecondFactor = principal.SecondFactor
+	record.Org = principal.Org.Org
 	return record, token, s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
-		if user.APITokens = validAPITokens(user, tx.Now); len(user.APITokens) >= maxAPITokens {
+		user.APITokens = validAPITokens(user, tx.Now)
+		if len(user.APITokens) >= maxAPITokens {
 			return errcode.LimitReached
 		}
 		stored := record

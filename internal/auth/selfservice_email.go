@@ -31,7 +31,8 @@ func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInf
 	if err := s.core.limiter.Spend(ctx, emailChangesPerUser.For(string(principal.ID))); err != nil {
 		return err
 	}
-	defer s.core.startTimingPadding()()
+	wait := s.core.startTimingPadding()
+	defer wait()
 	return s.core.handleMailRequest(ctx, request, email, []ratelimit.Quota{emailChangesPerEmail.For(string(email))}, func(tx *Transaction, owner *account.User) error {
 		if _, err := s.core.userOf(tx.Store, principal, recentSignIn); err != nil {
 			return err

@@ -71,7 +71,8 @@ func (s *SelfService) Disconnect(ctx context.Context, request RequestInfo, princ
 		event, notice := audit.OAuthUnlinked, mail.ProviderUnlinked
 		switch {
 		case name == account.PasswordMethod && user.Password != nil:
-			user.Password, event, notice = nil, audit.PasswordRemoved, mail.PasswordRemoved
+			event, notice = audit.PasswordRemoved, mail.PasswordRemoved
+			user.Password = nil
 			user.Imported = time.Time{} // importing an old file again must not give the password back
 		case user.Identity(name) != nil:
 			user.RemoveIdentity(name)

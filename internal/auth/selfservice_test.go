@@ -38,7 +38,8 @@ func TestSensitiveChangesNeedASignInWithinTenMinutes(t *testing.T) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
-	if r.OK(r.SelfService.Rename(r.Ctx, request, principal, " Zoë ")); b.Principal().Encoded(auth.FieldName) != "Zo%C3%AB" {
+	r.OK(r.SelfService.Rename(r.Ctx, request, principal, " Zoë "))
+	if b.Principal().Encoded(auth.FieldName) != "Zo%C3%AB" {
 		t.Errorf("the name is %q", b.Principal().Encoded(auth.FieldName))
 	}
 }

@@ -36,7 +36,8 @@ func (s *SignIn) requestEmailToken(ctx context.Context, request RequestInfo, for
 	if err != nil {
 		return err
 	}
-	defer s.core.startTimingPadding()()
+	wait := s.core.startTimingPadding()
+	defer wait()
 	quotas := []ratelimit.Quota{perClient.For(request.network()), perEmail.For(string(email))}
 	return s.core.handleMailRequest(ctx, request, email, quotas, func(tx *Transaction, owner *account.User) error { return write(tx, email, owner) })
 }

@@ -20,8 +20,11 @@ func (s *SignIn) closeFirstAdminSetup(ctx context.Context, user *account.User, m
 		return nil
 	}
 	outstanding, err := account.Read(ctx, s.core.Accounts, firstAdminTokens)
-	if len(outstanding) == 0 || err != nil {
+	if err != nil {
 		return err
+	}
+	if len(outstanding) == 0 {
+		return nil
 	}
 	return s.core.update(ctx, RequestInfo{}, (*Transaction).DeleteFirstAdminTokens)
 }

@@ -141,7 +141,8 @@ func TestRestoringAnEarlierBackupBringsNoFirstAdminLinkBack(t *testing.T) {
 			r.forgetSignIn()
 			r.offersLink()
 		}
-		if r.RestoreAll(backup); r.offersLink() {
+		r.RestoreAll(backup)
+		if r.offersLink() {
 			t.Errorf("there is a link; the sign-in was under an earlier release: %t", earlierRelease)
 		}
 	}

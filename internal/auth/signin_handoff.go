@@ -43,10 +43,11 @@ func (s *SignIn) OfferHandoff(ctx context.Context, principal *Principal, request
 	if err != nil {
 		return "", errcode.HostNotListed
 	}
-	if h.Scope, _ = s.core.config.Site.ScopeOf(origin.Hostname()); h.Scope == site.MainScope {
+	h.Scope, _ = s.core.config.Site.ScopeOf(origin.Hostname())
+	if h.Scope == site.MainScope {
 		return h.ReturnTo, nil
 	}
-	if h.Browser.UnmarshalText([]byte(request.Browser)) != nil {
+	if err := h.Browser.UnmarshalText([]byte(request.Browser)); err != nil {
 		return "", errcode.FlowExpired
 	}
 	if err := s.core.limiter.Spend(ctx, handoffsPerSession.For(h.Session.String())); err != nil {

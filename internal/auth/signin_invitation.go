@@ -18,10 +18,15 @@ func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (admittin
 		return nil, err
 	}
 	for _, link := range links {
-		if err := s.core.checkInvitation(tx, link); err == nil && s.core.config.Signup.allowsInvited(link) {
-			admitting = append(admitting, link)
-		} else if err != nil && !errors.Is(err, errcode.InvitationExpired) {
+		err := s.core.checkInvitation(tx, link)
+		if errors.Is(err, errcode.InvitationExpired) {
+			continue
+		}
+		if err != nil {
 			return nil, err
+		}
+		if s.core.config.Signup.allowsInvited(link) {
+			admitting = append(admitting, link)
 		}
 	}
 	return admitting, nil
@@ -48,10 +53,14 @@ func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitatio
 			return err
 		}
 		owner, err := account.Optional(tx.UserByEmail(link.Email))
-		if hasAccount = owner != nil; err == nil && !hasAccount && !s.core.config.Signup.allowsInvited(link) {
+		if err != nil {
+			return err
+		}
+		hasAccount = owner != nil
+		if !hasAccount && !s.core.config.Signup.allowsInvited(link) {
 			return errcode.SignupClosed
 		}
-		return err
+		return nil
 	})
 	return invitation, hasAccount, err
 }

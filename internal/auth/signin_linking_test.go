@@ -115,7 +115,8 @@ func TestAHeldLinkWantsThePasswordWithinFiveMinutes(t *testing.T) {
 
 	r.Advance(10 * time.Minute)
 	b.Reaches(auth.NeedsLinkConfirmation)(b.SignInWith("corp", profile))
-	if b.Reaches(auth.SignedIn)(b.ConfirmLink(authtest.GoodPassword)); b.Principal().ID != id || b.Principal().Method() != "corp" {
+	b.Reaches(auth.SignedIn)(b.ConfirmLink(authtest.GoodPassword))
+	if b.Principal().ID != id || b.Principal().Method() != "corp" {
 		t.Errorf("signed in as %+v", b.Principal())
 	}
 	r.Refused(errcode.FlowExpired, errOf(b.ConfirmLink(authtest.GoodPassword)))

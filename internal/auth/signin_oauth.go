@@ -90,12 +90,12 @@ func providerError(err error) error {
 // Even with an error, the outcome has the return URL, and its step is Connected if the flow began with StartConnect.
 func (s *SignIn) FinishProvider(ctx context.Context, request RequestInfo, principal *Principal, name string, callback url.Values) (outcome Outcome, err error) {
 	state, identity, err := s.exchangeCallback(ctx, request, name, callback)
-	switch {
-	case err != nil:
-	case !state.Connecting.IsZero():
-		err = s.connectIdentity(ctx, request, principal, state.Connecting, identity)
-	default:
-		outcome, err = s.signInWithIdentity(ctx, request, pendingSignIn{Identity: identity, ReturnTo: state.ReturnTo, Invitation: state.Invitation})
+	if err == nil {
+		if state.Connecting.IsZero() {
+			outcome, err = s.signInWithIdentity(ctx, request, pendingSignIn{Identity: identity, ReturnTo: state.ReturnTo, Invitation: state.Invitation})
+		} else {
+			err = s.connectIdentity(ctx, request, principal, state.Connecting, identity)
+		}
 	}
 	if !state.Connecting.IsZero() {
 		outcome.Next = Connected

@@ -82,8 +82,11 @@ func (s *SignIn) checkPassword(ctx context.Context, request RequestInfo, typedEm
 func (s *SignIn) upgradeHash(ctx context.Context, checked account.User, upgraded string) {
 	err := s.core.Accounts.Update(ctx, func(tx account.Tx) error {
 		user, err := tx.User(checked.ID)
-		if err != nil || usableHash(&user) != checked.Password.Hash {
+		if err != nil {
 			return err
+		}
+		if usableHash(&user) != checked.Password.Hash {
+			return nil
 		}
 		user.Password.Hash = upgraded
 		return tx.PutUser(user)

@@ -27,8 +27,10 @@ func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details S
 	chosen := pending.Invitation
 	if details.Invite != "" {
 		chosen = secret.Hash(invitationToken(details.Invite))
-	} else if details.Offer != "" && chosen.UnmarshalText([]byte(details.Offer)) != nil {
-		return created, errcode.InvitationExpired
+	} else if details.Offer != "" {
+		if err := chosen.UnmarshalText([]byte(details.Offer)); err != nil {
+			return created, errcode.InvitationExpired
+		}
 	}
 	if chosen.IsZero() {
 		created.invitation, err = s.siteInvitation(tx.Store, email)
@@ -49,7 +51,8 @@ func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details S
 }
 
 func createFromIdentity(tx *Transaction, created newAccount, external externalIdentity) (account.User, error) {
-	created.user.Email, created.user.Identities = external.Email, []account.Identity{external.linkedIdentity(tx.Now)}
+	created.user.Email = external.Email
+	created.user.Identities = []account.Identity{external.linkedIdentity(tx.Now)}
 	external.fillInProfile(&created.user)
 	return tx.createUser(created, audit.Event{Kind: audit.OAuthRegistration, Provider: external.Key.Provider})
 }

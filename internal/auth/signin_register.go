@@ -62,7 +62,8 @@ func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registr
 		return Outcome{}, err
 	}
 	defer wait()
-	signup.Browser, signup.ExpiresAt = request.browser(), s.core.now().Add(signupLifetime)
+	signup.Browser = request.browser()
+	signup.ExpiresAt = s.core.now().Add(signupLifetime)
 	link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
 	return Outcome{Next: NeedsEmailVerification}, s.core.handleMailRequest(ctx, request, email, []ratelimit.Quota{signupsPerEmail.For(string(email))}, func(tx *Transaction, owner *account.User) error {
 		tx.Record(audit.Event{Kind: audit.RegistrationRequested, Provider: account.PasswordMethod})
@@ -142,9 +143,12 @@ func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Ema
 		return nil, nil
 	}
 	links, err := signupsOf(tx, email)
-	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return !now.Before(link.Signup.ExpiresAt) })
-	if err != nil || len(links) == 0 {
+	if err != nil {
 		return nil, err
+	}
+	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return !now.Before(link.Signup.ExpiresAt) })
+	if len(links) == 0 {
+		return nil, nil
 	}
 	own := slices.IndexFunc(links, func(link account.EmailToken) bool { return request.isBrowser(link.Signup.Browser) })
 	return &links[max(own, 0)], nil

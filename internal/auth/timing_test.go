@@ -56,7 +56,8 @@ func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 	for _, operation := range addressOperations {
 		for _, email := range []string{anaEmail, benEmail} {
 			began := time.Now()
-			if r.OK(operation.run(r, member, email)); time.Since(began) < pace {
+			r.OK(operation.run(r, member, email))
+			if time.Since(began) < pace {
 				t.Errorf("%s answered about %s after %v", operation.name, email, time.Since(began))
 			}
 		}
@@ -105,7 +106,8 @@ func TestHangingUpDoesNotHastenAnAnswerAboutAnAddress(t *testing.T) {
 	ctx, hangUp := context.WithCancel(r.Ctx)
 	hangUp()
 	began := time.Now()
-	if r.OK(r.SignIn.RequestReset(ctx, r.Browser().RequestInfo, auth.EmailForm{Email: anaEmail})); time.Since(began) < pace {
+	r.OK(r.SignIn.RequestReset(ctx, r.Browser().RequestInfo, auth.EmailForm{Email: anaEmail}))
+	if time.Since(began) < pace {
 		t.Errorf("the answer came after %s", time.Since(began))
 	}
 }

@@ -45,7 +45,8 @@ func (tx *Transaction) saveAndInvalidate(user *account.User) error {
 func (tx *Transaction) Record(event audit.Event) { tx.events = append(tx.events, event) }
 
 func (tx *Transaction) queueMail(message mail.Message) error {
-	message.Language, tx.mailQueued = tx.request.Language, true
+	message.Language = tx.request.Language
+	tx.mailQueued = true
 	return tx.core.Outbox.Enqueue(tx.Store, message)
 }
 

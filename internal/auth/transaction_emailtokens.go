@@ -40,7 +40,8 @@ var emailTokenRoutes = map[account.Purpose]string{
 // issueEmailToken stores an email token and returns its URL. The secret token is only in that URL: the store has its hash.
 func (tx *Transaction) issueEmailToken(link account.EmailToken, lifetime time.Duration) (string, error) {
 	token := secret.NewToken()
-	link.Digest, link.CreatedAt, link.ExpiresAt = secret.Hash(token), tx.Now, tx.Now.Add(lifetime)
+	link.Digest = secret.Hash(token)
+	link.CreatedAt, link.ExpiresAt = tx.Now, tx.Now.Add(lifetime)
 	link.KeepUntil = link.ExpiresAt
 	if stored, err := json.Marshal(link.ReturnTo); err != nil || len(stored) > maxStoredReturnURL {
 		link.ReturnTo = "/"

@@ -36,7 +36,8 @@ func (tx *Transaction) refreshIdentity(user *account.User, external externalIden
 	changed = changed || user.Name != name || user.Picture != picture
 
 	if !user.Verified() && external.Email == user.Email && hasOneCredential(user) {
-		user.EmailVerified, changed = tx.Now, true
+		user.EmailVerified = tx.Now
+		changed = true
 		tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
 	}
 	if !changed {

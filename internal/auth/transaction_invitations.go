@@ -35,8 +35,12 @@ func (tx *Transaction) invite(email account.Email, invite account.Invite) (strin
 		return "", err
 	}
 	tx.Record(audit.Event{Kind: audit.InvitationCreated, Org: invite.Org})
-	if message.URL, err = tx.issueEmailToken(link, invitationLifetime); err != nil || !tx.core.hasMail() {
+	message.URL, err = tx.issueEmailToken(link, invitationLifetime)
+	if err != nil {
 		return message.URL, err
+	}
+	if !tx.core.hasMail() {
+		return message.URL, nil
 	}
 	if err := mail.CheckRoom(tx.Store); err != nil {
 		return "", err

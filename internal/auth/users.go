@@ -19,7 +19,8 @@ func adminExists(tx account.Users) (bool, error) {
 // findUser finds a user by id or email address. The id is tried first, since users can choose their email addresses.
 func findUser(tx account.Users, idOrEmail string) (account.User, error) {
 	user, err := tx.User(account.UserID(idOrEmail))
-	if email, invalid := account.ParseEmail(idOrEmail); errors.Is(err, account.ErrNotFound) && invalid == nil {
+	email, parseErr := account.ParseEmail(idOrEmail)
+	if errors.Is(err, account.ErrNotFound) && parseErr == nil {
 		user, err = tx.UserByEmail(email)
 	}
 	return user, missingAs(errcode.NotFound, err)

@@ -111,7 +111,8 @@ func (s *Service) prepareRow(row *ImportRow) (result ImportResult) {
 		if p := s.config.Provider(identity.Provider); p != nil {
 			identity.Issuer = cmp.Or(identity.Issuer, p.Issuer())
 		}
-		if identity.Issuer = cmp.Or(identity.Issuer, provider.PublicIssuer(identity.Provider)); identity.Issuer == "" {
+		identity.Issuer = cmp.Or(identity.Issuer, provider.PublicIssuer(identity.Provider))
+		if identity.Issuer == "" {
 			return ImportResult{Outcome: RowRejected, Detail: fmt.Sprintf(
 				"no provider %[1]q is configured, so its issuer is unknown; configure it, or use --provider %[1]s=NAME to rename it or --provider %[1]s= to leave its links out", identity.Provider)}
 		}

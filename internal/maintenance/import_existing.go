@@ -1,7 +1,6 @@
 package maintenance
 
 import (
-	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -53,16 +52,25 @@ func notAfterNow(tx *auth.Transaction, at time.Time) time.Time {
 
 // putImported stores a user, and turns a clash with another account into a rowError.
 func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
-	switch err := tx.Store.PutUser(user); {
+	err := tx.Store.PutUser(user)
+	switch {
 	case errors.Is(err, account.ErrEmailTaken):
 		holder, err := tx.Store.UserByEmail(user.Email)
-		return cmp.Or(err, rejectRow("the address belongs to an account with another id, %s", holder.ID))
+		if err != nil {
+			return err
+		}
+		return rejectRow("the address belongs to an account with another id, %s", holder.ID)
 	case errors.Is(err, account.ErrIdentityTaken):
-		return cmp.Or(checkIdentitiesAreFree(tx, row.Identities), err)
-	case err != nil || !slices.Contains(user.Roles, account.AdminRole):
+		if rejection := checkIdentitiesAreFree(tx, row.Identities); rejection != nil {
+			return rejection
+		}
 		return err
+	case err != nil:
+		return err
+	case slices.Contains(user.Roles, account.AdminRole):
+		return tx.DeleteFirstAdminTokens()
 	}
-	return tx.DeleteFirstAdminTokens()
+	return nil
 }
 
 // applyRow copies the row's values to the user, and names the fields that this changed. An empty cell changes nothing.
@@ -86,7 +94,8 @@ func overlay(tx *auth.Transaction, user *account.User, row ImportRow) (changed [
 		user.Password = &account.Password{Hash: row.PasswordHash, SetAt: tx.Now}
 	})
 	set("verification", row.Verified != nil && *row.Verified != user.Verified(), func() {
-		if user.EmailVerified = (time.Time{}); *row.Verified {
+		user.EmailVerified = time.Time{}
+		if *row.Verified {
 			user.EmailVerified = notAfterNow(tx, row.VerifiedAt)
 		}
 	})
@@ -137,7 +146,8 @@ func (s *Service) addImportedIdentities(tx *auth.Transaction, user *account.User
 			return nil, rejectRow("the user already has another account at %s", key.Provider)
 		}
 		user.RemoveIdentity(key.Provider)
-		user.Identities, added = append(user.Identities, identity), append(added, key)
+		user.Identities = append(user.Identities, identity)
+		added = append(added, key)
 	}
 	return added, nil
 }

@@ -28,12 +28,16 @@ func importNewUsers(tx *auth.Transaction, rows []ImportRow, results []ImportResu
 	hasAdmin := false
 	for n, created := range added {
 		if created {
-			results[positions[n]].Outcome, changed = RowCreated, true
+			results[positions[n]].Outcome = RowCreated
+			changed = true
 			hasAdmin = hasAdmin || slices.Contains(users[n].Roles, account.AdminRole)
 		}
 	}
-	if err != nil || !hasAdmin {
+	if err != nil {
 		return changed, err
+	}
+	if !hasAdmin {
+		return changed, nil
 	}
 	return changed, tx.DeleteFirstAdminTokens()
 }

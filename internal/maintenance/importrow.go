@@ -51,8 +51,11 @@ func (r *ImportRow) Normalise() error {
 	if r.ID != "" && !importedIDForm.MatchString(string(r.ID)) {
 		return errors.New("the id must be up to 128 letters, digits and _.:|@+=/~{}-")
 	}
-	if err := r.checkIdentities(); err != nil || (r.IdentitiesOnly && r.ID != "" && r.Email == "") {
+	if err := r.checkIdentities(); err != nil {
 		return err
+	}
+	if r.IdentitiesOnly && r.ID != "" && r.Email == "" {
+		return nil // the id is enough to find the user
 	}
 	if r.Email == "" {
 		return errors.New("it has no email address")

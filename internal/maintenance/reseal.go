@@ -19,13 +19,12 @@ type Resealing struct {
 }
 
 // count adds one result of Keyring.Reseal to the totals.
-func (r *Resealing) count(resealed []byte, err error) bool {
+func (r *Resealing) count(resealed []byte, err error) {
 	if err != nil {
 		r.Unreadable++
 	} else if resealed != nil {
 		r.Resealed++
 	}
-	return resealed != nil
 }
 
 // FinishSecretRotation re-encrypts with the current secret everything that earlier secrets encrypted, so that those can be dropped.
@@ -33,7 +32,8 @@ func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err
 	// Users are read in the order of their email addresses, so one who changes theirs can be skipped.
 	// Repeat until a pass changes nothing.
 	for before := -1; done.Resealed != before; {
-		before, done.Unreadable = done.Resealed, 0
+		before = done.Resealed
+		done.Unreadable = 0 // each pass counts them again
 		if err := s.resealUsers(ctx, &done); err != nil {
 			return done, err
 		}
@@ -63,7 +63,9 @@ func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
 				if user.TOTP == nil {
 					continue
 				}
-				if resealed, err := s.deps.Keys.Reseal(account.TOTPLabel(user.ID), user.TOTP.Sealed); done.count(resealed, err) {
+				resealed, err := s.deps.Keys.Reseal(account.TOTPLabel(user.ID), user.TOTP.Sealed)
+				done.count(resealed, err)
+				if resealed != nil {
 					user.TOTP.Sealed = resealed
 					if err := tx.PutUser(user); err != nil {
 						return err
@@ -72,8 +74,11 @@ func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
 			}
 			return nil
 		})
-		if err != nil || len(users) < page.Limit {
+		if err != nil {
 			return errors.Join(err, ctx.Err())
+		}
+		if len(users) < page.Limit {
+			return ctx.Err()
 		}
 		page.After = users[len(users)-1].Email
 	}
@@ -85,7 +90,9 @@ func (s *Service) resealMail(tx account.Tx, done *Resealing) error {
 		return err
 	}
 	for _, queued := range waiting {
-		if resealed, err := mail.Reseal(s.deps.Keys, queued); done.count(resealed, err) {
+		resealed, err := mail.Reseal(s.deps.Keys, queued)
+		done.count(resealed, err)
+		if resealed != nil {
 			queued.Sealed = resealed
 			if err := tx.PutMail(queued); err != nil {
 				return err
@@ -97,10 +104,15 @@ func (s *Service) resealMail(tx account.Tx, done *Resealing) error {
 
 func (s *Service) resealSigningKeys(tx account.Tx, done *Resealing) error {
 	sealed, err := account.Optional(tx.Setting(auth.SigningKeysSetting))
-	if sealed == nil {
+	if err != nil {
 		return err
 	}
-	if resealed, err := s.deps.Keys.Reseal(auth.SigningKeysSetting, *sealed); done.count(resealed, err) {
+	if sealed == nil {
+		return nil
+	}
+	resealed, err := s.deps.Keys.Reseal(auth.SigningKeysSetting, *sealed)
+	done.count(resealed, err)
+	if resealed != nil {
 		return tx.PutSetting(auth.SigningKeysSetting, resealed)
 	}
 	return nil

@@ -101,12 +101,16 @@ func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, 
 	err = s.updateRestoring(ctx, batch.RestoreID, func(tx *auth.Transaction) error {
 		for _, record := range batch.Records {
 			wanted, err := s.wants(tx, record)
-			if err == nil && wanted {
-				err = s.restore(tx, record)
-			} else if record.User != nil {
-				purged++
-			}
 			if err != nil {
+				return err
+			}
+			if !wanted {
+				if record.User != nil {
+					purged++
+				}
+				continue
+			}
+			if err := s.restore(tx, record); err != nil {
 				return err
 			}
 		}
@@ -157,7 +161,8 @@ func (s *Service) restore(tx *auth.Transaction, record transfer.Record) error {
 	if user := record.User; user != nil {
 		asImported := user.Imported.Equal(user.SessionsValidAfter)
 		user.APITokens = nil
-		if user.EndSessions(tx.Now); asImported {
+		user.EndSessions(tx.Now)
+		if asImported {
 			user.Imported = user.SessionsValidAfter
 		}
 		if user.TOTP != nil {

@@ -39,23 +39,26 @@ func (r *Rig) SignedIn(email string) *Browser {
 
 // Keep stores the cookies of an outcome, and returns its arguments.
 func (b *Browser) Keep(outcome auth.Outcome, err error) (auth.Outcome, error) {
-	switch {
-	case err != nil:
-	case outcome.Next == auth.SignedIn:
+	if err != nil {
+		return outcome, err
+	}
+	switch outcome.Next {
+	case auth.SignedIn:
 		b.SessionCookie, b.KnownCookie, b.FactorCookie = outcome.Token, outcome.KnownCookie, ""
-	case outcome.Next == auth.NeedsSecondFactor:
+	case auth.NeedsSecondFactor:
 		b.FactorCookie = outcome.Token
-	case outcome.Next == auth.NeedsLinkConfirmation, outcome.Next == auth.NeedsSignupDetails:
+	case auth.NeedsLinkConfirmation, auth.NeedsSignupDetails:
 		b.IdentityCookie = outcome.Token
 	}
-	return outcome, err
+	return outcome, nil
 }
 
 // Reaches returns a function that keeps an outcome's cookies, and fails the test unless the outcome is at the wanted step.
 func (b *Browser) Reaches(want auth.Step) func(auth.Outcome, error) auth.Outcome {
 	return func(outcome auth.Outcome, err error) auth.Outcome {
 		b.Rig.T.Helper()
-		if outcome, err = b.Keep(outcome, err); err != nil || outcome.Next != want {
+		outcome, err = b.Keep(outcome, err)
+		if err != nil || outcome.Next != want {
 			b.Rig.T.Fatalf("got step %d and error %v, want step %d", outcome.Next, err, want)
 		}
 		return outcome
@@ -123,7 +126,8 @@ func (b *Browser) Answer(code string) (auth.Outcome, error) {
 
 // IsSignedOut fails the test if the browser has a valid session.
 func (b *Browser) IsSignedOut() {
-	if b.Rig.T.Helper(); b.Principal() != nil {
+	b.Rig.T.Helper()
+	if b.Principal() != nil {
 		b.Rig.T.Fatalf("the session is still live")
 	}
 }

@@ -1,7 +1,6 @@
 package authtest
 
 import (
-	"errors"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -47,6 +46,7 @@ func (r *Rig) RestoreAll(records []transfer.Record) (purged int) {
 	restoreID, err := r.Maintenance.BeginRestore(r.Ctx, maintenance.RestorePlan{Replace: true})
 	r.OK(err)
 	purged, err = r.Maintenance.Restore(r.Ctx, maintenance.RestoreBatch{RestoreID: restoreID, Records: records})
-	r.OK(errors.Join(err, r.Maintenance.FinishRestore(r.Ctx, restoreID)))
+	r.OK(err)
+	r.OK(r.Maintenance.FinishRestore(r.Ctx, restoreID))
 	return purged
 }
