@@ -36,11 +36,11 @@ func (a *Admin) SetUser(ctx context.Context, idOrEmail string, edit UserEdit) (a
 		if user.Attributes, err = edit.attributesFor(user); err != nil {
 			return err
 		}
-		held := user.Roles
+		oldRoles := user.Roles
 		if user.Roles, err = edit.rolesFor(user); err != nil {
 			return err
 		}
-		if slices.ContainsFunc(held, func(role string) bool { return !slices.Contains(user.Roles, role) }) {
+		if slices.ContainsFunc(oldRoles, func(role string) bool { return !slices.Contains(user.Roles, role) }) {
 			user.Imported = time.Time{} // importing an old file again must not give the role back
 		}
 		if slices.Contains(user.Roles, account.AdminRole) {

@@ -13,7 +13,7 @@ var ErrSiteInUse = errors.New("somebody has signed in, so there is no first-admi
 // FirstAdminLink returns the URL of a page that creates the first admin, or "" if there is an admin.
 // Once somebody has signed in, it invalidates the earlier links and returns ErrSiteInUse: admins may come from a
 // provider's groups, and someone who can read the log must not be able to become one.
-func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) {
+func (a *Admin) FirstAdminLink(ctx context.Context) (setupURL string, err error) {
 	var hasAdmin, inUse bool
 	// This check can read every user, so it runs in a read transaction, which blocks no writer.
 	err = a.core.Accounts.View(ctx, func(tx account.Tx) (err error) {
@@ -47,7 +47,7 @@ func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) 
 		}
 		inUse = inUse || recorded
 		if !inUse {
-			address, err = tx.issueEmailToken(account.EmailToken{Purpose: account.FirstAdmin}, firstAdminLifetime)
+			setupURL, err = tx.issueEmailToken(account.EmailToken{Purpose: account.FirstAdmin}, firstAdminLifetime)
 			return err
 		}
 		if err := recordSignIn(tx.Store); err != nil {
@@ -58,5 +58,5 @@ func (a *Admin) FirstAdminLink(ctx context.Context) (address string, err error) 
 	if err == nil && inUse {
 		return "", ErrSiteInUse
 	}
-	return address, err
+	return setupURL, err
 }

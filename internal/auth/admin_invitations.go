@@ -19,7 +19,7 @@ type NewInvitation struct {
 }
 
 // Invite creates an invitation. It emails the link, or returns it if no mail is configured.
-func (a *Admin) Invite(ctx context.Context, form NewInvitation) (link string, err error) {
+func (a *Admin) Invite(ctx context.Context, form NewInvitation) (invitationURL string, err error) {
 	email, err := parseEmail(form.Email)
 	if err != nil {
 		return "", err
@@ -38,13 +38,13 @@ func (a *Admin) Invite(ctx context.Context, form NewInvitation) (link string, er
 		case owner != nil && invite.Org == "" && len(invite.Roles) == 0:
 			return errcode.EmailTaken
 		}
-		link, err = tx.invite(email, invite)
+		invitationURL, err = tx.invite(email, invite)
 		return err
 	})
 	if a.core.hasMail() {
 		return "", err
 	}
-	return link, err
+	return invitationURL, err
 }
 
 func (a *Admin) parseInvite(form NewInvitation) (invite account.Invite, err error) {
@@ -71,11 +71,11 @@ func (a *Admin) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
 		open, err := a.core.openInvitations(tx, "")
 		described := make([]SiteInvitation, len(open))
 		for i, invitation := range open {
-			link, err := tx.EmailToken(invitation.ID)
+			emailToken, err := tx.EmailToken(invitation.ID)
 			if err != nil {
 				return nil, err
 			}
-			described[i] = SiteInvitation{invitation, append([]string{}, link.Invite.Roles...)}
+			described[i] = SiteInvitation{invitation, append([]string{}, emailToken.Invite.Roles...)}
 		}
 		return described, err
 	})

@@ -124,7 +124,7 @@ func (a *Admin) AddMember(ctx context.Context, id account.OrgID, idOrEmail strin
 		if err := tx.saveAndInvalidate(&user); err != nil {
 			return err
 		}
-		return tx.withdrawInvitations(user.Email, id)
+		return tx.deleteInvitations(user.Email, id)
 	})
 }
 

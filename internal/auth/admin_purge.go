@@ -65,8 +65,8 @@ func (a *Admin) DeleteSessions(ctx context.Context, user account.UserID) error {
 		return nil
 	}
 	ids := make([]secret.Digest, len(sessions))
-	for i, one := range sessions {
-		ids[i] = one.ID
+	for i, stored := range sessions {
+		ids[i] = stored.ID
 	}
 	return a.core.Sessions.Delete(ctx, user, ids...)
 }

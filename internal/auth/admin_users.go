@@ -20,7 +20,7 @@ type NewUser struct {
 }
 
 // AddUser creates a verified user. If the form has no password, it also returns a link with which the user can set one.
-func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, link string, err error) {
+func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, resetURL string, err error) {
 	var created newAccount
 	if created.user, err = parseUser(form.Email, form.Name, form.Roles); err != nil {
 		return user, "", err
@@ -36,11 +36,11 @@ func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, l
 			return err
 		}
 		if user.Password == nil {
-			link, err = tx.issueEmailToken(resetToken(&user, "/"), printedLifetime)
+			resetURL, err = tx.issueEmailToken(resetToken(&user, "/"), printedLifetime)
 		}
 		return err
 	})
-	return user, link, err
+	return user, resetURL, err
 }
 
 // changeUser edits one user. From the admin pages, it refuses to leave the site without an admin.
@@ -112,7 +112,7 @@ func (a *Admin) RestoreUser(ctx context.Context, idOrEmail string) (account.User
 }
 
 // ResetLink returns a link that sets a user's password, and invalidates their earlier reset links.
-func (a *Admin) ResetLink(ctx context.Context, idOrEmail string) (user account.User, link string, err error) {
+func (a *Admin) ResetLink(ctx context.Context, idOrEmail string) (user account.User, resetURL string, err error) {
 	user, err = a.changeUser(ctx, idOrEmail, audit.PasswordResetRequested, func(tx *Transaction, user *account.User) (err error) {
 		switch user.State {
 		case account.Deleted:
@@ -123,10 +123,10 @@ func (a *Admin) ResetLink(ctx context.Context, idOrEmail string) (user account.U
 		if err := tx.deleteEarlierEmailTokens(user.ID, account.ResetPassword); err != nil {
 			return err
 		}
-		link, err = tx.issueEmailToken(resetToken(user, "/"), printedLifetime)
+		resetURL, err = tx.issueEmailToken(resetToken(user, "/"), printedLifetime)
 		return err
 	})
-	return user, link, err
+	return user, resetURL, err
 }
 
 // ResetFactors removes a user's authenticator app, passkeys and recovery codes.

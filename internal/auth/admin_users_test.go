@@ -133,8 +133,8 @@ func TestPurgeLeavesNothingOfAPerson(t *testing.T) {
 	b := r.SignedIn(ada)
 	must(r.Operator.CreateOrg(r.Ctx, ada, ada))
 	must(r.Operator.Invite(r.Ctx, auth.NewInvitation{Email: ada, Roles: []string{"editor"}}))
-	for _, address := range []string{ada, "nevada@example.com"} {
-		r.OK(r.SignIn.RequestReset(r.Ctx, auth.RequestInfo{}, auth.EmailForm{Email: address}))
+	for _, email := range []string{ada, "nevada@example.com"} {
+		r.OK(r.SignIn.RequestReset(r.Ctx, auth.RequestInfo{}, auth.EmailForm{Email: email}))
 	}
 	r.OK(r.Deps.Accounts.Update(r.Ctx, func(tx account.Tx) error {
 		return tx.AddEvent(account.Event{At: r.Now(), Kind: string(audit.LoginSuccess), User: user.ID})

@@ -50,8 +50,8 @@ func (a *Authenticator) Assertion(ctx context.Context, principal *Principal, aud
 
 // assertionKey returns a cache key that covers everything an assertion says, apart from its times.
 func assertionKey(principal *Principal, audience Audience, keyID string) secret.Digest {
-	var room [192]byte // keeps the per-request path off the heap
-	text := strconv.AppendBool(binary.BigEndian.AppendUint64(room[:0], principal.serial), audience.Secure)
+	var buffer [192]byte // keeps the per-request path off the heap
+	text := strconv.AppendBool(binary.BigEndian.AppendUint64(buffer[:0], principal.serial), audience.Secure)
 	for _, part := range [...]string{audience.Host, string(principal.Org.Org), keyID} {
 		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
 	}

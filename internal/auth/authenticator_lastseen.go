@@ -27,7 +27,7 @@ func (a *Authenticator) touch(ctx context.Context, principal *Principal, now tim
 		return err
 	}
 	if err != nil && ctx.Err() == nil { // a full disk should not sign everyone out
-		a.core.Logger.Warn("cannot mark a session as seen", zap.Error(err))
+		a.core.Logger.Warn("cannot record when a session or API token was last used", zap.Error(err))
 	}
 	return nil
 }

@@ -22,8 +22,8 @@ type Invitation struct {
 	ExpiresAt time.Time       `json:"expiresAt"`
 }
 
-func describeInvitation(tx account.Orgs, link account.EmailToken) (Invitation, error) {
-	invitation := Invitation{ID: link.Digest, Email: link.Email, Org: link.Invite.Org, Role: link.Invite.OrgRole, ExpiresAt: link.ExpiresAt}
+func describeInvitation(tx account.Orgs, emailToken account.EmailToken) (Invitation, error) {
+	invitation := Invitation{ID: emailToken.Digest, Email: emailToken.Email, Org: emailToken.Invite.Org, Role: emailToken.Invite.OrgRole, ExpiresAt: emailToken.ExpiresAt}
 	if invitation.Org == "" {
 		return invitation, nil
 	}
@@ -43,9 +43,9 @@ func invitationToken(typed string) string {
 
 // checkInvitation returns errcode.InvitationExpired for an invitation that can no longer be used.
 // That includes one whose sender no longer has the authority to send it.
-func (c *core) checkInvitation(tx account.Users, link account.EmailToken) error {
-	invite := link.Invite
-	if link.Purpose != account.Invitation || !c.now().Before(link.ExpiresAt) || (invite.Org != "" && !c.config.Organizations.On()) {
+func (c *core) checkInvitation(tx account.Users, emailToken account.EmailToken) error {
+	invite := emailToken.Invite
+	if emailToken.Purpose != account.Invitation || !c.now().Before(emailToken.ExpiresAt) || (invite.Org != "" && !c.config.Organizations.On()) {
 		return errcode.InvitationExpired
 	}
 	if invite.By == "" {
@@ -62,26 +62,26 @@ func (c *core) checkInvitation(tx account.Users, link account.EmailToken) error 
 }
 
 func (c *core) findInvitation(tx account.Tx, digest secret.Digest) (account.EmailToken, error) {
-	link, err := tx.EmailToken(digest)
+	emailToken, err := tx.EmailToken(digest)
 	if err != nil {
-		return link, missingAs(errcode.InvitationExpired, err)
+		return emailToken, missingAs(errcode.InvitationExpired, err)
 	}
-	return link, c.checkInvitation(tx, link)
+	return emailToken, c.checkInvitation(tx, emailToken)
 }
 
 func (c *core) openInvitations(tx account.Tx, org account.OrgID) ([]Invitation, error) {
-	links, err := tx.Invitations(org)
+	emailTokens, err := tx.Invitations(org)
 	if err != nil {
 		return nil, err
 	}
 	open := []Invitation{}
-	for _, link := range links {
-		if err := c.checkInvitation(tx, link); errors.Is(err, errcode.InvitationExpired) {
+	for _, emailToken := range emailTokens {
+		if err := c.checkInvitation(tx, emailToken); errors.Is(err, errcode.InvitationExpired) {
 			continue
 		} else if err != nil {
 			return nil, err
 		}
-		invitation, err := describeInvitation(tx, link)
+		invitation, err := describeInvitation(tx, emailToken)
 		if err != nil {
 			return nil, err
 		}

@@ -18,28 +18,28 @@ const (
 )
 
 // LastMethod returns the method that this browser last signed in with.
-func (c RequestInfo) LastMethod() string {
-	method, _, _ := strings.Cut(c.KnownCookie, knownSeparator)
+func (r RequestInfo) LastMethod() string {
+	method, _, _ := strings.Cut(r.KnownCookie, knownSeparator)
 	return method
 }
 
 // knownEntries returns the cookie's entries after the method. Each is a random device id and a MAC
 // over that id and an email address, so checking one needs no store.
-func (c RequestInfo) knownEntries() []string {
-	entries := strings.SplitN(c.KnownCookie, knownSeparator, maxKnownAccounts+2)
+func (r RequestInfo) knownEntries() []string {
+	entries := strings.SplitN(r.KnownCookie, knownSeparator, maxKnownAccounts+2)
 	return entries[1:min(len(entries), maxKnownAccounts+1)]
 }
 
-func knownText(device string, email account.Email) string {
+func knownBrowserMACInput(device string, email account.Email) string {
 	return "known browser " + device + " " + string(email)
 }
 
 // knownBrowser returns this browser's device id if it has signed in with that email address before.
 func (c *core) knownBrowser(request RequestInfo, email account.Email) (device string, known bool) {
-	for _, proof := range request.knownEntries() {
-		device, encoded, _ := strings.Cut(proof, ".")
+	for _, entry := range request.knownEntries() {
+		device, encoded, _ := strings.Cut(entry, ".")
 		tag, err := base64.RawURLEncoding.DecodeString(encoded)
-		if err == nil && len(tag) == len(secret.Digest{}) && c.Keys.HasTag(knownText(device, email), secret.Digest(tag)) {
+		if err == nil && len(tag) == len(secret.Digest{}) && c.Keys.HasTag(knownBrowserMACInput(device, email), secret.Digest(tag)) {
 			return device, true
 		}
 	}
@@ -53,11 +53,11 @@ func (c *core) knownBrowserCookie(request RequestInfo, email account.Email, meth
 	if !known {
 		device = secret.NewToken()[:deviceLength]
 	}
-	tag := c.Keys.Tag(knownText(device, email))
+	tag := c.Keys.Tag(knownBrowserMACInput(device, email))
 	entries := []string{method, device + "." + base64.RawURLEncoding.EncodeToString(tag[:])}
-	for _, proof := range request.knownEntries() {
-		if len(entries) <= maxKnownAccounts && len(proof) == proofLength && !strings.HasPrefix(proof, device) {
-			entries = append(entries, proof)
+	for _, entry := range request.knownEntries() {
+		if len(entries) <= maxKnownAccounts && len(entry) == proofLength && !strings.HasPrefix(entry, device) {
+			entries = append(entries, entry)
 		}
 	}
 	return strings.Join(entries, knownSeparator)

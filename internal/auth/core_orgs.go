@@ -56,16 +56,16 @@ func (c *core) readOrgDetails(tx account.Tx, id account.OrgID, viewer account.Or
 	if err != nil {
 		return OrgDetails{}, err
 	}
-	roster := OrgDetails{OrgSummary: OrgSummary{ID: id, Name: org.Name, Role: viewer}, Members: []Member{}, Invitations: []Invitation{}}
+	details := OrgDetails{OrgSummary: OrgSummary{ID: id, Name: org.Name, Role: viewer}, Members: []Member{}, Invitations: []Invitation{}}
 	for _, user := range users {
 		membership := user.Membership(id)
 		if user.State != account.Deleted {
-			roster.Members = append(roster.Members, Member{ID: user.ID, Email: user.Email, Name: user.Name, Role: membership.Role, JoinedAt: membership.JoinedAt})
+			details.Members = append(details.Members, Member{ID: user.ID, Email: user.Email, Name: user.Name, Role: membership.Role, JoinedAt: membership.JoinedAt})
 		}
 	}
-	slices.SortFunc(roster.Members, func(a, b Member) int { return cmp.Compare(a.Email, b.Email) })
+	slices.SortFunc(details.Members, func(a, b Member) int { return cmp.Compare(a.Email, b.Email) })
 	if viewer.Manages(account.OrgMember) {
-		roster.Invitations, err = c.openInvitations(tx, id)
+		details.Invitations, err = c.openInvitations(tx, id)
 	}
-	return roster, err
+	return details, err
 }

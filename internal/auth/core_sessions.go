@@ -19,7 +19,7 @@ const maxSessions = 500
 // createSession stores a session. To make room, it first deletes the user's expired and revoked
 // sessions, and then, at the limit, those least recently seen.
 func (c *core) createSession(ctx context.Context, user *account.User, created session.Session) error {
-	live, dropped, err := c.partitionSessions(ctx, user)
+	active, dropped, err := c.partitionSessions(ctx, user)
 	if err != nil {
 		return err
 	}
@@ -28,7 +28,7 @@ func (c *core) createSession(ctx context.Context, user *account.User, created se
 			return err
 		}
 	}
-	for _, oldest := range live[min(len(live), maxSessions-1):] {
+	for _, oldest := range active[min(len(active), maxSessions-1):] {
 		if err := c.endSession(ctx, user.ID, oldest.ID); err != nil {
 			return err
 		}
@@ -38,24 +38,24 @@ func (c *core) createSession(ctx context.Context, user *account.User, created se
 
 // partitionSessions returns a user's active sessions, most recently seen first, and the ids of those that have ended for good.
 // The user record may be slightly out of date, so a session that is bound to a newer state of the user counts as active.
-func (c *core) partitionSessions(ctx context.Context, user *account.User) (live []session.Session, dead []secret.Digest, err error) {
+func (c *core) partitionSessions(ctx context.Context, user *account.User) (active []session.Session, ended []secret.Digest, err error) {
 	all, err := c.Sessions.List(ctx, user.ID)
 	if err != nil {
 		return nil, nil, err
 	}
-	now, alive := c.now(), map[secret.Digest]bool{}
-	for _, one := range all {
-		alive[one.ID] = now.Before(c.config.sessionExpiry(one)) && !user.SessionsValidAfter.After(one.ValidAfter)
+	now, isActive := c.now(), map[secret.Digest]bool{}
+	for _, stored := range all {
+		isActive[stored.ID] = now.Before(c.config.sessionExpiry(stored)) && !user.SessionsValidAfter.After(stored.ValidAfter)
 	}
-	for _, one := range all {
-		if alive[cmp.Or(one.Parent, one.ID)] {
-			live = append(live, one)
+	for _, stored := range all {
+		if isActive[cmp.Or(stored.Parent, stored.ID)] {
+			active = append(active, stored)
 		} else {
-			dead = append(dead, one.ID)
+			ended = append(ended, stored.ID)
 		}
 	}
-	slices.SortFunc(live, func(a, b session.Session) int { return b.LastSeen.Compare(a.LastSeen) })
-	return live, dead, nil
+	slices.SortFunc(active, func(a, b session.Session) int { return b.LastSeen.Compare(a.LastSeen) })
+	return active, ended, nil
 }
 
 func (c *core) endSession(ctx context.Context, user account.UserID, id secret.Digest) error {
@@ -101,15 +101,15 @@ type Device struct {
 
 // devicesOf lists a user's valid sessions, the current one first. It leaves out those handed off to other hosts.
 func (c *core) devicesOf(ctx context.Context, user *account.User, current secret.Digest) ([]Device, error) {
-	live, _, err := c.partitionSessions(ctx, user)
+	active, _, err := c.partitionSessions(ctx, user)
 	devices := []Device{}
-	for _, one := range live {
-		if !one.Parent.IsZero() || !authResultOf(one).validFor(user) {
+	for _, stored := range active {
+		if !stored.Parent.IsZero() || !authResultOf(stored).validFor(user) {
 			continue
 		}
 		device := Device{
-			ID: one.ID, Current: one.ID == current, Provider: one.Method,
-			Address: one.IP, UserAgent: one.UserAgent, SignedInAt: one.SignedInAt, LastSeen: one.LastSeen,
+			ID: stored.ID, Current: stored.ID == current, Provider: stored.Method,
+			Address: stored.IP, UserAgent: stored.UserAgent, SignedInAt: stored.SignedInAt, LastSeen: stored.LastSeen,
 		}
 		if device.Current {
 			devices = slices.Insert(devices, 0, device)

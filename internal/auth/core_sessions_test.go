@@ -61,7 +61,7 @@ func TestAnIdleSessionEndsAndABusyOneGoesOn(t *testing.T) {
 	}
 	r.SignedIn(anaEmail)
 	if anasSessions(r) != 2 {
-		t.Errorf("%d sessions are stored, want the two live ones", anasSessions(r))
+		t.Errorf("%d sessions are stored, want the two active ones", anasSessions(r))
 	}
 }
 

@@ -18,16 +18,16 @@ const (
 )
 
 func (c *core) currentSigner(ctx context.Context, now time.Time) (*cachedSigner, error) {
-	held := c.signer.Load()
-	if held != nil && now.Before(held.refreshAt) {
-		return held, nil
+	cached := c.signer.Load()
+	if cached != nil && now.Before(cached.refreshAt) {
+		return cached, nil
 	}
 	keys, err := c.signingKeys(ctx)
 	if err != nil {
 		return nil, err
 	}
 	fresh := &cachedSigner{keys: keys, refreshAt: now.Add(signerRefresh)}
-	c.signer.CompareAndSwap(held, fresh) // a rotation that came in between is newer
+	c.signer.CompareAndSwap(cached, fresh) // a rotation that came in between is newer
 	return fresh, nil
 }
 
@@ -59,9 +59,9 @@ func ReadSigningKeys(tx account.Settings, keyring *secret.Keyring) (assertion.Ke
 }
 
 func (c *core) writeSigningKeys(tx account.Tx, keys assertion.Keys) error {
-	sealed, err := secret.SealJSON(c.Keys, SigningKeysSetting, keys)
+	encrypted, err := secret.SealJSON(c.Keys, SigningKeysSetting, keys)
 	if err != nil {
 		return err
 	}
-	return tx.PutSetting(SigningKeysSetting, sealed)
+	return tx.PutSetting(SigningKeysSetting, encrypted)
 }

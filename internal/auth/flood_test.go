@@ -159,25 +159,25 @@ func TestAFloodOfRequestsForMailDoesNotPileUpBehindTheWriter(t *testing.T) {
 // A crowdedStore counts email tokens and mail that it does not hold, to save creating them.
 type crowdedStore struct {
 	account.Store
-	links, mail int
+	emailTokens, mail int
 }
 
 type crowdedTx struct {
 	account.Tx
-	links, mail int
+	emailTokens, mail int
 }
 
 func (s crowdedStore) View(ctx context.Context, read func(account.Tx) error) error {
-	return s.Store.View(ctx, func(tx account.Tx) error { return read(crowdedTx{tx, s.links, s.mail}) })
+	return s.Store.View(ctx, func(tx account.Tx) error { return read(crowdedTx{tx, s.emailTokens, s.mail}) })
 }
 
 func (s crowdedStore) Update(ctx context.Context, write func(account.Tx) error) error {
-	return s.Store.Update(ctx, func(tx account.Tx) error { return write(crowdedTx{tx, s.links, s.mail}) })
+	return s.Store.Update(ctx, func(tx account.Tx) error { return write(crowdedTx{tx, s.emailTokens, s.mail}) })
 }
 
 func (tx crowdedTx) CountEmailTokens() (int, error) {
 	count, err := tx.Tx.CountEmailTokens()
-	return count + tx.links, err
+	return count + tx.emailTokens, err
 }
 
 func (tx crowdedTx) CountMail() (int, error) {
@@ -187,7 +187,7 @@ func (tx crowdedTx) CountMail() (int, error) {
 
 func TestAFloodOfSignUpsStopsAtTheLimitBeforeAnyHashing(t *testing.T) {
 	t.Parallel()
-	for want, crowd := range map[error]crowdedStore{auth.ErrTooManyEmailTokens: {links: auth.MaxEmailTokens - 5}, mail.ErrOutboxFull: {mail: mail.MaxQueued - 5}} {
+	for want, crowd := range map[error]crowdedStore{auth.ErrTooManyEmailTokens: {emailTokens: auth.MaxEmailTokens - 5}, mail.ErrOutboxFull: {mail: mail.MaxQueued - 5}} {
 		r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { crowd.Store, deps.Accounts = deps.Accounts, &crowd })
 		r.AddUser(anaEmail)
 		signUp := func(email string) error {
@@ -224,9 +224,9 @@ func TestSignUpsTakeBoundedRoomPerAddressAndPerClient(t *testing.T) {
 	}
 	b := r.Browser()
 	token := b.SignUp(anaEmail, authtest.GoodPassword)
-	links := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]account.EmailToken, error) { return tx.EmailTokensTo(anaEmail) }))
-	if size := len(fmt.Sprint(links)); len(links) != auth.MaxSignupsPerEmail || size > 20<<10 {
-		t.Errorf("one address holds %d links in %d bytes", len(links), size)
+	emailTokens := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]account.EmailToken, error) { return tx.EmailTokensTo(anaEmail) }))
+	if size := len(fmt.Sprint(emailTokens)); len(emailTokens) != auth.MaxSignupsPerEmail || size > 20<<10 {
+		t.Errorf("one email address has %d email tokens in %d bytes", len(emailTokens), size)
 	}
 	r.OK(errOf(b.Verify(auth.Verification{Token: token})))
 

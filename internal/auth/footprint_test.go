@@ -121,7 +121,7 @@ func BenchmarkFootprintInRoundTrips(b *testing.B) {
 	n := newNode(b, testserver.Postgres(b), testserver.Redis(b))
 	for round := range 2 { // the first prepares the statements
 		report := func(name string, act func()) {
-			if postgres, redis := n.trips(act); round > 0 {
+			if postgres, redis := n.roundTrips(act); round > 0 {
 				b.Logf("%-24s PostgreSQL %d, Redis %d", name, postgres, redis)
 			}
 		}

@@ -49,61 +49,61 @@ type credentials struct {
 	SigningKey, Deployment string
 }
 
-func populate(r *authtest.Rig) (held credentials) {
-	held.Deployment = must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys))
+func populate(r *authtest.Rig) (fixture credentials) {
+	fixture.Deployment = must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys))
 	ana, org := r.AddOwner("ana@example.com")
 	r.OK(ana.Connect("google", authtest.VerifiedProfile("ana-at-google", "ana@example.com")))
 	totpSecret, recoveryCodes := ana.AddTOTP()
 	key := must(ana.AddPasskey())
 	_, credential := r.APIToken(ana.Principal(), auth.NewAPIToken{})
-	held.Ana, held.Org, held.Session, held.APIToken = ana.Principal().ID, org, ana.SessionCookie, credential.Token
-	held.TOTP, held.RecoveryCode, held.PasskeyID, held.Passkey = totpSecret, recoveryCodes[0], key.ID, must(key.Private.Bytes())
-	held.Invitation, held.Signup = ana.Invite(org, "cy@example.com", account.OrgMember), r.Browser().SignUp("dee@example.com", authtest.GoodPassword)
+	fixture.Ana, fixture.Org, fixture.Session, fixture.APIToken = ana.Principal().ID, org, ana.SessionCookie, credential.Token
+	fixture.TOTP, fixture.RecoveryCode, fixture.PasskeyID, fixture.Passkey = totpSecret, recoveryCodes[0], key.ID, must(key.Private.Bytes())
+	fixture.Invitation, fixture.Signup = ana.Invite(org, "cy@example.com", account.OrgMember), r.Browser().SignUp("dee@example.com", authtest.GoodPassword)
 
-	held.Bob, held.SigningKey = r.AddUser("bob@example.com", "editor").ID, must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID
+	fixture.Bob, fixture.SigningKey = r.AddUser("bob@example.com", "editor").ID, must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID
 	bob := r.SignedIn("bob@example.com")
-	held.EndedSession = bob.SessionCookie
+	fixture.EndedSession = bob.SessionCookie
 	r.OK(r.SelfService.SignOut(r.Ctx, bob.RequestInfo, bob.Principal()))
 	r.OK(r.SignIn.RequestReset(r.Ctx, bob.RequestInfo, auth.EmailForm{Email: "bob@example.com"}))
 	r.OK(r.Deps.Accounts.Update(r.Ctx, func(tx account.Tx) error {
-		return tx.AddEvent(account.Event{At: r.Now(), Kind: "AUTH_LOGOUT", User: held.Bob})
+		return tx.AddEvent(account.Event{At: r.Now(), Kind: "AUTH_LOGOUT", User: fixture.Bob})
 	}))
-	return held
+	return fixture
 }
 
-func useEverything(r *authtest.Rig, held credentials) {
-	expect := func(what string, holds bool) {
+func useEverything(r *authtest.Rig, fixture credentials) {
+	expect := func(what string, ok bool) {
 		r.T.Helper()
-		if !holds {
+		if !ok {
 			r.T.Fatalf("%s is not as it was stored", what)
 		}
 	}
 	r.Advance(time.Minute)
-	expect("the installation's id", must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys)) == held.Deployment)
+	expect("the installation's id", must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys)) == fixture.Deployment)
 	r.OK(r.Deps.Accounts.View(r.Ctx, accounttest.CheckIndexes))
 	expect("the audit log", len(must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]account.Event, error) {
-		return tx.Events(account.EventFilter{User: held.Bob, Kind: "AUTH_LOGOUT", Limit: 9})
+		return tx.Events(account.EventFilter{User: fixture.Bob, Kind: "AUTH_LOGOUT", Limit: 9})
 	}))) == 1)
-	expect("the signing key", must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID == held.SigningKey)
-	expect("the API token", must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: held.APIToken, Host: "app.example.com"})).ID == held.Ana)
+	expect("the signing key", must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID == fixture.SigningKey)
+	expect("the API token", must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: fixture.APIToken, Host: "app.example.com"})).ID == fixture.Ana)
 	ana := r.Browser()
-	ana.SessionCookie = held.EndedSession
+	ana.SessionCookie = fixture.EndedSession
 	expect("the ended session", ana.Principal() == nil)
-	ana.SessionCookie = held.Session
-	expect("the session", ana.Principal().Org.Org == held.Org && ana.Principal().SecondFactor && len(must(r.SelfService.Devices(r.Ctx, ana.Principal()))) == 1)
+	ana.SessionCookie = fixture.Session
+	expect("the session", ana.Principal().Org.Org == fixture.Org && ana.Principal().SecondFactor && len(must(r.SelfService.Devices(r.Ctx, ana.Principal()))) == 1)
 
 	b := r.Browser()
 	b.Reaches(auth.NeedsSecondFactor)(b.SignIn("ana@example.com", authtest.GoodPassword))
-	b.Reaches(auth.SignedIn)(b.Answer(r.TOTPCode(held.TOTP)))
+	b.Reaches(auth.SignedIn)(b.Answer(r.TOTPCode(fixture.TOTP)))
 	b = r.Browser()
 	b.Reaches(auth.NeedsSecondFactor)(b.SignInWith("google", authtest.VerifiedProfile("ana-at-google", "elsewhere@example.com")))
-	expect("the linked identity", b.Reaches(auth.SignedIn)(b.Answer(held.RecoveryCode)).User.ID == held.Ana)
-	key := authtest.NewSoftKey(held.Ana)
-	key.ID, key.Private, key.Counter = held.PasskeyID, must(ecdsa.ParseRawPrivateKey(elliptic.P256(), held.Passkey)), 1
+	expect("the linked identity", b.Reaches(auth.SignedIn)(b.Answer(fixture.RecoveryCode)).User.ID == fixture.Ana)
+	key := authtest.NewSoftKey(fixture.Ana)
+	key.ID, key.Private, key.Counter = fixture.PasskeyID, must(ecdsa.ParseRawPrivateKey(elliptic.P256(), fixture.Passkey)), 1
 	b.Reaches(auth.SignedIn)(r.Browser().SignInWithKey(key))
 
-	b.Reaches(auth.SignedIn)(r.Browser().Verify(auth.Verification{Token: held.Signup, Password: authtest.GoodPassword}))
-	r.OK(errOf(r.Browser().SignUpInvited(held.Invitation, "cy@example.com")))
+	b.Reaches(auth.SignedIn)(r.Browser().Verify(auth.Verification{Token: fixture.Signup, Password: authtest.GoodPassword}))
+	r.OK(errOf(r.Browser().SignUpInvited(fixture.Invitation, "cy@example.com")))
 	bob := b.Reaches(auth.SignedIn)(r.Browser().Reset(r.MailedToken("bob@example.com", mail.ResetPassword)))
 	expect("the role", slices.Equal(bob.Roles, []string{"editor"}))
 }
@@ -119,9 +119,9 @@ func TestEveryReleasedFormatStillSignsIn(t *testing.T) {
 	}
 	for _, folder := range folders {
 		read := func(name string) []byte { return must(os.ReadFile(filepath.Join(folder, name))) }
-		heldIn := func(name string) (held credentials) {
-			must(0, json.Unmarshal(read(name), &held))
-			return held
+		credentialsIn := func(name string) (fixture credentials) {
+			must(0, json.Unmarshal(read(name), &fixture))
+			return fixture
 		}
 		t.Run(folder+"/bbolt", func(t *testing.T) {
 			r, dataDir := authtest.New(t), t.TempDir()
@@ -129,17 +129,17 @@ func TestEveryReleasedFormatStillSignsIn(t *testing.T) {
 			db := must(boltdb.Open(dataDir))
 			defer db.Close()
 			r.Reconfigure(onStores(must(boltaccounts.New(db)), must(embedded.New(db, r.Now))))
-			useEverything(r, heldIn("bbolt.json"))
+			useEverything(r, credentialsIn("bbolt.json"))
 		})
 		t.Run(folder+"/PostgreSQL and Redis", func(t *testing.T) {
-			postgres, redis, held := testserver.Postgres(t), testserver.Redis(t), heldIn("postgres.json")
+			postgres, redis, fixture := testserver.Postgres(t), testserver.Redis(t), credentialsIn("postgres.json")
 			postgres.SQL(t, postgres.URL(), string(read("postgres.sql")))
 			for command := range strings.Lines(string(read("redis.txt"))) {
 				redis.Do(strings.TrimSpace(command))
 			}
 			n := newNode(t, postgres, redis)
-			n.OK(pingAs(held.Deployment, redis, n.Rig))
-			useEverything(n.Rig, held)
+			n.OK(pingAs(fixture.Deployment, redis, n.Rig))
+			useEverything(n.Rig, fixture)
 		})
 	}
 }
@@ -153,20 +153,20 @@ func writeFixtures(t *testing.T, folder string) {
 	r := authtest.New(t)
 	r.OK(errors.Join(os.MkdirAll(filepath.Dir(folder), 0o755), os.Mkdir(folder, 0o755)))
 	write := func(name string, content []byte) { r.OK(os.WriteFile(filepath.Join(folder, name), content, 0o644)) }
-	writeHeld := func(name string, held credentials) {
-		write(name, append(must(json.MarshalIndent(held, "", "\t")), '\n'))
+	writeCredentials := func(name string, fixture credentials) {
+		write(name, append(must(json.MarshalIndent(fixture, "", "\t")), '\n'))
 	}
 
-	writeHeld("bbolt.json", populate(r))
+	writeCredentials("bbolt.json", populate(r))
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
 	r.OK(errors.Join(r.DB.View(func(tx *bolt.Tx) error { return errOf(tx.WriteTo(packer)) }), packer.Close()))
 	write("bbolt.db.gz", packed.Bytes())
 
 	postgres, redis := testserver.Postgres(t), testserver.Redis(t)
-	held := populate(newNode(t, postgres, redis).Rig)
-	r.OK(pingAs(held.Deployment, redis, r))
-	writeHeld("postgres.json", held)
+	fixture := populate(newNode(t, postgres, redis).Rig)
+	r.OK(pingAs(fixture.Deployment, redis, r))
+	writeCredentials("postgres.json", fixture)
 	notSQLOrNotData := regexp.MustCompile(`(?m)^(--.*|\\.*|SET .*|)\n`)
 	write("postgres.sql", []byte(notSQLOrNotData.ReplaceAllString(postgres.Dump(), "")))
 	write("redis.txt", dumpRedis(r, redis))

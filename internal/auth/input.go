@@ -59,12 +59,12 @@ func SanitiseName(name string) string {
 }
 
 // SanitisePicture returns a picture's URL, or "" if an app could not safely put it in an image tag.
-func SanitisePicture(address string) string {
-	parsed, err := url.Parse(address)
-	if err != nil || len(address) > maxPictureURL || (parsed.Scheme != "https" && parsed.Scheme != "http") || strings.ContainsAny(address, "\"<> ") {
+func SanitisePicture(pictureURL string) string {
+	parsed, err := url.Parse(pictureURL)
+	if err != nil || len(pictureURL) > maxPictureURL || (parsed.Scheme != "https" && parsed.Scheme != "http") || strings.ContainsAny(pictureURL, "\"<> ") {
 		return ""
 	}
-	return address
+	return pictureURL
 }
 
 func parseOrgName(typed string) (string, error) {

@@ -44,7 +44,7 @@ func onStores(accounts account.Store, sessions session.Store) authtest.Option {
 }
 
 // roundTrips counts the round trips that act makes to each store.
-func (n node) trips(act func()) (postgres, redis int64) {
+func (n node) roundTrips(act func()) (postgres, redis int64) {
 	postgres, redis = n.toPostgres.Sends(), n.toRedis.Sends()
 	act()
 	return n.toPostgres.Sends() - postgres, n.toRedis.Sends() - redis
@@ -80,27 +80,27 @@ func TestAnotherNodeAnswersFromItsCacheUntilTheLogNamesTheUser(t *testing.T) {
 		elsewhere := &authtest.Browser{Rig: there.Rig, RequestInfo: b.RequestInfo}
 		before := elsewhere.Principal()
 		change(b)
-		if postgres, redis := there.trips(func() { elsewhere.Principal() }); postgres+redis > 0 {
+		if postgres, redis := there.roundTrips(func() { elsewhere.Principal() }); postgres+redis > 0 {
 			t.Errorf("%s: a cached session cost %d round trips", name, postgres+redis)
 		}
 		there.readLog()
 		if after := elsewhere.Principal(); after != nil && after.Org == before.Org {
-			t.Errorf("%s: the other node still admits on the old terms", name)
+			t.Errorf("%s: the other node still returns the old principal", name)
 		}
 	}
 }
 
 func TestOnlyARevocationWaitsForOtherNodes(t *testing.T) {
 	t.Parallel()
-	settleIn := func(wait time.Duration) authtest.Option {
+	withPropagationDelay := func(wait time.Duration) authtest.Option {
 		return func(_ *auth.Config, deps *auth.Dependencies) { deps.PropagationDelay = wait }
 	}
-	r := authtest.New(t, settleIn(time.Hour))
+	r := authtest.New(t, withPropagationDelay(time.Hour))
 	r.AddUser("ana@example.com")
 	b := r.SignedIn("ana@example.com")
 
 	const wait = 200 * time.Millisecond
-	r.Reconfigure(settleIn(wait))
+	r.Reconfigure(withPropagationDelay(wait))
 	principal := b.Principal()
 	for name, revoke := range map[string]func() error{
 		"sign-out":    func() error { return r.SelfService.SignOut(r.Ctx, b.RequestInfo, principal) },

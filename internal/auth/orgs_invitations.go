@@ -40,8 +40,8 @@ func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal 
 			return err
 		case len(open) >= maxOpenInvitations:
 			return errcode.LimitReached
-		case slices.ContainsFunc(open, func(link account.EmailToken) bool {
-			return link.Email == email && !role.Manages(link.Invite.OrgRole) && o.core.checkInvitation(tx.Store, link) == nil
+		case slices.ContainsFunc(open, func(emailToken account.EmailToken) bool {
+			return emailToken.Email == email && !role.Manages(emailToken.Invite.OrgRole) && o.core.checkInvitation(tx.Store, emailToken) == nil
 		}):
 			return errcode.Forbidden // replacing the invitation would revoke it, which this role may not do
 		}

@@ -111,8 +111,8 @@ func TestAProviderUserNamesOrChoosesARequiredOrganisation(t *testing.T) {
 	profile.Name = "Ana"
 	b.Reaches(auth.NeedsSignupDetails)(b.SignInWith("google", profile))
 	r.Refused(errcode.OrgRequired, errOf(b.Complete(auth.SignupDetails{})))
-	if held := must(r.SignIn.InspectPendingSignup(r.Ctx, b.RequestInfo)); held.Name != "Ana" || held.Email != anaEmail || !held.MayFound || r.Stored(anaEmail) != nil {
-		t.Fatalf("got %+v, and the user %v", held, r.Stored(anaEmail))
+	if pending := must(r.SignIn.InspectPendingSignup(r.Ctx, b.RequestInfo)); pending.Name != "Ana" || pending.Email != anaEmail || !pending.MayFound || r.Stored(anaEmail) != nil {
+		t.Fatalf("got %+v, and the user %v", pending, r.Stored(anaEmail))
 	}
 	request := b.RequestInfo
 	if errs := r.Race(10, func(int) error {

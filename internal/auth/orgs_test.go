@@ -23,16 +23,16 @@ var orgRoles = []account.OrgRole{account.OrgOwner, account.OrgAdmin, account.Org
 
 func newTeam(t *testing.T) *team {
 	r := authtest.New(t)
-	founder, org := r.AddOwner("founder@example.com")
+	creator, org := r.AddOwner("founder@example.com")
 	outsider, _ := r.AddOwner("outsider@example.com")
 	r.Edit("outsider@example.com", func(user *account.User) { user.Roles = []string{account.AdminRole} })
 	tm := &team{
 		Rig: r, org: org, acting: map[string]*authtest.Browser{"outsider": outsider},
-		other: map[account.OrgRole]account.UserID{account.OrgOwner: founder.Principal().ID}, invited: map[account.OrgRole]string{},
+		other: map[account.OrgRole]account.UserID{account.OrgOwner: creator.Principal().ID}, invited: map[account.OrgRole]string{},
 	}
 	join := func(email string, role account.OrgRole) *authtest.Browser {
 		b := r.Browser()
-		b.Reaches(auth.SignedIn)(b.SignUpInvited(founder.Invite(org, email, role), ""))
+		b.Reaches(auth.SignedIn)(b.SignUpInvited(creator.Invite(org, email, role), ""))
 		return b
 	}
 	for _, role := range orgRoles {
@@ -40,15 +40,15 @@ func newTeam(t *testing.T) *team {
 		if role != account.OrgOwner {
 			tm.other[role] = join("other-"+string(role)+"@example.com", role).Principal().ID
 		}
-		founder.Invite(org, "invited-"+string(role)+"@example.com", role)
+		creator.Invite(org, "invited-"+string(role)+"@example.com", role)
 	}
-	for _, invitation := range tm.roster().Invitations {
+	for _, invitation := range tm.details().Invitations {
 		tm.invited[invitation.Role] = invitation.ID.String()
 	}
 	return tm
 }
 
-func (tm *team) roster() auth.OrgDetails {
+func (tm *team) details() auth.OrgDetails {
 	return must(tm.Operator.ShowOrg(tm.Ctx, tm.org))
 }
 
@@ -104,9 +104,9 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 			} else if rank[actor] < rank[string(row.least)] {
 				want = errcode.Forbidden
 			}
-			before := fmt.Sprint(tm.roster())
+			before := fmt.Sprint(tm.details())
 			err := row.act(tm, tm.acting[actor])
-			if changed := fmt.Sprint(tm.roster()) != before; fmt.Sprint(err) != fmt.Sprint(want) || changed != (want == nil) {
+			if changed := fmt.Sprint(tm.details()) != before; fmt.Sprint(err) != fmt.Sprint(want) || changed != (want == nil) {
 				t.Errorf("%s as %s: got %v, want %v; changed is %t", row.name, actor, err, want, changed)
 			}
 			if err == nil && actor != "owner" {
@@ -126,8 +126,8 @@ func TestWhoMayReadSwitchToAndDeleteAnOrganisation(t *testing.T) {
 		"owner":    "6 3 <nil> <nil> OrganizationNotEmpty",
 	} {
 		b := tm.acting[actor]
-		roster, err := tm.Orgs.ShowOrg(tm.Ctx, b.Principal(), tm.org)
-		got := fmt.Sprintf("%d %d %v %v %v", len(roster.Members), len(roster.Invitations), err,
+		details, err := tm.Orgs.ShowOrg(tm.Ctx, b.Principal(), tm.org)
+		got := fmt.Sprintf("%d %d %v %v %v", len(details.Members), len(details.Invitations), err,
 			tm.Orgs.SwitchOrg(tm.Ctx, b.Principal(), tm.org), tm.Orgs.DeleteOrg(tm.Ctx, b.RequestInfo, b.Principal(), tm.org))
 		if got != want {
 			t.Errorf("%s: got %s, want %s", actor, got, want)

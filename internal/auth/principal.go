@@ -60,11 +60,11 @@ func (principal *Principal) usesAPIToken() bool {
 
 // checkScope returns the principal if their token is valid where it was presented.
 func (principal *Principal) checkScope(credential Credential) (*Principal, error) {
-	opens := principal.scope == credential.Scope
+	valid := principal.scope == credential.Scope
 	if principal.usesAPIToken() {
-		opens = principal.onlyHost == "" || principal.onlyHost == credential.Host
+		valid = principal.onlyHost == "" || principal.onlyHost == credential.Host
 	}
-	if !opens {
+	if !valid {
 		return nil, errcode.Unauthenticated
 	}
 	return principal, nil

@@ -11,7 +11,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-func callerNumber(n int) Principal {
+func principalNumber(n int) Principal {
 	text := func(kind string) string { return kind + strconv.Itoa(n) + strings.Repeat("x", n%7*n%11*textBlock/40) }
 	org := account.Membership{Org: account.OrgID(text("org")), Role: account.OrgAdmin}
 	principal := Principal{
@@ -30,15 +30,15 @@ func TestPackedCallersKeepTheirOwnValues(t *testing.T) {
 	var p packer
 	packed := make([]Principal, 200)
 	for n := range packed {
-		packed[n] = callerNumber(n)
+		packed[n] = principalNumber(n)
 		principal := &packed[n]
 		if bytes, least := p.pack(principal), len(principal.name)+len(strings.Join(principal.Roles, "")); bytes < least {
-			t.Errorf("caller %d counts as %d bytes, and has more than %d", n, bytes, least)
+			t.Errorf("principal %d counts as %d bytes, and has more than %d", n, bytes, least)
 		}
 	}
 	for n, principal := range packed {
-		if !reflect.DeepEqual(principal, callerNumber(n)) {
-			t.Fatalf("caller %d has changed, or has something of the one before", n)
+		if !reflect.DeepEqual(principal, principalNumber(n)) {
+			t.Fatalf("principal %d has changed, or has something of the one before", n)
 		}
 		// These appends must not overwrite the next principal's values.
 		_, _ = append(principal.Roles, "admin"), append(principal.attributes, "admin")

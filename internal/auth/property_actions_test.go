@@ -42,7 +42,7 @@ func (w *world) signUp() {
 }
 
 func (w *world) verify() {
-	p, b, token := w.pickLink(mail.VerifyEmail, anyBrowser)
+	p, b, token := w.pickEmailToken(mail.VerifyEmail, anyBrowser)
 	form := pickFrom(w, "form", auth.Verification{}, auth.Verification{Password: p.password()}, auth.Verification{NewPassword: p.password()})
 	form.Token = token
 	w.trySignIn(b.Keep(w.SignIn.VerifyEmail(w.Ctx, b.RequestInfo, form)))
@@ -54,7 +54,7 @@ func (w *world) askForMail() {
 }
 
 func (w *world) reset() {
-	p, b, token := w.pickLink(mail.ResetPassword, anyBrowser)
+	p, b, token := w.pickEmailToken(mail.ResetPassword, anyBrowser)
 	w.trySignIn(b.Keep(w.SignIn.ResetPassword(w.Ctx, b.RequestInfo, auth.ResetForm{Token: token, Password: p.password()})))
 }
 
@@ -77,9 +77,9 @@ func (w *world) pickProfile(p *person, name string) provider.Profile {
 	case "stranger's":
 		profile.Email = w.addressOf(w.other(p))
 		if user := w.Stored(profile.Email); user != nil && user.Verified() {
-			held := user.Identity(name)
+			linked := user.Identity(name)
 			profile.EmailVerified = w.mode != linking.Auto || slices.Contains(user.Disconnected, name) ||
-				(held != nil && held.Issuer == w.Config.Provider(name).Issuer())
+				(linked != nil && linked.Issuer == w.Config.Provider(name).Issuer())
 		}
 	}
 	return profile
@@ -89,8 +89,8 @@ func (w *world) pickProfile(p *person, name string) provider.Profile {
 func (w *world) anyInvitation() string {
 	var tokens []string
 	for _, p := range w.people {
-		for _, links := range [][]string{p.links[mail.Invitation], p.links[mail.OrgInvitation]} {
-			tokens = append(tokens, links[max(len(links)-1, 0):]...)
+		for _, emailTokens := range [][]string{p.emailTokens[mail.Invitation], p.emailTokens[mail.OrgInvitation]} {
+			tokens = append(tokens, emailTokens[max(len(emailTokens)-1, 0):]...)
 		}
 	}
 	return pickFrom(w, "invitation", append(tokens, "", "")...)
@@ -121,9 +121,9 @@ func (w *world) connectProvider() {
 	name, finisher := w.pickProvider(), pickFrom(w, "who finishes", p, p, p, w.other(p))
 	profile := w.pickProfile(finisher, name)
 	w.step.agreed, w.step.factor = true, b.Principal().SecondFactor
-	address, err := w.SignIn.StartConnect(w.Ctx, b.RequestInfo, b.Principal(), name)
+	authURL, err := w.SignIn.StartConnect(w.Ctx, b.RequestInfo, b.Principal(), name)
 	if err == nil {
-		_, err = finisher.browsers[slices.Index(p.browsers, b)].ComeBack(name, address, profile)
+		_, err = finisher.browsers[slices.Index(p.browsers, b)].ComeBack(name, authURL, profile)
 	}
 	w.try(err)
 }
@@ -148,7 +148,7 @@ func (w *world) askToMove() {
 }
 
 func (w *world) move() {
-	_, b, token := w.pickLink(mail.ConfirmEmailChange, w.hasSession)
+	_, b, token := w.pickEmailToken(mail.ConfirmEmailChange, w.hasSession)
 	w.try(errOf(w.SelfService.ConfirmEmailChange(w.Ctx, b.RequestInfo, b.Principal(), token)))
 }
 
@@ -225,17 +225,17 @@ func (w *world) invite() {
 	}
 	_, b := w.pickBrowser(w.hasSession)
 	org := must(w.Orgs.CreateOrg(w.Ctx, b.RequestInfo, b.Principal(), "Team")).ID
-	w.invited[account.Email(email)], invited.orgs[org], w.founders[org] = true, true, b.Principal().ID
+	w.invited[account.Email(email)], invited.orgs[org], w.creators[org] = true, true, b.Principal().ID
 	w.try(w.Orgs.InviteMember(w.Ctx, b.RequestInfo, b.Principal(), org, email, account.OrgMember))
 }
 
 func (w *world) accept() {
-	if pickFrom(w, "as", "user", "newcomer") == "user" {
+	if pickFrom(w, "as", "user", "new user") == "user" {
 		_, b := w.pickBrowser(w.hasSession)
 		w.try(w.Orgs.AcceptInvitation(w.Ctx, b.RequestInfo, b.Principal(), w.anyInvitation()))
 		return
 	}
-	p, b, token := w.pickLink(pickFrom(w, "kind", mail.Invitation, mail.OrgInvitation), anyBrowser)
+	p, b, token := w.pickEmailToken(pickFrom(w, "kind", mail.Invitation, mail.OrgInvitation), anyBrowser)
 	form := auth.Registration{Invite: token, Email: pickFrom(w, "address", "", w.other(p).addresses()[1]), Password: p.password()}
 	w.trySignIn(b.Keep(w.SignIn.Register(w.Ctx, b.RequestInfo, form)))
 }

@@ -82,7 +82,7 @@ func (w *world) checkCredentials(user account.User) {
 		}
 	}
 	if (user.Password == nil || !user.Verified()) && len(user.Identities)+len(user.Passkeys) == 0 {
-		w.t.Fatalf("%s has no way in", user.Email)
+		w.t.Fatalf("%s has no sign-in method", user.Email)
 	}
 }
 
@@ -99,7 +99,7 @@ func (w *world) checkGrants(user account.User) {
 		w.t.Fatalf("%s has a stranger's role: %v", user.Email, user.Roles)
 	}
 	for _, membership := range user.Memberships {
-		if w.founders[membership.Org] != user.ID && !owner.orgs[membership.Org] {
+		if w.creators[membership.Org] != user.ID && !owner.orgs[membership.Org] {
 			w.t.Fatalf("%s is in an organisation uninvited", user.Email)
 		}
 	}

@@ -44,9 +44,9 @@ type person struct {
 	name     string
 	browsers []*authtest.Browser
 	// emailTokens are the tokens that they have been mailed, by kind.
-	links map[mail.Kind][]string
-	totp  map[account.UserID]string
-	keys  []*authtest.SoftKey
+	emailTokens map[mail.Kind][]string
+	totp        map[account.UserID]string
+	keys        []*authtest.SoftKey
 	// orgs are the organisations that one of their email addresses was invited to.
 	orgs map[account.OrgID]bool
 }
@@ -68,7 +68,7 @@ type world struct {
 	users         map[account.UserID]account.User
 	// importedFor is who holds the credentials of an account that was never verified.
 	importedFor map[account.UserID]*person
-	founders    map[account.OrgID]account.UserID
+	creators    map[account.OrgID]account.UserID
 	invited     map[account.Email]bool
 	step        stepFacts
 }
@@ -88,12 +88,12 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 	signup := rapid.SampledFrom([]auth.SignupMode{auth.SignupOpen, auth.SignupInvite}).Draw(t, "signup")
 	w := &world{
 		Rig: authtest.New(t, authtest.WithLinking(mode), authtest.WithSignup(signup)), t: t, mode: mode, signedIn: map[*authtest.Browser]bool{},
-		importedFor: map[account.UserID]*person{}, founders: map[account.OrgID]account.UserID{}, invited: map[account.Email]bool{},
+		importedFor: map[account.UserID]*person{}, creators: map[account.OrgID]account.UserID{}, invited: map[account.Email]bool{},
 	}
 	for _, name := range []string{"ana", "mal"} {
 		w.people = append(w.people, &person{
 			name: name, browsers: []*authtest.Browser{w.Browser(), w.Browser()},
-			links: map[mail.Kind][]string{}, totp: map[account.UserID]string{}, orgs: map[account.OrgID]bool{},
+			emailTokens: map[mail.Kind][]string{}, totp: map[account.UserID]string{}, orgs: map[account.OrgID]bool{},
 		})
 	}
 	for _, p := range w.people {
@@ -163,11 +163,11 @@ func (w *world) readUsers() map[account.UserID]account.User {
 
 func (w *world) readMail() {
 	for _, p := range w.people {
-		for _, address := range p.addresses() {
-			for _, message := range w.TakeMail(address) {
+		for _, email := range p.addresses() {
+			for _, message := range w.TakeMail(email) {
 				for _, kind := range []mail.Kind{mail.VerifyEmail, mail.ResetPassword, mail.ConfirmEmailChange, mail.Invitation, mail.OrgInvitation} {
 					if authtest.IsKind(message, kind) {
-						p.links[kind] = append(p.links[kind], authtest.TokenIn(message.Text))
+						p.emailTokens[kind] = append(p.emailTokens[kind], authtest.TokenIn(message.Text))
 					}
 				}
 			}
@@ -218,10 +218,10 @@ func (w *world) waitsIn(kind auth.PendingSignInFlow) func(*person, *authtest.Bro
 }
 
 // pickEmailToken returns one of the last two email tokens of a kind, which may be used up, and who opens it.
-func (w *world) pickLink(kind mail.Kind, fits func(*person, *authtest.Browser) bool) (*person, *authtest.Browser, string) {
-	p, b := w.pickBrowser(func(p *person, b *authtest.Browser) bool { return len(p.links[kind]) > 0 && fits(p, b) })
-	links := p.links[kind]
-	return p, b, pickFrom(w, "link", links[max(len(links)-2, 0):]...)
+func (w *world) pickEmailToken(kind mail.Kind, fits func(*person, *authtest.Browser) bool) (*person, *authtest.Browser, string) {
+	p, b := w.pickBrowser(func(p *person, b *authtest.Browser) bool { return len(p.emailTokens[kind]) > 0 && fits(p, b) })
+	emailTokens := p.emailTokens[kind]
+	return p, b, pickFrom(w, "link", emailTokens[max(len(emailTokens)-2, 0):]...)
 }
 
 // try accepts any error code, and fails the test on any other error.

@@ -23,33 +23,33 @@ type RequestInfo struct {
 
 const maxUserAgent = 256
 
-func (c RequestInfo) ip() string {
-	if !c.IP.IsValid() {
+func (r RequestInfo) ip() string {
+	if !r.IP.IsValid() {
 		return ""
 	}
-	return c.IP.Unmap().String()
+	return r.IP.Unmap().String()
 }
 
 // network returns what per-client rate limits count by: the IP address, or for IPv6 its /64, since one customer has all of that.
-func (c RequestInfo) network() string {
-	if address := c.IP.Unmap(); address.Is6() {
-		return netip.PrefixFrom(address.WithZone(""), 64).Masked().String()
+func (r RequestInfo) network() string {
+	if ip := r.IP.Unmap(); ip.Is6() {
+		return netip.PrefixFrom(ip.WithZone(""), 64).Masked().String()
 	}
-	return c.ip()
+	return r.ip()
 }
 
-func (c RequestInfo) userAgent() string {
-	return strings.ToValidUTF8(c.UserAgent[:min(len(c.UserAgent), maxUserAgent)], "")
+func (r RequestInfo) userAgent() string {
+	return strings.ToValidUTF8(r.UserAgent[:min(len(r.UserAgent), maxUserAgent)], "")
 }
 
 // browser returns the hash of the browser cookie. Without a cookie it is zero, which isBrowser never matches.
-func (c RequestInfo) browser() secret.Digest {
-	if c.BrowserCookie == "" {
+func (r RequestInfo) browser() secret.Digest {
+	if r.BrowserCookie == "" {
 		return secret.Digest{}
 	}
-	return secret.Hash(c.BrowserCookie)
+	return secret.Hash(r.BrowserCookie)
 }
 
-func (c RequestInfo) isBrowser(browser secret.Digest) bool {
-	return !browser.IsZero() && c.browser() == browser
+func (r RequestInfo) isBrowser(browser secret.Digest) bool {
+	return !browser.IsZero() && r.browser() == browser
 }

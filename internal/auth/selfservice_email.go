@@ -51,23 +51,23 @@ func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInf
 // findEmailChange returns the email token only to the user who asked for the change. Otherwise an attacker could ask for a
 // victim's email address, and one click by the victim would put it on the attacker's account.
 func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Principal, token string) (account.EmailToken, error) {
-	link, err := validEmailToken(tx, secret.Hash(token), account.ChangeEmail, s.core.now())
+	emailToken, err := validEmailToken(tx, secret.Hash(token), account.ChangeEmail, s.core.now())
 	switch {
 	case err != nil:
-		return link, err
+		return emailToken, err
 	case principal == nil:
-		return link, errcode.Unauthenticated
-	case principal.ID != link.User:
-		return link, errcode.WrongAccount
+		return emailToken, errcode.Unauthenticated
+	case principal.ID != emailToken.User:
+		return emailToken, errcode.WrongAccount
 	}
-	return link, nil
+	return emailToken, nil
 }
 
 // InspectEmailChange returns the email address that a token would set, without using it up. The principal may be nil.
 func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Principal, token string) (account.Email, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
-		link, err := s.findEmailChange(tx, principal, token)
-		return link.Email, err
+		emailToken, err := s.findEmailChange(tx, principal, token)
+		return emailToken.Email, err
 	})
 }
 
@@ -75,12 +75,12 @@ func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Princip
 // It returns the new value of the browser's KnownCookie, which depends on the email address.
 func (s *SelfService) ConfirmEmailChange(ctx context.Context, request RequestInfo, principal *Principal, token string) (known string, err error) {
 	err = s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
-		link, err := s.findEmailChange(tx.Store, principal, token)
+		emailToken, err := s.findEmailChange(tx.Store, principal, token)
 		if err != nil {
 			return err
 		}
-		known = s.core.knownBrowserCookie(request, link.Email, principal.Method())
-		return tx.changeEmail(user, link.Email)
+		known = s.core.knownBrowserCookie(request, emailToken.Email, principal.Method())
+		return tx.changeEmail(user, emailToken.Email)
 	})
 	return known, err
 }

@@ -27,11 +27,11 @@ func (s *SignIn) pendingLink(ctx context.Context, request RequestInfo) (pendingS
 	if err != nil {
 		return pending, account.User{}, err
 	}
-	found, err := s.readLinkingDecision(ctx, pending.Identity)
-	if err == nil && found.Action != linking.Hold {
+	decision, err := s.readLinkingDecision(ctx, pending.Identity)
+	if err == nil && decision.Action != linking.Hold {
 		err = errcode.FlowExpired
 	}
-	return pending, found.user, err
+	return pending, decision.user, err
 }
 
 func (s *SignIn) isRecentSignInTo(principal *Principal, user *account.User) bool {

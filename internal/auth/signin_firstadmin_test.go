@@ -86,7 +86,7 @@ func (r journalRig) restoredElsewhere(t *testing.T) journalRig {
 func TestTheFirstAdminLinkIsOfferedOnlyUntilSomebodyHasSignedIn(t *testing.T) {
 	t.Parallel()
 	byProvider := func(r journalRig) { r.OK(errOf(r.signInAtGoogle(anaEmail))) }
-	arrivals := map[string]struct{ arrive, signIn func(journalRig) }{
+	origins := map[string]struct{ create, signIn func(journalRig) }{
 		"added":     {func(r journalRig) { r.AddUser(anaEmail) }, func(r journalRig) { r.SignedIn(anaEmail) }},
 		"imported":  {func(r journalRig) { r.importUser(anaEmail) }, byProvider},
 		"signed up": {func(journalRig) {}, byProvider},
@@ -101,18 +101,18 @@ func TestTheFirstAdminLinkIsOfferedOnlyUntilSomebodyHasSignedIn(t *testing.T) {
 		},
 		"a restore": func(t *testing.T, r journalRig) journalRig { return r.restoredElsewhere(t) },
 	}
-	for who, ana := range arrivals {
+	for who, ana := range origins {
 		for what, sequel := range sequels {
 			t.Run(who+", then "+what, func(t *testing.T) {
 				r := newJournalRig(t)
-				ana.arrive(r)
+				ana.create(r)
 				r.Refused(errcode.InvalidCredentials, errOf(r.Browser().SignIn(anaEmail, authtest.OtherPassword)))
 				if !sequel(t, r).offersLink() {
 					t.Error("there is no link, though nobody has signed in")
 				}
 				for _, c := range []struct{ earlierRelease, trimmed bool }{{false, false}, {false, true}, {true, false}, {true, true}} {
 					r := newJournalRig(t)
-					ana.arrive(r)
+					ana.create(r)
 					ana.signIn(r)
 					if c.earlierRelease {
 						r.forgetSignIn()
@@ -150,7 +150,7 @@ func TestRestoringAnEarlierBackupBringsNoFirstAdminLinkBack(t *testing.T) {
 
 func TestWhatVoidsAFirstAdminLinkThatWasLogged(t *testing.T) {
 	t.Parallel()
-	for name, void := range map[string]func(journalRig){
+	for name, invalidate := range map[string]func(journalRig){
 		"an admin by group": func(r journalRig) { r.OK(errOf(r.signInAtGoogle(benEmail, "ops"))) },
 		"a start":           func(r journalRig) { r.offersLink() },
 		"an upgrade": func(r journalRig) {
@@ -163,7 +163,7 @@ func TestWhatVoidsAFirstAdminLinkThatWasLogged(t *testing.T) {
 			tokens := []string{authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx))), authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx)))}
 			r.OK(errOf(r.signInAtGoogle(anaEmail, "dev")))
 			r.OK(r.SignIn.InspectFirstAdminLink(r.Ctx, tokens[0]))
-			void(r)
+			invalidate(r)
 			for _, token := range tokens {
 				r.Refused(errcode.EmailTokenInvalid, errOf(r.SignIn.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, auth.FirstAdmin{Token: token, Email: "eve@example.com", Password: authtest.GoodPassword})))
 			}
@@ -214,7 +214,7 @@ func TestASignInOnAnotherNodeDuringAStartLeavesNoFirstAdminLink(t *testing.T) {
 	r := newJournalRig(t)
 	deps := r.Deps
 	deps.Accounts = hookedStore{deps.Accounts, func() { r.OK(errOf(r.signInAtGoogle(anaEmail, "ops"))) }, func(tx account.Tx) account.Tx { return tx }}
-	if link, err := must(auth.New(r.Config, deps)).AsOperator().FirstAdminLink(r.Ctx); !errors.Is(err, auth.ErrSiteInUse) || countLinks(r.Rig) > 0 {
+	if link, err := must(auth.New(r.Config, deps)).AsOperator().FirstAdminLink(r.Ctx); !errors.Is(err, auth.ErrSiteInUse) || countEmailTokens(r.Rig) > 0 {
 		t.Fatalf("got the link %q and the error %v", link, err)
 	}
 }

@@ -19,8 +19,8 @@ func TestAHandoffWorksOnceInOneBrowserOnOneHost(t *testing.T) {
 	r.AddUser("ana@example.com")
 	principal, onWiki := r.SignedIn("ana@example.com").Principal(), auth.RequestInfo{BrowserCookie: secret.NewToken()}
 	offer := func() string {
-		address := must(r.SignIn.OfferHandoff(r.Ctx, principal, auth.HandoffRequest{ReturnTo: "https://wiki.example.org/a?b", Browser: secret.Hash(onWiki.BrowserCookie).String()}))
-		return must(url.Parse(address)).Query().Get("code")
+		handoffURL := must(r.SignIn.OfferHandoff(r.Ctx, principal, auth.HandoffRequest{ReturnTo: "https://wiki.example.org/a?b", Browser: secret.Hash(onWiki.BrowserCookie).String()}))
+		return must(url.Parse(handoffURL)).Query().Get("code")
 	}
 	r.Refused(errcode.HostNotListed, errOf(r.SignIn.OfferHandoff(r.Ctx, principal, auth.HandoffRequest{ReturnTo: "https://other.example.org/"})))
 	r.Refused(errcode.FlowExpired, errOf(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: secret.NewToken()}, wikiScope, offer())))

@@ -12,31 +12,31 @@ import (
 )
 
 // signupInvitations lists the invitations that allow an email address to get an account.
-func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (admitting []account.EmailToken, err error) {
-	links, err := tx.EmailTokensTo(email)
+func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (invitations []account.EmailToken, err error) {
+	emailTokens, err := tx.EmailTokensTo(email)
 	if err != nil {
 		return nil, err
 	}
-	for _, link := range links {
-		err := s.core.checkInvitation(tx, link)
+	for _, emailToken := range emailTokens {
+		err := s.core.checkInvitation(tx, emailToken)
 		if errors.Is(err, errcode.InvitationExpired) {
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		if s.core.config.Signup.allowsInvited(link) {
-			admitting = append(admitting, link)
+		if s.core.config.Signup.allowsInvited(emailToken) {
+			invitations = append(invitations, emailToken)
 		}
 	}
-	return admitting, nil
+	return invitations, nil
 }
 
 // siteInvitation returns an email address's invitation to the site only, or nil.
 func (s *SignIn) siteInvitation(tx account.Tx, email account.Email) (*account.EmailToken, error) {
-	links, err := s.signupInvitations(tx, email)
-	if i := slices.IndexFunc(links, func(link account.EmailToken) bool { return link.Invite.Org == "" }); i >= 0 {
-		return &links[i], nil
+	emailTokens, err := s.signupInvitations(tx, email)
+	if i := slices.IndexFunc(emailTokens, func(emailToken account.EmailToken) bool { return emailToken.Invite.Org == "" }); i >= 0 {
+		return &emailTokens[i], nil
 	}
 	return nil, err
 }
@@ -45,19 +45,19 @@ func (s *SignIn) siteInvitation(tx account.Tx, email account.Email) (*account.Em
 // address has an account, which the holder of the token is allowed to know.
 func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitation Invitation, hasAccount bool, err error) {
 	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
-		link, err := s.core.findInvitation(tx, secret.Hash(invitationToken(token)))
+		emailToken, err := s.core.findInvitation(tx, secret.Hash(invitationToken(token)))
 		if err != nil {
 			return err
 		}
-		if invitation, err = describeInvitation(tx, link); err != nil {
+		if invitation, err = describeInvitation(tx, emailToken); err != nil {
 			return err
 		}
-		owner, err := account.Optional(tx.UserByEmail(link.Email))
+		owner, err := account.Optional(tx.UserByEmail(emailToken.Email))
 		if err != nil {
 			return err
 		}
 		hasAccount = owner != nil
-		if !hasAccount && !s.core.config.Signup.allowsInvited(link) {
+		if !hasAccount && !s.core.config.Signup.allowsInvited(emailToken) {
 			return errcode.SignupClosed
 		}
 		return nil

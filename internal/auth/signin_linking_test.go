@@ -51,7 +51,7 @@ func TestAutomaticLinkingKeepsTheAccountAndTellsItsOwner(t *testing.T) {
 
 	for _, email := range []string{benEmail, "new@example.com", ""} {
 		if user := b.Reaches(auth.SignedIn)(b.SignInWith("google", authtest.VerifiedProfile("1", email))).User; user.ID != id || user.Email != anaEmail {
-			t.Errorf("reporting %q moved the link or the address: %+v", email, user)
+			t.Errorf("reporting %q moved the identity or changed the email address: %+v", email, user)
 		}
 	}
 	r.Refused(errcode.ProviderEmail, errOf(b.SignInWith("google", provider.Profile{Subject: "1", Email: anaEmail})))
@@ -129,8 +129,8 @@ func TestAUserWithNoPasswordConfirmsALinkByAnotherMethod(t *testing.T) {
 	b.Reaches(auth.SignedIn)(b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))
 	r.Advance(auth.RecentSignIn + time.Second)
 	b.Reaches(auth.NeedsLinkConfirmation)(b.SignInWith("corp", authtest.VerifiedProfile("2", anaEmail)))
-	if held := must(r.SignIn.InspectPendingLink(r.Ctx, b.RequestInfo, b.Principal())); held.Proven || !slices.Equal(held.Methods, []string{"google"}) {
-		t.Errorf("got %+v", held)
+	if pending := must(r.SignIn.InspectPendingLink(r.Ctx, b.RequestInfo, b.Principal())); pending.Proven || !slices.Equal(pending.Methods, []string{"google"}) {
+		t.Errorf("got %+v", pending)
 	}
 	r.Refused(errcode.PasswordRequired, errOf(b.ConfirmLink("")))
 	r.Refused(errcode.InvalidCredentials, errOf(b.ConfirmLink(authtest.GoodPassword)))
@@ -156,13 +156,13 @@ func TestConnectingIsBoundToTheSessionThatAsked(t *testing.T) {
 		t.Error("the identity opens another account")
 	}
 
-	address := must(r.SignIn.StartConnect(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
+	authURL := must(r.SignIn.StartConnect(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
 	b.Reaches(auth.SignedIn)(b.SignIn(benEmail, authtest.GoodPassword))
-	r.Refused(errcode.ProviderState, errOf(b.ComeBack("corp", address, profile)))
+	r.Refused(errcode.ProviderState, errOf(b.ComeBack("corp", authURL, profile)))
 
-	address = must(r.SignIn.StartConnect(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
+	authURL = must(r.SignIn.StartConnect(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
 	ben.AddTOTP()
-	r.Refused(errcode.SignInAgain, errOf(b.ComeBack("corp", address, profile)))
+	r.Refused(errcode.SignInAgain, errOf(b.ComeBack("corp", authURL, profile)))
 }
 
 func TestDisconnectingEndsItsSessionsAndIsNotUndoneUnasked(t *testing.T) {

@@ -64,11 +64,11 @@ func (s *SignIn) startOAuth(ctx context.Context, request RequestInfo, state oaut
 	if err := oauthFlow.Put(ctx, s.core.flows, request.BrowserCookie+" "+state.State, state, startQuotas(request)...); err != nil {
 		return "", err
 	}
-	address, err := p.AuthURL(ctx, state.Attempt)
+	authURL, err := p.AuthURL(ctx, state.Attempt)
 	if err != nil {
 		return "", s.core.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, Provider: p.Name}, providerError(err))
 	}
-	return address, nil
+	return authURL, nil
 }
 
 func providerError(err error) error {
@@ -145,13 +145,13 @@ func (s *SignIn) connectIdentity(ctx context.Context, request RequestInfo, princ
 		return errcode.ProviderEmail // it could never sign in
 	}
 	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
-		held := user.Identity(external.Key.Provider)
+		linked := user.Identity(external.Key.Provider)
 		switch {
 		case user.HasSecondFactor() && !principal.SecondFactor:
 			return errcode.SignInAgain // the factor was added while they were at the provider
-		case held != nil && held.IdentityKey == external.Key:
+		case linked != nil && linked.IdentityKey == external.Key:
 			return tx.refreshIdentity(user, external)
-		case s.core.config.ProviderOf(held) != nil:
+		case s.core.config.ProviderOf(linked) != nil:
 			return errcode.ProviderConflict
 		}
 		return tx.linkIdentity(user, external)

@@ -180,9 +180,9 @@ func TestGuessesCountPerClientNetwork(t *testing.T) {
 	} {
 		r := authtest.New(t)
 		r.AddUser(anaEmail)
-		from := func(address string) *authtest.Browser {
+		from := func(ip string) *authtest.Browser {
 			b := r.Browser()
-			b.IP = netip.MustParseAddr(address)
+			b.IP = netip.MustParseAddr(ip)
 			return b
 		}
 		for i := range 50 {
@@ -216,7 +216,7 @@ func TestChangingAPasswordEndsEveryOtherSession(t *testing.T) {
 	t.Parallel()
 	r := authtest.New(t)
 	r.AddUser(anaEmail)
-	b, other, link := r.SignedIn(anaEmail), r.SignedIn(anaEmail), r.ResetToken(anaEmail)
+	b, other, resetToken := r.SignedIn(anaEmail), r.SignedIn(anaEmail), r.ResetToken(anaEmail)
 	change := func(current, chosen string) error {
 		return errOf(b.Keep(r.SelfService.ChangePassword(r.Ctx, b.RequestInfo, b.Principal(), auth.PasswordChange{Current: current, New: chosen})))
 	}
@@ -228,7 +228,7 @@ func TestChangingAPasswordEndsEveryOtherSession(t *testing.T) {
 		t.Fatalf("this session is %v, and the other %v", b.Principal(), other.Principal())
 	}
 	r.Mailed(anaEmail, mail.PasswordChanged)
-	r.Refused(errcode.EmailTokenInvalid, errOf(r.SignIn.InspectReset(r.Ctx, link)))
+	r.Refused(errcode.EmailTokenInvalid, errOf(r.SignIn.InspectReset(r.Ctx, resetToken)))
 	r.Refused(errcode.InvalidCredentials, errOf(other.SignIn(anaEmail, authtest.GoodPassword)))
 	r.OK(errOf(other.SignIn(anaEmail, authtest.OtherPassword)))
 }

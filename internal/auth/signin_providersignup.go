@@ -75,26 +75,26 @@ func (s *SignIn) InspectPendingSignup(ctx context.Context, request RequestInfo) 
 		return PendingSignup{}, err
 	}
 	external := pending.Identity
-	held := PendingSignup{Provider: external.Key.Provider, Email: external.Email, Name: external.Name, Offers: []Invitation{}, MayFound: s.core.config.Signup.allows(external.Email)}
+	signup := PendingSignup{Provider: external.Key.Provider, Email: external.Email, Name: external.Name, Offers: []Invitation{}, MayFound: s.core.config.Signup.allows(external.Email)}
 	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
-		links, err := s.signupInvitations(tx, external.Email)
+		emailTokens, err := s.signupInvitations(tx, external.Email)
 		if err != nil {
 			return err
 		}
-		for _, link := range links {
-			offer, err := describeInvitation(tx, link)
+		for _, emailToken := range emailTokens {
+			offer, err := describeInvitation(tx, emailToken)
 			if err != nil {
 				return err
 			}
 			if offer.Org == "" {
-				held.MayFound = true
+				signup.MayFound = true
 			} else {
-				held.Offers = append(held.Offers, offer)
+				signup.Offers = append(signup.Offers, offer)
 			}
 		}
 		return nil
 	})
-	return held, err
+	return signup, err
 }
 
 // CompleteSignup creates the user, their identity and their membership in one transaction.
@@ -105,11 +105,11 @@ func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, detail
 	}
 	var user account.User
 	err = s.core.update(ctx, request, func(tx *Transaction) error {
-		found, err := s.decideLinking(tx.Store, pending.Identity)
+		decision, err := s.decideLinking(tx.Store, pending.Identity)
 		if err != nil {
 			return err
 		}
-		if found.Action != linking.Create {
+		if decision.Action != linking.Create {
 			return errcode.FlowExpired
 		}
 		created, err := s.newAccountFor(tx, pending, details)

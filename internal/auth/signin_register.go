@@ -64,10 +64,10 @@ func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registr
 	defer wait()
 	signup.Browser = request.browser()
 	signup.ExpiresAt = s.core.now().Add(signupLifetime)
-	link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
+	emailToken := account.EmailToken{Purpose: account.VerifyEmail, Email: email, ReturnTo: form.ReturnTo, Signup: &signup}
 	return Outcome{Next: NeedsEmailVerification}, s.core.handleMailRequest(ctx, request, email, []ratelimit.Quota{signupsPerEmail.For(string(email))}, func(tx *Transaction, owner *account.User) error {
 		tx.Record(audit.Event{Kind: audit.RegistrationRequested, Provider: account.PasswordMethod})
-		return storeSignup(tx, link, owner)
+		return storeSignup(tx, emailToken, owner)
 	})
 }
 
@@ -98,11 +98,11 @@ func (s *SignIn) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
 // storeSignup stores a sign-up and emails its verification link. If the email address has an account, its
 // owner is told so instead. The sign-up is stored even then, under a token that nobody gets: otherwise
 // signing in with its password would reveal whether the address was free.
-func storeSignup(tx *Transaction, link account.EmailToken, owner *account.User) error {
+func storeSignup(tx *Transaction, emailToken account.EmailToken, owner *account.User) error {
 	if err := checkRoomForSignup(tx.Store); err != nil {
 		return err
 	}
-	earlier, err := signupsOf(tx.Store, link.Email)
+	earlier, err := signupsOf(tx.Store, emailToken.Email)
 	if err != nil {
 		return err
 	}
@@ -110,9 +110,9 @@ func storeSignup(tx *Transaction, link account.EmailToken, owner *account.User) 
 		return err
 	}
 	if owner == nil || canBeTakenOver(owner) {
-		return tx.mailEmailToken(link, verifyLifetime, mail.VerifyEmail)
+		return tx.mailEmailToken(emailToken, verifyLifetime, mail.VerifyEmail)
 	}
-	if _, err := tx.issueEmailToken(link, 0); err != nil {
+	if _, err := tx.issueEmailToken(emailToken, 0); err != nil {
 		return err
 	}
 	return tx.mailAccountExists(owner)
@@ -129,12 +129,12 @@ func checkRoomForSignup(tx account.Tx) error {
 
 // signupsOf lists the email tokens of the sign-ups for an email address, the latest sign-up first.
 func signupsOf(tx account.EmailTokens, email account.Email) ([]account.EmailToken, error) {
-	links, err := tx.EmailTokensTo(email)
-	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return link.Signup == nil })
-	slices.SortFunc(links, func(a, b account.EmailToken) int {
+	emailTokens, err := tx.EmailTokensTo(email)
+	emailTokens = slices.DeleteFunc(emailTokens, func(emailToken account.EmailToken) bool { return emailToken.Signup == nil })
+	slices.SortFunc(emailTokens, func(a, b account.EmailToken) int {
 		return cmp.Or(b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt), b.CreatedAt.Compare(a.CreatedAt))
 	})
-	return links, err
+	return emailTokens, err
 }
 
 // latestSignup returns the latest unexpired sign-up for an email address, preferring this browser's, or nil.
@@ -142,16 +142,16 @@ func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Ema
 	if email == "" {
 		return nil, nil
 	}
-	links, err := signupsOf(tx, email)
+	emailTokens, err := signupsOf(tx, email)
 	if err != nil {
 		return nil, err
 	}
-	links = slices.DeleteFunc(links, func(link account.EmailToken) bool { return !now.Before(link.Signup.ExpiresAt) })
-	if len(links) == 0 {
+	emailTokens = slices.DeleteFunc(emailTokens, func(emailToken account.EmailToken) bool { return !now.Before(emailToken.Signup.ExpiresAt) })
+	if len(emailTokens) == 0 {
 		return nil, nil
 	}
-	own := slices.IndexFunc(links, func(link account.EmailToken) bool { return request.isBrowser(link.Signup.Browser) })
-	return &links[max(own, 0)], nil
+	own := slices.IndexFunc(emailTokens, func(emailToken account.EmailToken) bool { return request.isBrowser(emailToken.Signup.Browser) })
+	return &emailTokens[max(own, 0)], nil
 }
 
 // ResendVerification emails a new link, if the email address has a pending sign-up or an unverified account.
@@ -164,8 +164,8 @@ func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, fo
 		case signup != nil:
 			return storeSignup(tx, *signup, owner)
 		case owner != nil && canBeTakenOver(owner):
-			link := account.EmailToken{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
-			return tx.mailEmailToken(link, verifyLifetime, mail.VerifyEmail)
+			emailToken := account.EmailToken{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
+			return tx.mailEmailToken(emailToken, verifyLifetime, mail.VerifyEmail)
 		}
 		return nil
 	})

@@ -54,7 +54,7 @@ func TestAnotherBrowserMustGiveTheSignUpsPassword(t *testing.T) {
 
 func TestAStrangersSignUpLeavesThemNothing(t *testing.T) {
 	t.Parallel()
-	for name, arrive := range map[string]func(b *authtest.Browser, strangersLink string) (auth.Outcome, error){
+	for name, arrive := range map[string]func(b *authtest.Browser, strangersToken string) (auth.Outcome, error){
 		"by a provider": func(b *authtest.Browser, _ string) (auth.Outcome, error) {
 			return b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail))
 		},
@@ -198,8 +198,8 @@ func TestTheFirstAdminLinkIsVoidOnceThereIsAnAdmin(t *testing.T) {
 		return err
 	})
 	users := r.AllUsers()
-	if authtest.CountNil(errs) != 1 || len(users) != 1 || countLinks(r) > 0 {
-		t.Fatalf("%d users and %d links, after %v", len(users), countLinks(r), errs)
+	if authtest.CountNil(errs) != 1 || len(users) != 1 || countEmailTokens(r) > 0 {
+		t.Fatalf("%d users and %d links, after %v", len(users), countEmailTokens(r), errs)
 	}
 	r.Edit(string(users[0].Email), func(user *account.User) { user.State = account.Disabled })
 	if link := must(r.Operator.FirstAdminLink(r.Ctx)); link != "" {

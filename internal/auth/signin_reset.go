@@ -22,22 +22,22 @@ func (s *SignIn) RequestReset(ctx context.Context, request RequestInfo, form Ema
 	})
 }
 
-func (s *SignIn) findReset(tx account.Tx, token string) (link account.EmailToken, user account.User, err error) {
-	if link, err = validEmailToken(tx, secret.Hash(token), account.ResetPassword, s.core.now()); err != nil {
-		return link, user, err
+func (s *SignIn) findReset(tx account.Tx, token string) (emailToken account.EmailToken, user account.User, err error) {
+	if emailToken, err = validEmailToken(tx, secret.Hash(token), account.ResetPassword, s.core.now()); err != nil {
+		return emailToken, user, err
 	}
-	user, err = tx.User(link.User)
-	if err == nil && (user.State != account.Active || user.Email != link.Email) {
+	user, err = tx.User(emailToken.User)
+	if err == nil && (user.State != account.Active || user.Email != emailToken.Email) {
 		err = errcode.EmailTokenInvalid
 	}
-	return link, user, missingAs(errcode.EmailTokenInvalid, err)
+	return emailToken, user, missingAs(errcode.EmailTokenInvalid, err)
 }
 
 // InspectReset returns the email address of a reset token. It does not use the token up.
 func (s *SignIn) InspectReset(ctx context.Context, token string) (account.Email, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
-		link, _, err := s.findReset(tx, token)
-		return link.Email, err
+		emailToken, _, err := s.findReset(tx, token)
+		return emailToken.Email, err
 	})
 }
 
@@ -58,10 +58,10 @@ func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form Re
 	if err != nil {
 		return Outcome{}, err
 	}
-	var link account.EmailToken
+	var emailToken account.EmailToken
 	var user account.User
 	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
-		if link, user, err = s.findReset(tx.Store, form.Token); err != nil {
+		if emailToken, user, err = s.findReset(tx.Store, form.Token); err != nil {
 			return err
 		}
 		return resetPassword(tx, &user, hash)
@@ -70,7 +70,7 @@ func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form Re
 		return Outcome{}, err
 	}
 	s.resetGuessLimits(ctx, request, email)
-	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, link.ReturnTo))
+	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, emailToken.ReturnTo))
 }
 
 func resetPassword(tx *Transaction, user *account.User, hash string) error {

@@ -105,12 +105,12 @@ func TestNothingBegunBeforeAResetCanBeFinishedAfterIt(t *testing.T) {
 	totpSecret, _ := thief.AddTOTP()
 	stale := thief.Principal()
 	halfway.Reaches(auth.NeedsSecondFactor)(halfway.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))
-	address := must(r.SignIn.StartConnect(r.Ctx, thief.RequestInfo, stale, "corp"))
+	authURL := must(r.SignIn.StartConnect(r.Ctx, thief.RequestInfo, stale, "corp"))
 
 	r.OK(errOf(r.Browser().Reset(r.ResetToken(anaEmail))))
 	r.Refused(errcode.FlowExpired, errOf(halfway.Answer(r.TOTPCode(totpSecret))))
 	r.Refused(errcode.Unauthenticated, r.SelfService.RemoveTOTP(r.Ctx, thief.RequestInfo, stale))
-	r.Refused(errcode.Unauthenticated, errOf(r.SignIn.FinishProvider(r.Ctx, thief.RequestInfo, stale, "corp", authtest.CallbackFor(address, authtest.VerifiedProfile("2", benEmail)))))
+	r.Refused(errcode.Unauthenticated, errOf(r.SignIn.FinishProvider(r.Ctx, thief.RequestInfo, stale, "corp", authtest.CallbackFor(authURL, authtest.VerifiedProfile("2", benEmail)))))
 }
 
 func TestResetMailIsLimitedInSilence(t *testing.T) {
@@ -175,11 +175,11 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 		inspect  func(r *authtest.Rig, token string) error
 	}
 	inspectReset := func(r *authtest.Rig, token string) error { return errOf(r.SignIn.InspectReset(r.Ctx, token)) }
-	links := map[string]link{
+	emailTokens := map[string]link{
 		"reset": {time.Hour, func(r *authtest.Rig, _ *authtest.Browser) string { return r.ResetToken(anaEmail) }, inspectReset},
 		"printed reset": {24 * time.Hour, func(r *authtest.Rig, _ *authtest.Browser) string {
-			_, address, _ := r.Operator.AddUser(r.Ctx, auth.NewUser{Email: benEmail})
-			return authtest.TokenIn(address)
+			_, resetURL, _ := r.Operator.AddUser(r.Ctx, auth.NewUser{Email: benEmail})
+			return authtest.TokenIn(resetURL)
 		}, nil},
 		"verification": {24 * time.Hour, func(_ *authtest.Rig, b *authtest.Browser) string { return b.SignUp(benEmail, authtest.GoodPassword) }, func(r *authtest.Rig, token string) error {
 			_, _, err := r.SignIn.InspectVerification(r.Ctx, auth.RequestInfo{}, token)
@@ -203,7 +203,7 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 			return r.SignIn.InspectFirstAdminLink(r.Ctx, token)
 		}},
 	}
-	for name, l := range links {
+	for name, l := range emailTokens {
 		r := authtest.New(t)
 		var ana *authtest.Browser
 		if name != "first admin" { // that is given out only before any sign-in
@@ -217,7 +217,7 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 		if l.inspect == nil {
 			name, l.inspect = "reset", inspectReset
 		}
-		for purpose, other := range links {
+		for purpose, other := range emailTokens {
 			if other.inspect != nil && (other.inspect(r, token) == nil) != (purpose == name) {
 				t.Errorf("a link for %s, shown for %s: %v", name, purpose, other.inspect(r, token))
 			}
@@ -231,12 +231,12 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 		}
 		r.Advance(auth.SignupLifetime)
 		r.OK(r.Services.Sweep(r.Ctx))
-		if left := countLinks(r); left > 0 {
+		if left := countEmailTokens(r); left > 0 {
 			t.Errorf("%d links for %s were not swept", left, name)
 		}
 	}
 }
 
-func countLinks(r *authtest.Rig) int {
+func countEmailTokens(r *authtest.Rig) int {
 	return must(account.Read(r.Ctx, r.Deps.Accounts, account.Tx.CountEmailTokens))
 }

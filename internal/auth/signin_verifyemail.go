@@ -20,7 +20,7 @@ type Verification struct {
 
 // A pendingVerification is what a verification link would confirm.
 type pendingVerification struct {
-	link account.EmailToken
+	emailToken account.EmailToken
 	// owner is the unverified user who has the email address, if any.
 	owner *account.User
 }
@@ -29,32 +29,32 @@ func (s *SignIn) findVerification(tx account.Tx, token string) (verification pen
 	if !s.core.config.Passwords {
 		return verification, errcode.PasswordsOff
 	}
-	if verification.link, err = validEmailToken(tx, secret.Hash(token), account.VerifyEmail, s.core.now()); err != nil {
+	if verification.emailToken, err = validEmailToken(tx, secret.Hash(token), account.VerifyEmail, s.core.now()); err != nil {
 		return verification, err
 	}
-	if verification.owner, err = account.Optional(tx.UserByEmail(verification.link.Email)); err != nil {
+	if verification.owner, err = account.Optional(tx.UserByEmail(verification.emailToken.Email)); err != nil {
 		return verification, err
 	}
 	switch {
 	case verification.owner != nil && !canBeTakenOver(verification.owner):
 		return verification, errcode.EmailTokenInvalid
-	case verification.link.Signup == nil && (verification.owner == nil || verification.owner.ID != verification.link.User):
+	case verification.emailToken.Signup == nil && (verification.owner == nil || verification.owner.ID != verification.emailToken.User):
 		return verification, errcode.EmailTokenInvalid
-	case verification.owner == nil && !s.core.config.Signup.allows(verification.link.Email):
+	case verification.owner == nil && !s.core.config.Signup.allows(verification.emailToken.Email):
 		return verification, errcode.SignupClosed
 	}
 	return verification, nil
 }
 
 func (verification pendingVerification) passwordHash() string {
-	if verification.link.Signup != nil {
-		return verification.link.Signup.PasswordHash
+	if verification.emailToken.Signup != nil {
+		return verification.emailToken.Signup.PasswordHash
 	}
 	return usableHash(verification.owner)
 }
 
 func (verification pendingVerification) begunBy(request RequestInfo) bool {
-	return verification.link.Signup != nil && request.isBrowser(verification.link.Signup.Browser)
+	return verification.emailToken.Signup != nil && request.isBrowser(verification.emailToken.Signup.Browser)
 }
 
 func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVerification, error) {
@@ -65,7 +65,7 @@ func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVer
 // It does not use the token up.
 func (s *SignIn) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
 	verification, err := s.readVerification(ctx, token)
-	return verification.link.Email, !verification.begunBy(request), err
+	return verification.emailToken.Email, !verification.begunBy(request), err
 }
 
 // VerifyEmail uses up a verification token and signs its holder in. The token proves that they own the
@@ -79,9 +79,9 @@ func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Veri
 	switch {
 	case form.NewPassword != "":
 		ownSignup = verification.begunBy(request)
-		hash, err = s.core.hashNewPassword(ctx, form.NewPassword, verification.link.Email)
+		hash, err = s.core.hashNewPassword(ctx, form.NewPassword, verification.emailToken.Email)
 	case form.Password != "":
-		err = s.core.confirmPassword(ctx, request, verification.link.Email, form.Password, hash)
+		err = s.core.confirmPassword(ctx, request, verification.emailToken.Email, form.Password, hash)
 	case !verification.begunBy(request):
 		err = errcode.PasswordRequired
 	}
@@ -99,7 +99,7 @@ func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Veri
 	if err != nil {
 		return Outcome{}, err
 	}
-	returnTo := verification.link.ReturnTo
+	returnTo := verification.emailToken.ReturnTo
 	if !ownSignup {
 		returnTo = "/"
 	}
@@ -116,12 +116,12 @@ func completeVerification(tx *Transaction, verification pendingVerification, has
 		user.Password = &account.Password{Hash: hash, SetAt: tx.Now}
 		return *user, tx.saveAndInvalidate(user)
 	}
-	created := newAccount{user: account.User{Email: verification.link.Email}, passwordHash: hash}
+	created := newAccount{user: account.User{Email: verification.emailToken.Email}, passwordHash: hash}
 	if ownSignup {
-		created.user.Name, created.orgName = verification.link.Signup.Name, verification.link.Signup.Organization
+		created.user.Name, created.orgName = verification.emailToken.Signup.Name, verification.emailToken.Signup.Organization
 	}
 	if created.orgName == "" && tx.core.config.Organizations == OrgsRequired {
-		created.orgName = SanitiseName(string(verification.link.Email))
+		created.orgName = SanitiseName(string(verification.emailToken.Email))
 	}
 	return tx.createUser(created, audit.Event{Kind: audit.Registration, Provider: account.PasswordMethod})
 }

@@ -51,35 +51,35 @@ func expectNoSecretIn(t *testing.T, r *authtest.Rig, copyAccounts, copySessions 
 	r.Reconfigure(withWiki, func(_ *auth.Config, deps *auth.Dependencies) {
 		deps.Audit, deps.Logger, deps.Outbox.Logger = audit.NewTrail(uncounted{}, journal), logger, logger
 	})
-	held := secrets{}
+	known := secrets{}
 	firstAdmin := authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx)))
-	held.addToken("the first-admin link", firstAdmin)
-	ana := held.addCredentials(r)
-	held.addUnfinishedSignIns(r, ana)
-	held.addSigningKeys(r)
-	readMail := held.addMailedLinks(r, ana)
+	known.addToken("the first-admin link", firstAdmin)
+	ana := known.addCredentials(r)
+	known.addUnfinishedSignIns(r, ana)
+	known.addSigningKeys(r)
+	readMail := known.addEmailTokens(r, ana)
 	r.OK(journal.Flush(r.Ctx))
 	accounts, sessions := copyAccounts(), copySessions()
 	readMail()
 
 	// The search must find what is stored in the same places and encodings as a secret would be.
-	linkDigest, sessionDigest := secret.Hash(firstAdmin), secret.Hash(ana.SessionCookie)
-	sealedKeys := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(auth.SigningKeysSetting) }))
+	emailTokenDigest, sessionDigest := secret.Hash(firstAdmin), secret.Hash(ana.SessionCookie)
+	encryptedKeys := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(auth.SigningKeysSetting) }))
 	for name, found := range map[string]bool{
-		"a link's digest":         holds(accounts, linkDigest[:]),
-		"a sealed TOTP secret":    holds(accounts, r.Stored(anaEmail).TOTP.Sealed),
-		"the sealed signing keys": holds(accounts, sealedKeys),
-		"a stored event":          holds(accounts, []byte(audit.LoginFailed)),
-		"a session's digest":      holds(sessions, sessionDigest[:]),
-		"a logged event":          holds(log.Bytes(), []byte(audit.LoginFailed)),
+		"an email token's digest":    containsSecret(accounts, emailTokenDigest[:]),
+		"an encrypted TOTP secret":   containsSecret(accounts, r.Stored(anaEmail).TOTP.Sealed),
+		"the encrypted signing keys": containsSecret(accounts, encryptedKeys),
+		"a stored event":             containsSecret(accounts, []byte(audit.LoginFailed)),
+		"a session's digest":         containsSecret(sessions, sessionDigest[:]),
+		"a logged event":             containsSecret(log.Bytes(), []byte(audit.LoginFailed)),
 	} {
 		if !found {
 			t.Errorf("the search misses %s", name)
 		}
 	}
 	for place, stolen := range map[string][]byte{"the account store": accounts, "the session store": sessions, "the log": log.Bytes()} {
-		for name, forms := range held {
-			if slices.ContainsFunc(forms, func(form []byte) bool { return holds(stolen, form) }) {
+		for name, forms := range known {
+			if slices.ContainsFunc(forms, func(form []byte) bool { return containsSecret(stolen, form) }) {
 				t.Errorf("%s can be read in %s", name, place)
 			}
 		}
@@ -150,8 +150,8 @@ func (s secrets) addUnfinishedSignIns(r *authtest.Rig, ana *authtest.Browser) {
 	s.addToken("an identity that awaits linking", cy.IdentityCookie)
 
 	offerHandoff := func() string {
-		address := must(r.SignIn.OfferHandoff(r.Ctx, ana.Principal(), auth.HandoffRequest{ReturnTo: "https://wiki.example.org/", Browser: secret.Hash(ana.BrowserCookie).String()}))
-		return must(url.Parse(address)).Query().Get("code")
+		handoffURL := must(r.SignIn.OfferHandoff(r.Ctx, ana.Principal(), auth.HandoffRequest{ReturnTo: "https://wiki.example.org/", Browser: secret.Hash(ana.BrowserCookie).String()}))
+		return must(url.Parse(handoffURL)).Query().Get("code")
 	}
 	s.addToken("a hand-off code", offerHandoff())
 	s.addToken("another host's session token", must(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: ana.BrowserCookie}, wikiScope, offerHandoff())).Token)
@@ -164,8 +164,8 @@ func (s secrets) addSigningKeys(r *authtest.Rig) {
 	s["the next signing key"] = [][]byte{must(keys.Next.Key.(*ecdsa.PrivateKey).Bytes())}
 }
 
-// addMailedLinks leaves the mail in the outbox until readMail is called.
-func (s secrets) addMailedLinks(r *authtest.Rig, ana *authtest.Browser) (readMail func()) {
+// addEmailTokens leaves the mail in the outbox until readMail is called.
+func (s secrets) addEmailTokens(r *authtest.Rig, ana *authtest.Browser) (readMail func()) {
 	r.OK(r.SelfService.RequestEmailChange(r.Ctx, ana.RequestInfo, ana.Principal(), "moved@example.com"))
 	r.OK(r.SignIn.RequestReset(r.Ctx, ana.RequestInfo, auth.EmailForm{Email: anaEmail}))
 	r.OK(errOf(r.SignIn.Register(r.Ctx, ana.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.OtherPassword})))
@@ -181,29 +181,29 @@ func (s secrets) addMailedLinks(r *authtest.Rig, ana *authtest.Browser) (readMai
 
 // copyRedis returns every key and value as Redis holds it.
 func copyRedis(r *authtest.Rig, server *testserver.RedisServer) (all []byte) {
-	request := redis.NewClient(&redis.Options{Addr: server.Addr()})
-	defer request.Close()
-	for _, key := range must(request.Keys(r.Ctx, "*").Result()) {
-		if request.Type(r.Ctx, key).Val() == "string" {
-			all = fmt.Appendln(all, key, must(request.Get(r.Ctx, key).Result()))
+	client := redis.NewClient(&redis.Options{Addr: server.Addr()})
+	defer client.Close()
+	for _, key := range must(client.Keys(r.Ctx, "*").Result()) {
+		if client.Type(r.Ctx, key).Val() == "string" {
+			all = fmt.Appendln(all, key, must(client.Get(r.Ctx, key).Result()))
 		} else { // this fails for a type other than a sorted set, which would go unread
-			all = fmt.Appendln(all, key, must(request.ZRange(r.Ctx, key, 0, -1).Result()))
+			all = fmt.Appendln(all, key, must(client.ZRange(r.Ctx, key, 0, -1).Result()))
 		}
 	}
 	return all
 }
 
 // containsSecret looks for either end of a value, since a field of fixed size could cut it short.
-func holds(stolen, value []byte) bool {
+func containsSecret(stolen, value []byte) bool {
 	// A key is base64 in its JSON, which could be base64 in a record, which a dump could show in hexadecimal.
 	const layers, endLength = 3, 20
 	end := min(len(value), endLength)
-	return holdsEncoded(stolen, value[:end], layers) || holdsEncoded(stolen, value[len(value)-end:], layers)
+	return containsEncoded(stolen, value[:end], layers) || containsEncoded(stolen, value[len(value)-end:], layers)
 }
 
-func holdsEncoded(stolen, value []byte, layers int) bool {
+func containsEncoded(stolen, value []byte, layers int) bool {
 	return bytes.Contains(stolen, value) ||
-		layers > 0 && slices.ContainsFunc(encodings(value), func(encoded []byte) bool { return holdsEncoded(stolen, encoded, layers-1) })
+		layers > 0 && slices.ContainsFunc(encodings(value), func(encoded []byte) bool { return containsEncoded(stolen, encoded, layers-1) })
 }
 
 // encodings returns what a value becomes inside hexadecimal, a JSON array of bytes, or base64.

@@ -49,15 +49,15 @@ var addressOperations = []addressOperation{
 // A slow machine only makes a response later, so this cannot flake.
 func TestNoAnswerAboutAnAddressComesBeforeThePace(t *testing.T) {
 	t.Parallel()
-	const pace = 30 * time.Millisecond
-	r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { deps.TimingPadding = pace })
+	const padding = 30 * time.Millisecond
+	r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { deps.TimingPadding = padding })
 	member, _ := r.AddOwner("member@example.com")
 	r.AddUser(anaEmail)
 	for _, operation := range addressOperations {
 		for _, email := range []string{anaEmail, benEmail} {
 			began := time.Now()
 			r.OK(operation.run(r, member, email))
-			if time.Since(began) < pace {
+			if time.Since(began) < padding {
 				t.Errorf("%s answered about %s after %v", operation.name, email, time.Since(began))
 			}
 		}
@@ -101,13 +101,13 @@ func medianMilliseconds(times []time.Duration) float64 {
 // A client that closes its half of the connection cancels the request, and can still read the response.
 func TestHangingUpDoesNotHastenAnAnswerAboutAnAddress(t *testing.T) {
 	t.Parallel()
-	const pace = 200 * time.Millisecond
-	r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { deps.TimingPadding = pace })
+	const padding = 200 * time.Millisecond
+	r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { deps.TimingPadding = padding })
 	ctx, hangUp := context.WithCancel(r.Ctx)
 	hangUp()
 	began := time.Now()
 	r.OK(r.SignIn.RequestReset(ctx, r.Browser().RequestInfo, auth.EmailForm{Email: anaEmail}))
-	if time.Since(began) < pace {
+	if time.Since(began) < padding {
 		t.Errorf("the answer came after %s", time.Since(began))
 	}
 }

@@ -57,7 +57,7 @@ func (tx *Transaction) notify(to account.Email, kind mail.Kind, detail string) e
 	}
 	err := tx.queueMail(mail.Message{Kind: kind, To: to, Detail: detail, URL: tx.core.config.Site.URL("/account"), Lifetime: noticeLifetime})
 	if errors.Is(err, mail.ErrOutboxFull) {
-		tx.core.Logger.Error("a notice was dropped", zap.String("kind", string(kind)), zap.Error(err))
+		tx.core.Logger.Error("dropped a notification email because the outbox is full", zap.String("kind", string(kind)), zap.Error(err))
 		return nil
 	}
 	return err

@@ -38,27 +38,27 @@ var emailTokenRoutes = map[account.Purpose]string{
 }
 
 // issueEmailToken stores an email token and returns its URL. The secret token is only in that URL: the store has its hash.
-func (tx *Transaction) issueEmailToken(link account.EmailToken, lifetime time.Duration) (string, error) {
+func (tx *Transaction) issueEmailToken(emailToken account.EmailToken, lifetime time.Duration) (string, error) {
 	token := secret.NewToken()
-	link.Digest = secret.Hash(token)
-	link.CreatedAt, link.ExpiresAt = tx.Now, tx.Now.Add(lifetime)
-	link.KeepUntil = link.ExpiresAt
-	if stored, err := json.Marshal(link.ReturnTo); err != nil || len(stored) > maxStoredReturnURL {
-		link.ReturnTo = "/"
+	emailToken.Digest = secret.Hash(token)
+	emailToken.CreatedAt, emailToken.ExpiresAt = tx.Now, tx.Now.Add(lifetime)
+	emailToken.KeepUntil = emailToken.ExpiresAt
+	if stored, err := json.Marshal(emailToken.ReturnTo); err != nil || len(stored) > maxStoredReturnURL {
+		emailToken.ReturnTo = "/"
 	}
-	if link.Signup != nil && link.Signup.ExpiresAt.After(link.KeepUntil) {
-		link.KeepUntil = link.Signup.ExpiresAt
+	if emailToken.Signup != nil && emailToken.Signup.ExpiresAt.After(emailToken.KeepUntil) {
+		emailToken.KeepUntil = emailToken.Signup.ExpiresAt
 	}
-	return tx.core.config.Site.URL(emailTokenRoutes[link.Purpose], "token", token), tx.Store.PutEmailToken(link)
+	return tx.core.config.Site.URL(emailTokenRoutes[emailToken.Purpose], "token", token), tx.Store.PutEmailToken(emailToken)
 }
 
 // mailEmailToken issues an email token and sends its URL to the token's email address.
-func (tx *Transaction) mailEmailToken(link account.EmailToken, lifetime time.Duration, kind mail.Kind) error {
-	address, err := tx.issueEmailToken(link, lifetime)
+func (tx *Transaction) mailEmailToken(emailToken account.EmailToken, lifetime time.Duration, kind mail.Kind) error {
+	tokenURL, err := tx.issueEmailToken(emailToken, lifetime)
 	if err != nil {
 		return err
 	}
-	return tx.queueMail(mail.Message{Kind: kind, To: link.Email, URL: address, Lifetime: lifetime})
+	return tx.queueMail(mail.Message{Kind: kind, To: emailToken.Email, URL: tokenURL, Lifetime: lifetime})
 }
 
 func resetToken(user *account.User, returnTo string) account.EmailToken {
@@ -67,17 +67,17 @@ func resetToken(user *account.User, returnTo string) account.EmailToken {
 
 // validEmailToken returns the email token with that hash, if it has that purpose and has not expired.
 func validEmailToken(tx account.EmailTokens, digest secret.Digest, purpose account.Purpose, now time.Time) (account.EmailToken, error) {
-	link, err := tx.EmailToken(digest)
-	if err == nil && (link.Purpose != purpose || !now.Before(link.ExpiresAt)) {
+	emailToken, err := tx.EmailToken(digest)
+	if err == nil && (emailToken.Purpose != purpose || !now.Before(emailToken.ExpiresAt)) {
 		return account.EmailToken{}, errcode.EmailTokenInvalid
 	}
-	return link, missingAs(errcode.EmailTokenInvalid, err)
+	return emailToken, missingAs(errcode.EmailTokenInvalid, err)
 }
 
 // deleteEmailTokensOf deletes the email tokens that act on a user or were sent to their email address.
 // It keeps invitations, because they cannot sign an existing user in.
 func (tx *Transaction) deleteEmailTokensOf(user *account.User) error {
-	return tx.deleteEmailTokensAbout(user, func(link account.EmailToken) bool { return link.Purpose != account.Invitation })
+	return tx.deleteEmailTokensAbout(user, func(emailToken account.EmailToken) bool { return emailToken.Purpose != account.Invitation })
 }
 
 func (tx *Transaction) deleteEarlierEmailTokens(user account.UserID, purpose account.Purpose) error {
@@ -85,7 +85,7 @@ func (tx *Transaction) deleteEarlierEmailTokens(user account.UserID, purpose acc
 	if err != nil {
 		return err
 	}
-	return tx.deleteEmailTokens(earlier, func(link account.EmailToken) bool { return link.Purpose == purpose })
+	return tx.deleteEmailTokens(earlier, func(emailToken account.EmailToken) bool { return emailToken.Purpose == purpose })
 }
 
 func (tx *Transaction) deleteEmailTokensAbout(user *account.User, chosen func(account.EmailToken) bool) error {
@@ -93,35 +93,35 @@ func (tx *Transaction) deleteEmailTokensAbout(user *account.User, chosen func(ac
 	if err != nil {
 		return err
 	}
-	toAddress, err := tx.Store.EmailTokensTo(user.Email)
+	toEmail, err := tx.Store.EmailTokensTo(user.Email)
 	if err != nil {
 		return err
 	}
-	return tx.deleteEmailTokens(append(ofUser, toAddress...), chosen)
+	return tx.deleteEmailTokens(append(ofUser, toEmail...), chosen)
 }
 
 func firstAdminTokens(tx account.Tx) ([]account.EmailToken, error) {
 	unaddressed, err := tx.EmailTokensTo("")
-	return slices.DeleteFunc(unaddressed, func(link account.EmailToken) bool { return link.Purpose != account.FirstAdmin }), err
+	return slices.DeleteFunc(unaddressed, func(emailToken account.EmailToken) bool { return emailToken.Purpose != account.FirstAdmin }), err
 }
 
 // DeleteFirstAdminTokens invalidates every first-admin link. Call it whenever a user gets the admin role.
 func (tx *Transaction) DeleteFirstAdminTokens() error {
-	links, err := firstAdminTokens(tx.Store)
+	emailTokens, err := firstAdminTokens(tx.Store)
 	if err != nil {
 		return err
 	}
-	return tx.deleteEmailTokens(links, everyEmailToken)
+	return tx.deleteEmailTokens(emailTokens, everyEmailToken)
 }
 
 func everyEmailToken(account.EmailToken) bool { return true }
 
-func (tx *Transaction) deleteEmailTokens(links []account.EmailToken, chosen func(account.EmailToken) bool) error {
-	for _, link := range links {
-		if !chosen(link) {
+func (tx *Transaction) deleteEmailTokens(emailTokens []account.EmailToken, chosen func(account.EmailToken) bool) error {
+	for _, emailToken := range emailTokens {
+		if !chosen(emailToken) {
 			continue
 		}
-		if err := tx.Store.DeleteEmailToken(link.Digest); err != nil {
+		if err := tx.Store.DeleteEmailToken(emailToken.Digest); err != nil {
 			return err
 		}
 	}

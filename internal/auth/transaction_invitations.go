@@ -13,10 +13,10 @@ import (
 // invite creates an invitation, emails it if mail is configured, and returns its URL.
 // It replaces any earlier invitation of that email address to the same organisation, or to the site.
 func (tx *Transaction) invite(email account.Email, invite account.Invite) (string, error) {
-	link := account.EmailToken{Purpose: account.Invitation, Email: email, Invite: &invite}
+	emailToken := account.EmailToken{Purpose: account.Invitation, Email: email, Invite: &invite}
 	message := mail.Message{Kind: mail.Invitation, To: email, Lifetime: invitationLifetime}
 	if invite.Org != "" {
-		described, err := describeInvitation(tx.Store, link)
+		described, err := describeInvitation(tx.Store, emailToken)
 		if err != nil {
 			return "", err
 		}
@@ -30,12 +30,12 @@ func (tx *Transaction) invite(email account.Email, invite account.Invite) (strin
 		}
 		message.Kind, message.Detail = mail.OrgInvitation, described.OrgName
 	}
-	err := tx.withdrawInvitations(email, invite.Org)
+	err := tx.deleteInvitations(email, invite.Org)
 	if err != nil {
 		return "", err
 	}
 	tx.Record(audit.Event{Kind: audit.InvitationCreated, Org: invite.Org})
-	message.URL, err = tx.issueEmailToken(link, invitationLifetime)
+	message.URL, err = tx.issueEmailToken(emailToken, invitationLifetime)
 	if err != nil {
 		return message.URL, err
 	}
@@ -48,12 +48,14 @@ func (tx *Transaction) invite(email account.Email, invite account.Invite) (strin
 	return message.URL, tx.queueMail(message)
 }
 
-func (tx *Transaction) withdrawInvitations(email account.Email, org account.OrgID) error {
-	links, err := tx.Store.EmailTokensTo(email)
+func (tx *Transaction) deleteInvitations(email account.Email, org account.OrgID) error {
+	emailTokens, err := tx.Store.EmailTokensTo(email)
 	if err != nil {
 		return err
 	}
-	return tx.deleteEmailTokens(links, func(link account.EmailToken) bool { return link.Invite != nil && link.Invite.Org == org })
+	return tx.deleteEmailTokens(emailTokens, func(emailToken account.EmailToken) bool {
+		return emailToken.Invite != nil && emailToken.Invite.Org == org
+	})
 }
 
 // revokeInvitation deletes an invitation, if someone with the role as could have sent it.
@@ -62,13 +64,13 @@ func (tx *Transaction) revokeInvitation(org account.OrgID, id string, as account
 	if digest.UnmarshalText([]byte(id)) != nil {
 		return errcode.NotFound
 	}
-	link, err := tx.Store.EmailToken(digest)
+	emailToken, err := tx.Store.EmailToken(digest)
 	switch {
 	case err != nil:
 		return missingAs(errcode.NotFound, err)
-	case link.Invite == nil || link.Invite.Org != org:
+	case emailToken.Invite == nil || emailToken.Invite.Org != org:
 		return errcode.NotFound
-	case !as.Manages(link.Invite.OrgRole):
+	case !as.Manages(emailToken.Invite.OrgRole):
 		return errcode.Forbidden
 	}
 	tx.Record(audit.Event{Kind: audit.InvitationRevoked, Org: org})
@@ -77,20 +79,20 @@ func (tx *Transaction) revokeInvitation(org account.OrgID, id string, as account
 
 // invitationFor returns an invitation if it is valid and was sent to that email address.
 func (tx *Transaction) invitationFor(digest secret.Digest, email account.Email) (account.EmailToken, error) {
-	link, err := tx.core.findInvitation(tx.Store, digest)
-	if err == nil && link.Email != email {
+	emailToken, err := tx.core.findInvitation(tx.Store, digest)
+	if err == nil && emailToken.Email != email {
 		err = errcode.InvitationMismatch
 	}
-	return link, err
+	return emailToken, err
 }
 
 // signupInvitation is invitationFor for someone who has no account yet, so it also applies the sign-up policy.
 func (tx *Transaction) signupInvitation(digest secret.Digest, email account.Email) (*account.EmailToken, error) {
-	link, err := tx.invitationFor(digest, email)
-	if err == nil && !tx.core.config.Signup.allowsInvited(link) {
+	emailToken, err := tx.invitationFor(digest, email)
+	if err == nil && !tx.core.config.Signup.allowsInvited(emailToken) {
 		err = errcode.SignupClosed
 	}
-	return &link, err
+	return &emailToken, err
 }
 
 // applyInvitation uses up an invitation, and gives the user its roles or membership. The caller must save the user.

@@ -99,7 +99,7 @@ func (tx *Transaction) removeMember(member *account.User, org account.OrgID) err
 	if err := tx.leaveOrg(member, org); err != nil {
 		return err
 	}
-	return tx.withdrawInvitations(member.Email, org)
+	return tx.deleteInvitations(member.Email, org)
 }
 
 func (tx *Transaction) member(org account.OrgID, id account.UserID) (account.User, error) {

@@ -11,7 +11,7 @@ import (
 
 func TestALinkedIdentityVerifiesAnAddressOnlyIfNothingElseOpensTheAccount(t *testing.T) {
 	t.Parallel()
-	const alone = "the only way in"
+	const alone = "the only credential"
 	for name, row := range map[string]struct {
 		reported string
 		imported func(*account.User)

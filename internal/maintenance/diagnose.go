@@ -93,7 +93,7 @@ func (s *Service) checkRecords(ctx context.Context) (checks []Check) {
 func DiagnoseServices(ctx context.Context, c *auth.Config, sender mail.Sender) []Check {
 	checks := make([]Check, 1+len(c.Providers))
 	var running sync.WaitGroup
-	checks[0] = Check{Name: "mail", Health: Off, Detail: "none is configured, so there is no sign-up by password, reset by mail or change of address"}
+	checks[0] = Check{Name: "mail", Health: Off, Detail: "none is configured, so there is no sign-up by password, reset by mail or change of email address"}
 	if sender != nil {
 		running.Go(func() {
 			checks[0] = runCheck(ctx, "mail", "the service answers, and refuses no credentials", sender.Check)

@@ -114,7 +114,7 @@ func (s *Service) prepareRow(row *ImportRow) (result ImportResult) {
 		identity.Issuer = cmp.Or(identity.Issuer, provider.PublicIssuer(identity.Provider))
 		if identity.Issuer == "" {
 			return ImportResult{Outcome: RowRejected, Detail: fmt.Sprintf(
-				"no provider %[1]q is configured, so its issuer is unknown; configure it, or use --provider %[1]s=NAME to rename it or --provider %[1]s= to leave its links out", identity.Provider)}
+				"no provider %[1]q is configured, so its issuer is unknown; configure it, or use --provider %[1]s=NAME to rename it or --provider %[1]s= to leave its identities out", identity.Provider)}
 		}
 		if s.config.ProviderOf(&account.Identity{IdentityKey: *identity}) == nil {
 			result.Dormant = append(result.Dormant, identity.Provider)

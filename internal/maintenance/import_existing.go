@@ -29,7 +29,7 @@ func (s *Service) importRow(tx *auth.Transaction, row ImportRow, update bool) (_
 	case row.Email != "" && user.Email != row.Email:
 		return "", "", rejectRow("the id belongs to an account with another address, %s", user.Email)
 	}
-	return s.importOver(tx, *user, row, update)
+	return s.importExistingUser(tx, *user, row, update)
 }
 
 func checkIdentitiesAreFree(tx *auth.Transaction, identities []account.IdentityKey) error {
@@ -74,7 +74,7 @@ func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
 }
 
 // applyRow copies the row's values to the user, and names the fields that this changed. An empty cell changes nothing.
-func overlay(tx *auth.Transaction, user *account.User, row ImportRow) (changed []string) {
+func applyRow(tx *auth.Transaction, user *account.User, row ImportRow) (changed []string) {
 	set := func(field string, differs bool, apply func()) {
 		if differs {
 			changed = append(changed, field)
@@ -104,18 +104,18 @@ func overlay(tx *auth.Transaction, user *account.User, row ImportRow) (changed [
 
 // importExistingUser imports a row whose account exists. It changes the account only if that is still as an
 // import left it, because the file may hold a credential that the owner has since removed.
-func (s *Service) importOver(tx *auth.Transaction, user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
+func (s *Service) importExistingUser(tx *auth.Transaction, user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
 	untouched := user.Imported.Equal(user.SessionsValidAfter) && !user.Imported.IsZero()
 	added, err := s.addImportedIdentities(tx, &user, row.Identities)
 	if err != nil {
 		return "", "", err
 	}
 	updated := user
-	differences := strings.Join(overlay(tx, &updated, row), ", ")
+	differences := strings.Join(applyRow(tx, &updated, row), ", ")
 	row.Identities = added
 	switch {
 	case !untouched && (len(added) > 0 || (update && differences != "")):
-		return "", "", rejectRow("the account %s was not made by an import, or has since been claimed, reset, signed out or had something taken away; an import does not change it", user.ID)
+		return "", "", rejectRow("the account %s was not made by an import, or has since been taken over, reset, signed out or had something taken away; an import does not change it", user.ID)
 	case update && differences != "":
 		if auth.CheckAttributes(updated.Attributes) != nil {
 			return "", "", rejectRow("the account would have more than %d attributes", auth.MaxAttributes)
@@ -135,14 +135,14 @@ func (s *Service) importOver(tx *auth.Transaction, user account.User, row Import
 func (s *Service) addImportedIdentities(tx *auth.Transaction, user *account.User, identities []account.IdentityKey) (added []account.IdentityKey, _ error) {
 	config := s.config
 	for _, key := range identities {
-		held, identity := user.Identity(key.Provider), account.Identity{IdentityKey: key, LinkedAt: tx.Now}
+		linked, identity := user.Identity(key.Provider), account.Identity{IdentityKey: key, LinkedAt: tx.Now}
 		switch {
-		case held != nil && held.IdentityKey == key:
+		case linked != nil && linked.IdentityKey == key:
 			continue
 		case slices.Contains(user.Disconnected, key.Provider):
 			return nil, rejectRow("the user has since disconnected %s", key.Provider)
 		// An identity that was imported before its provider was configured may move to that provider's issuer.
-		case held != nil && (held.Subject != key.Subject || config.ProviderOf(&identity) == nil):
+		case linked != nil && (linked.Subject != key.Subject || config.ProviderOf(&identity) == nil):
 			return nil, rejectRow("the user already has another account at %s", key.Provider)
 		}
 		user.RemoveIdentity(key.Provider)

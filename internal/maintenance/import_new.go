@@ -10,17 +10,17 @@ import (
 // importNewUsers creates, in one call to the store, the users who clash with no existing account, and sets their results.
 // The other rows are left to importRow, which costs several round trips for each.
 func importNewUsers(tx *auth.Transaction, rows []ImportRow, results []ImportResult) (changed bool, _ error) {
-	marks := make([]string, len(rows))
+	tombstones := make([]string, len(rows))
 	for i, row := range rows {
-		marks[i] = account.TombstoneName(row.ID)
+		tombstones[i] = account.TombstoneName(row.ID)
 	}
-	purged, err := tx.Store.SettingsAmong(marks)
+	purged, err := tx.Store.SettingsAmong(tombstones)
 	if err != nil {
 		return false, err
 	}
 	users, positions := make([]account.User, 0, len(rows)), make([]int, 0, len(rows))
 	for i, row := range rows {
-		if results[i].Outcome == "" && !row.IdentitiesOnly && !slices.Contains(purged, marks[i]) {
+		if results[i].Outcome == "" && !row.IdentitiesOnly && !slices.Contains(purged, tombstones[i]) {
 			users, positions = append(users, userFrom(tx, row)), append(positions, i)
 		}
 	}
@@ -59,7 +59,7 @@ func userFrom(tx *auth.Transaction, row ImportRow) account.User {
 		ID: row.ID, Email: row.Email, State: account.Active, CreatedAt: notAfterNow(tx, row.CreatedAt), EmailVerified: notAfterNow(tx, row.VerifiedAt),
 		SessionsValidAfter: tx.Now, Imported: tx.Now,
 	}
-	overlay(tx, &user, row)
+	applyRow(tx, &user, row)
 	for _, identity := range row.Identities {
 		user.Identities = append(user.Identities, account.Identity{IdentityKey: identity, LinkedAt: tx.Now})
 	}

@@ -74,7 +74,7 @@ func TestLinksCanBeImportedBeforeTheirProviderIsConfigured(t *testing.T) {
 		return maintenance.ImportRow{ID: "7", Email: "ada@example.com", Identities: authtest.Identities("google", "g7")}
 	}
 	if result := r.Imports(maintenance.RowCreated, row()); !slices.Equal(result.Dormant, []string{"google"}) {
-		t.Errorf("the dormant links are %v", result.Dormant)
+		t.Errorf("the dormant providers are %v", result.Dormant)
 	}
 	signIn := func() error {
 		return errOf(r.Browser().SignInWith("google", authtest.VerifiedProfile("g7", "ada@example.com")))

@@ -82,7 +82,7 @@ func (r *ImportRow) Normalise() error {
 
 func (r *ImportRow) checkIdentities() error {
 	if len(r.Identities) > maxImportedIdentities {
-		return fmt.Errorf("it has more than %d provider links", maxImportedIdentities)
+		return fmt.Errorf("it has more than %d linked identities", maxImportedIdentities)
 	}
 	seen := map[string]bool{}
 	for _, identity := range r.Identities {

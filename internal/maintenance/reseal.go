@@ -103,14 +103,14 @@ func (s *Service) resealMail(tx account.Tx, done *Resealing) error {
 }
 
 func (s *Service) resealSigningKeys(tx account.Tx, done *Resealing) error {
-	sealed, err := account.Optional(tx.Setting(auth.SigningKeysSetting))
+	encrypted, err := account.Optional(tx.Setting(auth.SigningKeysSetting))
 	if err != nil {
 		return err
 	}
-	if sealed == nil {
+	if encrypted == nil {
 		return nil
 	}
-	resealed, err := s.deps.Keys.Reseal(auth.SigningKeysSetting, *sealed)
+	resealed, err := s.deps.Keys.Reseal(auth.SigningKeysSetting, *encrypted)
 	done.count(resealed, err)
 	if resealed != nil {
 		return tx.PutSetting(auth.SigningKeysSetting, resealed)

@@ -31,18 +31,18 @@ func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
 }
 
 func (s *Service) checkRestore(tx account.Tx, plan RestorePlan) error {
-	for id, sealed := range plan.Sealed {
-		if !opens(s.deps.Keys, account.TOTPLabel(id), sealed) {
+	for id, encrypted := range plan.Sealed {
+		if !canDecrypt(s.deps.Keys, account.TOTPLabel(id), encrypted) {
 			return errcode.BackupNeedsSecret
 		}
 	}
-	restoreID, ticketErr := account.RestoreID(tx)
+	restoreID, restoreIDErr := account.RestoreID(tx)
 	users, usersErr := tx.Users(account.UserPage{Limit: 1})
 	orgs, orgsErr := tx.Orgs("", 1)
 	if len(users)+len(orgs) > 0 && !plan.Replace && restoreID == "" {
 		return errcode.StoreNotEmpty
 	}
-	return errors.Join(ticketErr, usersErr, orgsErr)
+	return errors.Join(restoreIDErr, usersErr, orgsErr)
 }
 
 // BeginRestore empties the store, and returns an id for Restore and FinishRestore. Until FinishRestore, no account can be created.
@@ -100,7 +100,7 @@ func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, 
 	}
 	err = s.updateRestoring(ctx, batch.RestoreID, func(tx *auth.Transaction) error {
 		for _, record := range batch.Records {
-			wanted, err := s.wants(tx, record)
+			wanted, err := s.shouldRestore(tx, record)
 			if err != nil {
 				return err
 			}
@@ -110,7 +110,7 @@ func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, 
 				}
 				continue
 			}
-			if err := s.restore(tx, record); err != nil {
+			if err := s.restoreRecord(tx, record); err != nil {
 				return err
 			}
 		}
@@ -121,11 +121,11 @@ func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, 
 
 // shouldRestore leaves out purged users and their events. It also keeps this installation's own
 // settings, so that a signing key that was rotated out does not come back.
-func (s *Service) wants(tx *auth.Transaction, record transfer.Record) (bool, error) {
+func (s *Service) shouldRestore(tx *auth.Transaction, record transfer.Record) (bool, error) {
 	var subject account.UserID
 	switch {
 	case record.Setting != nil:
-		if record.Setting.Name == auth.SigningKeysSetting && !opens(s.deps.Keys, auth.SigningKeysSetting, record.Setting.Value) {
+		if record.Setting.Name == auth.SigningKeysSetting && !canDecrypt(s.deps.Keys, auth.SigningKeysSetting, record.Setting.Value) {
 			return false, nil
 		}
 		own, err := account.Optional(tx.Store.Setting(record.Setting.Name))
@@ -142,17 +142,17 @@ func (s *Service) wants(tx *auth.Transaction, record transfer.Record) (bool, err
 	return !purged, err
 }
 
-func opens(keys *secret.Keyring, label string, sealed []byte) bool {
-	_, err := keys.Open(label, sealed)
+func canDecrypt(keys *secret.Keyring, label string, encrypted []byte) bool {
+	_, err := keys.Open(label, encrypted)
 	return err == nil
 }
 
 // restoreRecord stores one record, with the user's sessions and API tokens revoked. It re-encrypts with the current
 // secret, because this installation does not know that it would have to keep an earlier one.
-func (s *Service) restore(tx *auth.Transaction, record transfer.Record) error {
-	reseal := func(label string, sealed *[]byte) {
-		if resealed, _ := s.deps.Keys.Reseal(label, *sealed); resealed != nil {
-			*sealed = resealed
+func (s *Service) restoreRecord(tx *auth.Transaction, record transfer.Record) error {
+	reseal := func(label string, encrypted *[]byte) {
+		if resealed, _ := s.deps.Keys.Reseal(label, *encrypted); resealed != nil {
+			*encrypted = resealed
 		}
 	}
 	if setting := record.Setting; setting != nil && setting.Name == auth.SigningKeysSetting {

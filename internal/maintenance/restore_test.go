@@ -20,8 +20,8 @@ import (
 func TestARestoreRevivesNothingThatWasEnded(t *testing.T) {
 	r := authtest.New(t)
 	const ada = "ada@example.com"
-	for _, address := range []string{ada, "purged@example.com"} {
-		r.AddUser(address)
+	for _, email := range []string{ada, "purged@example.com"} {
+		r.AddUser(email)
 	}
 	r.Edit(ada, func(user *account.User) {
 		user.APITokens = []account.APIToken{{Digest: secret.Hash("token"), ValidAfter: r.Now().Add(day), ExpiresAt: r.Now().Add(day)}}

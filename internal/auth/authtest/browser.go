@@ -25,8 +25,8 @@ func (r *Rig) Browser() *Browser {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.browsers++
-	address := netip.AddrFrom4([4]byte{10, byte(r.browsers >> 16), byte(r.browsers >> 8), byte(r.browsers)})
-	return &Browser{Rig: r, RequestInfo: auth.RequestInfo{IP: address, UserAgent: "test", BrowserCookie: secret.NewToken()}}
+	ip := netip.AddrFrom4([4]byte{10, byte(r.browsers >> 16), byte(r.browsers >> 8), byte(r.browsers)})
+	return &Browser{Rig: r, RequestInfo: auth.RequestInfo{IP: ip, UserAgent: "test", BrowserCookie: secret.NewToken()}}
 }
 
 // SignedIn returns a new browser that has signed in with GoodPassword.
@@ -81,25 +81,25 @@ func (b *Browser) SignIn(email, typed string) (auth.Outcome, error) {
 
 // SignInWith signs in through a provider, which reports that profile.
 func (b *Browser) SignInWith(name string, profile provider.Profile) (auth.Outcome, error) {
-	address, err := b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, name, auth.ProviderStart{})
+	authURL, err := b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, name, auth.ProviderStart{})
 	if err != nil {
 		return auth.Outcome{}, err
 	}
-	return b.ComeBack(name, address, profile)
+	return b.ComeBack(name, authURL, profile)
 }
 
 // ComeBack delivers the provider's callback for a sign-in that was sent to authURL.
-func (b *Browser) ComeBack(name, address string, profile provider.Profile) (auth.Outcome, error) {
-	return b.Keep(b.Rig.SignIn.FinishProvider(b.Rig.Ctx, b.RequestInfo, b.Principal(), name, CallbackFor(address, profile)))
+func (b *Browser) ComeBack(name, authURL string, profile provider.Profile) (auth.Outcome, error) {
+	return b.Keep(b.Rig.SignIn.FinishProvider(b.Rig.Ctx, b.RequestInfo, b.Principal(), name, CallbackFor(authURL, profile)))
 }
 
 // Connect links that profile to the account that is signed in.
 func (b *Browser) Connect(name string, profile provider.Profile) error {
-	address, err := b.Rig.SignIn.StartConnect(b.Rig.Ctx, b.RequestInfo, b.Principal(), name)
+	authURL, err := b.Rig.SignIn.StartConnect(b.Rig.Ctx, b.RequestInfo, b.Principal(), name)
 	if err != nil {
 		return err
 	}
-	return errOf(b.ComeBack(name, address, profile))
+	return errOf(b.ComeBack(name, authURL, profile))
 }
 
 // AddTOTP enrols an authenticator app, and advances the clock until the app shows a new code.
@@ -128,6 +128,6 @@ func (b *Browser) Answer(code string) (auth.Outcome, error) {
 func (b *Browser) IsSignedOut() {
 	b.Rig.T.Helper()
 	if b.Principal() != nil {
-		b.Rig.T.Fatalf("the session is still live")
+		b.Rig.T.Fatalf("the session is still valid")
 	}
 }

@@ -37,6 +37,6 @@ func VerifiedProfile(subject, email string) provider.Profile {
 }
 
 // CallbackFor returns the query with which a FakeProvider redirects back a browser that was sent to authURL.
-func CallbackFor(address string, profile provider.Profile) url.Values {
-	return url.Values{"state": {must(url.Parse(address)).Query().Get("state")}, "code": {string(must(json.Marshal(profile)))}}
+func CallbackFor(authURL string, profile provider.Profile) url.Values {
+	return url.Values{"state": {must(url.Parse(authURL)).Query().Get("state")}, "code": {string(must(json.Marshal(profile)))}}
 }

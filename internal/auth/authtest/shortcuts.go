@@ -46,8 +46,8 @@ func (b *Browser) SignUpInvited(token, email string) (auth.Outcome, error) {
 
 // SignInInvited follows an invitation through the provider "google".
 func (b *Browser) SignInInvited(token, email string) (auth.Outcome, error) {
-	address := must(b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, "google", auth.ProviderStart{Invite: token}))
-	return b.ComeBack("google", address, VerifiedProfile(email, email))
+	authURL := must(b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, "google", auth.ProviderStart{Invite: token}))
+	return b.ComeBack("google", authURL, VerifiedProfile(email, email))
 }
 
 // Complete submits the details that a sign-up through a provider has asked for.
