@@ -10,14 +10,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// readOrgs runs read in a transaction, or returns errcode.OrgsOff.
-func readOrgs[T any](ctx context.Context, c *core, read func(account.Tx) (T, error)) (none T, _ error) {
-	if !c.config.Organizations.On() {
-		return none, errcode.OrgsOff
-	}
-	return account.Read(ctx, c.Accounts, read)
-}
-
 // ListOrgs returns a page of organisations, in the order of their ids.
 func (a *Admin) ListOrgs(ctx context.Context, after account.OrgID, limit int) ([]account.Org, error) {
 	return readOrgs(ctx, a.core, func(tx account.Tx) ([]account.Org, error) { return tx.Orgs(after, pageSize(limit)) })
@@ -52,6 +44,14 @@ func (a *Admin) FindOrg(ctx context.Context, idOrName string) (account.OrgID, er
 // ShowOrg returns an organisation as its owner sees it.
 func (a *Admin) ShowOrg(ctx context.Context, id account.OrgID) (OrgDetails, error) {
 	return readOrgs(ctx, a.core, func(tx account.Tx) (OrgDetails, error) { return a.core.readOrgDetails(tx, id, account.OrgOwner) })
+}
+
+// readOrgs runs read in a transaction, or returns errcode.OrgsOff.
+func readOrgs[T any](ctx context.Context, c *core, read func(account.Tx) (T, error)) (none T, _ error) {
+	if !c.config.Organizations.On() {
+		return none, errcode.OrgsOff
+	}
+	return account.Read(ctx, c.Accounts, read)
 }
 
 // CreateOrg creates an organisation. The owner is a user's id or email address, or empty for no owner yet.

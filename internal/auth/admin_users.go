@@ -43,27 +43,6 @@ func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, r
 	return user, resetURL, err
 }
 
-// changeUser edits one user. From the admin pages, it refuses to leave the site without an admin.
-func (a *Admin) changeUser(ctx context.Context, idOrEmail string, kind audit.Kind, edit func(*Transaction, *account.User) error) (user account.User, err error) {
-	err = a.Update(ctx, func(tx *Transaction) (err error) {
-		if user, err = findUser(tx.Store, idOrEmail); err != nil {
-			return err
-		}
-		before := user
-		if err := edit(tx, &user); err != nil {
-			return err
-		}
-		if user.State != account.Active || !slices.Contains(user.Roles, account.AdminRole) {
-			if err := a.checkAnAdminRemains(tx, &before); err != nil {
-				return err
-			}
-		}
-		tx.Record(audit.Event{Kind: kind, User: user.ID})
-		return tx.saveAndInvalidate(&user)
-	})
-	return user, err
-}
-
 // SignOutUser ends all of a user's sessions.
 func (a *Admin) SignOutUser(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.LogoutAll, func(tx *Transaction, user *account.User) error {
@@ -143,4 +122,25 @@ func (a *Admin) ResetFactors(ctx context.Context, idOrEmail string) (account.Use
 		}
 		return tx.notify(user.Email, mail.FactorsChanged, "")
 	})
+}
+
+// changeUser edits one user. From the admin pages, it refuses to leave the site without an admin.
+func (a *Admin) changeUser(ctx context.Context, idOrEmail string, kind audit.Kind, edit func(*Transaction, *account.User) error) (user account.User, err error) {
+	err = a.Update(ctx, func(tx *Transaction) (err error) {
+		if user, err = findUser(tx.Store, idOrEmail); err != nil {
+			return err
+		}
+		before := user
+		if err := edit(tx, &user); err != nil {
+			return err
+		}
+		if user.State != account.Active || !slices.Contains(user.Roles, account.AdminRole) {
+			if err := a.checkAnAdminRemains(tx, &before); err != nil {
+				return err
+			}
+		}
+		tx.Record(audit.Event{Kind: kind, User: user.ID})
+		return tx.saveAndInvalidate(&user)
+	})
+	return user, err
 }

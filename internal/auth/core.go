@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/assertion"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/flow"
@@ -31,12 +30,6 @@ type core struct {
 	serials *atomic.Uint64
 	// mailRequests counts the calls of handleMailRequest that are in progress.
 	mailRequests *atomic.Int32
-}
-
-// A cachedSigner holds the decrypted signing keys until they are due to be read again.
-type cachedSigner struct {
-	keys      assertion.Keys
-	refreshAt time.Time
 }
 
 func newCore(config Config, deps Dependencies) (*core, error) {

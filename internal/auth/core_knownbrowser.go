@@ -30,10 +30,6 @@ func (r RequestInfo) knownEntries() []string {
 	return entries[1:min(len(entries), maxKnownAccounts+1)]
 }
 
-func knownBrowserMACInput(device string, email account.Email) string {
-	return "known browser " + device + " " + string(email)
-}
-
 // knownBrowser returns this browser's device id if it has signed in with that email address before.
 func (c *core) knownBrowser(request RequestInfo, email account.Email) (device string, known bool) {
 	for _, entry := range request.knownEntries() {
@@ -61,4 +57,8 @@ func (c *core) knownBrowserCookie(request RequestInfo, email account.Email, meth
 		}
 	}
 	return strings.Join(entries, knownSeparator)
+}
+
+func knownBrowserMACInput(device string, email account.Email) string {
+	return "known browser " + device + " " + string(email)
 }

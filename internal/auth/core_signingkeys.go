@@ -17,6 +17,12 @@ const (
 	signerRefresh = 5 * time.Second
 )
 
+// A cachedSigner holds the decrypted signing keys until they are due to be read again.
+type cachedSigner struct {
+	keys      assertion.Keys
+	refreshAt time.Time
+}
+
 func (c *core) currentSigner(ctx context.Context, now time.Time) (*cachedSigner, error) {
 	cached := c.signer.Load()
 	if cached != nil && now.Before(cached.refreshAt) {

@@ -54,30 +54,6 @@ type Principal struct {
 	serial uint64
 }
 
-func (principal *Principal) usesAPIToken() bool {
-	return principal.session.Method == account.TokenMethod
-}
-
-// checkScope returns the principal if their token is valid where it was presented.
-func (principal *Principal) checkScope(credential Credential) (*Principal, error) {
-	valid := principal.scope == credential.Scope
-	if principal.usesAPIToken() {
-		valid = principal.onlyHost == "" || principal.onlyHost == credential.Host
-	}
-	if !valid {
-		return nil, errcode.Unauthenticated
-	}
-	return principal, nil
-}
-
-// HasAccessOf reports whether the principal still has the roles and the organisation role that they had before.
-func (principal *Principal) HasAccessOf(before *Principal) bool {
-	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(principal.Roles, role) })
-	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool {
-		return m.Org == before.Org.Org && m.Role == before.Org.Role
-	}))
-}
-
 // A Field is one fact about a principal that the app receives in a header.
 type Field int
 
@@ -109,6 +85,30 @@ func (principal *Principal) EncodedAttribute(name string) string {
 
 // Method returns how the principal signed in.
 func (principal *Principal) Method() string { return principal.session.Method }
+
+func (principal *Principal) usesAPIToken() bool {
+	return principal.session.Method == account.TokenMethod
+}
+
+// checkScope returns the principal if their token is valid where it was presented.
+func (principal *Principal) checkScope(credential Credential) (*Principal, error) {
+	valid := principal.scope == credential.Scope
+	if principal.usesAPIToken() {
+		valid = principal.onlyHost == "" || principal.onlyHost == credential.Host
+	}
+	if !valid {
+		return nil, errcode.Unauthenticated
+	}
+	return principal, nil
+}
+
+// HasAccessOf reports whether the principal still has the roles and the organisation role that they had before.
+func (principal *Principal) HasAccessOf(before *Principal) bool {
+	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(principal.Roles, role) })
+	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool {
+		return m.Org == before.Org.Org && m.Role == before.Org.Role
+	}))
+}
 
 // InOrg returns a copy of the principal that acts in another of their organisations.
 func (principal *Principal) InOrg(org account.Membership) *Principal {

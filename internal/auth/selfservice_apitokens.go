@@ -29,6 +29,29 @@ type NewAPIToken struct {
 	Days string `json:"days"`
 }
 
+// CreateAPIToken creates an API token. It returns the record, and the token itself, of which only a hash is stored.
+func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, principal *Principal, form NewAPIToken) (account.APIToken, string, error) {
+	record, err := s.parseAPIToken(form)
+	if err != nil {
+		return record, "", err
+	}
+	token := apiTokenPrefix + secret.NewToken()
+	record.Digest = secret.Hash(token)
+	record.SecondFactor = principal.SecondFactor
+	record.Org = principal.Org.Org
+	return record, token, s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+		user.APITokens = validAPITokens(user, tx.Now)
+		if len(user.APITokens) >= maxAPITokens {
+			return errcode.LimitReached
+		}
+		stored := record
+		stored.ValidAfter = user.SessionsValidAfter
+		user.APITokens = append(user.APITokens, stored)
+		tx.Record(audit.Event{Kind: audit.APITokenCreated, User: user.ID})
+		return tx.Store.PutUser(*user)
+	})
+}
+
 func (s *SelfService) parseAPIToken(form NewAPIToken) (token account.APIToken, err error) {
 	if token.Name, err = parseName(form.Name); err != nil || token.Name == "" {
 		return token, errcode.InvalidTokenName
@@ -53,29 +76,6 @@ func (s *SelfService) parseAPIToken(form NewAPIToken) (token account.APIToken, e
 		}
 	}
 	return token, nil
-}
-
-// CreateAPIToken creates an API token. It returns the record, and the token itself, of which only a hash is stored.
-func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, principal *Principal, form NewAPIToken) (account.APIToken, string, error) {
-	record, err := s.parseAPIToken(form)
-	if err != nil {
-		return record, "", err
-	}
-	token := apiTokenPrefix + secret.NewToken()
-	record.Digest = secret.Hash(token)
-	record.SecondFactor = principal.SecondFactor
-	record.Org = principal.Org.Org
-	return record, token, s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
-		user.APITokens = validAPITokens(user, tx.Now)
-		if len(user.APITokens) >= maxAPITokens {
-			return errcode.LimitReached
-		}
-		stored := record
-		stored.ValidAfter = user.SessionsValidAfter
-		user.APITokens = append(user.APITokens, stored)
-		tx.Record(audit.Event{Kind: audit.APITokenCreated, User: user.ID})
-		return tx.Store.PutUser(*user)
-	})
 }
 
 // APITokens lists the user's API tokens that are still valid.

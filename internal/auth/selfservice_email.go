@@ -48,21 +48,6 @@ func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInf
 	})
 }
 
-// findEmailChange returns the email token only to the user who asked for the change. Otherwise an attacker could ask for a
-// victim's email address, and one click by the victim would put it on the attacker's account.
-func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Principal, token string) (account.EmailToken, error) {
-	emailToken, err := validEmailToken(tx, secret.Hash(token), account.ChangeEmail, s.core.now())
-	switch {
-	case err != nil:
-		return emailToken, err
-	case principal == nil:
-		return emailToken, errcode.Unauthenticated
-	case principal.ID != emailToken.User:
-		return emailToken, errcode.WrongAccount
-	}
-	return emailToken, nil
-}
-
 // InspectEmailChange returns the email address that a token would set, without using it up. The principal may be nil.
 func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Principal, token string) (account.Email, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
@@ -83,4 +68,19 @@ func (s *SelfService) ConfirmEmailChange(ctx context.Context, request RequestInf
 		return tx.changeEmail(user, emailToken.Email)
 	})
 	return known, err
+}
+
+// findEmailChange returns the email token only to the user who asked for the change. Otherwise an attacker could ask for a
+// victim's email address, and one click by the victim would put it on the attacker's account.
+func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Principal, token string) (account.EmailToken, error) {
+	emailToken, err := validEmailToken(tx, secret.Hash(token), account.ChangeEmail, s.core.now())
+	switch {
+	case err != nil:
+		return emailToken, err
+	case principal == nil:
+		return emailToken, errcode.Unauthenticated
+	case principal.ID != emailToken.User:
+		return emailToken, errcode.WrongAccount
+	}
+	return emailToken, nil
 }

@@ -23,16 +23,6 @@ type TOTPEnrolment struct {
 	Address string `json:"uri"`
 }
 
-// checkCanEnrol requires a verified email address. Otherwise someone who does not own the address could
-// add a second factor, and so keep its owner from taking the account over.
-func (s *SelfService) checkCanEnrol(ctx context.Context, principal *Principal) (account.User, error) {
-	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
-	if err == nil && !user.Verified() {
-		err = errcode.EmailNotVerified
-	}
-	return user, err
-}
-
 // BeginTOTP returns a secret for this session to confirm. It returns the same one until that is confirmed or ten minutes pass.
 func (s *SelfService) BeginTOTP(ctx context.Context, principal *Principal) (TOTPEnrolment, error) {
 	user, err := s.checkCanEnrol(ctx, principal)
@@ -74,6 +64,45 @@ func (s *SelfService) ConfirmTOTP(ctx context.Context, request RequestInfo, prin
 	return codes, err
 }
 
+// RemoveTOTP removes the user's authenticator app.
+func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, principal *Principal) error {
+	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+		if user.TOTP == nil {
+			return errcode.NotFound
+		}
+		user.TOTP = nil
+		if err := factorsChanged(tx, user, audit.FactorRemoved); err != nil {
+			return err
+		}
+		return tx.saveAndInvalidate(user)
+	})
+}
+
+// RenewRecoveryCodes replaces the user's recovery codes.
+func (s *SelfService) RenewRecoveryCodes(ctx context.Context, request RequestInfo, principal *Principal) (codes []string, err error) {
+	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+		if !user.HasSecondFactor() {
+			return errcode.NotFound
+		}
+		codes, user.RecoveryCodes = mfa.NewRecoveryCodes(user.ID)
+		if err := factorsChanged(tx, user, audit.RecoveryCodesRenewed); err != nil {
+			return err
+		}
+		return tx.Store.PutUser(*user)
+	})
+	return codes, err
+}
+
+// checkCanEnrol requires a verified email address. Otherwise someone who does not own the address could
+// add a second factor, and so keep its owner from taking the account over.
+func (s *SelfService) checkCanEnrol(ctx context.Context, principal *Principal) (account.User, error) {
+	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
+	if err == nil && !user.Verified() {
+		err = errcode.EmailNotVerified
+	}
+	return user, err
+}
+
 // addFactor runs add, creates recovery codes if the user had no second factor, and marks this session as having passed one.
 func (s *SelfService) addFactor(ctx context.Context, request RequestInfo, principal *Principal, add func(*Transaction, *account.User) error) (codes []string, err error) {
 	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
@@ -106,33 +135,4 @@ func factorsChanged(tx *Transaction, user *account.User, kind audit.Kind) error 
 	}
 	tx.Record(audit.Event{Kind: kind, User: user.ID})
 	return tx.notify(user.Email, mail.FactorsChanged, "")
-}
-
-// RemoveTOTP removes the user's authenticator app.
-func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, principal *Principal) error {
-	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
-		if user.TOTP == nil {
-			return errcode.NotFound
-		}
-		user.TOTP = nil
-		if err := factorsChanged(tx, user, audit.FactorRemoved); err != nil {
-			return err
-		}
-		return tx.saveAndInvalidate(user)
-	})
-}
-
-// RenewRecoveryCodes replaces the user's recovery codes.
-func (s *SelfService) RenewRecoveryCodes(ctx context.Context, request RequestInfo, principal *Principal) (codes []string, err error) {
-	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
-		if !user.HasSecondFactor() {
-			return errcode.NotFound
-		}
-		codes, user.RecoveryCodes = mfa.NewRecoveryCodes(user.ID)
-		if err := factorsChanged(tx, user, audit.RecoveryCodesRenewed); err != nil {
-			return err
-		}
-		return tx.Store.PutUser(*user)
-	})
-	return codes, err
 }

@@ -21,23 +21,6 @@ type PendingLink struct {
 	Proven bool `json:"proven"`
 }
 
-// pendingLink returns this browser's pending sign-in and the user to link it to, if that still needs confirmation.
-func (s *SignIn) pendingLink(ctx context.Context, request RequestInfo) (pendingSignIn, account.User, error) {
-	pending, err := linkConfirmationFlow.Get(ctx, s.core.flows, request.IdentityCookie)
-	if err != nil {
-		return pending, account.User{}, err
-	}
-	decision, err := s.readLinkingDecision(ctx, pending.Identity)
-	if err == nil && decision.Action != linking.Hold {
-		err = errcode.FlowExpired
-	}
-	return pending, decision.user, err
-}
-
-func (s *SignIn) isRecentSignInTo(principal *Principal, user *account.User) bool {
-	return principal != nil && authResultOf(principal.session).validFor(user) && s.core.signedInRecently(principal, user)
-}
-
 // InspectPendingLink returns the identity that this browser is waiting to link. The principal may be nil.
 func (s *SignIn) InspectPendingLink(ctx context.Context, request RequestInfo, principal *Principal) (PendingLink, error) {
 	pending, user, err := s.pendingLink(ctx, request)
@@ -74,4 +57,21 @@ func (s *SignIn) ConfirmLink(ctx context.Context, request RequestInfo, principal
 	}
 	result.LinkConfirmed = true
 	return s.completeSignIn(ctx, request, user, pending.attachTo(result))
+}
+
+// pendingLink returns this browser's pending sign-in and the user to link it to, if that still needs confirmation.
+func (s *SignIn) pendingLink(ctx context.Context, request RequestInfo) (pendingSignIn, account.User, error) {
+	pending, err := linkConfirmationFlow.Get(ctx, s.core.flows, request.IdentityCookie)
+	if err != nil {
+		return pending, account.User{}, err
+	}
+	decision, err := s.readLinkingDecision(ctx, pending.Identity)
+	if err == nil && decision.Action != linking.Hold {
+		err = errcode.FlowExpired
+	}
+	return pending, decision.user, err
+}
+
+func (s *SignIn) isRecentSignInTo(principal *Principal, user *account.User) bool {
+	return principal != nil && authResultOf(principal.session).validFor(user) && s.core.signedInRecently(principal, user)
 }

@@ -71,21 +71,6 @@ func (s *SignIn) startOAuth(ctx context.Context, request RequestInfo, state oaut
 	return authURL, nil
 }
 
-func providerError(err error) error {
-	code := errcode.ProviderResponse
-	switch {
-	case errors.Is(err, provider.ErrCancelled):
-		code = errcode.Cancelled
-	case errors.Is(err, provider.ErrUnavailable):
-		code = errcode.ProviderDown
-	case errors.Is(err, provider.ErrEmailUnverified):
-		code = errcode.ProviderEmail
-	case errors.Is(err, provider.ErrNotAllowed):
-		code = errcode.ProviderDomain
-	}
-	return code.Because(err)
-}
-
 // FinishProvider handles a provider's callback. The principal may be nil.
 // Even with an error, the outcome has the return URL, and its step is Connected if the flow began with StartConnect.
 func (s *SignIn) FinishProvider(ctx context.Context, request RequestInfo, principal *Principal, name string, callback url.Values) (outcome Outcome, err error) {
@@ -156,4 +141,19 @@ func (s *SignIn) connectIdentity(ctx context.Context, request RequestInfo, princ
 		}
 		return tx.linkIdentity(user, external)
 	})
+}
+
+func providerError(err error) error {
+	code := errcode.ProviderResponse
+	switch {
+	case errors.Is(err, provider.ErrCancelled):
+		code = errcode.Cancelled
+	case errors.Is(err, provider.ErrUnavailable):
+		code = errcode.ProviderDown
+	case errors.Is(err, provider.ErrEmailUnverified):
+		code = errcode.ProviderEmail
+	case errors.Is(err, provider.ErrNotAllowed):
+		code = errcode.ProviderDomain
+	}
+	return code.Because(err)
 }

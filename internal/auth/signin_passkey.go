@@ -17,17 +17,6 @@ func (s *SignIn) BeginPasskeySignIn(ctx context.Context, request RequestInfo) (j
 	return s.core.beginCeremony(ctx, passkeySignInFlow, request.BrowserCookie, startQuotas(request), s.core.passkeys.BeginSignIn)
 }
 
-// BeginPasskeyFactor returns the WebAuthn options for VerifySecondFactor. The principal may be nil.
-func (s *SignIn) BeginPasskeyFactor(ctx context.Context, request RequestInfo, principal *Principal) (json.RawMessage, error) {
-	_, user, err := s.awaitingSecondFactor(ctx, request, principal)
-	if err != nil {
-		return nil, err
-	}
-	return s.core.beginCeremony(ctx, passkeyFactorFlow, string(user.ID), []ratelimit.Quota{stepsPerUser.For(string(user.ID))}, func() (json.RawMessage, mfa.Ceremony, error) {
-		return s.core.passkeys.BeginSecondFactor(user)
-	})
-}
-
 // WithPasskey signs in with a passkey whose device has verified the person.
 func (s *SignIn) WithPasskey(ctx context.Context, request RequestInfo, form SecondFactorForm) (Outcome, error) {
 	user, used, err := s.verifyPasskey(ctx, request, passkeySignInFlow, request.BrowserCookie, form.Credential, func(tx account.Users, claimed account.UserID) (account.User, error) {
@@ -43,6 +32,17 @@ func (s *SignIn) WithPasskey(ctx context.Context, request RequestInfo, form Seco
 	result := newAuthResult(&user, account.PasskeyMethod, form.ReturnTo)
 	result.MethodSince, result.SecondFactor = used.AddedAt, true
 	return s.completeSignIn(ctx, request, user, result)
+}
+
+// BeginPasskeyFactor returns the WebAuthn options for VerifySecondFactor. The principal may be nil.
+func (s *SignIn) BeginPasskeyFactor(ctx context.Context, request RequestInfo, principal *Principal) (json.RawMessage, error) {
+	_, user, err := s.awaitingSecondFactor(ctx, request, principal)
+	if err != nil {
+		return nil, err
+	}
+	return s.core.beginCeremony(ctx, passkeyFactorFlow, string(user.ID), []ratelimit.Quota{stepsPerUser.For(string(user.ID))}, func() (json.RawMessage, mfa.Ceremony, error) {
+		return s.core.passkeys.BeginSecondFactor(user)
+	})
 }
 
 func (s *SignIn) verifyPasskeyFactor(ctx context.Context, request RequestInfo, result authResult, credential string) (account.User, error) {

@@ -10,53 +10,6 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// SignupDetails is what a provider cannot say about a new user.
-type SignupDetails struct {
-	Name         string `json:"name"`
-	Organization string `json:"organization"`
-	// Invite is an invitation's token or link.
-	Invite string `json:"invite"`
-	// Offer is the id of one of the invitations in PendingSignup.Offers.
-	Offer string `json:"offer"`
-}
-
-// newAccountFor describes the account to create for a pending sign-in. It returns errcode.OrgRequired if the person must
-// first name or choose an organisation: nobody is put into one that they have not agreed to join.
-func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details SignupDetails) (created newAccount, err error) {
-	email := pending.Identity.Email
-	chosen := pending.Invitation
-	if details.Invite != "" {
-		chosen = secret.Hash(invitationToken(details.Invite))
-	} else if details.Offer != "" {
-		if err := chosen.UnmarshalText([]byte(details.Offer)); err != nil {
-			return created, errcode.InvitationExpired
-		}
-	}
-	if chosen.IsZero() {
-		created.invitation, err = s.siteInvitation(tx.Store, email)
-	} else {
-		created.invitation, err = tx.signupInvitation(chosen, email)
-	}
-	if err != nil {
-		return created, err
-	}
-	if created.invitation == nil && !s.core.config.Signup.allows(email) {
-		return created, errcode.OrgRequired
-	}
-	if created.user.Name, err = parseName(details.Name); err != nil {
-		return created, err
-	}
-	created.orgName, err = s.parseFirstOrg(details.Organization, created.invitation != nil && created.invitation.Invite.Org != "")
-	return created, err
-}
-
-func createFromIdentity(tx *Transaction, created newAccount, external externalIdentity) (account.User, error) {
-	created.user.Email = external.Email
-	created.user.Identities = []account.Identity{external.linkedIdentity(tx.Now)}
-	external.fillInProfile(&created.user)
-	return tx.createUser(created, audit.Event{Kind: audit.OAuthRegistration, Provider: external.Key.Provider})
-}
-
 // A PendingSignup is a person whom a provider has authenticated, and who must give more details to get an account.
 type PendingSignup struct {
 	Provider string        `json:"provider"`
@@ -97,6 +50,16 @@ func (s *SignIn) InspectPendingSignup(ctx context.Context, request RequestInfo) 
 	return signup, err
 }
 
+// SignupDetails is what a provider cannot say about a new user.
+type SignupDetails struct {
+	Name         string `json:"name"`
+	Organization string `json:"organization"`
+	// Invite is an invitation's token or link.
+	Invite string `json:"invite"`
+	// Offer is the id of one of the invitations in PendingSignup.Offers.
+	Offer string `json:"offer"`
+}
+
 // CompleteSignup creates the user, their identity and their membership in one transaction.
 func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, details SignupDetails) (Outcome, error) {
 	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.IdentityCookie)
@@ -124,4 +87,41 @@ func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, detail
 	// The error is ignored: if two requests race, the transaction above has already failed for one of them.
 	_, _ = signupDetailsFlow.Take(ctx, s.core.flows, request.IdentityCookie)
 	return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
+}
+
+// newAccountFor describes the account to create for a pending sign-in. It returns errcode.OrgRequired if the person must
+// first name or choose an organisation: nobody is put into one that they have not agreed to join.
+func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details SignupDetails) (created newAccount, err error) {
+	email := pending.Identity.Email
+	chosen := pending.Invitation
+	if details.Invite != "" {
+		chosen = secret.Hash(invitationToken(details.Invite))
+	} else if details.Offer != "" {
+		if err := chosen.UnmarshalText([]byte(details.Offer)); err != nil {
+			return created, errcode.InvitationExpired
+		}
+	}
+	if chosen.IsZero() {
+		created.invitation, err = s.siteInvitation(tx.Store, email)
+	} else {
+		created.invitation, err = tx.signupInvitation(chosen, email)
+	}
+	if err != nil {
+		return created, err
+	}
+	if created.invitation == nil && !s.core.config.Signup.allows(email) {
+		return created, errcode.OrgRequired
+	}
+	if created.user.Name, err = parseName(details.Name); err != nil {
+		return created, err
+	}
+	created.orgName, err = s.parseFirstOrg(details.Organization, created.invitation != nil && created.invitation.Invite.Org != "")
+	return created, err
+}
+
+func createFromIdentity(tx *Transaction, created newAccount, external externalIdentity) (account.User, error) {
+	created.user.Email = external.Email
+	created.user.Identities = []account.Identity{external.linkedIdentity(tx.Now)}
+	external.fillInProfile(&created.user)
+	return tx.createUser(created, audit.Event{Kind: audit.OAuthRegistration, Provider: external.Key.Provider})
 }

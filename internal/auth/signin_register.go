@@ -71,6 +71,23 @@ func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registr
 	})
 }
 
+// ResendVerification emails a new link, if the email address has a pending sign-up or an unverified account.
+func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
+	return s.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *Transaction, email account.Email, owner *account.User) error {
+		signup, err := latestSignup(tx.Store, request, email, tx.Now)
+		switch {
+		case err != nil:
+			return err
+		case signup != nil:
+			return storeSignup(tx, *signup, owner)
+		case owner != nil && canBeTakenOver(owner):
+			emailToken := account.EmailToken{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
+			return tx.mailEmailToken(emailToken, verifyLifetime, mail.VerifyEmail)
+		}
+		return nil
+	})
+}
+
 func (s *SignIn) parseSignup(ctx context.Context, form Registration, email account.Email, joinsOrg bool) (signup account.Signup, err error) {
 	if signup.Name, err = parseName(form.Name); err != nil {
 		return signup, err
@@ -152,21 +169,4 @@ func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Ema
 	}
 	own := slices.IndexFunc(emailTokens, func(emailToken account.EmailToken) bool { return request.isBrowser(emailToken.Signup.Browser) })
 	return &emailTokens[max(own, 0)], nil
-}
-
-// ResendVerification emails a new link, if the email address has a pending sign-up or an unverified account.
-func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
-	return s.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *Transaction, email account.Email, owner *account.User) error {
-		signup, err := latestSignup(tx.Store, request, email, tx.Now)
-		switch {
-		case err != nil:
-			return err
-		case signup != nil:
-			return storeSignup(tx, *signup, owner)
-		case owner != nil && canBeTakenOver(owner):
-			emailToken := account.EmailToken{Purpose: account.VerifyEmail, Email: email, User: owner.ID, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
-			return tx.mailEmailToken(emailToken, verifyLifetime, mail.VerifyEmail)
-		}
-		return nil
-	})
 }

@@ -22,17 +22,6 @@ func (s *SignIn) RequestReset(ctx context.Context, request RequestInfo, form Ema
 	})
 }
 
-func (s *SignIn) findReset(tx account.Tx, token string) (emailToken account.EmailToken, user account.User, err error) {
-	if emailToken, err = validEmailToken(tx, secret.Hash(token), account.ResetPassword, s.core.now()); err != nil {
-		return emailToken, user, err
-	}
-	user, err = tx.User(emailToken.User)
-	if err == nil && (user.State != account.Active || user.Email != emailToken.Email) {
-		err = errcode.EmailTokenInvalid
-	}
-	return emailToken, user, missingAs(errcode.EmailTokenInvalid, err)
-}
-
 // InspectReset returns the email address of a reset token. It does not use the token up.
 func (s *SignIn) InspectReset(ctx context.Context, token string) (account.Email, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.Email, error) {
@@ -71,6 +60,17 @@ func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form Re
 	}
 	s.resetGuessLimits(ctx, request, email)
 	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, emailToken.ReturnTo))
+}
+
+func (s *SignIn) findReset(tx account.Tx, token string) (emailToken account.EmailToken, user account.User, err error) {
+	if emailToken, err = validEmailToken(tx, secret.Hash(token), account.ResetPassword, s.core.now()); err != nil {
+		return emailToken, user, err
+	}
+	user, err = tx.User(emailToken.User)
+	if err == nil && (user.State != account.Active || user.Email != emailToken.Email) {
+		err = errcode.EmailTokenInvalid
+	}
+	return emailToken, user, missingAs(errcode.EmailTokenInvalid, err)
 }
 
 func resetPassword(tx *Transaction, user *account.User, hash string) error {

@@ -25,20 +25,6 @@ type Challenge struct {
 	StepUp bool `json:"stepUp"`
 }
 
-// awaitingSecondFactor returns the sign-in that is waiting for a second factor: this browser's
-// unfinished one or else, for a step-up, the principal's session.
-func (s *SignIn) awaitingSecondFactor(ctx context.Context, request RequestInfo, principal *Principal) (authResult, account.User, error) {
-	result, err := secondFactorFlow.Get(ctx, s.core.flows, request.FactorCookie)
-	if errors.Is(err, errcode.FlowExpired) && principal != nil {
-		result, err = authResultOf(principal.session), nil
-	}
-	if err != nil {
-		return result, account.User{}, err
-	}
-	user, err := account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.User, error) { return result.readUser(tx) })
-	return result, user, err
-}
-
 // InspectChallenge returns the second factors that this browser is being asked for. The principal may be nil.
 func (s *SignIn) InspectChallenge(ctx context.Context, request RequestInfo, principal *Principal) (Challenge, error) {
 	result, user, err := s.awaitingSecondFactor(ctx, request, principal)
@@ -87,6 +73,20 @@ func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, pr
 	}
 	result.SecondFactor = true
 	return s.completeSignIn(ctx, request, user, result)
+}
+
+// awaitingSecondFactor returns the sign-in that is waiting for a second factor: this browser's
+// unfinished one or else, for a step-up, the principal's session.
+func (s *SignIn) awaitingSecondFactor(ctx context.Context, request RequestInfo, principal *Principal) (authResult, account.User, error) {
+	result, err := secondFactorFlow.Get(ctx, s.core.flows, request.FactorCookie)
+	if errors.Is(err, errcode.FlowExpired) && principal != nil {
+		result, err = authResultOf(principal.session), nil
+	}
+	if err != nil {
+		return result, account.User{}, err
+	}
+	user, err := account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.User, error) { return result.readUser(tx) })
+	return result, user, err
 }
 
 // consumeCode checks and uses up a code in one transaction, so that none is accepted twice.

@@ -18,49 +18,6 @@ type Verification struct {
 	NewPassword string `json:"newPassword"`
 }
 
-// A pendingVerification is what a verification link would confirm.
-type pendingVerification struct {
-	emailToken account.EmailToken
-	// owner is the unverified user who has the email address, if any.
-	owner *account.User
-}
-
-func (s *SignIn) findVerification(tx account.Tx, token string) (verification pendingVerification, err error) {
-	if !s.core.config.Passwords {
-		return verification, errcode.PasswordsOff
-	}
-	if verification.emailToken, err = validEmailToken(tx, secret.Hash(token), account.VerifyEmail, s.core.now()); err != nil {
-		return verification, err
-	}
-	if verification.owner, err = account.Optional(tx.UserByEmail(verification.emailToken.Email)); err != nil {
-		return verification, err
-	}
-	switch {
-	case verification.owner != nil && !canBeTakenOver(verification.owner):
-		return verification, errcode.EmailTokenInvalid
-	case verification.emailToken.Signup == nil && (verification.owner == nil || verification.owner.ID != verification.emailToken.User):
-		return verification, errcode.EmailTokenInvalid
-	case verification.owner == nil && !s.core.config.Signup.allows(verification.emailToken.Email):
-		return verification, errcode.SignupClosed
-	}
-	return verification, nil
-}
-
-func (verification pendingVerification) passwordHash() string {
-	if verification.emailToken.Signup != nil {
-		return verification.emailToken.Signup.PasswordHash
-	}
-	return usableHash(verification.owner)
-}
-
-func (verification pendingVerification) begunBy(request RequestInfo) bool {
-	return verification.emailToken.Signup != nil && request.isBrowser(verification.emailToken.Signup.Browser)
-}
-
-func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVerification, error) {
-	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (pendingVerification, error) { return s.findVerification(tx, token) })
-}
-
 // InspectVerification returns a verification token's email address, and whether this browser must give a password.
 // It does not use the token up.
 func (s *SignIn) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
@@ -104,6 +61,49 @@ func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Veri
 		returnTo = "/"
 	}
 	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, returnTo))
+}
+
+// A pendingVerification is what a verification link would confirm.
+type pendingVerification struct {
+	emailToken account.EmailToken
+	// owner is the unverified user who has the email address, if any.
+	owner *account.User
+}
+
+func (verification pendingVerification) passwordHash() string {
+	if verification.emailToken.Signup != nil {
+		return verification.emailToken.Signup.PasswordHash
+	}
+	return usableHash(verification.owner)
+}
+
+func (verification pendingVerification) begunBy(request RequestInfo) bool {
+	return verification.emailToken.Signup != nil && request.isBrowser(verification.emailToken.Signup.Browser)
+}
+
+func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVerification, error) {
+	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (pendingVerification, error) { return s.findVerification(tx, token) })
+}
+
+func (s *SignIn) findVerification(tx account.Tx, token string) (verification pendingVerification, err error) {
+	if !s.core.config.Passwords {
+		return verification, errcode.PasswordsOff
+	}
+	if verification.emailToken, err = validEmailToken(tx, secret.Hash(token), account.VerifyEmail, s.core.now()); err != nil {
+		return verification, err
+	}
+	if verification.owner, err = account.Optional(tx.UserByEmail(verification.emailToken.Email)); err != nil {
+		return verification, err
+	}
+	switch {
+	case verification.owner != nil && !canBeTakenOver(verification.owner):
+		return verification, errcode.EmailTokenInvalid
+	case verification.emailToken.Signup == nil && (verification.owner == nil || verification.owner.ID != verification.emailToken.User):
+		return verification, errcode.EmailTokenInvalid
+	case verification.owner == nil && !s.core.config.Signup.allows(verification.emailToken.Email):
+		return verification, errcode.SignupClosed
+	}
+	return verification, nil
 }
 
 // completeVerification creates the account, or takes over the unverified one. Unless ownSignup is set, it

@@ -33,8 +33,6 @@ type Kind[T any] struct {
 	Expired errcode.Code
 }
 
-func (k Kind[T]) key(token string) secret.Digest { return secret.Hash(k.Name + "\x00" + token) }
-
 // Put stores state under a token, after charging the quotas for its size. It overwrites each quota's Cost.
 func (k Kind[T]) Put(ctx context.Context, store Store, token string, state T, quotas ...ratelimit.Quota) error {
 	key := k.key(token)
@@ -76,3 +74,5 @@ func (k Kind[T]) read(ctx context.Context, keys *secret.Keyring, token string, f
 	}
 	return state, nil
 }
+
+func (k Kind[T]) key(token string) secret.Digest { return secret.Hash(k.Name + "\x00" + token) }

@@ -36,15 +36,6 @@ type Check struct {
 	RedirectURL string `json:"redirectUrl,omitempty"`
 }
 
-func runCheck(ctx context.Context, name, ifHealthy string, try func(context.Context) error) Check {
-	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
-	defer cancel()
-	if err := try(ctx); err != nil {
-		return Check{Name: name, Health: Failing, Detail: err.Error()}
-	}
-	return Check{Name: name, Health: Healthy, Detail: ifHealthy}
-}
-
 // Diagnose checks the stores, mail and each provider. It sends no mail, and signs nobody in.
 func (s *Service) Diagnose(ctx context.Context) []Check {
 	checks := []Check{
@@ -110,4 +101,13 @@ func DiagnoseServices(ctx context.Context, c *auth.Config, sender mail.Sender) [
 		checks = append(checks, Check{Name: "provider " + name, Health: Off, Detail: "its settings are empty"})
 	}
 	return checks
+}
+
+func runCheck(ctx context.Context, name, ifHealthy string, try func(context.Context) error) Check {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	if err := try(ctx); err != nil {
+		return Check{Name: name, Health: Failing, Detail: err.Error()}
+	}
+	return Check{Name: name, Health: Healthy, Detail: ifHealthy}
 }

@@ -32,76 +32,6 @@ func (s *Service) importRow(tx *auth.Transaction, row ImportRow, update bool) (_
 	return s.importExistingUser(tx, *user, row, update)
 }
 
-func checkIdentitiesAreFree(tx *auth.Transaction, identities []account.IdentityKey) error {
-	for _, identity := range identities {
-		if holder, err := tx.Store.UserByIdentity(identity); err == nil {
-			return rejectRow("its account at %s is already linked to the user %s", identity.Provider, holder.ID)
-		} else if !errors.Is(err, account.ErrNotFound) {
-			return err
-		}
-	}
-	return nil
-}
-
-func notAfterNow(tx *auth.Transaction, at time.Time) time.Time {
-	if at.IsZero() || at.After(tx.Now) {
-		return tx.Now
-	}
-	return account.Timestamp(at)
-}
-
-// putImported stores a user, and turns a clash with another account into a rowError.
-func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
-	err := tx.Store.PutUser(user)
-	switch {
-	case errors.Is(err, account.ErrEmailTaken):
-		holder, err := tx.Store.UserByEmail(user.Email)
-		if err != nil {
-			return err
-		}
-		return rejectRow("the address belongs to an account with another id, %s", holder.ID)
-	case errors.Is(err, account.ErrIdentityTaken):
-		if rejection := checkIdentitiesAreFree(tx, row.Identities); rejection != nil {
-			return rejection
-		}
-		return err
-	case err != nil:
-		return err
-	case slices.Contains(user.Roles, account.AdminRole):
-		return tx.DeleteFirstAdminTokens()
-	}
-	return nil
-}
-
-// applyRow copies the row's values to the user, and names the fields that this changed. An empty cell changes nothing.
-func applyRow(tx *auth.Transaction, user *account.User, row ImportRow) (changed []string) {
-	set := func(field string, differs bool, apply func()) {
-		if differs {
-			changed = append(changed, field)
-			apply()
-		}
-	}
-	attributes := map[string]string{}
-	maps.Copy(attributes, user.Attributes)
-	maps.Copy(attributes, row.Attributes)
-
-	set("name", row.Name != "" && row.Name != user.Name, func() { user.Name = row.Name })
-	set("picture", row.Picture != "" && row.Picture != user.Picture, func() { user.Picture = row.Picture })
-	set("roles", len(row.Roles) > 0 && !slices.Equal(row.Roles, user.Roles), func() { user.Roles = row.Roles })
-	set("attributes", !maps.Equal(attributes, user.Attributes), func() { user.Attributes = attributes })
-	set("state", row.State != "" && row.State != user.State, func() { user.State = row.State })
-	set("password hash", row.PasswordHash != "" && (user.Password == nil || user.Password.Hash != row.PasswordHash), func() {
-		user.Password = &account.Password{Hash: row.PasswordHash, SetAt: tx.Now}
-	})
-	set("verification", row.Verified != nil && *row.Verified != user.Verified(), func() {
-		user.EmailVerified = time.Time{}
-		if *row.Verified {
-			user.EmailVerified = notAfterNow(tx, row.VerifiedAt)
-		}
-	})
-	return changed
-}
-
 // importExistingUser imports a row whose account exists. It changes the account only if that is still as an
 // import left it, because the file may hold a credential that the owner has since removed.
 func (s *Service) importExistingUser(tx *auth.Transaction, user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
@@ -150,4 +80,74 @@ func (s *Service) addImportedIdentities(tx *auth.Transaction, user *account.User
 		added = append(added, key)
 	}
 	return added, nil
+}
+
+// applyRow copies the row's values to the user, and names the fields that this changed. An empty cell changes nothing.
+func applyRow(tx *auth.Transaction, user *account.User, row ImportRow) (changed []string) {
+	set := func(field string, differs bool, apply func()) {
+		if differs {
+			changed = append(changed, field)
+			apply()
+		}
+	}
+	attributes := map[string]string{}
+	maps.Copy(attributes, user.Attributes)
+	maps.Copy(attributes, row.Attributes)
+
+	set("name", row.Name != "" && row.Name != user.Name, func() { user.Name = row.Name })
+	set("picture", row.Picture != "" && row.Picture != user.Picture, func() { user.Picture = row.Picture })
+	set("roles", len(row.Roles) > 0 && !slices.Equal(row.Roles, user.Roles), func() { user.Roles = row.Roles })
+	set("attributes", !maps.Equal(attributes, user.Attributes), func() { user.Attributes = attributes })
+	set("state", row.State != "" && row.State != user.State, func() { user.State = row.State })
+	set("password hash", row.PasswordHash != "" && (user.Password == nil || user.Password.Hash != row.PasswordHash), func() {
+		user.Password = &account.Password{Hash: row.PasswordHash, SetAt: tx.Now}
+	})
+	set("verification", row.Verified != nil && *row.Verified != user.Verified(), func() {
+		user.EmailVerified = time.Time{}
+		if *row.Verified {
+			user.EmailVerified = notAfterNow(tx, row.VerifiedAt)
+		}
+	})
+	return changed
+}
+
+// putImported stores a user, and turns a clash with another account into a rowError.
+func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
+	err := tx.Store.PutUser(user)
+	switch {
+	case errors.Is(err, account.ErrEmailTaken):
+		holder, err := tx.Store.UserByEmail(user.Email)
+		if err != nil {
+			return err
+		}
+		return rejectRow("the address belongs to an account with another id, %s", holder.ID)
+	case errors.Is(err, account.ErrIdentityTaken):
+		if rejection := checkIdentitiesAreFree(tx, row.Identities); rejection != nil {
+			return rejection
+		}
+		return err
+	case err != nil:
+		return err
+	case slices.Contains(user.Roles, account.AdminRole):
+		return tx.DeleteFirstAdminTokens()
+	}
+	return nil
+}
+
+func checkIdentitiesAreFree(tx *auth.Transaction, identities []account.IdentityKey) error {
+	for _, identity := range identities {
+		if holder, err := tx.Store.UserByIdentity(identity); err == nil {
+			return rejectRow("its account at %s is already linked to the user %s", identity.Provider, holder.ID)
+		} else if !errors.Is(err, account.ErrNotFound) {
+			return err
+		}
+	}
+	return nil
+}
+
+func notAfterNow(tx *auth.Transaction, at time.Time) time.Time {
+	if at.IsZero() || at.After(tx.Now) {
+		return tx.Now
+	}
+	return account.Timestamp(at)
 }

@@ -18,15 +18,6 @@ type Resealing struct {
 	Unreadable int `json:"unreadable"`
 }
 
-// count adds one result of Keyring.Reseal to the totals.
-func (r *Resealing) count(resealed []byte, err error) {
-	if err != nil {
-		r.Unreadable++
-	} else if resealed != nil {
-		r.Resealed++
-	}
-}
-
 // FinishSecretRotation re-encrypts with the current secret everything that earlier secrets encrypted, so that those can be dropped.
 func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err error) {
 	// Users are read in the order of their email addresses, so one who changes theirs can be skipped.
@@ -116,4 +107,13 @@ func (s *Service) resealSigningKeys(tx account.Tx, done *Resealing) error {
 		return tx.PutSetting(auth.SigningKeysSetting, resealed)
 	}
 	return nil
+}
+
+// count adds one result of Keyring.Reseal to the totals.
+func (r *Resealing) count(resealed []byte, err error) {
+	if err != nil {
+		r.Unreadable++
+	} else if resealed != nil {
+		r.Resealed++
+	}
 }

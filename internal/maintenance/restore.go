@@ -63,20 +63,6 @@ func (s *Service) BeginRestore(ctx context.Context, plan RestorePlan) (restoreID
 	return restoreID, err
 }
 
-// updateRestoring runs write in one transaction, unless another restore has begun since this one.
-func (s *Service) updateRestoring(ctx context.Context, restoreID string, write func(*auth.Transaction) error) error {
-	return s.admin.Update(ctx, func(tx *auth.Transaction) error {
-		current, err := account.RestoreID(tx.Store)
-		if err != nil {
-			return err
-		}
-		if current == "" || current != restoreID {
-			return errors.New("another restore has taken over")
-		}
-		return write(tx)
-	})
-}
-
 // A RestoreBatch is some of a backup's records, in their order.
 type RestoreBatch struct {
 	RestoreID string            `json:"ticket"`
@@ -119,6 +105,31 @@ func (s *Service) Restore(ctx context.Context, batch RestoreBatch) (purged int, 
 	return purged, err
 }
 
+// FinishRestore ends a restore, so that accounts can be created again.
+func (s *Service) FinishRestore(ctx context.Context, restoreID string) error {
+	return s.updateRestoring(ctx, restoreID, func(tx *auth.Transaction) error {
+		tx.Record(audit.Event{Kind: audit.BackupRestored})
+		if err := tx.DeleteFirstAdminTokens(); err != nil {
+			return err
+		}
+		return account.SetRestoreID(tx.Store, "")
+	})
+}
+
+// updateRestoring runs write in one transaction, unless another restore has begun since this one.
+func (s *Service) updateRestoring(ctx context.Context, restoreID string, write func(*auth.Transaction) error) error {
+	return s.admin.Update(ctx, func(tx *auth.Transaction) error {
+		current, err := account.RestoreID(tx.Store)
+		if err != nil {
+			return err
+		}
+		if current == "" || current != restoreID {
+			return errors.New("another restore has taken over")
+		}
+		return write(tx)
+	})
+}
+
 // shouldRestore leaves out purged users and their events. It also keeps this installation's own
 // settings, so that a signing key that was rotated out does not come back.
 func (s *Service) shouldRestore(tx *auth.Transaction, record transfer.Record) (bool, error) {
@@ -140,11 +151,6 @@ func (s *Service) shouldRestore(tx *auth.Transaction, record transfer.Record) (b
 	}
 	purged, err := account.WasPurged(tx.Store, subject)
 	return !purged, err
-}
-
-func canDecrypt(keys *secret.Keyring, label string, encrypted []byte) bool {
-	_, err := keys.Open(label, encrypted)
-	return err == nil
 }
 
 // restoreRecord stores one record, with the user's sessions and API tokens revoked. It re-encrypts with the current
@@ -179,13 +185,7 @@ func (s *Service) restoreRecord(tx *auth.Transaction, record transfer.Record) er
 	return record.Put(tx.Store)
 }
 
-// FinishRestore ends a restore, so that accounts can be created again.
-func (s *Service) FinishRestore(ctx context.Context, restoreID string) error {
-	return s.updateRestoring(ctx, restoreID, func(tx *auth.Transaction) error {
-		tx.Record(audit.Event{Kind: audit.BackupRestored})
-		if err := tx.DeleteFirstAdminTokens(); err != nil {
-			return err
-		}
-		return account.SetRestoreID(tx.Store, "")
-	})
+func canDecrypt(keys *secret.Keyring, label string, encrypted []byte) bool {
+	_, err := keys.Open(label, encrypted)
+	return err == nil
 }

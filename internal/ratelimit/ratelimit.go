@@ -48,11 +48,6 @@ type Limiter struct {
 	Keys *secret.Keyring
 }
 
-func (l Limiter) add(ctx context.Context, quota Quota, delta int) (session.Tally, error) {
-	// A client that disconnects must still be counted.
-	return l.Counters.Count(context.WithoutCancel(ctx), l.Keys.Tag(quota.Name+"\x00"+quota.subject), delta, quota.Window)
-}
-
 // Check returns Throttled if one of the quotas is used up. It counts nothing.
 func (l Limiter) Check(ctx context.Context, quotas ...Quota) error {
 	for _, quota := range quotas {
@@ -95,4 +90,9 @@ func (l Limiter) Reset(ctx context.Context, quotas ...Quota) {
 	for _, quota := range quotas {
 		_, _ = l.add(ctx, quota, -quota.Max)
 	}
+}
+
+func (l Limiter) add(ctx context.Context, quota Quota, delta int) (session.Tally, error) {
+	// A client that disconnects must still be counted.
+	return l.Counters.Count(context.WithoutCancel(ctx), l.Keys.Tag(quota.Name+"\x00"+quota.subject), delta, quota.Window)
 }

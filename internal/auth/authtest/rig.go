@@ -147,14 +147,6 @@ func (r *Rig) start(config auth.Config, deps auth.Dependencies, options []Option
 	r.Maintenance = maintenance.New(r.Operator, &config, deps)
 }
 
-// must is for calls that cannot fail unless the test's set-up is broken.
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // OK fails the test if err is not nil.
 func (r *Rig) OK(err error) {
 	r.T.Helper()
@@ -170,9 +162,6 @@ func (r *Rig) Refused(want errcode.Code, err error) {
 		r.T.Fatalf("got %v, want %s", err, want)
 	}
 }
-
-// errOf drops a result, so that a call fits into OK or Refused.
-func errOf[T any](_ T, err error) error { return err }
 
 // Now returns the time on the rig's clock.
 func (r *Rig) Now() time.Time {
@@ -249,3 +238,14 @@ func (r *Rig) EveryRecord() []byte {
 	}))
 	return all.Bytes()
 }
+
+// must is for calls that cannot fail unless the test's set-up is broken.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// errOf drops a result, so that a call fits into OK or Refused.
+func errOf[T any](_ T, err error) error { return err }
