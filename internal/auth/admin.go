@@ -69,10 +69,12 @@ type adminStore struct {
 	check func(account.Tx) error
 }
 
+// View implements account.Store.
 func (a adminStore) View(ctx context.Context, read func(account.Tx) error) error {
 	return a.store.View(ctx, a.checked(read))
 }
 
+// Update implements account.Store.
 func (a adminStore) Update(ctx context.Context, write func(account.Tx) error) error {
 	return a.store.Update(ctx, a.checked(write))
 }

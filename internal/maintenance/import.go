@@ -51,6 +51,7 @@ type ImportResult struct {
 // A rowError rejects one row, and lets the batch go on.
 type rowError string
 
+// Error returns why the row was rejected.
 func (e rowError) Error() string { return string(e) }
 
 func rejectRow(format string, args ...any) error { return rowError(fmt.Sprintf(format, args...)) }

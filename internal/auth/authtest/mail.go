@@ -12,8 +12,10 @@ import (
 // A rigSender is the rig's mail.Sender. It keeps messages for TakeMail.
 type rigSender Rig
 
+// Check implements mail.Sender.
 func (*rigSender) Check(context.Context) error { return nil }
 
+// Send implements mail.Sender.
 func (s *rigSender) Send(_ context.Context, message mail.Rendered) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -23,6 +23,7 @@ func (s *gatheringStore) arrive() {
 	}
 }
 
+// Update implements account.Store.
 func (s *gatheringStore) Update(ctx context.Context, write func(account.Tx) error) error {
 	s.arrive()
 	<-s.gathered
