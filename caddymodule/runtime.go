@@ -86,7 +86,8 @@ func (rt *runtime) assemble() (err error) {
 	rt.operator = rt.services.AsOperator()
 	rt.maintenance = maintenance.New(rt.operator, &s.auth, deps)
 	rt.portal, err = portal.New(portal.Dependencies{
-		Authenticator: rt.services.Authenticator, SignIn: rt.services.SignIn, SelfService: rt.services.SelfService, Orgs: rt.services.Orgs,
+		Authenticator: rt.services.Authenticator, SignIn: rt.services.SignIn, SignUp: rt.services.SignUp,
+		SelfService: rt.services.SelfService, Orgs: rt.services.Orgs,
 		Server: caddyServer{}, Translations: s.look.library, Theme: s.look.pages, Logger: rt.logger,
 	})
 	return err

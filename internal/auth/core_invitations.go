@@ -90,3 +90,33 @@ func (c *core) openInvitations(tx account.Tx, org account.OrgID) ([]Invitation, 
 	slices.SortFunc(open, func(a, b Invitation) int { return cmp.Compare(a.Email, b.Email) })
 	return open, nil
 }
+
+// signupInvitations lists the invitations that allow an email address to get an account.
+func (c *core) signupInvitations(tx account.Tx, email account.Email) (invitations []account.EmailToken, err error) {
+	emailTokens, err := tx.EmailTokensTo(email)
+	if err != nil {
+		return nil, err
+	}
+	for _, emailToken := range emailTokens {
+		err := c.checkInvitation(tx, emailToken)
+		if errors.Is(err, errcode.InvitationExpired) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		if c.config.Signup.allowsInvited(emailToken) {
+			invitations = append(invitations, emailToken)
+		}
+	}
+	return invitations, nil
+}
+
+// siteInvitation returns an email address's invitation to the site only, or nil.
+func (c *core) siteInvitation(tx account.Tx, email account.Email) (*account.EmailToken, error) {
+	emailTokens, err := c.signupInvitations(tx, email)
+	if i := slices.IndexFunc(emailTokens, func(emailToken account.EmailToken) bool { return emailToken.Invite.Org == "" }); i >= 0 {
+		return &emailTokens[i], nil
+	}
+	return nil, err
+}

@@ -3,6 +3,7 @@ package auth
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -68,4 +69,17 @@ func (c *core) readOrgDetails(tx account.Tx, id account.OrgID, viewer account.Or
 		details.Invitations, err = c.openInvitations(tx, id)
 	}
 	return details, err
+}
+
+// parseFirstOrg returns the name of the organisation that a new user creates, if any.
+func (c *core) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
+	switch {
+	case !c.config.Organizations.On(), joinsOrg:
+		return "", nil
+	case strings.TrimSpace(typed) != "":
+		return parseOrgName(typed)
+	case c.config.Organizations == OrgsRequired:
+		return "", errcode.OrgRequired
+	}
+	return "", nil
 }

@@ -5,7 +5,7 @@
 // The operations are divided by who may call them, and each file is named after its type:
 //
 //   - [Authenticator] turns a session cookie or an API token into a [Principal], on every request.
-//   - [SignIn] is for people who have no session yet: sign-in, sign-up and password reset.
+//   - [SignIn] and [SignUp] are for people who have no session yet.
 //   - [SelfService] is for a signed-in user's own account.
 //   - [Orgs] is for a signed-in user's organisations.
 //   - [Admin] is for any account. Only [Authenticator.AsAdmin] and [Services.AsOperator] return one.

@@ -191,7 +191,7 @@ func TestAFloodOfSignUpsStopsAtTheLimitBeforeAnyHashing(t *testing.T) {
 		r := authtest.New(t, func(_ *auth.Config, deps *auth.Dependencies) { crowd.Store, deps.Accounts = deps.Accounts, &crowd })
 		r.AddUser(anaEmail)
 		signUp := func(email string) error {
-			return errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: email, Password: authtest.GoodPassword}))
+			return errOf(r.SignUp.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: email, Password: authtest.GoodPassword}))
 		}
 		if errs := r.Race(30, func(i int) error { return signUp(fmt.Sprintf("u%d@example.com", i)) }); authtest.CountNil(errs) != 5 {
 			t.Errorf("there was room for 5: %v", errs)
@@ -215,7 +215,7 @@ func TestSignUpsTakeBoundedRoomPerAddressAndPerClient(t *testing.T) {
 	r := authtest.New(t)
 	for range 6 {
 		for range 7 {
-			r.OK(errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.GoodPassword, ReturnTo: costliestReturn})))
+			r.OK(errOf(r.SignUp.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.GoodPassword, ReturnTo: costliestReturn})))
 		}
 		if mails := len(r.TakeMail(anaEmail)); mails != 5 {
 			t.Fatalf("one address got %d mails in an hour, want 5", mails)
@@ -231,7 +231,7 @@ func TestSignUpsTakeBoundedRoomPerAddressAndPerClient(t *testing.T) {
 	r.OK(errOf(b.Verify(auth.Verification{Token: token})))
 
 	for range 99 {
-		r.Refused(errcode.InvalidEmail, errOf(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{})))
+		r.Refused(errcode.InvalidEmail, errOf(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{})))
 	}
-	r.Refused(errcode.TooManyRequests, errOf(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
+	r.Refused(errcode.TooManyRequests, errOf(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
 }

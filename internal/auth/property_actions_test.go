@@ -38,19 +38,19 @@ func (w *world) actions() map[string]func(*rapid.T) {
 
 func (w *world) signUp() {
 	p, b := w.pickBrowser(anyBrowser)
-	w.try(errOf(w.SignIn.Register(w.Ctx, b.RequestInfo, auth.Registration{Email: w.pickAddress(), Password: p.password()})))
+	w.try(errOf(w.SignUp.Register(w.Ctx, b.RequestInfo, auth.Registration{Email: w.pickAddress(), Password: p.password()})))
 }
 
 func (w *world) verify() {
 	p, b, token := w.pickEmailToken(mail.VerifyEmail, anyBrowser)
 	form := pickFrom(w, "form", auth.Verification{}, auth.Verification{Password: p.password()}, auth.Verification{NewPassword: p.password()})
 	form.Token = token
-	w.trySignIn(b.Keep(w.SignIn.VerifyEmail(w.Ctx, b.RequestInfo, form)))
+	w.trySignIn(b.Keep(w.SignUp.VerifyEmail(w.Ctx, b.RequestInfo, form)))
 }
 
 func (w *world) askForMail() {
 	_, b := w.pickBrowser(anyBrowser)
-	w.try(pickFrom(w, "kind", w.SignIn.RequestReset, w.SignIn.RequestReset, w.SignIn.ResendVerification)(w.Ctx, b.RequestInfo, auth.EmailForm{Email: w.pickAddress()}))
+	w.try(pickFrom(w, "kind", w.SignIn.RequestReset, w.SignIn.RequestReset, w.SignUp.ResendVerification)(w.Ctx, b.RequestInfo, auth.EmailForm{Email: w.pickAddress()}))
 }
 
 func (w *world) reset() {
@@ -237,7 +237,7 @@ func (w *world) accept() {
 	}
 	p, b, token := w.pickEmailToken(pickFrom(w, "kind", mail.Invitation, mail.OrgInvitation), anyBrowser)
 	form := auth.Registration{Invite: token, Email: pickFrom(w, "address", "", w.other(p).addresses()[1]), Password: p.password()}
-	w.trySignIn(b.Keep(w.SignIn.Register(w.Ctx, b.RequestInfo, form)))
+	w.trySignIn(b.Keep(w.SignUp.Register(w.Ctx, b.RequestInfo, form)))
 }
 
 // operate is what the operator, and time, do meanwhile.

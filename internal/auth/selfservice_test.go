@@ -87,7 +87,7 @@ func TestDeletingAnAccountKeepsItsAddressFromEveryone(t *testing.T) {
 	r.AddUser(benEmail, account.AdminRole)
 	r.OK(r.SelfService.DeleteAccount(r.Ctx, b.RequestInfo, b.Principal(), "Ana@example.com "))
 
-	b.Reaches(auth.NeedsEmailVerification)(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.OtherPassword}))
+	b.Reaches(auth.NeedsEmailVerification)(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.OtherPassword}))
 	_, err := b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail))
 	if messages := r.TakeMail(anaEmail); len(messages) != 1 || !authtest.IsKind(messages[0], mail.AccountClosed) || authtest.TokenIn(messages[0].Text) != "" {
 		t.Errorf("the sign-up was answered with %+v", messages)

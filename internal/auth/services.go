@@ -12,6 +12,7 @@ import (
 type Services struct {
 	Authenticator *Authenticator
 	SignIn        *SignIn
+	SignUp        *SignUp
 	SelfService   *SelfService
 	Orgs          *Orgs
 
@@ -29,6 +30,7 @@ func New(config Config, deps Dependencies) (*Services, error) {
 	return &Services{
 		Authenticator: authenticator,
 		SignIn:        signIn,
+		SignUp:        &SignUp{core: core, signIn: signIn},
 		SelfService:   &SelfService{core: core, signIn: signIn},
 		Orgs:          &Orgs{core: core},
 		core:          core,

@@ -16,7 +16,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// SignIn holds the operations that lead to a session: signing in by any method, signing up, and resetting a password.
+// SignIn holds the operations that lead to a session: signing in by any method, and resetting a password.
 // Anyone may call them.
 type SignIn struct {
 	core          *core

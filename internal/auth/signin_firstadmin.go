@@ -7,60 +7,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account"
-	"github.com/gatehouse/gatehouse/internal/audit"
-	"github.com/gatehouse/gatehouse/internal/errcode"
-	"github.com/gatehouse/gatehouse/internal/secret"
 )
-
-// InspectFirstAdminLink returns nil if a first-admin token is valid. It does not use the token up.
-func (s *SignIn) InspectFirstAdminLink(ctx context.Context, token string) error {
-	return s.core.Accounts.View(ctx, func(tx account.Tx) error { return s.checkFirstAdminToken(tx, token) })
-}
-
-// FirstAdmin is the form behind the first-admin link.
-type FirstAdmin struct {
-	Token    string `json:"token"`
-	Email    string `json:"email"`
-	Name     string `json:"name"`
-	Password string `json:"password"`
-}
-
-// CreateFirstAdmin uses up the token, creates the admin and signs them in.
-func (s *SignIn) CreateFirstAdmin(ctx context.Context, request RequestInfo, form FirstAdmin) (Outcome, error) {
-	if err := s.InspectFirstAdminLink(ctx, form.Token); err != nil {
-		return Outcome{}, err
-	}
-	user, err := parseUser(form.Email, form.Name, []string{account.AdminRole})
-	if err != nil {
-		return Outcome{}, err
-	}
-	hash, err := s.hashIfPasswordsOn(ctx, form.Password, user.Email)
-	if err != nil {
-		return Outcome{}, err
-	}
-	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
-		if err := s.checkFirstAdminToken(tx.Store, form.Token); err != nil {
-			return err
-		}
-		user, err = tx.createUser(newAccount{user: user, passwordHash: hash}, audit.Event{Kind: audit.UserCreated})
-		return err
-	})
-	if err != nil {
-		return Outcome{}, err
-	}
-	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, "/"))
-}
-
-func (s *SignIn) checkFirstAdminToken(tx account.Tx, token string) error {
-	if _, err := validEmailToken(tx, secret.Hash(token), account.FirstAdmin, s.core.now()); err != nil {
-		return err
-	}
-	exists, err := adminExists(tx)
-	if exists {
-		return errcode.EmailTokenInvalid
-	}
-	return err
-}
 
 // closeFirstAdminSetup runs before each new session. It records the sign-in, so that no later start logs a first-admin link.
 // If the user is an admin only through a provider's group, it also invalidates the links already logged, as creating an admin does.

@@ -162,10 +162,10 @@ func TestWhatVoidsAFirstAdminLinkThatWasLogged(t *testing.T) {
 			r := newJournalRig(t)
 			tokens := []string{authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx))), authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx)))}
 			r.OK(errOf(r.signInAtGoogle(anaEmail, "dev")))
-			r.OK(r.SignIn.InspectFirstAdminLink(r.Ctx, tokens[0]))
+			r.OK(r.SignUp.InspectFirstAdminLink(r.Ctx, tokens[0]))
 			invalidate(r)
 			for _, token := range tokens {
-				r.Refused(errcode.EmailTokenInvalid, errOf(r.SignIn.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, auth.FirstAdmin{Token: token, Email: "eve@example.com", Password: authtest.GoodPassword})))
+				r.Refused(errcode.EmailTokenInvalid, errOf(r.SignUp.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, auth.FirstAdmin{Token: token, Email: "eve@example.com", Password: authtest.GoodPassword})))
 			}
 		})
 	}

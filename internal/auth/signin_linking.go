@@ -130,7 +130,7 @@ func (s *SignIn) decideLinking(tx account.Tx, external externalIdentity) (linkin
 	if err != nil {
 		return linkingDecision{}, err
 	}
-	invitations, err := s.signupInvitations(tx, external.Email)
+	invitations, err := s.core.signupInvitations(tx, external.Email)
 	if err != nil {
 		return linkingDecision{}, err
 	}

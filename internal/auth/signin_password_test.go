@@ -46,9 +46,9 @@ func TestNothingTellsAStrangerWhetherAnAddressHasAnAccount(t *testing.T) {
 		for range 12 { // past every limit on one email address
 			for _, answer := range [][]any{
 				results(b.SignIn(email, "")), results(b.SignIn(email, authtest.OtherPassword)),
-				results(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: email, Password: authtest.OtherPassword})),
+				results(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: email, Password: authtest.OtherPassword})),
 				results(b.SignIn(email, authtest.OtherPassword)),
-				{r.SignIn.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: email}), r.SignIn.RequestReset(r.Ctx, b.RequestInfo, auth.EmailForm{Email: email})},
+				{r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: email}), r.SignIn.RequestReset(r.Ctx, b.RequestInfo, auth.EmailForm{Email: email})},
 				{r.SelfService.RequestEmailChange(r.Ctx, member.RequestInfo, member.Principal(), email), r.Orgs.InviteMember(r.Ctx, member.RequestInfo, member.Principal(), org, email, "")},
 			} {
 				fmt.Fprintf(&seen, "%#v\n", answer)

@@ -30,7 +30,7 @@ func (s *SignIn) InspectPendingSignup(ctx context.Context, request RequestInfo) 
 	external := pending.Identity
 	signup := PendingSignup{Provider: external.Key.Provider, Email: external.Email, Name: external.Name, Offers: []Invitation{}, MayFound: s.core.config.Signup.allows(external.Email)}
 	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
-		emailTokens, err := s.signupInvitations(tx, external.Email)
+		emailTokens, err := s.core.signupInvitations(tx, external.Email)
 		if err != nil {
 			return err
 		}
@@ -102,7 +102,7 @@ func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details S
 		}
 	}
 	if chosen.IsZero() {
-		created.invitation, err = s.siteInvitation(tx.Store, email)
+		created.invitation, err = s.core.siteInvitation(tx.Store, email)
 	} else {
 		created.invitation, err = tx.signupInvitation(chosen, email)
 	}
@@ -115,7 +115,7 @@ func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details S
 	if created.user.Name, err = parseName(details.Name); err != nil {
 		return created, err
 	}
-	created.orgName, err = s.parseFirstOrg(details.Organization, created.invitation != nil && created.invitation.Invite.Org != "")
+	created.orgName, err = s.core.parseFirstOrg(details.Organization, created.invitation != nil && created.invitation.Invite.Org != "")
 	return created, err
 }
 

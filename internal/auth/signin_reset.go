@@ -11,9 +11,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
+// CanMailPasswordLinks returns an error code if password reset and verification links cannot be sent.
+func (s *SignIn) CanMailPasswordLinks() error { return s.core.canMailPasswordLinks() }
+
 // RequestReset emails a password reset link, if the email address has an active account.
 func (s *SignIn) RequestReset(ctx context.Context, request RequestInfo, form EmailForm) error {
-	return s.requestEmailToken(ctx, request, form, resetsPerClient, resetsPerEmail, func(tx *Transaction, _ account.Email, owner *account.User) error {
+	return s.core.requestEmailToken(ctx, request, form, resetsPerClient, resetsPerEmail, func(tx *Transaction, _ account.Email, owner *account.User) error {
 		if owner == nil || owner.State != account.Active {
 			return nil
 		}
@@ -43,7 +46,7 @@ func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form Re
 	if err != nil {
 		return Outcome{}, err
 	}
-	hash, err := s.hashIfPasswordsOn(ctx, form.Password, email)
+	hash, err := s.core.hashIfPasswordsOn(ctx, form.Password, email)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -59,7 +62,7 @@ func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form Re
 		return Outcome{}, err
 	}
 	s.resetGuessLimits(ctx, request, email)
-	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, emailToken.ReturnTo))
+	return s.completeSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, emailToken.ReturnTo))
 }
 
 func (s *SignIn) findReset(tx account.Tx, token string) (emailToken account.EmailToken, user account.User, err error) {

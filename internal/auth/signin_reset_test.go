@@ -182,7 +182,7 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 			return authtest.TokenIn(resetURL)
 		}, nil},
 		"verification": {24 * time.Hour, func(_ *authtest.Rig, b *authtest.Browser) string { return b.SignUp(benEmail, authtest.GoodPassword) }, func(r *authtest.Rig, token string) error {
-			_, _, err := r.SignIn.InspectVerification(r.Ctx, auth.RequestInfo{}, token)
+			_, _, err := r.SignUp.InspectVerification(r.Ctx, auth.RequestInfo{}, token)
 			return err
 		}},
 		"address change": {24 * time.Hour, func(r *authtest.Rig, b *authtest.Browser) string {
@@ -194,13 +194,13 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 		"invitation": {7 * 24 * time.Hour, func(r *authtest.Rig, _ *authtest.Browser) string {
 			return r.InvitationToken(auth.NewInvitation{Email: benEmail})
 		}, func(r *authtest.Rig, token string) error {
-			_, _, err := r.SignIn.InspectInvitation(r.Ctx, token)
+			_, _, err := r.SignUp.InspectInvitation(r.Ctx, token)
 			return err
 		}},
 		"first admin": {time.Hour, func(r *authtest.Rig, _ *authtest.Browser) string {
 			return authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx)))
 		}, func(r *authtest.Rig, token string) error {
-			return r.SignIn.InspectFirstAdminLink(r.Ctx, token)
+			return r.SignUp.InspectFirstAdminLink(r.Ctx, token)
 		}},
 	}
 	for name, l := range emailTokens {

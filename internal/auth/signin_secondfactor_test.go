@@ -57,11 +57,11 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 		},
 		"invitation, by password": func(r *authtest.Rig, _, b *authtest.Browser) (auth.Outcome, error) {
 			token := r.InvitationToken(auth.NewInvitation{Email: anaEmail, Roles: []string{"editor"}})
-			b.Reaches(auth.NeedsSignIn)(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Invite: token, Password: authtest.OtherPassword}))
+			b.Reaches(auth.NeedsSignIn)(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Invite: token, Password: authtest.OtherPassword}))
 			return b.SignIn(anaEmail, authtest.GoodPassword)
 		},
 		"unverified, by verification": func(r *authtest.Rig, _, b *authtest.Browser) (auth.Outcome, error) {
-			r.OK(r.SignIn.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
+			r.OK(r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
 			return b.Verify(auth.Verification{Token: r.MailedToken(anaEmail, mail.VerifyEmail), Password: authtest.GoodPassword})
 		},
 		"unverified, by sign-up": func(_ *authtest.Rig, _, b *authtest.Browser) (auth.Outcome, error) {

@@ -168,7 +168,7 @@ func (s secrets) addSigningKeys(r *authtest.Rig) {
 func (s secrets) addEmailTokens(r *authtest.Rig, ana *authtest.Browser) (readMail func()) {
 	r.OK(r.SelfService.RequestEmailChange(r.Ctx, ana.RequestInfo, ana.Principal(), "moved@example.com"))
 	r.OK(r.SignIn.RequestReset(r.Ctx, ana.RequestInfo, auth.EmailForm{Email: anaEmail}))
-	r.OK(errOf(r.SignIn.Register(r.Ctx, ana.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.OtherPassword})))
+	r.OK(errOf(r.SignUp.Register(r.Ctx, ana.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.OtherPassword})))
 	r.OK(errOf(r.Operator.Invite(r.Ctx, auth.NewInvitation{Email: "invited@example.com", Roles: []string{"editor"}})))
 	return func() {
 		for to, kind := range map[string]mail.Kind{

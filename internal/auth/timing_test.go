@@ -30,10 +30,10 @@ var addressOperations = []addressOperation{
 		return nil
 	}},
 	{"Register", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
-		return errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: email, Password: authtest.OtherPassword}))
+		return errOf(r.SignUp.Register(r.Ctx, r.Browser().RequestInfo, auth.Registration{Email: email, Password: authtest.OtherPassword}))
 	}},
 	{"ResendVerification", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
-		return r.SignIn.ResendVerification(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: email})
+		return r.SignUp.ResendVerification(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: email})
 	}},
 	{"RequestReset", func(r *authtest.Rig, _ *authtest.Browser, email string) error {
 		return r.SignIn.RequestReset(r.Ctx, r.Browser().RequestInfo, auth.EmailForm{Email: email})

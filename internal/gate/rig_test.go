@@ -100,7 +100,7 @@ func newRig(t testing.TB, config Config) *rig {
 		Audit: audit.Log{Logger: zap.NewNop()}, Logger: zap.NewNop(), Now: now,
 	}))
 	pages := must(portal.New(portal.Dependencies{
-		Authenticator: services.Authenticator, SignIn: services.SignIn, SelfService: services.SelfService, Orgs: services.Orgs,
+		Authenticator: services.Authenticator, SignIn: services.SignIn, SignUp: services.SignUp, SelfService: services.SelfService, Orgs: services.Orgs,
 		Server: plainServer{}, Translations: must(text.Load()), Theme: must(portal.LoadTheme()), Logger: zap.NewNop(),
 	}))
 	policy := policyOf(config)

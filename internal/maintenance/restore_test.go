@@ -114,7 +114,7 @@ func TestNoAccountIsMadeDuringARestore(t *testing.T) {
 	backup := r.BackUp()
 	interrupted := must(r.Maintenance.BeginRestore(r.Ctx, maintenance.RestorePlan{Replace: true}))
 
-	_, setUp := r.SignIn.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, auth.FirstAdmin{Token: authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx))), Email: "eve@example.com", Password: authtest.GoodPassword})
+	_, setUp := r.SignUp.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, auth.FirstAdmin{Token: authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx))), Email: "eve@example.com", Password: authtest.GoodPassword})
 	_, imported := r.Maintenance.Import(r.Ctx, maintenance.ImportBatch{Rows: []maintenance.ImportRow{{Email: "eve@example.com"}}})
 	for _, err := range []error{setUp, imported, r.Maintenance.Backup(r.Ctx, func(transfer.Record) error { return nil })} {
 		if !errors.Is(err, account.ErrRestoring) {

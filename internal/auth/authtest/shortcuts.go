@@ -41,7 +41,7 @@ func (b *Browser) Invite(org account.OrgID, email string, as account.OrgRole) st
 
 // SignUpInvited signs up with an invitation and GoodPassword.
 func (b *Browser) SignUpInvited(token, email string) (auth.Outcome, error) {
-	return b.Keep(b.Rig.SignIn.Register(b.Rig.Ctx, b.RequestInfo, auth.Registration{Invite: token, Email: email, Password: GoodPassword}))
+	return b.Keep(b.Rig.SignUp.Register(b.Rig.Ctx, b.RequestInfo, auth.Registration{Invite: token, Email: email, Password: GoodPassword}))
 }
 
 // SignInInvited follows an invitation through the provider "google".
@@ -64,13 +64,13 @@ func (b *Browser) ConfirmLink(typed string) (auth.Outcome, error) {
 func (b *Browser) SignUp(email, chosen string) string {
 	b.Rig.T.Helper()
 	form := auth.Registration{Email: email, Password: chosen, Name: "As Typed", Organization: "Typed Ltd", ReturnTo: "/report?a=1"}
-	b.Reaches(auth.NeedsEmailVerification)(b.Rig.SignIn.Register(b.Rig.Ctx, b.RequestInfo, form))
+	b.Reaches(auth.NeedsEmailVerification)(b.Rig.SignUp.Register(b.Rig.Ctx, b.RequestInfo, form))
 	return b.Rig.MailedToken(email, mail.VerifyEmail)
 }
 
 // Verify submits the form behind a verification link.
 func (b *Browser) Verify(form auth.Verification) (auth.Outcome, error) {
-	return b.Keep(b.Rig.SignIn.VerifyEmail(b.Rig.Ctx, b.RequestInfo, form))
+	return b.Keep(b.Rig.SignUp.VerifyEmail(b.Rig.Ctx, b.RequestInfo, form))
 }
 
 // ResetToken asks for a password reset, and returns the emailed token.

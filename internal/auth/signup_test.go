@@ -21,7 +21,7 @@ func TestASignUpBecomesAnAccountOnlyByItsLink(t *testing.T) {
 	r.Refused(errcode.InvalidCredentials, errOf(b.SignIn(anaEmail, authtest.OtherPassword)))
 
 	errs := r.Race(10, func(int) error {
-		outcome, err := r.SignIn.VerifyEmail(r.Ctx, b.RequestInfo, auth.Verification{Token: token})
+		outcome, err := r.SignUp.VerifyEmail(r.Ctx, b.RequestInfo, auth.Verification{Token: token})
 		if err == nil && (outcome.Next != auth.SignedIn || outcome.ReturnTo != "/report?a=1" || outcome.User.Name != "As Typed" || len(outcome.User.Memberships) != 1) {
 			t.Errorf("got %+v", outcome)
 		}
@@ -32,8 +32,8 @@ func TestASignUpBecomesAnAccountOnlyByItsLink(t *testing.T) {
 	}
 	r.SignedIn(anaEmail)
 
-	b.Reaches(auth.NeedsEmailVerification)(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.OtherPassword}))
-	r.OK(r.SignIn.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
+	b.Reaches(auth.NeedsEmailVerification)(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.OtherPassword}))
+	r.OK(r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
 	messages := r.TakeMail(anaEmail)
 	if len(messages) != 2 || !authtest.IsKind(messages[0], mail.AccountExists) || authtest.TokenIn(messages[0].Text+messages[1].Text) != "" {
 		t.Errorf("an owner was sent %+v", messages)
@@ -59,7 +59,7 @@ func TestAStrangersSignUpLeavesThemNothing(t *testing.T) {
 			return b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail))
 		},
 		"by her own sign-up": func(b *authtest.Browser, _ string) (auth.Outcome, error) {
-			b.Reaches(auth.NeedsEmailVerification)(b.Rig.SignIn.Register(b.Rig.Ctx, b.RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.GoodPassword}))
+			b.Reaches(auth.NeedsEmailVerification)(b.Rig.SignUp.Register(b.Rig.Ctx, b.RequestInfo, auth.Registration{Email: anaEmail, Password: authtest.GoodPassword}))
 			return b.Verify(auth.Verification{Token: b.Rig.MailedToken(anaEmail, mail.VerifyEmail)})
 		},
 		"by the stranger's link": func(b *authtest.Browser, link string) (auth.Outcome, error) {
@@ -88,12 +88,12 @@ func TestASignUpCanGetNewLinksForAWeek(t *testing.T) {
 
 	r.Advance(6 * day)
 	r.OK(r.Services.Sweep(r.Ctx))
-	r.OK(r.SignIn.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
+	r.OK(r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
 	b.Reaches(auth.SignedIn)(b.Verify(auth.Verification{Token: r.MailedToken(anaEmail, mail.VerifyEmail)}))
 	r.SignedIn(anaEmail)
 
 	r.Advance(day)
-	r.OK(r.SignIn.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: benEmail}))
+	r.OK(r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: benEmail}))
 	r.Refused(errcode.InvalidCredentials, errOf(b.SignIn(benEmail, authtest.GoodPassword)))
 	if len(r.TakeMail(benEmail)) > 0 {
 		t.Error("an expired sign-up got a link")
@@ -106,7 +106,7 @@ func TestAStrangersRequestsDoNotBlockASignUp(t *testing.T) {
 	r.AddUser(benEmail)
 	stranger := r.SignedIn(benEmail)
 	for range 10 {
-		r.OK(r.SignIn.ResendVerification(r.Ctx, stranger.RequestInfo, auth.EmailForm{Email: anaEmail}))
+		r.OK(r.SignUp.ResendVerification(r.Ctx, stranger.RequestInfo, auth.EmailForm{Email: anaEmail}))
 		r.OK(r.SelfService.RequestEmailChange(r.Ctx, stranger.RequestInfo, stranger.Principal(), anaEmail))
 	}
 	if got := len(r.TakeMail(anaEmail)); got != 5 {
@@ -132,19 +132,19 @@ func TestSignUpFormsAreRefusedByName(t *testing.T) {
 	} {
 		form := auth.Registration{Email: anaEmail, Password: authtest.GoodPassword, Organization: "Team"}
 		spoil(&form)
-		r.Refused(want, errOf(r.SignIn.Register(r.Ctx, r.Browser().RequestInfo, form)))
+		r.Refused(want, errOf(r.SignUp.Register(r.Ctx, r.Browser().RequestInfo, form)))
 	}
 
 	b := r.Browser()
 	token := b.SignUp(anaEmail, authtest.GoodPassword)
 	for _, mode := range []auth.SignupMode{auth.SignupInvite, auth.SignupClosed} {
 		r.Reconfigure(authtest.WithSignup(mode))
-		r.Refused(errcode.SignupClosed, errOf(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
+		r.Refused(errcode.SignupClosed, errOf(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
 		r.Refused(errcode.SignupClosed, errOf(b.Verify(auth.Verification{Token: token})))
 		r.Refused(errcode.SignupClosed, errOf(b.SignInWith("google", authtest.VerifiedProfile("1", benEmail))))
 	}
 	r.Reconfigure(authtest.WithSignup(auth.SignupOpen), authtest.WithoutMail)
-	r.Refused(errcode.MailOff, errOf(r.SignIn.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
+	r.Refused(errcode.MailOff, errOf(r.SignUp.Register(r.Ctx, b.RequestInfo, auth.Registration{Email: benEmail, Password: authtest.GoodPassword})))
 }
 
 func TestWhoeverProvesAnUnverifiedAddressTakesTheAccount(t *testing.T) {
@@ -160,7 +160,7 @@ func TestWhoeverProvesAnUnverifiedAddressTakesTheAccount(t *testing.T) {
 			return b.Verify(auth.Verification{Token: b.SignUp(anaEmail, authtest.OtherPassword)})
 		},
 		"resent link": func(r *authtest.Rig, b *authtest.Browser) (auth.Outcome, error) {
-			r.OK(r.SignIn.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
+			r.OK(r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
 			return b.Verify(auth.Verification{Token: r.MailedToken(anaEmail, mail.VerifyEmail), NewPassword: authtest.OtherPassword})
 		},
 	} {
@@ -191,7 +191,7 @@ func TestTheFirstAdminLinkIsVoidOnceThereIsAnAdmin(t *testing.T) {
 	tokens := []string{authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx))), authtest.TokenIn(must(r.Operator.FirstAdminLink(r.Ctx)))}
 	errs := r.Race(10, func(i int) error {
 		form := auth.FirstAdmin{Token: tokens[i%2], Email: strings.Repeat("a", i+1) + "@example.com", Password: authtest.GoodPassword}
-		outcome, err := r.SignIn.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, form)
+		outcome, err := r.SignUp.CreateFirstAdmin(r.Ctx, auth.RequestInfo{}, form)
 		if err == nil && (outcome.Next != auth.SignedIn || strings.Join(outcome.Roles, ",") != account.AdminRole) {
 			t.Errorf("got %+v", outcome)
 		}

@@ -1,11 +1,7 @@
 package auth
 
 import (
-	"cmp"
 	"context"
-	"slices"
-	"strings"
-	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -13,6 +9,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
+
+// SignUp holds the operations that create an account with a form: open sign-up, invitations and the first admin.
+// Anyone may call them. An account that comes from a provider is created by SignIn.
+type SignUp struct {
+	core   *core
+	signIn *SignIn
+}
 
 // Registration is the sign-up form.
 type Registration struct {
@@ -25,16 +28,16 @@ type Registration struct {
 }
 
 // CanRegister returns nil if people can sign up with a password and no invitation, and otherwise the reason why not.
-func (s *SignIn) CanRegister() error {
+func (s *SignUp) CanRegister() error {
 	if !s.core.config.Signup.isPublic() {
 		return errcode.SignupClosed
 	}
-	return s.CanMailPasswordLinks()
+	return s.core.canMailPasswordLinks()
 }
 
 // Register handles the sign-up form. Without an invitation, it only sends mail, and the outcome does
 // not reveal whether the email address has an account.
-func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
+func (s *SignUp) Register(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
 	form.ReturnTo = s.core.config.Site.ReturnURL(form.ReturnTo)
 	if err := s.core.limiter.Spend(ctx, signupsPerClient.For(request.network())); err != nil {
 		return Outcome{}, err
@@ -72,8 +75,8 @@ func (s *SignIn) Register(ctx context.Context, request RequestInfo, form Registr
 }
 
 // ResendVerification emails a new link, if the email address has a pending sign-up or an unverified account.
-func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
-	return s.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *Transaction, email account.Email, owner *account.User) error {
+func (s *SignUp) ResendVerification(ctx context.Context, request RequestInfo, form EmailForm) error {
+	return s.core.requestEmailToken(ctx, request, form, signupsPerClient, resendsPerEmail, func(tx *Transaction, email account.Email, owner *account.User) error {
 		signup, err := latestSignup(tx.Store, request, email, tx.Now)
 		switch {
 		case err != nil:
@@ -88,28 +91,15 @@ func (s *SignIn) ResendVerification(ctx context.Context, request RequestInfo, fo
 	})
 }
 
-func (s *SignIn) parseSignup(ctx context.Context, form Registration, email account.Email, joinsOrg bool) (signup account.Signup, err error) {
+func (s *SignUp) parseSignup(ctx context.Context, form Registration, email account.Email, joinsOrg bool) (signup account.Signup, err error) {
 	if signup.Name, err = parseName(form.Name); err != nil {
 		return signup, err
 	}
-	if signup.Organization, err = s.parseFirstOrg(form.Organization, joinsOrg); err != nil {
+	if signup.Organization, err = s.core.parseFirstOrg(form.Organization, joinsOrg); err != nil {
 		return signup, err
 	}
 	signup.PasswordHash, err = s.core.hashNewPassword(ctx, form.Password, email)
 	return signup, err
-}
-
-// parseFirstOrg returns the name of the organisation that a new user creates, if any.
-func (s *SignIn) parseFirstOrg(typed string, joinsOrg bool) (string, error) {
-	switch {
-	case !s.core.config.Organizations.On(), joinsOrg:
-		return "", nil
-	case strings.TrimSpace(typed) != "":
-		return parseOrgName(typed)
-	case s.core.config.Organizations == OrgsRequired:
-		return "", errcode.OrgRequired
-	}
-	return "", nil
 }
 
 // storeSignup stores a sign-up and emails its verification link. If the email address has an account, its
@@ -142,31 +132,4 @@ func checkRoomForSignup(tx account.Tx) error {
 		return errTooManyEmailTokens
 	}
 	return mail.CheckRoom(tx)
-}
-
-// signupsOf lists the email tokens of the sign-ups for an email address, the latest sign-up first.
-func signupsOf(tx account.EmailTokens, email account.Email) ([]account.EmailToken, error) {
-	emailTokens, err := tx.EmailTokensTo(email)
-	emailTokens = slices.DeleteFunc(emailTokens, func(emailToken account.EmailToken) bool { return emailToken.Signup == nil })
-	slices.SortFunc(emailTokens, func(a, b account.EmailToken) int {
-		return cmp.Or(b.Signup.ExpiresAt.Compare(a.Signup.ExpiresAt), b.CreatedAt.Compare(a.CreatedAt))
-	})
-	return emailTokens, err
-}
-
-// latestSignup returns the latest unexpired sign-up for an email address, preferring this browser's, or nil.
-func latestSignup(tx account.EmailTokens, request RequestInfo, email account.Email, now time.Time) (*account.EmailToken, error) {
-	if email == "" {
-		return nil, nil
-	}
-	emailTokens, err := signupsOf(tx, email)
-	if err != nil {
-		return nil, err
-	}
-	emailTokens = slices.DeleteFunc(emailTokens, func(emailToken account.EmailToken) bool { return !now.Before(emailToken.Signup.ExpiresAt) })
-	if len(emailTokens) == 0 {
-		return nil, nil
-	}
-	own := slices.IndexFunc(emailTokens, func(emailToken account.EmailToken) bool { return request.isBrowser(emailToken.Signup.Browser) })
-	return &emailTokens[max(own, 0)], nil
 }

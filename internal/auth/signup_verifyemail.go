@@ -20,14 +20,14 @@ type Verification struct {
 
 // InspectVerification returns a verification token's email address, and whether this browser must give a password.
 // It does not use the token up.
-func (s *SignIn) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
+func (s *SignUp) InspectVerification(ctx context.Context, request RequestInfo, token string) (email account.Email, needsPassword bool, err error) {
 	verification, err := s.readVerification(ctx, token)
 	return verification.emailToken.Email, !verification.begunBy(request), err
 }
 
 // VerifyEmail uses up a verification token and signs its holder in. The token proves that they own the
 // mailbox; the browser cookie or the password proves that the sign-up was theirs.
-func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Verification) (Outcome, error) {
+func (s *SignUp) VerifyEmail(ctx context.Context, request RequestInfo, form Verification) (Outcome, error) {
 	verification, err := s.readVerification(ctx, form.Token)
 	if err != nil {
 		return Outcome{}, err
@@ -60,7 +60,7 @@ func (s *SignIn) VerifyEmail(ctx context.Context, request RequestInfo, form Veri
 	if !ownSignup {
 		returnTo = "/"
 	}
-	return s.completeSignIn(ctx, request, user, s.authResultByEmailToken(&user, returnTo))
+	return s.signIn.completeSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, returnTo))
 }
 
 // A pendingVerification is what a verification link would confirm.
@@ -81,11 +81,11 @@ func (verification pendingVerification) begunBy(request RequestInfo) bool {
 	return verification.emailToken.Signup != nil && request.isBrowser(verification.emailToken.Signup.Browser)
 }
 
-func (s *SignIn) readVerification(ctx context.Context, token string) (pendingVerification, error) {
+func (s *SignUp) readVerification(ctx context.Context, token string) (pendingVerification, error) {
 	return account.Read(ctx, s.core.Accounts, func(tx account.Tx) (pendingVerification, error) { return s.findVerification(tx, token) })
 }
 
-func (s *SignIn) findVerification(tx account.Tx, token string) (verification pendingVerification, err error) {
+func (s *SignUp) findVerification(tx account.Tx, token string) (verification pendingVerification, err error) {
 	if !s.core.config.Passwords {
 		return verification, errcode.PasswordsOff
 	}

@@ -2,8 +2,6 @@ package auth
 
 import (
 	"context"
-	"errors"
-	"slices"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/audit"
@@ -13,7 +11,7 @@ import (
 
 // InspectInvitation returns an invitation without using it up. It also reports whether the invited email
 // address has an account, which the holder of the token is allowed to know.
-func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitation Invitation, hasAccount bool, err error) {
+func (s *SignUp) InspectInvitation(ctx context.Context, token string) (invitation Invitation, hasAccount bool, err error) {
 	err = s.core.Accounts.View(ctx, func(tx account.Tx) error {
 		emailToken, err := s.core.findInvitation(tx, secret.Hash(invitationToken(token)))
 		if err != nil {
@@ -37,7 +35,7 @@ func (s *SignIn) InspectInvitation(ctx context.Context, token string) (invitatio
 
 // registerInvited creates an account at once, because the invitation has verified the email address.
 // It never changes an existing account.
-func (s *SignIn) registerInvited(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
+func (s *SignUp) registerInvited(ctx context.Context, request RequestInfo, form Registration) (Outcome, error) {
 	invitation, hasAccount, err := s.InspectInvitation(ctx, form.Invite)
 	if err != nil {
 		return Outcome{}, err
@@ -64,35 +62,5 @@ func (s *SignIn) registerInvited(ctx context.Context, request RequestInfo, form 
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.completeSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, form.ReturnTo))
-}
-
-// signupInvitations lists the invitations that allow an email address to get an account.
-func (s *SignIn) signupInvitations(tx account.Tx, email account.Email) (invitations []account.EmailToken, err error) {
-	emailTokens, err := tx.EmailTokensTo(email)
-	if err != nil {
-		return nil, err
-	}
-	for _, emailToken := range emailTokens {
-		err := s.core.checkInvitation(tx, emailToken)
-		if errors.Is(err, errcode.InvitationExpired) {
-			continue
-		}
-		if err != nil {
-			return nil, err
-		}
-		if s.core.config.Signup.allowsInvited(emailToken) {
-			invitations = append(invitations, emailToken)
-		}
-	}
-	return invitations, nil
-}
-
-// siteInvitation returns an email address's invitation to the site only, or nil.
-func (s *SignIn) siteInvitation(tx account.Tx, email account.Email) (*account.EmailToken, error) {
-	emailTokens, err := s.signupInvitations(tx, email)
-	if i := slices.IndexFunc(emailTokens, func(emailToken account.EmailToken) bool { return emailToken.Invite.Org == "" }); i >= 0 {
-		return &emailTokens[i], nil
-	}
-	return nil, err
+	return s.signIn.completeSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, form.ReturnTo))
 }

@@ -8,12 +8,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// CanMailPasswordLinks returns nil if people can ask for verification and reset links, and otherwise the reason why not.
-func (s *SignIn) CanMailPasswordLinks() error {
+// canMailPasswordLinks returns nil if people can ask for verification and reset links, and otherwise the reason why not.
+func (c *core) canMailPasswordLinks() error {
 	switch {
-	case !s.core.config.Passwords:
+	case !c.config.Passwords:
 		return errcode.PasswordsOff
-	case !s.core.hasMail():
+	case !c.hasMail():
 		return errcode.MailOff
 	}
 	return nil
@@ -26,35 +26,35 @@ type EmailForm struct {
 }
 
 // requestEmailToken handles a form that anyone can send. It pads the time, so that the response does not reveal what write did.
-func (s *SignIn) requestEmailToken(ctx context.Context, request RequestInfo, form EmailForm, perClient, perEmail ratelimit.Limit,
+func (c *core) requestEmailToken(ctx context.Context, request RequestInfo, form EmailForm, perClient, perEmail ratelimit.Limit,
 	write func(tx *Transaction, email account.Email, owner *account.User) error,
 ) error {
-	if err := s.CanMailPasswordLinks(); err != nil {
+	if err := c.canMailPasswordLinks(); err != nil {
 		return err
 	}
 	email, err := parseEmail(form.Email)
 	if err != nil {
 		return err
 	}
-	wait := s.core.startTimingPadding()
+	wait := c.startTimingPadding()
 	defer wait()
 	quotas := []ratelimit.Quota{perClient.For(request.network()), perEmail.For(string(email))}
-	return s.core.handleMailRequest(ctx, request, email, quotas, func(tx *Transaction, owner *account.User) error { return write(tx, email, owner) })
+	return c.handleMailRequest(ctx, request, email, quotas, func(tx *Transaction, owner *account.User) error { return write(tx, email, owner) })
 }
 
-func (s *SignIn) hashIfPasswordsOn(ctx context.Context, chosen string, email account.Email) (string, error) {
-	if !s.core.config.Passwords {
+func (c *core) hashIfPasswordsOn(ctx context.Context, chosen string, email account.Email) (string, error) {
+	if !c.config.Passwords {
 		return "", nil
 	}
-	return s.core.hashNewPassword(ctx, chosen, email)
+	return c.hashNewPassword(ctx, chosen, email)
 }
 
 // authResultByEmailToken returns the result for someone who has just used an emailed link that sets a password.
 // If passwords are off, it sends them to the account page, where they can connect a provider.
-func (s *SignIn) authResultByEmailToken(user *account.User, returnTo string) authResult {
+func (c *core) authResultByEmailToken(user *account.User, returnTo string) authResult {
 	result := newAuthResult(user, account.PasswordMethod, returnTo)
-	if !s.core.config.Passwords {
-		result = newAuthResult(user, account.EmailLinkMethod, s.core.config.Site.Path("/account"))
+	if !c.config.Passwords {
+		result = newAuthResult(user, account.EmailLinkMethod, c.config.Site.Path("/account"))
 	}
 	if !user.Verified() {
 		result.EmailToVerify = user.Email
