@@ -50,7 +50,8 @@ func placeSocket(dataDir string) (path string, remove func(), _ error) {
 		if err != nil {
 			continue
 		}
-		if path = filepath.Join(realPath(dir), socketName); !canBind(path) {
+		path = filepath.Join(realPath(dir), socketName)
+		if !canBind(path) {
 			_ = os.Remove(dir)
 			continue
 		}
@@ -93,8 +94,10 @@ func (adminAPI) Provision(ctx caddy.Context) error {
 		return err
 	}
 	path, isSocket := cmp.Or(configuredAdmin(whole.Admin), defaultAdmin()).socketFile()
-	address, config := socketAddress(path), new(Config)
-	if configured := json.Unmarshal(whole.AppsRaw[appName], config) == nil; !configured || !isSocket || !answers(ctx, address) {
+	address := socketAddress(path)
+	config := new(Config)
+	configured := json.Unmarshal(whole.AppsRaw[appName], config) == nil
+	if !configured || !isSocket || !answers(ctx, address) {
 		return nil
 	}
 	if dataDir := dataDirOf(config); new(resolver).text("postgres", config.Postgres) == "" && runs(ctx, address, installationIn(dataDir)) {

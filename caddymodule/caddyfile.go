@@ -88,7 +88,8 @@ func (c *Config) readMail(d *caddyfile.Dispenser) error {
 
 func (c *Config) readProvider(d *caddyfile.Dispenser) error {
 	var p Provider
-	if d.Args(&p.Type, &p.Name); p.Type == "" || d.NextArg() {
+	d.Args(&p.Type, &p.Name)
+	if p.Type == "" || d.NextArg() {
 		return d.Err("write provider google, github or apple, or provider oidc NAME, and then a block")
 	}
 	setting := "provider " + cmp.Or(p.Name, p.Type)

@@ -60,7 +60,8 @@ func inspectJSON(adapted []byte) (*inspection, error) {
 	var handlers []*Handler
 	for _, module := range modules {
 		if h, isGate := module.(*Handler); isGate {
-			h.ctx, handlers = ctx, append(handlers, h)
+			h.ctx = ctx
+			handlers = append(handlers, h)
 		}
 	}
 	found.layout, found.report, err = inspect(&parsed.Apps.HTTP, handlers, config, found.pages, zap.NewNop())

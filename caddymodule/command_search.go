@@ -57,6 +57,7 @@ func searchFor(target command.Target, loaded loadedTarget) adminSearch {
 			s.sockets = []candidateSocket{{path: filepath.Join(folder, relative), preferred: true, expected: true}, {path: relative}}
 		}
 	case s.named.isStock():
+		// Older command lines name Caddy's default, so the usual sockets below are searched as well.
 	case target.DataDir != "" && target.Address == "":
 		s.sockets = []candidateSocket{inDataDir}
 		return s
@@ -125,8 +126,10 @@ func (s adminSearch) matches(ctx context.Context) (found []adminAddress, refusal
 		case err == nil && socket.preferred:
 			return []adminAddress{address}, nil
 		case err == nil:
-			found, tried = append(found, address), append(tried, resolved)
+			found = append(found, address)
+			tried = append(tried, resolved)
 		case !socket.expected || refusal != nil:
+			continue // only the first error from an expected socket is reported
 		case errors.Is(err, fs.ErrPermission):
 			refusal = fmt.Errorf("%w; run this as the gateway's user, or as root; for another gateway that is stopped, auth takes --offline", err)
 		case !errors.Is(err, errNobodyListens):

@@ -49,7 +49,8 @@ func emptyVariablesOnce(helper httpcaddyfile.Helper) []EmptyVariable {
 	if done && !helper.IsNamedRoute() {
 		return nil
 	}
-	if filename, _ := helper.Option("filename").(string); !done {
+	if !done {
+		filename, _ := helper.Option("filename").(string)
 		found = emptyVariablesIn(filename)
 		helper.State[key] = found
 	}

@@ -101,7 +101,8 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 		return false
 	}
 	verdict := d.Authorize(policy, r)
-	if d.DecidedBy = verdict.DecidedBy; verdict.Err != nil {
+	d.DecidedBy = verdict.DecidedBy
+	if verdict.Err != nil {
 		d.refuse(verdict.Err)
 		return false
 	}
@@ -117,7 +118,8 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 			return source.Of(d.told), ours && known
 		})
 	}
-	d.gated, d.told = true, cmp.Or(verdict.Principal, d.told)
+	d.gated = true
+	d.told = cmp.Or(verdict.Principal, d.told)
 	return true
 }
 
@@ -128,7 +130,8 @@ func (d *dryRun) atOwnPage(policy *gate.Policy, r *http.Request) {
 		return
 	}
 	verdict := d.AuthorizeAdminPages(policy, r)
-	switch d.DecidedBy = verdict.DecidedBy; {
+	d.DecidedBy = verdict.DecidedBy
+	switch {
 	case verdict.Err != nil:
 		d.refuse(verdict.Err)
 	case d.Principal.Method() == account.TokenMethod:
@@ -158,7 +161,8 @@ func (d *dryRun) endAt(end routing.Ending) {
 		return
 	}
 	answers := cmp.Or(end.Handler, "no handler") + " answers it"
-	switch d.Allowed = true; {
+	d.Allowed = true
+	switch {
 	case end.AsksGatehouse:
 		d.Allowed, d.Answer = false, end.Handler+" asks the gate there, which decides; explain the same path at that address"
 	case !d.gated:

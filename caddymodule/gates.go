@@ -26,7 +26,8 @@ func inspect(web *caddyhttp.App, handlers []*Handler, config *Config, pages *sit
 			return nil, nil, r.err
 		}
 		h.policy = gate.NewPolicy(gateConfig, caddyServer{}, logger)
-		resolvers, policies = append(resolvers, r), append(policies, h.policy)
+		resolvers = append(resolvers, r)
+		policies = append(policies, h.policy)
 	}
 	layout := routing.NewLayout(web, pages, policies, func(module caddyhttp.MiddlewareHandler) *gate.Policy {
 		if h, isGate := module.(*Handler); isGate {
@@ -34,9 +35,11 @@ func inspect(web *caddyhttp.App, handlers []*Handler, config *Config, pages *sit
 		}
 		return nil
 	})
-	report, defined := layout.Check(), layout.MapDestinations()
+	report := layout.Check()
+	defined := layout.MapDestinations()
 	for _, r := range resolvers {
-		if r.checkCustomPlaceholders(defined); r.err != nil {
+		r.checkCustomPlaceholders(defined)
+		if r.err != nil {
 			return nil, nil, r.err
 		}
 		for _, warning := range r.warnings {
@@ -104,7 +107,8 @@ func warningsOfProxies(server *routing.Server) (warnings []string) {
 			config := policy.Config()
 			readsIP = readsIP || slices.ContainsFunc(config.Rules, func(rule gate.Rule) bool { return len(rule.Networks) > 0 || rule.ReadsIP })
 			for _, matcher := range slices.Concat(config.PublicMatchers, config.OptionalMatchers) {
-				if readsIP = readsIP || matcher.ReadsIP; strings.Contains(matcher.Setting.Match, "remote_ip") {
+				readsIP = readsIP || matcher.ReadsIP
+				if strings.Contains(matcher.Setting.Match, "remote_ip") {
 					warnings = append(warnings, strings.TrimSpace(matcher.Setting.Line+" "+matcher.Setting.Text)+
 						": for all that comes through a trusted proxy, remote_ip is that proxy; write client_ip")
 				}

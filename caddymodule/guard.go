@@ -69,8 +69,10 @@ func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Lay
 func (g *guard) beforeRoutes(routes caddyhttp.Handler) caddyhttp.Handler {
 	return caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
 		isOrdinary := strings.HasPrefix(r.URL.Path, "/") && !gate.IsTunnel(r) && !g.sanitizer.Concerns(r)
-		if !isOrdinary && !screen(w, r, g.server.SiteFor(r.Host).Sanitizer()) {
-			return nil
+		if !isOrdinary {
+			if proceed := screen(w, r, g.server.SiteFor(r.Host).Sanitizer()); !proceed {
+				return nil
+			}
 		}
 		if g.segments != nil {
 			g.segments.Provide(r)
@@ -107,10 +109,13 @@ func screen(w http.ResponseWriter, r *http.Request, sanitizer *gate.Sanitizer) b
 func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPErrorConfig) (routing.Middleware, error) {
 	fixedPages, err := g.server.FixedPages(ctx, config.Routes)
 	return func(w http.ResponseWriter, r *http.Request, errorRoutes caddyhttp.Handler) error {
-		own, earlier := g.server.SiteFor(r.Host), stateOf(r).passage
+		own := g.server.SiteFor(r.Host)
+		earlier := stateOf(r).passage
 		// Caddy raises some errors before any route. Once a gate has run, the identity headers are its own.
-		if earlier == nil && !screen(w, r, own.ErrorSanitizer()) {
-			return nil
+		if earlier == nil {
+			if proceed := screen(w, r, own.ErrorSanitizer()); !proceed {
+				return nil
+			}
 		}
 		var sites []gate.Site
 		for _, gated := range own.ErrorSites() {
@@ -127,7 +132,8 @@ func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPError
 			return fixedPages.ServeHTTP(w, r)
 		}
 		state := anyGate.AuthorizeErrorRoutes(w, r, earlier, sites)
-		if addPlaceholders(r, state); !state.Allowed() {
+		addPlaceholders(r, state)
+		if !state.Allowed() {
 			return fixedPages.ServeHTTP(w, r)
 		}
 		defer state.Finish()

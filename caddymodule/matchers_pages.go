@@ -31,6 +31,7 @@ func (r *policyResolver) pathsUnderPrefix(sets caddyhttp.MatcherSets) (named []s
 				named = append(named, m.Pattern)
 			}
 		case *caddyhttp.MatchNot:
+			continue // a path under a not is left out, rather than named
 		default:
 			if namesAdmin(text) {
 				named = append(named, text)

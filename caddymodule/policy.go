@@ -77,7 +77,8 @@ func (r *policyResolver) patterns(name string, values []string) (patterns []gate
 			r.warn(setting, "it is taken as it stands; write a path like /assets/* or /users/*/avatar, and put only spaces between several")
 		}
 		pattern, err := gate.ParsePattern(resolved)
-		if r.check(setting, err); r.pages.IsUnderPrefix(strings.TrimSuffix(resolved, "*")) {
+		r.check(setting, err)
+		if r.pages.IsUnderPrefix(strings.TrimSuffix(resolved, "*")) {
 			r.warn(setting, "it does nothing: the app gets no request under %s, where Gatehouse's own pages are; path_prefix moves them", r.pages.Prefix)
 		}
 		pattern.Setting = r.setting(setting, name+" "+resolved)
@@ -106,7 +107,8 @@ func (r *policyResolver) exemptions(name string, raw caddyhttp.RawMatcherSets) (
 var emptyMatcher = regexp.MustCompile(`^(\{\}|\[\]|null)$|"pattern":""`)
 
 func (r *policyResolver) exemption(name, setting string, raw caddy.ModuleMap) gate.Matcher {
-	use, sets := matcherUse{exempts: true}, r.loadMatchers(setting, caddyhttp.RawMatcherSets{raw})
+	use := matcherUse{exempts: true}
+	sets := r.loadMatchers(setting, caddyhttp.RawMatcherSets{raw})
 	r.checkMatchers(setting, sets, use)
 	r.warnOfPathsUnderPrefix(setting, sets, use)
 	isEmpty := len(raw) == 0

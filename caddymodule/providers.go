@@ -95,7 +95,8 @@ func (r *resolver) providers(config *auth.Config) {
 	for i := range r.config.Providers {
 		block := &r.config.Providers[i]
 		one := &providerResolver{resolver: r, block: block, name: cmp.Or(block.Name, block.Type)}
-		if one.checkForm(config); r.err != nil {
+		one.checkForm(config)
+		if r.err != nil {
 			return
 		}
 		if one.isOn() {

@@ -85,7 +85,8 @@ func (r *policyResolver) describeRule(setting string, require *Require, matchers
 	conditions, texts := map[gate.Condition]gate.Setting{}, []string(nil)
 	add := func(name gate.Condition, values ...string) {
 		text := strings.Join(append([]string{string(name)}, values...), " ")
-		conditions[name], texts = r.setting(setting+" "+string(name), text), append(texts, text)
+		conditions[name] = r.setting(setting+" "+string(name), text)
+		texts = append(texts, text)
 	}
 	for _, list := range require.lists() {
 		if len(*list.values) > 0 {

@@ -130,8 +130,10 @@ func choice[T ~string](r *resolver, setting, value string, options ...T) T {
 // serviceURL resolves the address of a service that is trusted with secrets. It may be empty.
 func (r *resolver) serviceURL(setting, value string) string {
 	value = r.text(setting, value)
+	if value == "" {
+		return ""
+	}
 	switch address, err := url.Parse(value); {
-	case value == "":
 	case err != nil || address.Hostname() == "" || (address.Scheme != "https" && address.Scheme != "http") || address.User != nil:
 		r.fail(setting, "write it like https://id.example.com")
 	case address.Scheme == "http" && !site.IsLoopback(address.Hostname()) && !r.config.InsecureHTTP:

@@ -59,7 +59,9 @@ func (c *Config) resolve() (*settings, error) {
 	if !s.auth.Passwords && len(s.auth.Providers) == 0 {
 		r.fail("passwords", "with passwords off and no provider on, nobody could sign in; set a provider up first")
 	}
-	s.stores, s.observe, s.sender = r.stores(), r.observe(), r.sender()
+	s.stores = r.stores()
+	s.observe = r.observe()
+	s.sender = r.sender()
 	s.look = r.look(s.auth.Site.Name, r.mailFrom(s.sender != nil))
 	r.warnOfOpenDefaults()
 	for _, warning := range r.warnings {
@@ -84,7 +86,8 @@ func (r *resolver) warnOfOpenDefaults() {
 func (r *resolver) site() *site.Site {
 	c := r.config
 	origin, err := site.ParseOrigin(r.text("url", c.URL))
-	if r.check("url", err); err != nil {
+	r.check("url", err)
+	if err != nil {
 		return nil
 	}
 	s := &site.Site{Origin: origin, Name: cmp.Or(r.text("name", c.Name), origin.Hostname())}
@@ -127,13 +130,17 @@ func (r *resolver) sessionTime(setting string, value caddy.Duration) time.Durati
 
 func (r *resolver) sender() mail.Sender {
 	m := r.config.Mail
-	kind, address, key := choice(r, "mail", m.Type, "", "smtp", "resend"), r.text("mail", m.URL), r.text("mail", m.APIKey)
-	switch baseURL := r.serviceURL("mail base_url", m.BaseURL); {
-	case address == "" && key == "":
-	case kind == "resend" && address == "":
+	kind := choice(r, "mail", m.Type, "", "smtp", "resend")
+	smtpURL := r.text("mail", m.URL)
+	key := r.text("mail", m.APIKey)
+	baseURL := r.serviceURL("mail base_url", m.BaseURL)
+	switch {
+	case smtpURL == "" && key == "":
+		return nil // mail is off
+	case kind == "resend" && smtpURL == "":
 		return mail.NewResend(key, baseURL)
 	case kind == "smtp" && key == "" && baseURL == "":
-		sender, err := mail.NewSMTP(address)
+		sender, err := mail.NewSMTP(smtpURL)
 		r.check("mail", err)
 		return sender
 	default:
@@ -144,8 +151,10 @@ func (r *resolver) sender() mail.Sender {
 
 func (r *resolver) mailFrom(mailIsOn bool) string {
 	from := r.text("mail_from", r.config.MailFrom)
+	if !mailIsOn {
+		return from
+	}
 	switch _, err := netmail.ParseAddress(from); {
-	case !mailIsOn:
 	case from == "":
 		r.fail("mail", `it needs a sender; add: mail_from "Acme <noreply@example.com>"`)
 	case err != nil:

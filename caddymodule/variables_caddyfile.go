@@ -129,7 +129,7 @@ func parseWithMark(filename string, content []byte, name string) []caddyfile.Ser
 	} else {
 		defer os.Unsetenv(name)
 	}
-	if os.Setenv(name, variableMark) != nil {
+	if err := os.Setenv(name, variableMark); err != nil {
 		return nil
 	}
 	blocks, _ := caddyfile.Parse(filename, bytes.Clone(content)) // the mark may be in the name of an import
@@ -141,6 +141,7 @@ func (r *resolver) checkEmptyVariables(found []EmptyVariable) {
 	for _, one := range found {
 		switch {
 		case one.Provider != "" && !r.config.hasProviderOn(one.Provider):
+			continue // the provider is off, so its settings have no effect
 		case !one.Stops:
 			r.warnings = append(r.warnings, one.Problem)
 		case r.err == nil:

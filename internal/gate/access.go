@@ -133,8 +133,12 @@ func (p *Policy) exempts(matcher *Matcher, state *RequestState, r *http.Request)
 	for _, form := range forms {
 		// In lower case too, or /ADMIN would be among all that is not /admin.
 		for _, spelling := range []*http.Request{form, p.withPath(form, strings.ToLower(form.URL.Path))} {
-			if excepted, err := matcher.Excepts(spelling); excepted || err != nil {
+			excepted, err := matcher.Excepts(spelling)
+			if err != nil {
 				return false, err
+			}
+			if excepted {
+				return false, nil
 			}
 		}
 	}

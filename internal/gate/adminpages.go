@@ -15,7 +15,8 @@ func (g *Gate) authorizeAdminPages(state *RequestState, r *http.Request) bool {
 	if site.Hostname(r.Host) != g.pagesHostname {
 		return true // the pages send it to their own host
 	}
-	if g.addAdminRules(state, r, g.Layout); len(state.rules) == 0 {
+	g.addAdminRules(state, r, g.Layout)
+	if len(state.rules) == 0 {
 		return true
 	}
 	token, _ := g.Site.Token(r.Header, site.MainScope)

@@ -16,9 +16,20 @@ type Counts struct {
 // All yields each decision's name and count.
 func (c *Counts) All() iter.Seq2[string, uint64] {
 	return func(yield func(string, uint64) bool) {
-		_ = yield("admitted", c.admitted.Load()) && yield("anonymous", c.anonymous.Load()) &&
-			yield("unauthenticated", c.unauthenticated.Load()) && yield("forbidden", c.forbidden.Load()) &&
-			yield("unavailable", c.unavailable.Load())
+		for _, decision := range []struct {
+			name  string
+			count *atomic.Uint64
+		}{
+			{"admitted", &c.admitted},
+			{"anonymous", &c.anonymous},
+			{"unauthenticated", &c.unauthenticated},
+			{"forbidden", &c.forbidden},
+			{"unavailable", &c.unavailable},
+		} {
+			if !yield(decision.name, decision.count.Load()) {
+				return
+			}
+		}
 	}
 }
 

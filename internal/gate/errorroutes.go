@@ -37,12 +37,14 @@ func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, ser
 		for _, s := range sites {
 			var onRoute []*Policy
 			for policy, arriving := range s.Route(request) {
-				onRoute, need = append(onRoute, policy), max(need, policy.accessTo(state, arriving))
+				onRoute = append(onRoute, policy)
+				need = max(need, policy.accessTo(state, arriving))
 			}
 			for _, policy := range s.Policies() {
 				switch {
 				case len(onRoute) == 0:
-					policies, need = append(policies, policy), max(need, policy.accessTo(state, request))
+					policies = append(policies, policy)
+					need = max(need, policy.accessTo(state, request))
 				case !slices.Contains(onRoute, policy):
 					need = max(need, policy.accessTo(new(RequestState), request))
 				}

@@ -54,8 +54,13 @@ func (g *Gate) decideForwarded(state *RequestState, r *http.Request, forwarded f
 	g.findCredential(state, forwarded.request, nil)
 	state.ipUnknown = !forwarded.knowsIP
 	need := g.accessToForwarded(state, g.Layout.SiteOf(r), forwarded)
-	if err := cmp.Or(refuseIdentityHeaders(forwarded, state.policies), g.refuseTunnel(forwarded)); err != nil {
-		return err
+	headerErr := refuseIdentityHeaders(forwarded, state.policies)
+	tunnelErr := g.refuseTunnel(forwarded) // runs even after headerErr, because it may warn about the proxy's setup
+	if headerErr != nil {
+		return headerErr
+	}
+	if tunnelErr != nil {
+		return tunnelErr
 	}
 	err := g.decide(state, forwarded.request, need, state.policies)
 	if errors.Is(err, errcode.HostNotListed) && forwarded.knowsPath {
@@ -80,7 +85,8 @@ func (g *Gate) accessToForwarded(state *RequestState, s Site, forwarded forwardA
 		return private
 	}
 	for _, request := range g.possibleRequests(forwarded) {
-		if need = max(need, g.accessTo(state, request)); s.IsSimple() {
+		need = max(need, g.accessTo(state, request))
+		if s.IsSimple() {
 			continue
 		}
 		for policy, arriving := range s.Route(request) {

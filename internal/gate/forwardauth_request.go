@@ -45,7 +45,8 @@ func (g *Gate) parseForwardAuth(r *http.Request) (forwardAuthRequest, error) {
 	for _, address := range r.Header["X-Original-Url"] {
 		origin, uri := site.SplitOrigin(address)
 		if scheme, host, absolute := strings.Cut(origin, "://"); absolute {
-			hosts, secure = append([]string{host}, hosts...), secure || scheme == "https"
+			hosts = append([]string{host}, hosts...)
+			secure = secure || scheme == "https"
 		}
 		uris = append(uris, uri)
 	}
@@ -66,11 +67,13 @@ func (g *Gate) parseForwardAuth(r *http.Request) (forwardAuthRequest, error) {
 		return forwarded, errcode.ForwardedHeaders
 	}
 	asked.Host, asked.Method = cmp.Or(host, r.Host), cmp.Or(strings.ToUpper(method), r.Method)
-	if asked.TLS = nil; secure {
+	asked.TLS = nil
+	if secure {
 		asked.TLS = &tls.ConnectionState{}
 	}
 	if parsed, err := url.ParseRequestURI(uri); err == nil && strings.HasPrefix(uri, "/") {
-		asked.URL, asked.RequestURI, forwarded.knowsPath = parsed, uri, true
+		asked.URL, asked.RequestURI = parsed, uri
+		forwarded.knowsPath = true
 	} else if len(uris) > 0 {
 		return forwarded, errcode.ForwardedHeaders
 	}

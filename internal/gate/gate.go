@@ -51,8 +51,9 @@ func (g *Gate) Authorize(w http.ResponseWriter, r *http.Request) *RequestState {
 	need := g.accessTo(state, r)
 	state.policies = g.alone
 	if earlier != nil {
+		state.policies = append(slices.Clip(earlier.policies), g.Policy)
 		// Rules are judged together, or org in one gate and org_role in the next could mean two organisations.
-		if state.policies = append(slices.Clip(earlier.policies), g.Policy); need != public {
+		if need != public {
 			state.addRulesOf(earlier)
 		}
 	}
@@ -110,7 +111,8 @@ func (g *Gate) findCredential(state *RequestState, r *http.Request, earlier *Req
 	if earlier == nil {
 		return
 	}
-	if earlier.later = state; c.Token == "" {
+	earlier.later = state
+	if c.Token == "" {
 		c.Token, c.fromCookie = earlier.credential.Token, earlier.credential.fromCookie
 	}
 }

@@ -40,7 +40,8 @@ func newNameSet(names ...string) *nameSet {
 	for _, name := range names {
 		name, isPrefix := strings.CutSuffix(name, "*")
 		folded := string(appendFolded(nil, name))
-		if set.exact[folded] = true; isPrefix {
+		set.exact[folded] = true
+		if isPrefix {
 			set.prefixes = append(set.prefixes, folded)
 		}
 		*set.start(name) = true

@@ -71,7 +71,8 @@ func (state *RequestState) lastIdentified() *RequestState {
 }
 
 func (state *RequestState) allow(r *http.Request, corsOrigin string) {
-	state.allowed, state.sharesConnection = true, r.ProtoMajor > 1
+	state.allowed = true
+	state.sharesConnection = r.ProtoMajor > 1
 	state.context.Context, state.context.state = r.Context(), state
 	// In place, because the server's placeholders keep reading this very request.
 	*r = *r.WithContext(&state.context)
@@ -108,7 +109,10 @@ func (state *RequestState) Finish() {
 func (state *RequestState) abort() {
 	state.ending.Lock()
 	defer state.ending.Unlock()
-	if state.finished || state.aborted.Swap(true) {
+	if state.finished {
+		return
+	}
+	if alreadyAborted := state.aborted.Swap(true); alreadyAborted {
 		return
 	}
 	// Closing is not enough: once a client has sent a byte too many, the server no longer notices it.

@@ -75,8 +75,12 @@ func (w *watch) run() {
 	for range ticker.C {
 		// Stepping down before looking means that a passage added meanwhile is seen here, or starts another run.
 		w.running.Store(false)
-		if !w.checkAll() || !w.running.CompareAndSwap(false, true) {
+		busy := w.checkAll()
+		if !busy {
 			return
+		}
+		if !w.running.CompareAndSwap(false, true) {
+			return // add has started another run
 		}
 	}
 }

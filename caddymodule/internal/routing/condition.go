@@ -53,7 +53,8 @@ func ReadsIP(sets caddyhttp.MatcherSets) bool {
 var headerInExpression = regexp.MustCompile(`header(?:_regexp)?\(\s*\{?\s*(?:['"]\w+['"],\s*)?['"]([\w-]+)['"]`)
 
 func (c *condition) noteInputs(sets caddyhttp.MatcherSets) {
-	c.readsIP, c.volatile = ReadsIP(sets), len(runtimePlaceholders(c.text)) > 0
+	c.readsIP = ReadsIP(sets)
+	c.volatile = len(runtimePlaceholders(c.text)) > 0
 	for matcher := range allMatchers(sets) {
 		c.volatile = c.volatile || !slices.Contains(stableMatchers, caddy.GetModuleName(matcher))
 		switch m := matcher.(type) {

@@ -36,7 +36,8 @@ func definitionOf(name string, handlers ...*handler) (d definition) {
 				}
 			}
 			if i < len(m.Defaults) {
-				d.values, d.defaultsToEmpty = append(d.values, m.Defaults[i]), d.defaultsToEmpty || m.Defaults[i] == ""
+				d.values = append(d.values, m.Defaults[i])
+				d.defaultsToEmpty = d.defaultsToEmpty || m.Defaults[i] == ""
 			}
 		}
 	}
@@ -55,7 +56,8 @@ func inputsOf(name string, handlers []*handler) []string {
 func fullDefinitionOf(name string, handlers []*handler) (full definition) {
 	reachedFrom(name, func(name string) []string {
 		d := definitionOf(name, handlers...)
-		full.values, full.defaultsToEmpty = append(full.values, d.values...), full.defaultsToEmpty || d.defaultsToEmpty
+		full.values = append(full.values, d.values...)
+		full.defaultsToEmpty = full.defaultsToEmpty || d.defaultsToEmpty
 		return d.values
 	})
 	return full

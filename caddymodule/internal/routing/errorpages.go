@@ -50,7 +50,8 @@ func (s *Server) FixedPages(ctx caddy.Context, errors caddyhttp.RouteList) (cadd
 	routes := s.builder.routes(errors)
 	r := &restriction{ctx: ctx}
 	// The error routes start with the root that the request's own routes have left.
-	afterFixedRoot, afterAnyRoot := r.list(routes, scope{fixedRoot: true}).Compile(writeErrorStatus), r.list(routes, scope{}).Compile(writeErrorStatus)
+	afterFixedRoot := r.list(routes, scope{fixedRoot: true}).Compile(writeErrorStatus)
+	afterAnyRoot := r.list(routes, scope{}).Compile(writeErrorStatus)
 	leavesFixedRoot := map[*Site]bool{}
 	for _, site := range s.Sites {
 		leavesFixedRoot[site] = hasFixedRoots(site.routes)

@@ -135,7 +135,8 @@ func (f *flow) route(r *route, states []state, at place) (onward []state) {
 		if mayMiss {
 			onward = append(onward, s.given(r.condition, false))
 		}
-		if s = s.given(r.condition, true); mayMatch && r.group != "" {
+		s = s.given(r.condition, true)
+		if mayMatch && r.group != "" {
 			s.taken = union(s.taken, r.group)
 		}
 		if mayMatch {
@@ -208,7 +209,8 @@ func (h *handler) apply(s state) state {
 		if prefix := strings.Trim(resolve(m.StripPathPrefix), "/"); prefix != "" && len(s.stripped) < maxStates {
 			s.stripped = mapped(s.stripped, func(chain string) string { return chain + " /" + prefix })
 		}
-		s.rewritten, s.slashless = true, s.slashless || !keepsSlash || len(m.URISubstring)+len(m.PathRegexp) > 0
+		s.rewritten = true
+		s.slashless = s.slashless || !keepsSlash || len(m.URISubstring)+len(m.PathRegexp) > 0
 		return s.forgetting(isAnyFact)
 	case *headers.Handler:
 		if h.setsHost() {

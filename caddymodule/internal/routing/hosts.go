@@ -186,9 +186,11 @@ func narrowed(routes []*route, hosts string) (kept []*route, key string) {
 		for _, h := range r.handlers {
 			inner, innerKey := *h, ""
 			inner.routes, innerKey = narrowed(h.routes, hosts)
-			copied.handlers, key = append(copied.handlers, &inner), key+innerKey+";"
+			copied.handlers = append(copied.handlers, &inner)
+			key += innerKey + ";"
 		}
-		kept, key = append(kept, &copied), key+")"
+		kept = append(kept, &copied)
+		key += ")"
 	}
 	return kept, key
 }

@@ -213,7 +213,8 @@ func (l *Layout) checkPlaceholders(report *Report) {
 		}
 		problem := fmt.Sprintf("%s: {%s} would always be empty in %s", use.site, use.name, use.describe())
 		switch hasGate := len(use.gates()) > 0; {
-		case use.filled, use.site.sanitizer == nil && !use.choosesPath(use.name): // another host of the block
+		case use.filled, use.site.sanitizer == nil && !use.choosesPath(use.name):
+			continue // it has a value, or this is an ungated host of the same site block
 		case hasGate && use.choosesPath(use.name):
 			report.fail("%s, because no gate sets it; see the manual's page on headers", problem)
 		case hasGate:

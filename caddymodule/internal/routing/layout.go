@@ -28,7 +28,8 @@ func NewLayout(app *caddyhttp.App, pages *site.Site, policies []*gate.Policy, po
 	l := &Layout{pages: pages, policies: policies}
 	for _, name := range slices.Sorted(maps.Keys(app.Servers)) {
 		server := newServer(app.Servers[name], policyOf, pages.Path("/verify"))
-		l.Servers, l.sites = append(l.Servers, server), append(l.sites, server.Sites...)
+		l.Servers = append(l.Servers, server)
+		l.sites = append(l.sites, server.Sites...)
 	}
 	webPorts := []uint{uint(cmp.Or(app.HTTPPort, caddyhttp.DefaultHTTPPort)), uint(cmp.Or(app.HTTPSPort, caddyhttp.DefaultHTTPSPort))}
 	for _, s := range l.sites {
@@ -73,8 +74,10 @@ func (l *Layout) relateToGatedSites(s *Site) {
 		s.errorOwners = union(s.errorOwners, s.asks...)
 	}
 	for _, gated := range l.sites {
+		if !gated.IsGated() {
+			continue
+		}
 		switch {
-		case !gated.IsGated():
 		case s.apps.reach(gated.apps):
 			s.opens = cmp.Or(s.opens, gated)
 			if gated.server != s.server && slices.ContainsFunc(gated.hosts, s.names) { // by a wildcard

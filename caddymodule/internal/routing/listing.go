@@ -46,7 +46,8 @@ func (l *Layout) List() (entries []Entry) {
 			same := func(other Entry) bool {
 				return other.Route == entry.Route && other.Handler == entry.Handler && other.Guard == entry.Guard && other.Line == entry.Line
 			}
-			if entry.Host, entry.Listen = s.Hosts(), s.server.Listen; slices.IndexFunc(ofSite, same) == i {
+			entry.Host, entry.Listen = s.Hosts(), s.server.Listen
+			if slices.IndexFunc(ofSite, same) == i {
 				entries = append(entries, entry)
 			}
 		}

@@ -60,7 +60,8 @@ func (l *loader) route(r *caddyhttp.Route) {
 		}
 		var module caddyhttp.MiddlewareHandler
 		if module, l.err = l.decode(raw); l.err == nil {
-			r.Handlers, l.loaded = append(r.Handlers, module), append(l.loaded, module)
+			r.Handlers = append(r.Handlers, module)
+			l.loaded = append(l.loaded, module)
 			l.nested(module)
 		}
 	}

@@ -134,7 +134,9 @@ func (l *Layout) checkRulesApply(report *Report) {
 	applies, problems, order := map[line]bool{}, map[line]string{}, []line(nil)
 	note := func(setting gate.Setting, works bool, problem string) {
 		key := line{setting.Text, setting.Line}
-		applies[key], problems[key], order = applies[key] || works, problem+at(setting), append(order, key)
+		applies[key] = applies[key] || works
+		problems[key] = problem + at(setting)
+		order = append(order, key)
 	}
 	for _, s := range l.sites {
 		for _, v := range s.visits {
@@ -184,6 +186,7 @@ func (s *Site) checkOpenRoutes(report *Report) {
 		case isOtherHost && v.handler.kind == content:
 			report.warn("%s has no gate, and is open to the same app or folder that is gated at %s; it also passes a client's identity headers on", s, s.opens)
 		case isOtherHost:
+			continue // only an app or a folder could be the same as the gated host's
 		case v.handler.serves() && (!v.inErrors || v.handler.kind != fixed):
 			report.warn("%s. If that is not meant, put gatehouse at the top level of the site; gatehouse auth routes lists them all", text)
 		default:

@@ -46,7 +46,8 @@ func checkOf(placeholder string, d definition) segmentCheck {
 			continue
 		}
 		value, endsInSlash := strings.CutSuffix(value, "/")
-		check.endsInSlash, check.isAnyPath = check.endsInSlash || endsInSlash, check.isAnyPath || !namesFolderBelow(value)
+		check.endsInSlash = check.endsInSlash || endsInSlash
+		check.isAnyPath = check.isAnyPath || !namesFolderBelow(value)
 	}
 	if mayComeToNothing && !d.defaultsToEmpty { // one user's "" could not be told from that
 		check.written = slices.DeleteFunc(check.written, func(value string) bool { return value == "" })

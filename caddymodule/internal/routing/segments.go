@@ -182,7 +182,8 @@ func (g *pathGuard) standIn(name string) string {
 	}
 	g.guarded[name] = name
 	if g.isIdentity(name) {
-		g.guarded[name], g.needed = segmentPlaceholders+name, true
+		g.guarded[name] = segmentPlaceholders + name
+		g.needed = true
 	} else if name != rootPlaceholder && slices.ContainsFunc(g.handlers, func(h *handler) bool { return g.definesFromIdentity(h, name) }) {
 		// A guarded copy is defined beside it, since matchers and headers must still see the value itself.
 		g.guarded[name] = name + copySuffix

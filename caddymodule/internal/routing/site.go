@@ -64,7 +64,8 @@ func newServer(server *caddyhttp.Server, policyOf PolicyOf, verifyPath string) *
 	for _, name := range slices.Sorted(maps.Keys(server.NamedRoutes)) {
 		s.routes = append(s.routes, b.namedRoute(name)...)
 	}
-	errorsOf, owners := s.divide(primary, errors), map[int][]*Site{}
+	errorsOf := s.divide(primary, errors)
+	owners := map[int][]*Site{}
 	for _, site := range s.Sites {
 		for _, one := range errorsOf[site] {
 			if _, known := owners[one.index]; !known {
@@ -115,9 +116,12 @@ func (s *Server) divide(primary, errors []hostRoute) map[*Site][]selection {
 				apps: appsOf(own), handlers: allHandlers(own),
 			}
 			site.isSimple = len(site.blockGates) <= 1 && !slices.ContainsFunc(allHandlers(block), func(h *handler) bool { return h.kind == mutator })
-			byRoutes[key], errorsOf[site], s.Sites = site, errorRoutes, append(s.Sites, site)
+			byRoutes[key] = site
+			errorsOf[site] = errorRoutes
+			s.Sites = append(s.Sites, site)
 		}
-		site.hosts, s.byPattern[pattern] = append(site.hosts, pattern), site
+		site.hosts = append(site.hosts, pattern)
+		s.byPattern[pattern] = site
 		if strings.Contains(pattern, "*") {
 			s.wildcards = append(s.wildcards, pattern)
 		}

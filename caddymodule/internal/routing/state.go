@@ -53,6 +53,7 @@ func (s state) outcomes(c *condition) (mayMatch, mayMiss bool) {
 		case f.text == c.text:
 			return f.holds, !f.holds
 		case f.paths == nil || c.paths == nil:
+			continue // different conditions can be compared only by their paths
 		case f.holds && !anyOverlap(f.paths, c.paths):
 			return false, true
 		case f.holds && c.onlyPaths && coversAll(s.widest(c.paths), f.paths):
@@ -79,13 +80,13 @@ func (s state) mayAskFor(patterns []string) bool {
 }
 
 func (s state) given(c *condition, holds bool) state {
-	switch {
-	case c == nil:
-	case c.opposite != nil:
-		return s.given(c.opposite, !holds)
-	default:
-		s.facts = append(slices.Clip(s.facts), fact{c, holds})
+	if c == nil {
+		return s
 	}
+	if c.opposite != nil {
+		return s.given(c.opposite, !holds)
+	}
+	s.facts = append(slices.Clip(s.facts), fact{c, holds})
 	return s
 }
 
@@ -111,7 +112,8 @@ func merged(states []state) (joined []state) {
 		if i, seen := places[key]; seen {
 			joined[i] = joined[i].join(s)
 		} else {
-			places[key], joined = len(joined), append(joined, s)
+			places[key] = len(joined)
+			joined = append(joined, s)
 		}
 	}
 	return joined
@@ -121,7 +123,9 @@ func (s state) join(other state) state {
 	s = s.forgetting(func(f fact) bool { return !slices.ContainsFunc(other.facts, f.equals) })
 	s.rewritten, s.slashless = s.rewritten || other.rewritten, s.slashless || other.slashless
 	s.stripped = union(s.stripped, other.stripped...)
-	s.gates, s.perhapsTaken, s.provided = union(s.gates, other.gates...), union(s.perhapsTaken, other.perhapsTaken...), union(s.provided, other.provided...)
+	s.gates = union(s.gates, other.gates...)
+	s.perhapsTaken = union(s.perhapsTaken, other.perhapsTaken...)
+	s.provided = union(s.provided, other.provided...)
 	return s
 }
 

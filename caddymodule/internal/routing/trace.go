@@ -92,7 +92,8 @@ func (s *Site) IsSimple() bool { return s.isSimple }
 func (s *Site) Trace(r *http.Request, atGate func(*gate.Policy, *http.Request) bool) Ending {
 	t := s.newTracer(r, atGate)
 	t.exact = true
-	end := Ending{Stopped: !t.list(s.routes, place{})}
+	passedOn := t.list(s.routes, place{})
+	end := Ending{Stopped: !passedOn}
 	if t.end != nil {
 		end = *t.end
 	}

@@ -104,7 +104,8 @@ func (b *treeBuilder) routes(list caddyhttp.RouteList) (built []*route) {
 		for _, module := range r.Handlers {
 			one.handlers = append(one.handlers, b.handler(module))
 		}
-		built, groups[r.Group] = append(built, one), true
+		built = append(built, one)
+		groups[r.Group] = true
 	}
 	for group := range groups {
 		b.listsByGroup[group]++
@@ -126,7 +127,8 @@ func (b *treeBuilder) handler(module caddyhttp.MiddlewareHandler) *handler {
 	h.text = h.name
 	switch m := module.(type) {
 	case *caddyhttp.Subroute:
-		if h.kind, h.routes = subroute, b.routes(m.Routes); m.Errors != nil {
+		h.kind, h.routes = subroute, b.routes(m.Routes)
+		if m.Errors != nil {
 			h.errors = b.routes(m.Errors.Routes)
 		}
 	case *caddyhttp.Invoke:
@@ -134,11 +136,13 @@ func (b *treeBuilder) handler(module caddyhttp.MiddlewareHandler) *handler {
 	case *rewrite.Rewrite, *maphandler.Handler:
 		h.kind = mutator
 	case *caddyhttp.VarsMiddleware:
-		if h.kind = mutator; (*m)[linesVariable] != nil {
+		h.kind = mutator
+		if (*m)[linesVariable] != nil {
 			h.kind = passive
 		}
 	case *headers.Handler:
-		if h.kind = passive; m.Request != nil {
+		h.kind = passive
+		if m.Request != nil {
 			h.kind = mutator
 		}
 	case *intercept.Intercept:
@@ -156,7 +160,8 @@ func (b *treeBuilder) handler(module caddyhttp.MiddlewareHandler) *handler {
 	case *reverseproxy.Handler:
 		h.kind, h.onResponse = content, b.responseRoutes(m.HandleResponse)
 		directive := h.name
-		if h.asksGatehouse = m.Rewrite != nil && strings.HasPrefix(m.Rewrite.URI, b.verifyPath) && len(h.onResponse) == 1; h.asksGatehouse {
+		h.asksGatehouse = m.Rewrite != nil && strings.HasPrefix(m.Rewrite.URI, b.verifyPath) && len(h.onResponse) == 1
+		if h.asksGatehouse {
 			directive = "forward_auth"
 		}
 		h.text = strings.Join(slices.Concat([]string{directive}, upstreamsOf(m)), " ")
@@ -238,10 +243,10 @@ func allMatchers(sets caddyhttp.MatcherSets) iter.Seq[any] {
 	return func(yield func(any) bool) {
 		for _, matcher := range slices.Concat(sets...) {
 			not, is := matcher.(*caddyhttp.MatchNot)
-			if !is && !yield(matcher) {
-				return
-			}
 			if !is {
+				if !yield(matcher) {
+					return
+				}
 				continue
 			}
 			for inner := range allMatchers(not.MatcherSets) {
