@@ -13,7 +13,7 @@ services:
       REDIS_URL: redis://redis:6379
     ports:
       - "127.0.0.1:8080:8080"
-      # For an https:// address in GATEHOUSE_URL:
+      # For an https:// URL in GATEHOUSE_URL:
       # - "80:80"
       # - "443:443"
       # - "443:443/udp"
@@ -34,7 +34,7 @@ services:
   redis:
     image: redis:7-alpine
     restart: unless-stopped
-    # Each write reaches the disk before it is answered, so a crash undoes no sign-out.
+    # Redis saves each write to disk before it replies, so a crash cannot undo a sign-out.
     command: [redis-server, --appendonly, "yes", --appendfsync, always]
     volumes:
       - redis:/data

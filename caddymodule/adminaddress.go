@@ -13,28 +13,28 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// An adminAddress is where Caddy's admin API listens, in Caddy's notation.
+// An adminAddress is the listen address of Caddy's admin API, in Caddy's notation.
 type adminAddress string
 
 const (
-	adminEnv                = "CADDY_ADMIN"
-	adminOff   adminAddress = "off"
-	stockAdmin adminAddress = "localhost:2019"
-	stockPort               = 2019
+	adminEnv                       = "CADDY_ADMIN"
+	adminOff          adminAddress = "off"
+	caddyDefaultAdmin adminAddress = "localhost:2019"
+	caddyDefaultPort               = 2019
 )
 
 func init() {
-	// Caddy takes an empty address for a random port on every interface.
+	// Caddy would treat an empty listen address as a random port on every interface.
 	if value, set := os.LookupEnv(adminEnv); set && value == "" {
 		_ = os.Unsetenv(adminEnv)
-		caddy.DefaultAdminListen = string(stockAdmin)
+		caddy.DefaultAdminListen = string(caddyDefaultAdmin)
 	}
 }
 
-// defaultAdmin is the address of a config that names none.
+// defaultAdmin is the listen address that Caddy uses if the config names none. CADDY_ADMIN can change it.
 func defaultAdmin() adminAddress { return adminAddress(caddy.DefaultAdminListen) }
 
-// configuredAdmin is the address that a config names. It is empty if there is none.
+// configuredAdmin returns the listen address that a config names, or "".
 func configuredAdmin(config *caddy.AdminConfig) adminAddress {
 	switch {
 	case config == nil:
@@ -63,13 +63,13 @@ func (a adminAddress) relativeSocket() (path string, is bool) {
 	return path, is && !filepath.IsAbs(path)
 }
 
-// isStock reports whether this is a spelling of Caddy's own default.
-func (a adminAddress) isStock() bool {
+// isCaddyDefault reports whether this is some spelling of Caddy's built-in default, localhost:2019.
+func (a adminAddress) isCaddyDefault() bool {
 	parsed, err := caddy.ParseNetworkAddress(string(a))
-	return err == nil && parsed.StartPort == stockPort && parsed.EndPort == stockPort && (parsed.Host == "" || site.IsLoopback(parsed.Host))
+	return err == nil && parsed.StartPort == caddyDefaultPort && parsed.EndPort == caddyDefaultPort && (parsed.Host == "" || site.IsLoopback(parsed.Host))
 }
 
-// exposure says who besides the gateway's user and group can connect, or is empty.
+// exposure describes who can connect besides the gateway's user and group. It is empty if nobody can.
 func (a adminAddress) exposure() string {
 	parsed, err := caddy.ParseNetworkAddress(string(a))
 	switch {
@@ -87,7 +87,7 @@ func (a adminAddress) exposure() string {
 	return ""
 }
 
-// warnOfExposedAdmin takes the address that the config names, if any.
+// warnOfExposedAdmin warns if others can reach the admin API. configured is empty if the config names no listen address.
 func (s *settings) warnOfExposedAdmin(configured adminAddress) {
 	address := cmp.Or(configured, defaultAdmin())
 	if exposure := address.exposure(); exposure != "" {

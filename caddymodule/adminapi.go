@@ -23,8 +23,8 @@ const (
 
 func init() { caddy.RegisterModule(adminAPI{}) }
 
-// adminAPI serves package adminrpc's table on Caddy's admin endpoint. A body is
-// an installation, then the request: Caddy logs URLs and headers.
+// adminAPI serves the operations of package adminrpc on Caddy's admin endpoint. A request body holds an
+// installation and then the operation's input. Both go in the body because Caddy logs URLs and headers.
 type adminAPI struct{}
 
 // CaddyModule implements caddy.Module.
@@ -38,7 +38,7 @@ func (adminAPI) Routes() []caddy.AdminRoute {
 }
 
 func serveOperation(w http.ResponseWriter, r *http.Request) error {
-	// No web page can send this type to another origin without asking first.
+	// This stops cross-site requests: a web page cannot send this content type to another origin without a CORS preflight.
 	if r.Method != http.MethodPost || r.Header.Get("Content-Type") != adminContentType {
 		return caddy.APIError{HTTPStatus: http.StatusBadRequest, Err: errors.New("operations take a POST of " + adminContentType)}
 	}
@@ -60,10 +60,10 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 		return caddy.APIError{HTTPStatus: http.StatusConflict, Err: fmt.Errorf("it runs another installation, whose %s differs", setting)}
 	}
 	if r.URL.Path == adminPrefix {
-		return nil // only asked whether this is the one
+		return nil // the command only asked whether this is the right installation
 	}
 	w.Header().Set("Content-Type", "application/jsonl")
-	// An answer that breaks off is for the command to notice.
+	// If the response breaks off, the command notices and reports it.
 	_ = rt.gateway().Serve(r.Context(), strings.TrimPrefix(r.URL.Path, adminPrefix), io.MultiReader(decoder.Buffered(), r.Body), w)
 	return nil
 }
@@ -75,11 +75,11 @@ func (rt *runtime) gateway() *adminrpc.Gateway {
 	}
 }
 
-// An installation holds digests of the settings that tell one gateway from
-// another, as a command knows them. One that it does not know is left out.
+// An installation identifies the gateway that a command is meant for, by digests of the settings that
+// tell gateways apart. Settings that the command does not know are left out.
 type installation struct {
-	// Resolved holds values. Written holds the text of those that come to nothing
-	// in the command's shell, which need not have the server's environment.
+	// Resolved holds the digests of resolved values. Written holds those of the unresolved text, for
+	// settings that are empty in the command's shell, which need not have the server's environment.
 	Resolved map[string]secret.Digest `json:"resolved"`
 	Written  map[string]secret.Digest `json:"written"`
 }
@@ -119,12 +119,12 @@ func installationOf(c *Config) installation {
 	return meant
 }
 
-// installationIn is whichever one has this data folder.
+// installationIn identifies an installation by its data folder alone.
 func installationIn(dataDir string) installation {
 	return installation{Resolved: map[string]secret.Digest{"data_dir": secret.Hash(realPath(dataDir))}}
 }
 
-// differsFrom names a setting in which a running gateway is not the one meant.
+// differsFrom returns the name of a setting in which the running gateway differs from the one meant, or "" if none does.
 func (meant installation) differsFrom(running *Config, s *settings) string {
 	for _, setting := range running.identifyingSettings() {
 		if setting.name == "data_dir" {

@@ -30,10 +30,11 @@ func errRunning(dataDir string, address adminAddress) error {
 	return fmt.Errorf("a gateway already runs on the data folder %s; stop it with: gatehouse stop --address %s", dataDir, address)
 }
 
-// placeSocket chooses where a data folder's admin socket goes. Remove clears away what it made for that.
+// placeSocket chooses the path of a data folder's admin socket, falling back on a temporary folder if it
+// cannot be bound there. The function that it returns removes that folder and the symlink to it.
 func placeSocket(dataDir string) (path string, remove func(), _ error) {
 	name := filepath.Join(dataDir, socketName)
-	if path, err := followSocket(name); err == nil && answers(context.Background(), socketAddress(path)) {
+	if path, err := followSocket(name); err == nil && isListening(context.Background(), socketAddress(path)) {
 		return "", nil, errRunning(dataDir, socketAddress(path))
 	}
 	if err := os.MkdirAll(dataDir, 0o700); err != nil {
@@ -55,7 +56,7 @@ func placeSocket(dataDir string) (path string, remove func(), _ error) {
 			_ = os.Remove(dir)
 			continue
 		}
-		// A file system without sockets may have no symlinks either. The published link then has to do.
+		// A file system without sockets may have no symlinks either. Commands then rely on publishSocket's symlink.
 		linked := os.Symlink(path, name) == nil
 		return path, func() {
 			if target, _ := os.Readlink(name); linked && target == path {
@@ -68,7 +69,7 @@ func placeSocket(dataDir string) (path string, remove func(), _ error) {
 }
 
 func canBind(path string) bool {
-	// In an address, Caddy takes these for a mode and for placeholders.
+	// In a listen address, Caddy reads | as the start of a file mode, and braces as a placeholder.
 	if len(path) > maxSocketPath || strings.ContainsAny(path, "|{}") {
 		return false
 	}
@@ -80,11 +81,11 @@ func canBind(path string) bool {
 	return os.Chmod(path, 0o600) == nil //nolint:gosec // the operator names the folder
 }
 
-// adminProvisioned is set from the first config on, after which a socket that answers may be this process's own.
+// adminProvisioned is set once the first config is loaded. After that, a socket that answers may be this process's own.
 var adminProvisioned atomic.Bool
 
-// Provision runs just before Caddy binds the admin socket, which unlinks any other at that path. A second start on
-// one database fails anyway, so it is refused here, before it cuts the running gateway off from every command.
+// Provision runs just before Caddy binds the admin socket, which unlinks any other socket at that path. A second gateway on the
+// same database would fail anyway, so it is stopped here, before it makes the running one unreachable for commands.
 func (adminAPI) Provision(ctx caddy.Context) error {
 	if adminProvisioned.Swap(true) {
 		return nil
@@ -97,10 +98,10 @@ func (adminAPI) Provision(ctx caddy.Context) error {
 	address := socketAddress(path)
 	config := new(Config)
 	configured := json.Unmarshal(whole.AppsRaw[appName], config) == nil
-	if !configured || !isSocket || !answers(ctx, address) {
+	if !configured || !isSocket || !isListening(ctx, address) {
 		return nil
 	}
-	if dataDir := dataDirOf(config); new(resolver).text("postgres", config.Postgres) == "" && runs(ctx, address, installationIn(dataDir)) {
+	if dataDir := dataDirOf(config); new(resolver).text("postgres", config.Postgres) == "" && runsInstallation(ctx, address, installationIn(dataDir)) {
 		return errRunning(dataDir, address)
 	}
 	caddy.Log().Warn("taking the admin socket from another process, which commands can then no longer reach; give each its own with "+adminEnv,

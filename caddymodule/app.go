@@ -28,19 +28,19 @@ type App struct {
 	logger   *zap.Logger
 	settings *settings
 	admin    adminAddress
-	// reserved is set only in a reload.
+	// reserved holds the stores from Provision until Start. It is set only during a reload.
 	reserved *stores
-	// notes name the routes without a gate that only redirect or refuse.
+	// notes are log lines about routes that have no gate, but only redirect or deny.
 	notes []string
 	// onStart holds what the handlers must do once the stores are open.
 	onStart []func(*runtime)
 
-	// settled is closed once runtime is set, or will never be.
-	settled     chan struct{}
-	settle      func()
-	runtime     *runtime
-	stopWorkers context.CancelFunc
-	workers     sync.WaitGroup
+	// startDone is closed once runtime is set, or once it is certain that it never will be.
+	startDone     chan struct{}
+	markStartDone func()
+	runtime       *runtime
+	stopWorkers   context.CancelFunc
+	workers       sync.WaitGroup
 }
 
 // CaddyModule implements caddy.Module.
@@ -50,8 +50,8 @@ func (*App) CaddyModule() caddy.ModuleInfo {
 
 // Provision checks the settings. Outside a reload it opens no store, so that validate works beside a running server.
 func (a *App) Provision(ctx caddy.Context) (err error) {
-	a.logger, a.settled = ctx.Logger(), make(chan struct{})
-	a.settle = sync.OnceFunc(func() { close(a.settled) })
+	a.logger, a.startDone = ctx.Logger(), make(chan struct{})
+	a.markStartDone = sync.OnceFunc(func() { close(a.startDone) })
 	if a.settings, err = a.resolve(); err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 
 // Start opens the stores, and starts the background work.
 func (a *App) Start() (err error) {
-	defer a.settle()
+	defer a.markStartDone()
 	defer a.reserved.release()
 	ctx, cancel := context.WithCancel(context.Background())
 	a.stopWorkers = cancel
@@ -113,14 +113,14 @@ func (a *App) sweep(ctx context.Context) {
 	}
 }
 
-// Stop does nothing: apps stop in any order, and requests need the stores until the HTTP app has.
+// Stop does nothing: apps stop in any order, and requests need the stores until the HTTP app has stopped.
 func (*App) Stop() error { return nil }
 
-// Cleanup lets go of what Start took. It also follows a Provision or Start that failed.
+// Cleanup releases what Start acquired. Caddy also calls it after a Provision or Start that failed.
 func (a *App) Cleanup() error {
 	defer a.reserved.release()
-	if a.settle != nil {
-		a.settle()
+	if a.markStartDone != nil {
+		a.markStartDone()
 	}
 	if a.stopWorkers != nil {
 		a.stopWorkers()
@@ -135,7 +135,7 @@ func (a *App) Cleanup() error {
 // running waits for Start: apps start in any order, so a request can come first.
 func (a *App) running(ctx context.Context) (*runtime, error) {
 	select {
-	case <-a.settled:
+	case <-a.startDone:
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

@@ -10,7 +10,7 @@ import (
 func TestStartingWithoutTheDirectiveWarns(t *testing.T) {
 	for handlers, want := range []int{1, 0} {
 		core, log := observed.New(zap.WarnLevel)
-		app := &App{Config: Config{URL: "https://app.example.com", DataDir: t.TempDir()}, logger: zap.New(core), settle: func() {}}
+		app := &App{Config: Config{URL: "https://app.example.com", DataDir: t.TempDir()}, logger: zap.New(core), markStartDone: func() {}}
 		for range handlers {
 			app.onStart = append(app.onStart, func(*runtime) {})
 		}

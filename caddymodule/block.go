@@ -11,13 +11,13 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 )
 
-// A line reads one setting of a Caddyfile block. The dispenser is at the setting's name.
-type line func(*caddyfile.Dispenser) error
+// A settingParser reads one setting of a Caddyfile block. The dispenser is at the setting's name.
+type settingParser func(*caddyfile.Dispenser) error
 
-// A block is the settings that it takes, by name.
-type block map[string]line
+// A block maps the name of each setting that a Caddyfile block accepts to its parser.
+type block map[string]settingParser
 
-// read takes the block that follows, if any, and notes where each setting is under prefix.
+// read parses the block that follows, if any. It records each setting's file and line in lines, under prefix plus the setting's name.
 func (b block) read(d *caddyfile.Dispenser, lines map[string]string, prefix string) error {
 	for nesting := d.Nesting(); d.NextBlock(nesting); {
 		name := d.Val()
@@ -37,8 +37,8 @@ func noteLine(d *caddyfile.Dispenser, lines map[string]string, setting string) {
 	lines[setting] = fmt.Sprintf("%s:%d", d.File(), d.Line())
 }
 
-// once refuses a second line of the same name, which would quietly replace the first.
-func once(readLine line) line {
+// once rejects a second line of the same name, which would silently replace the first.
+func once(readLine settingParser) settingParser {
 	seen := false
 	return func(d *caddyfile.Dispenser) error {
 		if seen {
@@ -49,8 +49,8 @@ func once(readLine line) line {
 	}
 }
 
-// oneValue takes none as empty, which is what an unset {$NAME} leaves.
-func oneValue(target *string) line {
+// oneValue reads a setting with one value. A missing value counts as empty, because that is what an unset {$NAME} leaves.
+func oneValue(target *string) settingParser {
 	return once(func(d *caddyfile.Dispenser) error {
 		name, values := d.Val(), d.RemainingArgs()
 		if len(values) > 1 {
@@ -61,7 +61,7 @@ func oneValue(target *string) line {
 	})
 }
 
-func manyValues(target *[]string) line {
+func manyValues(target *[]string) settingParser {
 	return func(d *caddyfile.Dispenser) error {
 		name, values := d.Val(), d.RemainingArgs()
 		if len(values) == 0 {
@@ -72,7 +72,7 @@ func manyValues(target *[]string) line {
 	}
 }
 
-func noValue(target *bool) line {
+func noValue(target *bool) settingParser {
 	return func(d *caddyfile.Dispenser) error {
 		if name := d.Val(); d.NextArg() {
 			return d.Errf("%s takes no value; remove the line to turn it off", name)
@@ -82,7 +82,7 @@ func noValue(target *bool) line {
 	}
 }
 
-func parsedValue[T any](target *T, example string, parse func(string) (T, error)) line {
+func parsedValue[T any](target *T, example string, parse func(string) (T, error)) settingParser {
 	var typed string
 	readText := oneValue(&typed)
 	return func(d *caddyfile.Dispenser) (err error) {
@@ -97,7 +97,7 @@ func parsedValue[T any](target *T, example string, parse func(string) (T, error)
 	}
 }
 
-func durationValue(target *caddy.Duration) line {
+func durationValue(target *caddy.Duration) settingParser {
 	return parsedValue(target, "a length of time like 30m, 12h or 7d", func(typed string) (caddy.Duration, error) {
 		duration, err := caddy.ParseDuration(typed)
 		if err == nil && duration <= 0 {

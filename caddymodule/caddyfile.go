@@ -19,7 +19,7 @@ func parseGlobalOption(d *caddyfile.Dispenser, earlier any) (any, error) {
 	c := Config{Lines: map[string]string{}}
 	noteLine(d, c.Lines, "url")
 	if !d.AllArgs(&c.URL) {
-		return nil, d.Err("give the address of the pages, like: gatehouse https://app.example.com")
+		return nil, d.Err("give the public URL, where the sign-in pages are served, like: gatehouse https://app.example.com")
 	}
 	if err := c.block().read(d, c.Lines, ""); err != nil {
 		return nil, err

@@ -13,7 +13,7 @@ import (
 // route of a server. This file reaches the unexported fields that hold those. With a
 // Caddy that has renamed one, Gatehouse does not start.
 
-// unexported returns the address of a struct's field.
+// unexported returns a pointer to a struct's unexported field.
 func unexported[Field, Struct any](owner *Struct, name string) (*Field, error) {
 	field := reflect.ValueOf(owner).Elem().FieldByName(name)
 	if !field.IsValid() || field.Type() != reflect.TypeFor[Field]() {
@@ -40,7 +40,7 @@ func chainsOf(server *caddyhttp.Server) (routes, errorRoutes *caddyhttp.Handler,
 	return routes, errorRoutes, err
 }
 
-// trustsProxies reports whether a server has trusted_proxies. In doubt, it has.
+// trustsProxies reports whether a server has trusted_proxies. If the field cannot be read, it assumes so.
 func trustsProxies(server *caddyhttp.Server) bool {
 	source, err := unexported[caddyhttp.IPRangeSource](server, "trustedProxies")
 	return err != nil || *source != nil

@@ -31,12 +31,12 @@ func init() {
 	})
 }
 
-// A loadedTarget is what a command's flags lead to.
+// A loadedTarget is the config and the gateway that a command's flags select.
 type loadedTarget struct {
 	// config is nil if the flags name only an admin endpoint.
 	config *Config
 	meant  installation
-	// admin is the address that the config names, if any.
+	// admin is the admin API's listen address, if the config names one.
 	admin adminAddress
 	// file is the config's path, if it came from one.
 	file string
@@ -69,7 +69,7 @@ func loadTarget(target command.Target) (loaded loadedTarget, err error) {
 	return loaded, nil
 }
 
-// protectConfig is what protect would run with, its providers included. Without a URL it is the data folder alone.
+// protectConfig returns the config that protect would run with, including its providers. Without a URL, it has only the data folder.
 func protectConfig(target command.Target) (*Config, error) {
 	if target.URL == "" {
 		return &Config{URL: "http://localhost", DataDir: target.DataDir}, nil
@@ -111,7 +111,7 @@ func adaptConfig(path string, content []byte, adapterName string) ([]byte, error
 	return adapted, err
 }
 
-// parseConfig reads a config as Caddy does, but for the lines that Caddy logs about it.
+// parseConfig reads a config as Caddy does, but without logging anything about it.
 func parseConfig(path string, content []byte, adapterName string) (loaded loadedTarget, err error) {
 	if content, err = adaptConfig(path, content, adapterFor(path, content, adapterName)); err != nil {
 		return loaded, err

@@ -14,20 +14,20 @@ import (
 	"github.com/gatehouse/gatehouse/internal/command"
 )
 
-// steerCaddyCommands makes Caddy's stop and reload find a gateway as auth does. Caddy gives
-// a module no hold on its root command, so this waits until one of ours has been added to it.
+// steerCaddyCommands makes Caddy's stop and reload commands find a gateway the way auth does. Caddy gives a
+// module no access to its root command, so this reaches it through ours, once that has been added.
 func steerCaddyCommands(ours *cobra.Command) {
 	cobra.OnInitialize(func() {
 		for _, sibling := range ours.Root().Commands() {
 			if name := sibling.Name(); name == "stop" || name == "reload" {
-				sibling.PreRunE = steer
+				sibling.PreRunE = setAddressFlag
 			}
 		}
 	})
 }
 
-// steer sets --address to where the gateway was found.
-func steer(cmd *cobra.Command, _ []string) error {
+// setAddressFlag searches for the gateway, and sets --address to where it was found.
+func setAddressFlag(cmd *cobra.Command, _ []string) error {
 	flags, reloads := caddycmd.Flags{FlagSet: cmd.Flags()}, cmd.Name() == "reload"
 	target := command.Target{Config: flags.String("config"), Adapter: flags.String("adapter"), Address: flags.String("address")}
 	if reloads && target.Config == "" {
@@ -41,7 +41,7 @@ func steer(cmd *cobra.Command, _ []string) error {
 		// As for auth, a Caddyfile in this folder says which gateway is meant, if that one runs.
 		adjacent := withAdjacentCaddyfile(target)
 		if beside, ours := peekAtConfig(adjacent); ours && beside.config != nil {
-			if address, err := searchFor(adjacent, beside).find(cmd.Context()); err == nil && runs(cmd.Context(), address, beside.meant) {
+			if address, err := searchFor(adjacent, beside).find(cmd.Context()); err == nil && runsInstallation(cmd.Context(), address, beside.meant) {
 				return cmd.Flags().Set("address", string(address))
 			}
 		}
@@ -50,8 +50,8 @@ func steer(cmd *cobra.Command, _ []string) error {
 		loaded.admin = "" // the running config may be an earlier one
 	}
 	address, err := searchFor(target, loaded).find(cmd.Context())
-	if refusal, is := errors.AsType[refusalError](err); is {
-		return fmt.Errorf("%s; to %s it anyway, give --address %s", refusal.summary(), cmd.Name(), refusal.address)
+	if wrongServer, is := errors.AsType[wrongServerError](err); is {
+		return fmt.Errorf("%s; to %s it anyway, give --address %s", wrongServer.summary(), cmd.Name(), wrongServer.address)
 	}
 	if reloads && errors.Is(err, errNobodyListens) {
 		return fmt.Errorf("%w; if the config moves the admin API, give its present address with --address", err)
@@ -67,7 +67,8 @@ func steer(cmd *cobra.Command, _ []string) error {
 	return cmd.Flags().Set("address", string(address))
 }
 
-// peekAtConfig leaves to Caddy a config that is broken, has no Gatehouse, or comes through a pipe, which only one can read.
+// peekAtConfig loads the config, and reports whether it is Gatehouse's to handle. It leaves to Caddy a
+// config that is broken, has no Gatehouse, or comes through a pipe, which can be read only once.
 func peekAtConfig(target command.Target) (_ loadedTarget, ours bool) {
 	if target.Config == "" {
 		return loadedTarget{}, true
@@ -79,14 +80,14 @@ func peekAtConfig(target command.Target) (_ loadedTarget, ours bool) {
 	return loaded, err == nil
 }
 
-// inheritAdminEnv keeps a reload from moving a service's socket. The Caddyfile is adapted here, where
-// {$CADDY_ADMIN:unix/gatehouse.sock} lacks the service's variable and would name a folder that it cannot write to.
+// inheritAdminEnv keeps a reload from moving a service's admin socket. The Caddyfile is adapted in this process, which lacks the
+// service's CADDY_ADMIN, so {$CADDY_ADMIN:unix/gatehouse.sock} would name a folder that the service cannot write to.
 func inheritAdminEnv(ctx context.Context, address adminAddress) error {
 	client, err := newAdminClient(address)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	answer, err := client.send(ctx, http.MethodGet, "/config/admin/listen", nil)
 	if err != nil {

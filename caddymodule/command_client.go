@@ -19,28 +19,28 @@ import (
 	"github.com/gatehouse/gatehouse/internal/command"
 )
 
-// greetingTimeout is how long a gateway has to say that it is there. Operations have no limit.
-const greetingTimeout = 30 * time.Second
+// probeTimeout limits the requests that find and identify a gateway. Operations have no time limit.
+const probeTimeout = 30 * time.Second
 
 var errNobodyListens = errors.New("nothing listens")
 
-// A refusalError is the answer of a server that is not the gateway meant.
-type refusalError struct {
+// A wrongServerError reports that a server answered, but is not the gateway that the command is meant for.
+type wrongServerError struct {
 	address adminAddress
 	reason  string
 }
 
-func (e refusalError) summary() string {
+func (e wrongServerError) summary() string {
 	return fmt.Sprintf("the server at %s was not used: %s", e.address, e.reason)
 }
 
-func (e refusalError) Error() string {
+func (e wrongServerError) Error() string {
 	return e.summary() + "; if the config needs variables, give --envfile; " +
 		"else give --address alone to use that server anyway, or --offline to open the stores"
 }
 
-// An adminClient speaks to adminAPI. Caddy's own client hides why a request
-// failed, and only a failure to connect may lead to opening the stores.
+// An adminClient is the client of adminAPI. Caddy's own client hides why a request failed, and we need
+// to know: a command may open the stores itself only after a failure to connect.
 type adminClient struct {
 	client  http.Client
 	address adminAddress
@@ -77,11 +77,11 @@ func dialAdmin(ctx context.Context, address adminAddress, meant installation) (l
 	if c.meant, err = json.Marshal(meant); err != nil {
 		return link, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	greeting, err := c.Post(ctx, "", nil)
 	if err != nil {
-		return link, c.explain(ctx, err)
+		return link, c.classify(ctx, err)
 	}
 	return command.Link{Conn: c}, greeting.Close()
 }
@@ -92,24 +92,25 @@ func probe(ctx context.Context, address adminAddress) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	conn, err := c.dial(ctx)
 	if err != nil {
-		return c.explain(ctx, err)
+		return c.classify(ctx, err)
 	}
 	return conn.Close()
 }
 
-func answers(ctx context.Context, address adminAddress) bool { return probe(ctx, address) == nil }
+func isListening(ctx context.Context, address adminAddress) bool { return probe(ctx, address) == nil }
 
-func runs(ctx context.Context, address adminAddress, meant installation) bool {
+// runsInstallation reports whether the gateway at a listen address is the one meant.
+func runsInstallation(ctx context.Context, address adminAddress, meant installation) bool {
 	_, err := dialAdmin(ctx, address, meant)
 	return err == nil
 }
 
-// explain turns a failure to connect into errNobodyListens, unless something may be there all the same.
-func (c *adminClient) explain(ctx context.Context, err error) error {
+// classify turns a failure to connect into errNobodyListens. It keeps a timeout or a permission error, since a gateway may be there.
+func (c *adminClient) classify(ctx context.Context, err error) error {
 	if failure, is := errors.AsType[*net.OpError](err); is && failure.Op == "dial" && ctx.Err() == nil && !errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("%w at %s", errNobodyListens, c.address)
 	}
@@ -138,9 +139,9 @@ func (c *adminClient) send(ctx context.Context, method, path string, body []byte
 		return response.Body, nil
 	}
 	defer response.Body.Close()
-	var refusal caddy.APIError
-	if json.NewDecoder(io.LimitReader(response.Body, maxInstallation)).Decode(&refusal) != nil || refusal.Message == "" {
-		refusal.Message = "it does not run Gatehouse, and answers " + response.Status
+	var apiErr caddy.APIError
+	if json.NewDecoder(io.LimitReader(response.Body, maxInstallation)).Decode(&apiErr) != nil || apiErr.Message == "" {
+		apiErr.Message = "it does not run Gatehouse, and answers " + response.Status
 	}
-	return nil, refusalError{c.address, refusal.Message}
+	return nil, wrongServerError{c.address, apiErr.Message}
 }

@@ -27,14 +27,14 @@ type explainOptions struct {
 type explanation struct {
 	Request string        `json:"request"`
 	User    *auth.Preview `json:"user,omitempty"`
-	// Site is the hosts and listeners that the request was taken to.
+	// Site names the hosts and listen addresses of the site that receives the request.
 	Site string `json:"site,omitempty"`
-	// Allowed says that no gate refuses it. Status and Error are those of a refusal, to a client that is no browser.
+	// Allowed says that no gate denies the request. For a denial, Status and Error are what a client other than a browser gets.
 	Allowed bool         `json:"allowed"`
 	Status  int          `json:"status,omitempty"`
 	Error   errcode.Code `json:"error,omitempty"`
 	Answer  string       `json:"answer"`
-	// DecidedBy has the most telling setting first.
+	// DecidedBy has the most relevant setting first.
 	DecidedBy []gate.Setting `json:"decidedBy"`
 }
 
@@ -61,11 +61,11 @@ func explainCommand(tree *command.Tree) *cobra.Command {
 			return err
 		}
 		result := found.explain(request, user)
-		return errors.Join(command.Show(r, result, func(result explanation) { result.say(r) }), found.wouldNotStart())
+		return errors.Join(command.Show(r, result, func(result explanation) { result.print(r) }), found.wouldNotStart())
 	})
 	flags := explain.Flags()
 	flags.StringVar(&options.user, "user", "", "the id or email address of the `user` who is signed in")
-	flags.StringVar(&options.provider, "provider", "", "with --user, how they signed in: a provider's `name`, credentials, passkey or token (default: their first way)")
+	flags.StringVar(&options.provider, "provider", "", "with --user, how they signed in: a provider's `name`, credentials, passkey or token (default: their first sign-in method)")
 	flags.StringVar(&options.method, "method", http.MethodGet, "the HTTP `method`")
 	flags.StringVar(&options.ip, "ip", gate.OutsideIP.String(), "the client's IP `address`")
 	flags.StringArrayVar(&options.headers, "header", nil, "a request header, as `NAME: VALUE`")
@@ -112,7 +112,7 @@ func (o *explainOptions) preview(ctx context.Context, r *command.Run, config *Co
 	return &preview, err
 }
 
-func (e explanation) say(r *command.Run) {
+func (e explanation) print(r *command.Run) {
 	who := "with no session"
 	if e.User != nil {
 		factor := map[bool]string{true: "and", false: "without"}[e.User.SecondFactor]

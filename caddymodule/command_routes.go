@@ -77,7 +77,7 @@ func inspectTarget(ctx context.Context, target command.Target) (*inspection, err
 		}
 		found, err := inspectJSON(adapted)
 		if err != nil {
-			return nil, fmt.Errorf("the running config does not hold in this shell (--envfile loads variables): %w", err)
+			return nil, fmt.Errorf("the running config is not valid in this shell (--envfile loads variables): %w", err)
 		}
 		return found, nil
 	}
@@ -117,17 +117,17 @@ func runningConfig(ctx context.Context, target command.Target) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	answer, err := client.send(ctx, http.MethodGet, "/config/", nil)
 	if err != nil {
-		return nil, client.explain(ctx, err)
+		return nil, client.classify(ctx, err)
 	}
 	defer answer.Close()
 	return io.ReadAll(answer)
 }
 
-// wouldNotStart is the error that follows the output about a config that has a way round its gates.
+// wouldNotStart returns an error if the route checks would stop this config from starting. Commands report it after their output.
 func (i *inspection) wouldNotStart() error {
 	if err := i.report.Err(); err != nil {
 		return fmt.Errorf("this config would not start: %w", err)

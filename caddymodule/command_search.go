@@ -19,13 +19,13 @@ const systemSocket = "/run/gatehouse/admin.sock"
 
 // An adminSearch lists the places where a command looks for its gateway, in order.
 type adminSearch struct {
-	// named is the address that the operator gave. Whatever listens there is used.
+	// named is the listen address that the operator gave. Whatever listens there is used.
 	named adminAddress
-	// sockets were named by nobody, so the gateway there must be the one meant.
+	// sockets are guesses, so a gateway found at one is used only if it is the one meant.
 	sockets []candidateSocket
-	// stock comes last, since any local user can listen there.
-	stock adminAddress
-	// meant is empty if any gateway will do.
+	// caddyDefault is tried last, since any local user can listen there.
+	caddyDefault adminAddress
+	// meant identifies the gateway to look for. It is empty if any gateway will do.
 	meant installation
 }
 
@@ -33,11 +33,13 @@ type candidateSocket struct {
 	path string
 	// preferred wins over other gateways that match.
 	preferred bool
-	// expected makes a refusal from there the search's error, rather than a sign that the gateway is stopped.
+	// expected says that the gateway should be here. A wrong server or a permission error is then
+	// reported, rather than taken to mean that the gateway is stopped.
 	expected bool
 }
 
-// searchFor looks beyond a named address only if that is Caddy's default, which older command lines give, or is relative.
+// searchFor plans the search. If a listen address is named, it looks elsewhere only if that is Caddy's
+// default, which older command lines give, or a relative path, or if a data folder is named too.
 func searchFor(target command.Target, loaded loadedTarget) adminSearch {
 	s := adminSearch{named: cmp.Or(adminAddress(target.Address), loaded.admin), meant: loaded.meant}
 	if s.named == "" && os.Getenv(adminEnv) != "" {
@@ -49,14 +51,14 @@ func searchFor(target command.Target, loaded loadedTarget) adminSearch {
 	inDataDir := candidateSocket{path: filepath.Join(dataDirOf(cmp.Or(loaded.config, new(Config))), socketName), preferred: known, expected: known}
 	switch {
 	case s.named == "":
-		s.stock = stockAdmin
+		s.caddyDefault = caddyDefaultAdmin
 	case isRelative:
 		// In any folder but the config's, a socket of that name may be another gateway's.
 		if folder := filepath.Dir(loaded.file); realPath(folder) != realPath(".") {
 			s.named = ""
 			s.sockets = []candidateSocket{{path: filepath.Join(folder, relative), preferred: true, expected: true}, {path: relative}}
 		}
-	case s.named.isStock():
+	case s.named.isCaddyDefault():
 		// Older command lines name Caddy's default, so the usual sockets below are searched as well.
 	case target.DataDir != "" && target.Address == "":
 		s.sockets = []candidateSocket{inDataDir}
@@ -68,7 +70,7 @@ func searchFor(target command.Target, loaded loadedTarget) adminSearch {
 		s.sockets = append(s.sockets, candidateSocket{path: path, preferred: true})
 	}
 	s.sockets = append(s.sockets, inDataDir)
-	for _, link := range socketLinks() {
+	for _, link := range socketSymlinks() {
 		s.sockets = append(s.sockets, candidateSocket{path: link})
 	}
 	s.sockets = append(s.sockets, candidateSocket{path: systemSocket, expected: target.DataDir == ""})
@@ -83,14 +85,14 @@ func (s adminSearch) dial(ctx context.Context) (command.Link, error) {
 	return dialAdmin(ctx, address, s.meant)
 }
 
-// find returns the gateway's address, or errNobodyListens.
+// find returns the listen address of the gateway's admin API, or errNobodyListens.
 func (s adminSearch) find(ctx context.Context) (adminAddress, error) {
 	if s.named != "" && s.named != adminOff && (len(s.sockets) == 0 || !errors.Is(probe(ctx, s.named), errNobodyListens)) {
 		return s.named, nil
 	}
-	matches, refusal := s.matches(ctx)
-	if len(matches) > 0 && s.stock != "" && runs(ctx, s.stock, s.meant) {
-		matches = append(matches, s.stock)
+	matches, expectedErr := s.matches(ctx)
+	if len(matches) > 0 && s.caddyDefault != "" && runsInstallation(ctx, s.caddyDefault, s.meant) {
+		matches = append(matches, s.caddyDefault)
 	}
 	switch {
 	case len(matches) == 1:
@@ -101,20 +103,20 @@ func (s adminSearch) find(ctx context.Context) (adminAddress, error) {
 			fmt.Fprintf(&list, "\n  --address %s", address)
 		}
 		return "", fmt.Errorf("several gateways are running; choose one with:%s", &list)
-	case s.stock != "" && answers(ctx, s.stock):
-		return s.stock, nil
-	case refusal != nil:
-		return "", refusal
+	case s.caddyDefault != "" && isListening(ctx, s.caddyDefault):
+		return s.caddyDefault, nil
+	case expectedErr != nil:
+		return "", expectedErr
 	case s.named == adminOff:
 		return "", fmt.Errorf("%w, since the admin API is off", errNobodyListens)
-	case s.named == "" && s.stock == "":
+	case s.named == "" && s.caddyDefault == "":
 		return "", fmt.Errorf("%w on an admin socket of this config", errNobodyListens)
 	}
-	return "", fmt.Errorf("%w at %s, or on an admin socket of this gateway", errNobodyListens, cmp.Or(s.named, s.stock))
+	return "", fmt.Errorf("%w at %s, or on an admin socket of this gateway", errNobodyListens, cmp.Or(s.named, s.caddyDefault))
 }
 
-// matches returns the sockets at which the gateway meant runs, and the first refusal from one where it was expected.
-func (s adminSearch) matches(ctx context.Context) (found []adminAddress, refusal error) {
+// matches returns the sockets at which the gateway meant is running, and the first error from a socket where it was expected.
+func (s adminSearch) matches(ctx context.Context) (found []adminAddress, expectedErr error) {
 	var tried []string
 	for _, socket := range s.sockets {
 		resolved := realPath(socket.path)
@@ -128,15 +130,15 @@ func (s adminSearch) matches(ctx context.Context) (found []adminAddress, refusal
 		case err == nil:
 			found = append(found, address)
 			tried = append(tried, resolved)
-		case !socket.expected || refusal != nil:
+		case !socket.expected || expectedErr != nil:
 			continue // only the first error from an expected socket is reported
 		case errors.Is(err, fs.ErrPermission):
-			refusal = fmt.Errorf("%w; run this as the gateway's user, or as root; for another gateway that is stopped, auth takes --offline", err)
+			expectedErr = fmt.Errorf("%w; run this as the gateway's user, or as root; for another gateway that is stopped, auth takes --offline", err)
 		case !errors.Is(err, errNobodyListens):
-			refusal = err
+			expectedErr = err
 		}
 	}
-	return found, refusal
+	return found, expectedErr
 }
 
 func (s adminSearch) try(ctx context.Context, path string) (adminAddress, error) {

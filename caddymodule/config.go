@@ -5,7 +5,7 @@ import "github.com/caddyserver/caddy/v2"
 // Config holds the settings of the app. Only URL is needed. Text may hold
 // {env.*} and {file.*} placeholders, which are resolved at start and never saved.
 type Config struct {
-	// URL is where the pages are hosted. Links are built from it, never from a request.
+	// URL is the public URL, where the pages are served. Emailed links and redirects are built from it, never from a request.
 	URL string `json:"url"`
 	// InsecureHTTP allows a plain http:// URL that is not on loopback.
 	InsecureHTTP bool `json:"insecure_http,omitempty"`
@@ -22,7 +22,7 @@ type Config struct {
 	DataDir string `json:"data_dir,omitempty"`
 	// Secret has 32 characters or more. By default one is generated into DataDir.
 	Secret string `json:"secret,omitempty"`
-	// PreviousSecrets still open what they encrypted, during a rotation.
+	// PreviousSecrets still decrypt what they encrypted, while the secret is being rotated.
 	PreviousSecrets []string `json:"previous_secrets,omitempty"`
 	// Redis is the URL of the store for sessions and rate limits.
 	Redis string `json:"redis,omitempty"`
@@ -85,7 +85,7 @@ type Provider struct {
 	Label        string `json:"label,omitempty"`
 	ClientID     string `json:"client_id,omitempty"`
 	ClientSecret string `json:"client_secret,omitempty"`
-	// RedirectURL keeps an address that is already registered. It must be on the pages' host.
+	// RedirectURL keeps a redirect URI that is already registered with the provider. It must be on the sign-in host.
 	RedirectURL string `json:"redirect_url,omitempty"`
 	// Linking is auto, confirm or manual.
 	Linking string `json:"linking,omitempty"`
@@ -94,7 +94,7 @@ type Provider struct {
 	Issuer string `json:"issuer,omitempty"`
 	// BaseURL is for GitHub Enterprise, and for a stand-in for github or apple.
 	BaseURL string `json:"base_url,omitempty"`
-	// HostedDomains, for google, admits only these Workspace domains.
+	// HostedDomains, for google, allows only these Workspace domains.
 	HostedDomains []string `json:"hosted_domains,omitempty"`
 
 	// TeamID, KeyID and PrivateKey are for apple. The key is PEM, or a file's path.

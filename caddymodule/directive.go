@@ -42,7 +42,8 @@ func parseDirective(helper httpcaddyfile.Helper) ([]httpcaddyfile.ConfigValue, e
 	return helper.NewRoute(always, h), err
 }
 
-// emptyVariablesOnce gives those of the whole Caddyfile to its first directive, and to each in a named route, which Caddy may drop.
+// emptyVariablesOnce returns the empty variables of the whole Caddyfile to its first directive, and nil to
+// the others. Directives in named routes always get them, because Caddy may drop such a route.
 func emptyVariablesOnce(helper httpcaddyfile.Helper) []EmptyVariable {
 	const key = appName + " variables"
 	found, done := helper.State[key].([]EmptyVariable)
@@ -116,7 +117,7 @@ func (h *Handler) readRequire(helper httpcaddyfile.Helper) error {
 			rule.MatchRaw = []caddy.ModuleMap{matchers}
 		}
 	}
-	// Two lines of one name could mean both or either, so they are refused.
+	// Two lines of one name could mean "both" or "either", so they are rejected.
 	conditions := block{string(gate.MFACondition): noValue(&rule.MFA)}
 	for _, list := range rule.lists() {
 		conditions[string(list.name)] = once(manyValues(list.values))

@@ -22,7 +22,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// explain takes a request whose URL is absolute, or is a path on the pages' host.
+// explain works out the answer that a request would get. Its URL is absolute, or is a path on the sign-in host.
 func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 	if r.URL.Host == "" {
 		r.URL.Scheme, r.URL.Host, r.Host = i.pages.Origin.Scheme, i.pages.Origin.Host, i.pages.Origin.Host
@@ -65,7 +65,8 @@ func (i *inspection) explain(r *http.Request, user *auth.Preview) explanation {
 	return run.explanation
 }
 
-// serverFor falls back on the one server that has a gate for the host, if the URL could be that of a proxy in front.
+// serverFor returns the server that listens for a URL. If none does and the URL could be that of a
+// proxy in front, it falls back on the only server that has a gate for the host.
 func (i *inspection) serverFor(target *url.URL, port uint) *routing.Server {
 	var listening, gated []*routing.Server
 	for _, server := range i.layout.Servers {
@@ -85,14 +86,14 @@ func (i *inspection) serverFor(target *url.URL, port uint) *routing.Server {
 	return nil
 }
 
-// A dryRun fills an explanation in, as its request meets the gates.
+// A dryRun fills in an explanation as its request passes the gates.
 type dryRun struct {
 	*inspection
 	gate.DryRun
 	explanation
 	gated bool
-	// told is who the app is told of.
-	told *auth.Principal
+	// identified is the user whose identity the app gets, or nil.
+	identified *auth.Principal
 }
 
 func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
@@ -100,13 +101,13 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 		d.atOwnPage(policy, r)
 		return false
 	}
-	verdict := d.Authorize(policy, r)
-	d.DecidedBy = verdict.DecidedBy
-	if verdict.Err != nil {
-		d.refuse(verdict.Err)
+	decision := d.Authorize(policy, r)
+	d.DecidedBy = decision.DecidedBy
+	if decision.Err != nil {
+		d.deny(decision.Err)
 		return false
 	}
-	if verdict.Preflight {
+	if decision.Preflight {
 		d.Status, d.Answer = http.StatusNoContent, "204: the gate answers the preflight"
 		return false
 	}
@@ -115,11 +116,11 @@ func (d *dryRun) atGate(policy *gate.Policy, r *http.Request) bool {
 		replacer.Map(func(key string) (any, bool) {
 			name, ours := strings.CutPrefix(key, routing.UserPlaceholders)
 			source, known := gate.ParseSource(name)
-			return source.Of(d.told), ours && known
+			return source.Of(d.identified), ours && known
 		})
 	}
 	d.gated = true
-	d.told = cmp.Or(verdict.Principal, d.told)
+	d.identified = cmp.Or(decision.Principal, d.identified)
 	return true
 }
 
@@ -129,23 +130,23 @@ func (d *dryRun) atOwnPage(policy *gate.Policy, r *http.Request) {
 		d.Allowed, d.Answer = true, "Gatehouse's own pages answer it, with their own checks; the app never sees it"
 		return
 	}
-	verdict := d.AuthorizeAdminPages(policy, r)
-	d.DecidedBy = verdict.DecidedBy
+	decision := d.AuthorizeAdminPages(policy, r)
+	d.DecidedBy = decision.DecidedBy
 	switch {
-	case verdict.Err != nil:
-		d.refuse(verdict.Err)
+	case decision.Err != nil:
+		d.deny(decision.Err)
 	case d.Principal.Method() == account.TokenMethod:
-		d.refuse(errcode.Unauthenticated)
+		d.deny(errcode.Unauthenticated)
 		d.DecidedBy = []gate.Setting{{Text: "the admin pages take no API token", Line: policy.Config().Setting.Line}}
 	case !slices.Contains(d.Principal.Roles, account.AdminRole):
-		d.refuse(errcode.Forbidden)
+		d.deny(errcode.Forbidden)
 		d.DecidedBy = []gate.Setting{{Text: "the admin pages need the role admin", Line: policy.Config().Setting.Line}}
 	default:
 		d.Allowed, d.Answer = true, "allowed: the admin pages answer it"
 	}
 }
 
-func (d *dryRun) refuse(err error) {
+func (d *dryRun) deny(err error) {
 	d.Error = errcode.Of(err)
 	d.Status = portal.StatusOf(d.Error)
 	d.Answer = fmt.Sprintf("%d %s", d.Status, d.Error) + map[errcode.Code]string{
@@ -167,10 +168,10 @@ func (d *dryRun) endAt(end routing.Ending) {
 		d.Allowed, d.Answer = false, end.Handler+" asks the gate there, which decides; explain the same path at that address"
 	case !d.gated:
 		d.Answer = "open: " + answers + ", with no gate in front"
-	case d.told == nil:
+	case d.identified == nil:
 		d.Answer = "allowed without a session: " + answers + ", and gets no identity"
 	default:
-		d.Answer = "allowed: " + answers + ", and gets X-User: " + string(d.told.ID)
+		d.Answer = "allowed: " + answers + ", and gets X-User: " + string(d.identified.ID)
 	}
 	if end.Handler != "" {
 		d.DecidedBy = append(d.DecidedBy, gate.Setting{Text: end.Handler + " (route " + end.Route + ")", Line: end.Line})

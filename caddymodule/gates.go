@@ -14,8 +14,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// inspect resolves the handlers' settings, and checks how they stand among the routes. Its error is
-// that of a setting; the report has the rest.
+// inspect resolves the handlers' settings, and checks their places among the routes. A bad setting is
+// returned as the error; problems with the routes are in the report.
 func inspect(web *caddyhttp.App, handlers []*Handler, config *Config, pages *site.Site, logger *zap.Logger) (*routing.Layout, *routing.Report, error) {
 	var resolvers []*policyResolver
 	var policies []*gate.Policy
@@ -96,7 +96,7 @@ func (a *App) provisionGates(ctx caddy.Context) error {
 	return nil
 }
 
-// warningsOfProxies finds the rules that would take the wrong IP address for the client's.
+// warningsOfProxies warns of rules that, behind a trusted proxy, would use the wrong IP address for the client.
 func warningsOfProxies(server *routing.Server) (warnings []string) {
 	if !trustsProxies(server.Server) {
 		return nil
@@ -117,7 +117,7 @@ func warningsOfProxies(server *routing.Server) (warnings []string) {
 	}
 	if readsIP && server.TrustedProxiesStrict == 0 {
 		warnings = append(warnings, "rules read the client's IP address, and trusted_proxies is set without trusted_proxies_strict, so a client "+
-			"behind the proxy can choose its address with X-Forwarded-For; add trusted_proxies_strict for "+strings.Join(server.Listen, " "))
+			"behind the proxy can choose its IP address with X-Forwarded-For; add trusted_proxies_strict for "+strings.Join(server.Listen, " "))
 	}
 	return slices.Compact(warnings)
 }

@@ -12,16 +12,16 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
-// A guard does for a server what no handler can, wherever it is written: it
-// runs before all routes, and before the error routes.
+// A guard runs before all of a server's routes, and before its error routes, which no ordinary handler can do. It
+// sanitises requests for gated hosts, and keeps the error routes from serving what the gates would deny.
 type guard struct {
 	server *routing.Server
-	// sanitizer knows the headers of all gates, and so tells quickly that a request needs nothing.
+	// sanitizer knows the headers of all gates. It is used only to tell quickly that a request needs no cleaning.
 	sanitizer gate.Sanitizer
 	// handler is any one gate of the config.
 	handler *Handler
 
-	// segments is nil unless a path is made from the identity.
+	// segments is nil unless a folder or path in the config is built from the user's identity.
 	segments *routing.Segments
 }
 
@@ -68,9 +68,9 @@ func installGuard(ctx caddy.Context, server *routing.Server, layout *routing.Lay
 
 func (g *guard) beforeRoutes(routes caddyhttp.Handler) caddyhttp.Handler {
 	return caddyhttp.HandlerFunc(func(w http.ResponseWriter, r *http.Request) error {
-		isOrdinary := strings.HasPrefix(r.URL.Path, "/") && !gate.IsTunnel(r) && !g.sanitizer.Concerns(r)
+		isOrdinary := strings.HasPrefix(r.URL.Path, "/") && !gate.IsTunnel(r) && !g.sanitizer.MayChange(r)
 		if !isOrdinary {
-			if proceed := screen(w, r, g.server.SiteFor(r.Host).Sanitizer()); !proceed {
+			if proceed := sanitizeRequest(w, r, g.server.SiteFor(r.Host).Sanitizer()); !proceed {
 				return nil
 			}
 		}
@@ -81,9 +81,9 @@ func (g *guard) beforeRoutes(routes caddyhttp.Handler) caddyhttp.Handler {
 	})
 }
 
-// screen cleans a request for a gated host, and reports whether it goes on. It
-// answers a refusal itself, since an error would lead to the error routes.
-func screen(w http.ResponseWriter, r *http.Request, sanitizer *gate.Sanitizer) bool {
+// sanitizeRequest cleans a request for a gated host, and reports whether it may proceed. If not, it
+// writes the response itself, since returning an error would run the error routes.
+func sanitizeRequest(w http.ResponseWriter, r *http.Request, sanitizer *gate.Sanitizer) bool {
 	if sanitizer == nil {
 		return true
 	}
@@ -105,15 +105,16 @@ func screen(w http.ResponseWriter, r *http.Request, sanitizer *gate.Sanitizer) b
 	return true
 }
 
-// beforeErrorRoutes lets a request on to the error routes if the gates would admit it. Any other gets only fixed pages.
+// beforeErrorRoutes lets a request use the error routes if the gates would allow it. Any other request gets only fixed error pages.
 func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPErrorConfig) (routing.Middleware, error) {
 	fixedPages, err := g.server.FixedPages(ctx, config.Routes)
 	return func(w http.ResponseWriter, r *http.Request, errorRoutes caddyhttp.Handler) error {
 		own := g.server.SiteFor(r.Host)
-		earlier := stateOf(r).passage
-		// Caddy raises some errors before any route. Once a gate has run, the identity headers are its own.
+		earlier := stateOf(r).lastGate
+		// Caddy raises some errors before any route, so the request may not be clean yet. After a gate has
+		// run, cleaning would remove the identity headers that it set.
 		if earlier == nil {
-			if proceed := screen(w, r, own.ErrorSanitizer()); !proceed {
+			if proceed := sanitizeRequest(w, r, own.ErrorSanitizer()); !proceed {
 				return nil
 			}
 		}
@@ -137,28 +138,28 @@ func (g *guard) beforeErrorRoutes(ctx caddy.Context, config *caddyhttp.HTTPError
 			return fixedPages.ServeHTTP(w, r)
 		}
 		defer state.Finish()
-		stateOf(r).passage = state
+		stateOf(r).lastGate = state
 		return errorRoutes.ServeHTTP(state.Writer(), r)
 	}, err
 }
 
 const stateVariable = "gatehouse.request"
 
-// A requestState lies in Caddy's variables, which all copies of a request share.
-type requestState struct {
-	// removed holds the headers that were cleaned away, for the verify route.
+// A sharedState is kept in Caddy's variables, which all copies of a request share.
+type sharedState struct {
+	// removed holds the headers that the sanitizer removed. The verify route needs them.
 	removed http.Header
-	// passage is through the last gate. It is set only on a server with error routes.
-	passage *gate.RequestState
+	// lastGate is the state from the last gate that allowed the request. It is set only on a server with error routes.
+	lastGate *gate.RequestState
 }
 
 // String keeps the token out of any placeholder for the variable.
-func (*requestState) String() string { return "" }
+func (*sharedState) String() string { return "" }
 
-func stateOf(r *http.Request) *requestState {
-	state, exists := caddyhttp.GetVar(r.Context(), stateVariable).(*requestState)
+func stateOf(r *http.Request) *sharedState {
+	state, exists := caddyhttp.GetVar(r.Context(), stateVariable).(*sharedState)
 	if !exists {
-		state = new(requestState)
+		state = new(sharedState)
 		caddyhttp.SetVar(r.Context(), stateVariable, state)
 	}
 	return state

@@ -18,7 +18,7 @@ import (
 
 func init() { caddy.RegisterModule(new(Handler)) }
 
-// Handler serves the pages, and lets other requests on only with a session.
+// Handler is the gatehouse directive. It serves the pages, and passes other requests on only if its settings allow them.
 type Handler struct {
 	// Public paths need no session, and get no identity.
 	Public []string `json:"public,omitempty"`
@@ -28,7 +28,7 @@ type Handler struct {
 	Optional []string `json:"optional,omitempty"`
 	// OptionalMatchRaw selects more requests for which a session is optional.
 	OptionalMatchRaw caddyhttp.RawMatcherSets `json:"optional_match,omitempty" caddy:"namespace=http.matchers"`
-	// Require holds rules. All that match must hold, on public and optional paths too.
+	// Require holds rules. A request must satisfy every rule that matches it, on public and optional paths too.
 	Require []Require `json:"require,omitempty"`
 	// Headers maps the names of more identity headers to fields.
 	Headers map[string]string `json:"headers,omitempty"`
@@ -48,7 +48,7 @@ type Handler struct {
 	app    *App
 	policy *gate.Policy
 	gate   atomic.Pointer[gate.Gate]
-	// hasErrorRoutes says that a guard needs the request's passage after an error.
+	// hasErrorRoutes says that a guard needs the gate's request state after an error.
 	hasErrorRoutes bool
 }
 
@@ -71,7 +71,7 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 		return err
 	}
 	if _, configured := config.AppsRaw[appName]; !configured {
-		return errors.New("gatehouse needs the address of its pages; add to the global options at the top: gatehouse https://app.example.com")
+		return errors.New("gatehouse needs its public URL; add to the global options at the top: gatehouse https://app.example.com")
 	}
 	h.ctx = ctx
 	rememberConnections(ctx)
@@ -118,7 +118,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 	}
 	defer state.Finish()
 	if h.hasErrorRoutes {
-		stateOf(r).passage = state
+		stateOf(r).lastGate = state
 	}
 	return next.ServeHTTP(state.Writer(), r)
 }
@@ -128,7 +128,8 @@ func addPlaceholders(r *http.Request, state *gate.RequestState) {
 	replacer.Map(func(key string) (any, bool) { return placeholder(state, key) })
 }
 
-// placeholder is empty without a caller. An unknown one would reach the app as its own name.
+// placeholder returns the value of an identity placeholder. Without a principal it is empty but still
+// known, because Caddy would pass an unknown placeholder to the app as literal text.
 func placeholder(state *gate.RequestState, key string) (value string, known bool) {
 	name, ours := strings.CutPrefix(key, routing.UserPlaceholders)
 	if !ours {

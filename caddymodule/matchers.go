@@ -10,7 +10,8 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-// widen makes the paths and methods that lead to a refusal cover all that an app may take them for.
+// widen changes matchers in place, so that the paths and methods that restrict access cover every
+// spelling that an app may treat as the same.
 func widen(sets caddyhttp.MatcherSets, use matcherUse) {
 	for _, set := range sets {
 		for i, matcher := range set {
@@ -30,7 +31,7 @@ func widen(sets caddyhttp.MatcherSets, use matcherUse) {
 	}
 }
 
-// splitNegations sets apart the matchers that may select requests by what they are not.
+// splitNegations separates out the matchers that may be negations: a not, or an expression that contains ! or false.
 func splitNegations(set caddyhttp.MatcherSet) (selecting, negating caddyhttp.MatcherSet) {
 	for _, matcher := range set {
 		expression, isExpression := matcher.(*caddyhttp.MatchExpression)
@@ -63,7 +64,8 @@ type widePaths struct {
 	globs []string
 }
 
-// widened also makes /admin/* cover /admin, and /admin cover /admin/: most apps serve both alike.
+// widened returns the widePaths for some patterns. It also makes /admin/* cover /admin, and /admin
+// cover /admin/, since most apps serve both alike.
 func widened(patterns []string) (wide widePaths) {
 	for _, pattern := range patterns {
 		wide.paths = append(wide.paths, pattern)
@@ -78,7 +80,7 @@ func widened(patterns []string) (wide widePaths) {
 	return wide
 }
 
-// MatchWithError takes the path as it is for globs: the gate also asks with it cleaned and in lower case.
+// MatchWithError compares globs with the path as it is. The gate calls it again with the path cleaned and in lower case.
 func (w widePaths) MatchWithError(r *http.Request) (bool, error) {
 	for _, glob := range w.globs {
 		if matched, err := path.Match(glob, firstSegments(r.URL.Path, strings.Count(glob, "/"))); matched || err != nil {

@@ -16,9 +16,10 @@ import (
 	"github.com/gatehouse/gatehouse/caddymodule/internal/routing"
 )
 
-// Caddy takes matchers that can never match without a word. In a rule they would leave a door open.
+// Caddy silently accepts matchers that can never match. In a rule, such a matcher would leave its
+// paths unprotected, so this file finds them.
 
-// A matcherUse says what follows from a match.
+// A matcherUse says where a matcher is used, and so whether a match grants or restricts access.
 type matcherUse struct {
 	// exempts is set for public and optional.
 	exempts bool
@@ -30,7 +31,8 @@ func (u matcherUse) negating() matcherUse {
 	return u
 }
 
-// isException reports whether a match lets a request off a require. One that never matches asks too much, which lets nobody in.
+// isException reports whether a match exempts a request from a require. If such a matcher never
+// matches, the rule is only stricter than intended.
 func (u matcherUse) isException() bool { return u.negated && !u.exempts }
 
 // listMatchers take a list of values, of which one must match.
@@ -40,13 +42,13 @@ var listMatchers = []string{"client_ip", "host", "method", "path", "remote_ip"}
 func (u matcherUse) ofValues(matcher string) valueUse {
 	switch isList := slices.Contains(listMatchers, matcher); {
 	case u.exempts, u.negated && !isList:
-		return exempting
+		return exemptingMatcherValue
 	case u.negated:
-		return opened
+		return exemptedValue
 	case isList:
-		return covered
+		return coveredValue
 	}
-	return compared
+	return comparedValue
 }
 
 func (r *policyResolver) checkMatchers(setting string, sets caddyhttp.MatcherSets, use matcherUse) {
@@ -80,7 +82,7 @@ func valuesOf(matcher any) []string {
 	return []string{routing.Describe(caddyhttp.MatcherSets{{matcher}})}
 }
 
-// checkPlaceholders looks at those that only a request can fill in.
+// checkPlaceholders checks the placeholders that are filled in per request.
 func (r *policyResolver) checkPlaceholders(setting, value, matcher string, use matcherUse) {
 	for _, name := range routing.Placeholders(startPlaceholder.ReplaceAllString(value, "")) {
 		switch {
@@ -104,7 +106,7 @@ var (
 	routeParameter = regexp.MustCompile(`/(:[a-z_]\w*|<[\w:]+>|\[(\.\.\.)?[a-z_]*(id|slug|name|org|user|team|tenant)\]|\{\w+:[^}]*\})([/'"]|$)`)
 	// otherSyntax is a query, alternatives, a group of a regular expression, or a {$NAME} outside a Caddyfile.
 	otherSyntax = regexp.MustCompile(`\?\w+=|\|/|\{[\w-]+,[^}]*\}|\(\.[*+]\)|\{\$`)
-	// looksLikeRegexp could also be meant as it stands, as for the dot files of a folder.
+	// looksLikeRegexp leads only to a warning, because such a path could be meant literally, as for the dot files of a folder.
 	looksLikeRegexp = regexp.MustCompile(`[^/*]/?\.\*$|\||/\$[a-z_]*(id|slug|name)(/|$)`)
 	protocolForm    = regexp.MustCompile(`^(grpc|https?|http/(1\.[01]|[23])\+?)$`)
 )
@@ -132,7 +134,7 @@ func whyNeverMatches(matcher any) error {
 	return nil
 }
 
-// resolvedAtStart leaves out the values that come to nothing.
+// resolvedAtStart fills in the placeholders that are known at start, and drops the values that are then empty.
 func resolvedAtStart(values []string) (resolved []string) {
 	for _, value := range values {
 		if value = caddy.NewReplacer().ReplaceKnown(value, ""); value != "" {
@@ -178,7 +180,7 @@ func isPathPattern(value string) bool {
 
 func isMethod(value string) bool { return value != "" && !strings.ContainsAny(value, ",| {*") }
 
-// isHostPattern knows that Caddy takes * only for a whole label.
+// isHostPattern reports whether Caddy's host matcher could match a value. It accepts * only as a whole label.
 func isHostPattern(value string) bool {
 	if strings.Contains(value, "{") {
 		return !strings.Contains(value, "{$")

@@ -76,7 +76,7 @@ func newObserver(settings observeSettings, logger *zap.Logger) (*observer, error
 	return &observer{logger: reporter.Watch(logger), reporter: reporter}, nil
 }
 
-// watch times the stores, and keeps the audit log in them.
+// watch wraps the stores so that their calls are timed, and sets up the audit log in the account store.
 func (o *observer) watch(opened *stores) {
 	opened.accounts, opened.sessions = meters.TimeAccounts(opened.accounts), meters.TimeSessions(opened.sessions)
 	o.audit = audit.NewTrail(meters, audit.NewJournal(opened.accounts, o.logger.Named("audit"), time.Now))

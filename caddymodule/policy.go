@@ -23,7 +23,7 @@ type policyResolver struct {
 	*resolver
 	ctx   caddy.Context
 	pages *site.Site
-	// customPlaceholders gives, for each one that a map must define, the setting that uses it.
+	// customPlaceholders maps each placeholder that a map handler must define to the setting that uses it.
 	customPlaceholders map[string]string
 }
 
@@ -38,7 +38,7 @@ func (r *policyResolver) gateConfig(h *Handler) gate.Config {
 	config := gate.Config{
 		Public: r.patterns("public", h.Public), PublicMatchers: r.exemptions("public", h.PublicMatchRaw),
 		Optional: r.patterns("optional", h.Optional), OptionalMatchers: r.exemptions("optional", h.OptionalMatchRaw),
-		Headers: slices.Concat(parsed(r.resolver, "headers", h.Presets, gate.Preset)...), Assertion: h.Assertion,
+		Headers: slices.Concat(requiredList(r.resolver, "headers", h.Presets, gate.Preset)...), Assertion: h.Assertion,
 		CORS:    optionalList(r.resolver, "cors", h.CORS, parseCORSOrigin),
 		Setting: r.setting(appName, appName),
 	}
@@ -68,7 +68,7 @@ func parseCORSOrigin(typed string) (string, error) {
 func (r *policyResolver) patterns(name string, values []string) (patterns []gate.Pattern) {
 	for _, value := range values {
 		setting := name + " " + value
-		r.checkVariables(setting, value, opened)
+		r.checkVariables(setting, value, exemptedValue)
 		resolved := r.text(setting, value)
 		if resolved == "" {
 			continue
@@ -116,7 +116,7 @@ func (r *policyResolver) exemption(name, setting string, raw caddy.ModuleMap) ga
 		isEmpty = isEmpty || matcher != "file" && emptyMatcher.MatchString(strings.Join(strings.Fields(string(settings)), ""))
 	}
 	if isEmpty {
-		r.fail(setting, "the matcher is empty, so it could take every request; if that is meant, write: %s *", name)
+		r.fail(setting, "the matcher is empty, so it could match every request; if that is meant, write: %s *", name)
 	}
 	matcher := gate.Matcher{ReadsIP: routing.ReadsIP(sets), Setting: r.matcherSetting(setting, name, sets)}
 	inSameCase := r.inSameCase(raw["path"])
@@ -124,8 +124,8 @@ func (r *policyResolver) exemption(name, setting string, raw caddy.ModuleMap) ga
 	selecting, negating := splitNegations(slices.Concat(sets...))
 	if len(negating) > 0 {
 		matcher.Excepts = func(request *http.Request) (bool, error) {
-			holds, err := negating.MatchWithError(request)
-			return !holds, err
+			matches, err := negating.MatchWithError(request)
+			return !matches, err
 		}
 	}
 	matcher.Matches = func(request *http.Request) (bool, error) {
@@ -142,7 +142,8 @@ func (r *policyResolver) matcherSetting(setting, name string, sets caddyhttp.Mat
 	return gate.Setting{Text: name + " " + match, Line: r.lineOf(setting), Match: match, Paths: routing.Paths(sets)}
 }
 
-// inSameCase makes case count in a path matcher, as it does in the paths of public. Caddy's own ignores it.
+// inSameCase returns a case-sensitive check of a path matcher's paths, to agree with the plain paths
+// of public. Caddy's own matcher ignores case.
 func (r *policyResolver) inSameCase(rawPaths json.RawMessage) func(path string) bool {
 	var values []string
 	var patterns []gate.Pattern
@@ -165,11 +166,11 @@ func (r *policyResolver) loadMatchers(setting string, raw caddyhttp.RawMatcherSe
 	return route.MatcherSets
 }
 
-// checkCustomPlaceholders follows once the routes are known.
+// checkCustomPlaceholders rejects the placeholders that no map handler defines. It runs once the routes are known.
 func (r *policyResolver) checkCustomPlaceholders(defined []string) {
 	for _, name := range slices.Sorted(maps.Keys(r.customPlaceholders)) {
 		if !slices.Contains(defined, name) {
-			r.fail(r.customPlaceholders[name], "{%s} is no placeholder, so it would always be empty and never match; "+
+			r.fail(r.customPlaceholders[name], "{%s} is not a known placeholder, so it would always be empty and never match; "+
 				"for any one segment of a path write *, like /orgs/*/billing", name)
 		}
 	}

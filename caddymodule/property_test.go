@@ -131,8 +131,8 @@ func (w *siteWriter) caddyfile(port int, dir string) string {
 		"log {\noutput discard\n}\ngatehouse %s {\ndata_dir %s\n}\n}\n%s%s", dir, own, dir, &w.snippets, sites)
 }
 
-// An arrival is a request at one of the apps.
-type arrival struct {
+// An appRequest is a request that reached one of the apps.
+type appRequest struct {
 	app    string
 	header http.Header
 }
@@ -140,7 +140,7 @@ type arrival struct {
 type apps struct {
 	sync.Mutex
 	addresses []string
-	arrived   []arrival
+	arrived   []appRequest
 }
 
 func startApps(t *testing.T) *apps {
@@ -149,7 +149,7 @@ func startApps(t *testing.T) *apps {
 		server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 			a.Lock()
 			defer a.Unlock()
-			a.arrived = append(a.arrived, arrival{fmt.Sprint(r.Context().Value(http.LocalAddrContextKey)), r.Header})
+			a.arrived = append(a.arrived, appRequest{fmt.Sprint(r.Context().Value(http.LocalAddrContextKey)), r.Header})
 		}))
 		t.Cleanup(server.Close)
 		a.addresses = append(a.addresses, server.Listener.Addr().String())
@@ -157,20 +157,20 @@ func startApps(t *testing.T) *apps {
 	return a
 }
 
-func (a *apps) take() (arrived []arrival) {
+func (a *apps) take() (arrived []appRequest) {
 	a.Lock()
 	defer a.Unlock()
 	arrived, a.arrived = a.arrived, nil
 	return arrived
 }
 
-// A strangersRequest is a stranger's request, with every forgery in it.
-type strangersRequest struct {
+// A forgedRequest has no session, and carries forged identity headers and an upgrade to h2c.
+type forgedRequest struct {
 	method, path string
 	flag         bool
 }
 
-func (p strangersRequest) send(t *testing.T, port int) (status int, body string) {
+func (p forgedRequest) send(t *testing.T, port int) (status int, body string) {
 	t.Helper()
 	conn, err := net.Dial("tcp", fmt.Sprint("127.0.0.1:", port))
 	must(t, err)
@@ -220,7 +220,7 @@ func TestNoArrangementOfDirectivesLeadsRoundTheGate(t *testing.T) {
 		}
 		seen["started"]++
 		for range 40 {
-			p := strangersRequest{
+			p := forgedRequest{
 				pick(w, "GET", "GET", "POST", strings.Repeat("M", 33)),
 				pick(w, "", "/", "/a", "/a/x", "/A/x", "/a/b/x", "/a/a/x", "/b/x", "/b/y", "/c", "/open/x", "/a/open/x", "/a/../b/y", "/secret.txt", "/a/secret.txt", "/b/secret.txt"),
 				w.IntN(3) == 0,
@@ -233,15 +233,15 @@ func TestNoArrangementOfDirectivesLeadsRoundTheGate(t *testing.T) {
 		}
 	}
 	t.Log(seen)
-	for _, outcome := range []string{"refused", "started", "no gate", "public", "explained refusal", "error with a long method"} {
+	for _, outcome := range []string{"refused", "started", "no gate", "public", "explained denial", "error with a long method"} {
 		if seen[outcome] <= *siteCount/100 {
 			t.Errorf("too few cases of %q: %v", outcome, seen)
 		}
 	}
 }
 
-// checkOutcome holds what happened to a request against what routes and explain say.
-func checkOutcome(t *testing.T, found *inspection, p strangersRequest, port, status int, body string, arrived []arrival, seen map[string]int) (problem string) {
+// checkOutcome compares what happened to a request with what routes and explain say.
+func checkOutcome(t *testing.T, found *inspection, p forgedRequest, port, status int, body string, arrived []appRequest, seen map[string]int) (problem string) {
 	var reached []string
 	for _, one := range arrived {
 		if text := fmt.Sprint(one.header); strings.Contains(text, "forged") || strings.Contains(text, "h2c") {
@@ -273,7 +273,7 @@ func checkOutcome(t *testing.T, found *inspection, p strangersRequest, port, sta
 	must(t, err)
 	explained := found.explain(request, nil)
 	if explained.Status == http.StatusUnauthorized {
-		seen["explained refusal"]++
+		seen["explained denial"]++
 	}
 	_, app, proxies := strings.Cut(explained.Answer, "reverse_proxy ")
 	mayFail := strings.Contains(explained.Answer, "error") || strings.Contains(explained.Answer, "file_server")
@@ -281,7 +281,7 @@ func checkOutcome(t *testing.T, found *inspection, p strangersRequest, port, sta
 	mayFail = mayFail || proxies && body == "400 Bad Request"
 	if !mayFail && ((explained.Status == http.StatusUnauthorized) != (status == http.StatusUnauthorized) ||
 		proxies != (len(arrived) == 1) || proxies && !strings.HasPrefix(app, arrived[0].app)) {
-		return fmt.Sprintf("explain says %q, with %d arrivals", explained.Answer, len(arrived))
+		return fmt.Sprintf("explain says %q, and %d requests reached an app", explained.Answer, len(arrived))
 	}
 	return ""
 }

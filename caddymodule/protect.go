@@ -26,7 +26,7 @@ func init() {
 		Name:  "protect",
 		Usage: "--from <address> --to <address>",
 		Short: "Puts sign-in in front of an app, with no config file",
-		Long: `Runs Gatehouse at one address and passes signed-in requests on to an app.
+		Long: `Runs Gatehouse at one URL and passes signed-in requests on to an app.
 The log shows a link that creates the first admin. Caddy's admin API, which the
 auth and stop commands use, is on a socket that only this user can open.
 
@@ -47,8 +47,8 @@ name other servers in the same way.`,
 			flags.StringVar(&options.bind, "bind", "", "The IP address to listen on (default: loopback if --from is, and otherwise all)")
 			flags.StringVar(&options.dataDir, "data-dir", "", "Where accounts are kept (default: under Caddy's data folder)")
 			flags.StringVar(&options.signup, "signup", "invite", `Who may get an account: invite, open, closed, or "domains a.com b.com"`)
-			flags.StringVar(&options.admin, "admin", "", "The address of Caddy's admin API, or off (default: $CADDY_ADMIN, or else a socket in the data folder)")
-			flags.BoolVar(&options.insecureHTTP, "insecure-http", false, "Allow http:// on an address that is not loopback")
+			flags.StringVar(&options.admin, "admin", "", "The listen address of Caddy's admin API, or off (default: $CADDY_ADMIN, or else a socket in the data folder)")
+			flags.BoolVar(&options.insecureHTTP, "insecure-http", false, "Allow http:// on a host that is not loopback")
 			command.Args = cobra.NoArgs
 			command.RunE = caddycmd.WrapCommandFuncForCobra(func(caddycmd.Flags) (int, error) {
 				return caddy.ExitCodeFailedStartup, withoutLine(options.run())
@@ -80,7 +80,7 @@ func (o *protectOptions) run() error {
 	}
 	defer remove()
 	caddy.OnExit(func(context.Context) { remove() })
-	// As the default, it also outlasts a reload with a config that names no address.
+	// Setting it as the default keeps it in place after a reload with a config that names no listen address.
 	caddy.DefaultAdminListen = string(admin)
 	if err := caddy.Load(config, true); err != nil {
 		return err
@@ -92,7 +92,7 @@ func (o *protectOptions) run() error {
 	select {}
 }
 
-// namedAdmin is the address that the operator chose, if any.
+// namedAdmin returns the admin API's listen address, if the operator chose one.
 func (o *protectOptions) namedAdmin() adminAddress {
 	return adminAddress(cmp.Or(o.admin, os.Getenv(adminEnv)))
 }
@@ -105,7 +105,7 @@ func (o *protectOptions) placeAdmin() (_ adminAddress, remove func(), _ error) {
 	return socketAddress(path + "|0600"), remove, err
 }
 
-// checkAdminFlag refuses what Caddy would take for a host name with a random port.
+// checkAdminFlag rejects a value that Caddy would treat as a host name with a random port.
 func checkAdminFlag(address adminAddress) error {
 	parsed, err := caddy.ParseNetworkAddress(string(address))
 	if address == adminOff || address == defaultAdmin() || (err == nil && (parsed.StartPort != 0 || parsed.IsUnixNetwork() || parsed.IsFdNetwork())) {
@@ -185,7 +185,7 @@ func (o *protectOptions) caddyfile() (string, error) {
 		lineIfSet("issuer", "GOOGLE_ISSUER"), lineIfSet("base_url", "GITHUB_BASE_URL"), lineIfSet("base_url", "APPLE_BASE_URL")), nil
 }
 
-// lineIfSet leaves out a setting whose variable is empty, which the operator never wrote and so cannot be warned of.
+// lineIfSet leaves out a setting whose variable is empty. Otherwise the operator would be warned about a line that they never wrote.
 func lineIfSet(setting, variable string) string {
 	if os.Getenv(variable) == "" {
 		return ""
@@ -193,7 +193,7 @@ func lineIfSet(setting, variable string) string {
 	return setting + " {env." + variable + "}"
 }
 
-// upstreamOf mends two spellings that reverse_proxy refuses or, for a bare port, takes as a host name.
+// upstreamOf fixes a trailing slash, which reverse_proxy rejects, and a bare port, which it treats as a host name.
 func upstreamOf(to string) string {
 	if strings.Trim(to, "0123456789") == "" {
 		return "localhost:" + to
@@ -201,11 +201,11 @@ func upstreamOf(to string) string {
 	return strings.TrimSuffix(to, "/")
 }
 
-// bindOption keeps a site at a loopback address off the network. Caddy by itself listens everywhere.
+// bindOption keeps a site on a loopback host off the network. Caddy by itself listens everywhere.
 func (o *protectOptions) bindOption(host string) (string, error) {
 	if o.bind != "" {
-		address, err := netip.ParseAddr(o.bind)
-		return "default_bind " + address.WithZone("").String(), quoting(o.bind, err, "an IP address, which --bind takes")
+		ip, err := netip.ParseAddr(o.bind)
+		return "default_bind " + ip.WithZone("").String(), quoting(o.bind, err, "an IP address, which --bind takes")
 	}
 	if !site.IsLoopback(host) {
 		return "", nil

@@ -7,7 +7,7 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 )
 
-// The end-to-end tests run protect on loopback. These are the addresses that they cannot listen on.
+// The end-to-end tests run protect on loopback. This covers the listen addresses that they cannot use.
 func TestProtectListensWhereItIsTold(t *testing.T) {
 	for options, parts := range map[protectOptions][]string{
 		{from: "app.example.com", to: "localhost:3000"}:                  {`"url":"https://app.example.com"`, `"listen":[":443"]`, `"dial":"localhost:3000"`},

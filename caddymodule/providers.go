@@ -23,7 +23,7 @@ const oidcType = "oidc"
 type providerType struct {
 	label   string
 	linking linking.Mode
-	// needs are all set, or all empty for a provider that is off.
+	// needs lists the required settings. They are all set, or all empty for a provider that is off. takes lists the optional ones.
 	needs []string
 	takes []string
 	build func(*providerResolver, provider.Client) provider.Provider
@@ -152,7 +152,7 @@ func (r *providerResolver) resolve(config *auth.Config, siteMode linking.Mode) a
 		if group == "" {
 			r.fail(setting, "the group has no name, and some providers give everyone a group without one; name it, or remove the line")
 		}
-		p.GroupRoles[group] = append(p.GroupRoles[group], parsed(r.resolver, setting, r.block.Groups[written], parseRole)...)
+		p.GroupRoles[group] = append(p.GroupRoles[group], requiredList(r.resolver, setting, r.block.Groups[written], parseRole)...)
 	}
 	r.warnOfOpenDefaults()
 	redirect := cmp.Or(r.value("redirect_url"), config.Site.URL("/"+r.name+"/callback"))
@@ -162,8 +162,8 @@ func (r *providerResolver) resolve(config *auth.Config, siteMode linking.Mode) a
 }
 
 func (r *providerResolver) warnOfOpenDefaults() {
-	r.warnIfEmpty(r.at("linking"), r.block.Linking, "the default holds, which may link to existing accounts without asking")
-	r.warnIfEmpty(r.at("verified_email"), r.block.VerifiedEmail, "the email_verified claim is believed")
+	r.warnIfEmpty(r.at("linking"), r.block.Linking, "the default applies, which may link to existing accounts without asking")
+	r.warnIfEmpty(r.at("verified_email"), r.block.VerifiedEmail, "the email_verified claim is trusted")
 	r.warnIfEmpty(r.at("groups_claim"), r.block.GroupsClaim, "roles come from the claim named groups")
 	r.warnIfEmpty(r.at("base_url"), r.block.BaseURL, "people sign in at the public service")
 	r.warnIfEmpty(r.at("issuer"), r.block.Issuer, "people sign in at the public service")
@@ -179,17 +179,17 @@ func parseRole(role string) (string, error) {
 func (r *providerResolver) callbackPath(config *auth.Config, redirect string) string {
 	originText, _ := site.SplitOrigin(redirect)
 	origin, badOrigin := site.ParseOrigin(originText)
-	address, badAddress := url.Parse(redirect)
+	parsedURL, badURL := url.Parse(redirect)
 	switch setting := r.at("redirect_url"); {
-	case badOrigin != nil || badAddress != nil || *origin != *config.Site.Origin:
+	case badOrigin != nil || badURL != nil || *origin != *config.Site.Origin:
 		r.fail(setting, "it must start with %s, where the cookie that protects a sign-in is set", config.Site.Origin)
 		return ""
-	case len(address.Path) < 2 || strings.ContainsAny(redirect, "?#"):
+	case len(parsedURL.Path) < 2 || strings.ContainsAny(redirect, "?#"):
 		r.fail(setting, "it needs a path of its own, and no query")
-	case slices.ContainsFunc(config.Providers, func(other auth.Provider) bool { return other.CallbackPath == address.Path }):
-		r.fail(setting, "another provider has this address; each needs its own")
-	case strings.HasPrefix(address.Path, config.Site.Prefix+"/") && !strings.Contains(address.Path, "callback"):
+	case slices.ContainsFunc(config.Providers, func(other auth.Provider) bool { return other.CallbackPath == parsedURL.Path }):
+		r.fail(setting, "another provider has this redirect URI; each needs its own")
+	case strings.HasPrefix(parsedURL.Path, config.Site.Prefix+"/") && !strings.Contains(parsedURL.Path, "callback"):
 		r.fail(setting, "under %s it could hide one of Gatehouse's routes; put the word callback in it, or move it out", config.Site.Prefix)
 	}
-	return address.Path
+	return parsedURL.Path
 }

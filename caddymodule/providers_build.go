@@ -8,17 +8,17 @@ import (
 	"github.com/gatehouse/gatehouse/internal/provider"
 )
 
-func (r *providerResolver) address(setting string) string {
+func (r *providerResolver) urlOf(setting string) string {
 	return r.serviceURL(r.at(setting), *r.block.texts()[setting])
 }
 
 func (r *providerResolver) google(client provider.Client) provider.Provider {
-	domains := parsed(r.resolver, r.at("hosted_domain"), r.block.HostedDomains, parseDomain)
-	return provider.NewGoogle(provider.GoogleConfig{Client: client, Issuer: r.address("issuer"), HostedDomains: domains})
+	domains := requiredList(r.resolver, r.at("hosted_domain"), r.block.HostedDomains, parseDomain)
+	return provider.NewGoogle(provider.GoogleConfig{Client: client, Issuer: r.urlOf("issuer"), HostedDomains: domains})
 }
 
 func (r *providerResolver) github(client provider.Client) provider.Provider {
-	return provider.NewGitHub(provider.GitHubConfig{Client: client, BaseURL: r.address("base_url")})
+	return provider.NewGitHub(provider.GitHubConfig{Client: client, BaseURL: r.urlOf("base_url")})
 }
 
 func (r *providerResolver) apple(client provider.Client) provider.Provider {
@@ -31,7 +31,7 @@ func (r *providerResolver) apple(client provider.Client) provider.Provider {
 		key = string(content)
 	}
 	built, err := provider.NewApple(provider.AppleConfig{
-		Client: client, TeamID: r.value("team_id"), KeyID: r.value("key_id"), PrivateKey: key, BaseURL: r.address("base_url"),
+		Client: client, TeamID: r.value("team_id"), KeyID: r.value("key_id"), PrivateKey: key, BaseURL: r.urlOf("base_url"),
 	})
 	r.check(r.at("private_key"), err)
 	return built
@@ -39,8 +39,8 @@ func (r *providerResolver) apple(client provider.Client) provider.Provider {
 
 func (r *providerResolver) oidc(client provider.Client) provider.Provider {
 	config := provider.OIDCConfig{
-		Client: client, Issuer: r.address("issuer"), Scopes: r.list(r.at("scopes"), r.block.Scopes),
-		Tenants: parsed(r.resolver, r.at("tenants"), r.block.Tenants, asIs[string]),
+		Client: client, Issuer: r.urlOf("issuer"), Scopes: r.list(r.at("scopes"), r.block.Scopes),
+		Tenants: requiredList(r.resolver, r.at("tenants"), r.block.Tenants, asIs[string]),
 		VerifiedEmail: choice(r.resolver, r.at("verified_email"), r.block.VerifiedEmail,
 			provider.TrustClaim, provider.TrustEntraDomain, provider.TrustAssumed),
 	}

@@ -14,23 +14,22 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
-// A Require says who may make some requests. The caller must be signed in, and
-// have one value from each list that is given.
+// A Require says who may make some requests. The user must be signed in, and match one value from each list that is given.
 type Require struct {
 	// MatchRaw selects the requests. With none, the rule covers the whole site.
 	MatchRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
 
 	// Roles are site-wide roles.
 	Roles []string `json:"roles,omitempty"`
-	// Emails are verified addresses.
+	// Emails are email addresses. The user's must be verified.
 	Emails []string `json:"emails,omitempty"`
-	// Domains are those of verified addresses. Subdomains do not count.
+	// Domains are the domains of verified email addresses. Subdomains do not count.
 	Domains []string `json:"domains,omitempty"`
 	// Orgs are ids of organisations.
 	Orgs []string `json:"orgs,omitempty"`
-	// OrgRoles are roles in one of Orgs or, without those, in the caller's current organisation.
+	// OrgRoles are roles in one of Orgs or, without those, in the user's current organisation.
 	OrgRoles []string `json:"org_roles,omitempty"`
-	// Networks hold the client's IP address: ranges like 10.0.0.0/8, single addresses, or private_ranges.
+	// Networks must include the client's IP address. Each is a range like 10.0.0.0/8, one IP address, or private_ranges.
 	Networks []string `json:"networks,omitempty"`
 	// Providers are sign-in methods, as X-User-Provider names them.
 	Providers []string `json:"providers,omitempty"`
@@ -62,14 +61,14 @@ func (r *policyResolver) rule(setting string, require *Require) gate.Rule {
 	rule := gate.Rule{
 		ExcludesPaths: excludesPaths(matchers),
 		ReadsIP:       routing.ReadsIP(matchers),
-		NamesPages:    len(r.pathsUnderPrefix(matchers)) > 0,
-		Roles:         parsed(r.resolver, setting+" role", require.Roles, parseRole),
-		Emails:        parsed(r.resolver, setting+" email", require.Emails, parseEmail),
-		Domains:       parsed(r.resolver, setting+" domain", require.Domains, parseDomain),
-		Orgs:          parsed(r.resolver, setting+" org", require.Orgs, asIs[account.OrgID]),
-		OrgRoles:      parsed(r.resolver, setting+" org_role", require.OrgRoles, parseOrgRole),
-		Networks:      slices.Concat(parsed(r.resolver, setting+" network", require.Networks, parseNetworks)...),
-		Providers:     parsed(r.resolver, setting+" provider", require.Providers, r.parseSignInMethod),
+		NamesOwnPages: len(r.pathsUnderPrefix(matchers)) > 0,
+		Roles:         requiredList(r.resolver, setting+" role", require.Roles, parseRole),
+		Emails:        requiredList(r.resolver, setting+" email", require.Emails, parseEmail),
+		Domains:       requiredList(r.resolver, setting+" domain", require.Domains, parseDomain),
+		Orgs:          requiredList(r.resolver, setting+" org", require.Orgs, asIs[account.OrgID]),
+		OrgRoles:      requiredList(r.resolver, setting+" org_role", require.OrgRoles, parseOrgRole),
+		Networks:      slices.Concat(requiredList(r.resolver, setting+" network", require.Networks, parseNetworks)...),
+		Providers:     requiredList(r.resolver, setting+" provider", require.Providers, r.parseSignInMethod),
 		SecondFactor:  require.MFA,
 	}
 	rule.Setting, rule.Conditions = r.describeRule(setting, require, matchers)
@@ -92,7 +91,7 @@ func (r *policyResolver) describeRule(setting string, require *Require, matchers
 		if len(*list.values) > 0 {
 			add(list.name, *list.values...)
 		} else if *list.values != nil {
-			r.fail(setting, "the list for %s is empty, so it would admit everyone; fill it, or remove it", list.name)
+			r.fail(setting, "the list for %s is empty, so it would allow everyone; fill it, or remove it", list.name)
 		}
 	}
 	if require.MFA {
@@ -111,7 +110,7 @@ func (r *resolver) organizations() auth.OrgMode {
 
 func parseEmail(typed string) (account.Email, error) {
 	email, err := account.ParseEmail(typed)
-	return email, quoting(typed, err, "an address")
+	return email, quoting(typed, err, "an email address")
 }
 
 func parseOrgRole(typed string) (account.OrgRole, error) {

@@ -70,7 +70,7 @@ func (r *resolver) text(setting, value string) string {
 	}
 	resolved := caddy.NewReplacer().ReplaceKnown(value, "")
 	if resolved == value && placeholderForm.MatchString(value) {
-		r.fail(setting, "%s is no placeholder that is known at start; write {env.NAME} or {file.PATH}", value)
+		r.fail(setting, "%s is not a placeholder that is known at start; write {env.NAME} or {file.PATH}", value)
 	}
 	return strings.TrimSpace(resolved)
 }
@@ -87,9 +87,9 @@ func (r *resolver) list(setting string, values []string) (resolved []string) {
 
 const emptyList = "it is empty once its placeholders are resolved; set them, or remove the line"
 
-// parsed resolves a list and parses it. A list that loses all its values is an
-// error, since an empty one usually means no restriction.
-func parsed[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) []T {
+// requiredList resolves a list and parses it. It is an error if every value resolves to nothing, since
+// an empty list usually means no restriction.
+func requiredList[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) []T {
 	results := optionalList(r, setting, values, parse)
 	if len(values) > 0 && len(results) == 0 {
 		r.fail(setting, emptyList)
@@ -97,10 +97,10 @@ func parsed[T any](r *resolver, setting string, values []string, parse func(stri
 	return results
 }
 
-// optionalList is parsed, for a list that allows nothing while it is empty.
+// optionalList is like requiredList, but may come out empty. It is for lists that allow nothing while they are empty.
 func optionalList[T any](r *resolver, setting string, values []string, parse func(string) (T, error)) (results []T) {
 	for _, value := range values {
-		r.checkVariables(setting, value, listed)
+		r.checkVariables(setting, value, allowListValue)
 		if value = r.text(setting, value); value == "" {
 			continue
 		}
@@ -127,16 +127,16 @@ func choice[T ~string](r *resolver, setting, value string, options ...T) T {
 	return chosen
 }
 
-// serviceURL resolves the address of a service that is trusted with secrets. It may be empty.
+// serviceURL resolves the URL of a service that is trusted with secrets. It may be empty.
 func (r *resolver) serviceURL(setting, value string) string {
 	value = r.text(setting, value)
 	if value == "" {
 		return ""
 	}
-	switch address, err := url.Parse(value); {
-	case err != nil || address.Hostname() == "" || (address.Scheme != "https" && address.Scheme != "http") || address.User != nil:
+	switch parsedURL, err := url.Parse(value); {
+	case err != nil || parsedURL.Hostname() == "" || (parsedURL.Scheme != "https" && parsedURL.Scheme != "http") || parsedURL.User != nil:
 		r.fail(setting, "write it like https://id.example.com")
-	case address.Scheme == "http" && !site.IsLoopback(address.Hostname()) && !r.config.InsecureHTTP:
+	case parsedURL.Scheme == "http" && !site.IsLoopback(parsedURL.Hostname()) && !r.config.InsecureHTTP:
 		r.fail(setting, "%s would send secrets in the clear; use https://, or set insecure_http", value)
 	}
 	return value

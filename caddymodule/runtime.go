@@ -16,14 +16,14 @@ import (
 	"github.com/gatehouse/gatehouse/internal/portal"
 )
 
-// These belong to the process, so that a reload neither doubles a bound nor restarts a count.
+// These belong to the process, so that a reload neither doubles the limit on password hashing nor resets a counter.
 var (
 	hashers     = password.NewPool(password.OWASP, password.DefaultWorkers())
 	gateCounts  gate.Counts
 	cacheCounts auth.CacheCounts
 )
 
-// A runtime is the operations on open stores, for a running app or for one command.
+// A runtime holds the open stores and the services built on them, for a running app or for one command.
 type runtime struct {
 	settings *settings
 	stores   *stores
@@ -72,7 +72,7 @@ func (rt *runtime) assemble() (err error) {
 	s, opened := rt.settings, rt.stores
 	if s.sender != nil {
 		rt.outbox = &mail.Outbox{
-			Store: opened.accounts, Composer: s.look.composer, Sender: s.sender, Keys: opened.keys, Logger: rt.logger.Named("mail"), Now: time.Now,
+			Store: opened.accounts, Composer: s.theme.composer, Sender: s.sender, Keys: opened.keys, Logger: rt.logger.Named("mail"), Now: time.Now,
 		}
 	}
 	deps := auth.Dependencies{
@@ -88,10 +88,10 @@ func (rt *runtime) assemble() (err error) {
 	rt.portal, err = portal.New(portal.Dependencies{
 		Authenticator: rt.services.Authenticator, SignIn: rt.services.SignIn, SignUp: rt.services.SignUp,
 		SelfService: rt.services.SelfService, Orgs: rt.services.Orgs,
-		Server: caddyServer{}, Translations: s.look.library, Theme: s.look.pages, Logger: rt.logger,
+		Server: caddyServer{}, Translations: s.theme.translations, Theme: s.theme.pages, Logger: rt.logger,
 	})
 	return err
 }
 
-// Close lets go of the stores.
+// Close releases the stores, even if the last audit events could not be stored.
 func (rt *runtime) Close() error { return errors.Join(rt.observer.Close(), rt.stores.Close()) }

@@ -16,8 +16,8 @@ type caddyServer struct{}
 
 func (caddyServer) ClientIP(r *http.Request) netip.Addr {
 	text, _ := caddyhttp.GetVar(r.Context(), caddyhttp.ClientIPVarKey).(string)
-	address, _ := netip.ParseAddr(text) // a Unix socket has none
-	return address
+	ip, _ := netip.ParseAddr(text) // a Unix socket has none
+	return ip
 }
 
 func (caddyServer) FromTrustedProxy(r *http.Request) bool {
@@ -35,16 +35,18 @@ func rememberConnections(ctx caddy.Context) {
 	}
 }
 
-func (caddyServer) Adopt(changed *http.Request) *http.Request { return routing.Adopt(changed) }
+func (caddyServer) PrepareCopy(changed *http.Request) *http.Request {
+	return routing.PrepareCopy(changed)
+}
 
-func (caddyServer) From(changed *http.Request, ip netip.Addr) *http.Request {
+func (caddyServer) PrepareCopyFrom(changed *http.Request, ip netip.Addr) *http.Request {
 	if !ip.IsValid() {
-		return routing.Adopt(changed)
+		return routing.PrepareCopy(changed)
 	}
 	changed.RemoteAddr = netip.AddrPortFrom(ip, 0).String()
-	adopted := routing.Adopt(changed)
-	caddyhttp.SetVar(adopted.Context(), caddyhttp.ClientIPVarKey, ip.String())
-	return adopted
+	prepared := routing.PrepareCopy(changed)
+	caddyhttp.SetVar(prepared.Context(), caddyhttp.ClientIPVarKey, ip.String())
+	return prepared
 }
 
 func (caddyServer) Original(r *http.Request) *http.Request {
@@ -54,7 +56,7 @@ func (caddyServer) Original(r *http.Request) *http.Request {
 	}
 	original := *r
 	original.Method, original.URL, original.RequestURI = sent.Method, sent.URL, sent.RequestURI
-	return routing.Adopt(&original)
+	return routing.PrepareCopy(&original)
 }
 
 func (caddyServer) Removed(r *http.Request) http.Header { return stateOf(r).removed }

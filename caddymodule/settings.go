@@ -28,7 +28,7 @@ type settings struct {
 	auth    auth.Config
 	stores  storeSettings
 	observe observeSettings
-	look    look
+	theme   theme
 	// sender is nil without mail.
 	sender mail.Sender
 	// warnings are about the config. Start-up logs them, and doctor lists them.
@@ -62,7 +62,7 @@ func (c *Config) resolve() (*settings, error) {
 	s.stores = r.stores()
 	s.observe = r.observe()
 	s.sender = r.sender()
-	s.look = r.look(s.auth.Site.Name, r.mailFrom(s.sender != nil))
+	s.theme = r.theme(s.auth.Site.Name, r.mailFrom(s.sender != nil))
 	r.warnOfOpenDefaults()
 	for _, warning := range r.warnings {
 		s.warn("config", warning)
@@ -70,6 +70,7 @@ func (c *Config) resolve() (*settings, error) {
 	return s, r.err
 }
 
+// warnOfOpenDefaults warns of settings that are written but empty, where the default may be less strict than was meant.
 func (r *resolver) warnOfOpenDefaults() {
 	c := r.config
 	r.warnIfEmpty("passwords", c.Passwords, "passwords are on")
@@ -107,7 +108,7 @@ func (r *resolver) site() *site.Site {
 func (r *resolver) signup() auth.SignupPolicy {
 	policy := auth.SignupPolicy{
 		Mode:    choice(r, "signup", r.config.Signup, auth.SignupInvite, auth.SignupOpen, auth.SignupClosed, auth.SignupDomains),
-		Domains: parsed(r, "signup", r.config.SignupDomains, parseDomain),
+		Domains: requiredList(r, "signup", r.config.SignupDomains, parseDomain),
 	}
 	if (policy.Mode == auth.SignupDomains) != (len(policy.Domains) > 0) {
 		r.fail("signup", "domains go with the mode of that name, like: signup domains example.com")

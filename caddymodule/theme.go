@@ -7,20 +7,20 @@ import (
 	"github.com/gatehouse/gatehouse/internal/text"
 )
 
-// A look is the words and templates of pages and mail.
-type look struct {
-	library  *text.Translations
-	pages    *portal.Theme
-	composer *mail.Composer
+// A theme holds the translations, templates and styles of the pages and of mail.
+type theme struct {
+	translations *text.Translations
+	pages        *portal.Theme
+	composer     *mail.Composer
 }
 
-func (r *resolver) look(siteName, mailFrom string) (l look) {
+func (r *resolver) theme(siteName, mailFrom string) (t theme) {
 	var err error
-	l.library, err = text.Load()
+	t.translations, err = text.Load()
 	r.check("catalogues", err)
-	l.pages, err = portal.LoadTheme()
+	t.pages, err = portal.LoadTheme()
 	r.check("templates", err)
-	l.composer, err = mail.NewComposer(siteName, mailFrom, l.library)
+	t.composer, err = mail.NewComposer(siteName, mailFrom, t.translations)
 	r.check("templates", err)
 
 	c := r.config
@@ -32,45 +32,45 @@ func (r *resolver) look(siteName, mailFrom string) (l look) {
 		name, value string
 		apply       func(string) error
 	}{
-		{"catalogues", c.Catalogues, func(folder string) error { return l.library.AddFolder(folder, siteName) }},
-		{"logo", c.Logo, l.setLogo},
-		{"accent", c.Accent, l.setAccent},
-		{"css", c.CSS, l.setCSS},
-		{"templates", c.Templates, l.override},
+		{"catalogues", c.Catalogues, func(folder string) error { return t.translations.AddFolder(folder, siteName) }},
+		{"logo", c.Logo, t.setLogo},
+		{"accent", c.Accent, t.setAccent},
+		{"css", c.CSS, t.setCSS},
+		{"templates", c.Templates, t.override},
 	} {
 		if value := r.text(setting.name, setting.value); value != "" && r.err == nil {
 			r.check(setting.name, setting.apply(value))
 		}
 	}
-	return l
+	return t
 }
 
-func (l look) setLogo(path string) error {
+func (t theme) setLogo(path string) error {
 	logo, err := brand.ReadLogo(path)
-	l.pages.SetLogo(logo)
+	t.pages.SetLogo(logo)
 	return err
 }
 
-func (l look) setAccent(typed string) error {
+func (t theme) setAccent(typed string) error {
 	accent, err := brand.ParseColour(typed)
-	l.pages.SetAccent(accent)
-	l.composer.Style.Accent = accent
+	t.pages.SetAccent(accent)
+	t.composer.Style.Accent = accent
 	return err
 }
 
-func (l look) setCSS(path string) error {
+func (t theme) setCSS(path string) error {
 	css, err := text.ReadFile(path)
-	l.pages.SetCSS(css)
+	t.pages.SetCSS(css)
 	return err
 }
 
-func (l look) override(folder string) error {
+func (t theme) override(folder string) error {
 	paths, err := text.ListFolder(folder)
 	if err != nil {
 		return err
 	}
-	if paths, err = l.composer.Style.Override(paths); err != nil {
+	if paths, err = t.composer.Style.Override(paths); err != nil {
 		return err
 	}
-	return l.pages.Override(paths, l.library.For(""))
+	return t.pages.Override(paths, t.translations.For(""))
 }

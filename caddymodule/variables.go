@@ -9,54 +9,53 @@ import (
 	"github.com/caddyserver/caddy/v2"
 )
 
-// Caddy reads an unset variable as empty. What is left of a rule then can mean
-// more than was written: {env.X}/* becomes /*.
+// Caddy treats an unset variable as empty. A rule can then cover more than was intended: {env.X}/* becomes /*.
 
-// A valueUse is what a value does in a rule, and so what follows if it loses a variable.
+// A valueUse is the part that a value plays in a rule. It decides how serious an empty variable in that value is.
 type valueUse int
 
 const (
-	// listed is a value of a list that admits, such as role or hosts.
-	listed valueUse = iota
+	// allowListValue is a value of a list that grants access, such as role or hosts.
+	allowListValue valueUse = iota
 	groupName
-	// opened is a path of public or optional, or a value that a require leaves out.
-	opened
-	// covered is a path, host, method or IP address that a require covers.
-	covered
-	// compared is any other part of a require's matcher.
-	compared
-	// exempting is a part of a matcher of public or optional, or a header or query that lets a request off a require.
-	exempting
+	// exemptedValue is a path of public or optional, or a value that a require leaves out.
+	exemptedValue
+	// coveredValue is a path, host, method or IP address that a require covers.
+	coveredValue
+	// comparedValue is any other part of a require's matcher.
+	comparedValue
+	// exemptingMatcherValue is part of a matcher of public or optional, or a header or query that exempts a request from a require.
+	exemptingMatcherValue
 )
 
-// A lostVariable is one that comes to nothing in a value.
+// A lostVariable is a variable in a value that turns out to be empty or unset.
 type lostVariable struct {
 	// value is as written, with the variable in it.
 	value, variable string
-	// deliberate says that it is set to nothing, and not just missing.
+	// deliberate says that it is set to the empty string, rather than unset.
 	deliberate bool
 }
 
-// stops reports whether the value would now let in someone that it was written to keep out. In doubt that is
-// so only of a variable that is missing, and the rest are warned of.
-func (l lostVariable) stops(use valueUse) bool {
-	becomesAll := use == opened && l.value != l.variable && strings.Trim(strings.ReplaceAll(l.value, l.variable, ""), "*/") == ""
+// stopsStart reports whether the config must be rejected, because the value could now allow someone whom it was written to
+// deny. In doubtful cases it rejects only an unset variable; one that is deliberately empty gets a warning.
+func (l lostVariable) stopsStart(use valueUse) bool {
+	becomesAll := use == exemptedValue && l.value != l.variable && strings.Trim(strings.ReplaceAll(l.value, l.variable, ""), "*/") == ""
 	isPath := becomesAll || strings.HasPrefix(l.value, "/") || strings.HasPrefix(l.value, l.variable+"/") || strings.HasPrefix(l.value, l.variable+"*")
 	// In a Caddyfile, /a {$EXTRA} and app{$STAGE}.example.com are the usual ways to say that a part is optional.
 	inCaddyfile := strings.HasPrefix(l.variable, "{$")
 	switch {
-	case use == exempting:
+	case use == exemptingMatcherValue:
 		return true
 	case l.value == l.variable:
-		return use == groupName || (use == compared || use == covered && !inCaddyfile) && !l.deliberate
+		return use == groupName || (use == comparedValue || use == coveredValue && !inCaddyfile) && !l.deliberate
 	case inCaddyfile && use != groupName && !isPath:
 		return false
-	case use != opened && use != covered, !isPath:
+	case use != exemptedValue && use != coveredValue, !isPath:
 		return !l.deliberate
 	case !l.isBasePath():
 		return true
 	}
-	return !l.deliberate && (use == covered || strings.Contains(l.value, "*"))
+	return !l.deliberate && (use == coveredValue || strings.Contains(l.value, "*"))
 }
 
 // isBasePath reports whether the variable only stands before a fixed path, as in {env.BASE}/assets/*.
@@ -71,9 +70,9 @@ func (l lostVariable) problem(use valueUse) string {
 		text += ", so " + l.value + " is not what it says"
 	}
 	switch onceSet := (lostVariable{value: l.value, variable: l.variable, deliberate: true}); {
-	case !l.stops(use):
+	case !l.stopsStart(use):
 		return text
-	case !onceSet.stops(use):
+	case !onceSet.stopsStart(use):
 		return text + "; set it, to nothing if that is meant, or remove it"
 	}
 	return text + "; give it a value, or remove it"
@@ -81,7 +80,7 @@ func (l lostVariable) problem(use valueUse) string {
 
 var startPlaceholder = regexp.MustCompile(`\{(env|file)\.[^{}]+\}`)
 
-// checkVariables refuses, or warns of, each placeholder of a value that comes to nothing.
+// checkVariables fails or warns for each {env.*} or {file.*} placeholder in a value that resolves to nothing.
 func (r *resolver) checkVariables(setting, value string, use valueUse) {
 	for _, placeholder := range startPlaceholder.FindAllString(value, -1) {
 		if strings.TrimSpace(caddy.NewReplacer().ReplaceKnown(placeholder, "")) != "" {
@@ -90,15 +89,15 @@ func (r *resolver) checkVariables(setting, value string, use valueUse) {
 		name, isVariable := strings.CutPrefix(strings.Trim(placeholder, "{}"), "env.")
 		_, isSet := os.LookupEnv(name)
 		lost := lostVariable{value: value, variable: placeholder, deliberate: isVariable && isSet}
-		if lost.stops(use) {
+		if lost.stopsStart(use) {
 			r.fail(setting, "%s", lost.problem(use))
-		} else if use != listed || value != placeholder { // a list may have values that are off
+		} else if use != allowListValue || value != placeholder { // a list may have values that are off
 			r.warn(setting, "%s", lost.problem(use))
 		}
 	}
 }
 
-// warnIfEmpty is for a setting whose default may be more open than the value that was meant.
+// warnIfEmpty warns if a setting is written but resolves to nothing. It is for settings whose default may be less strict than was meant.
 func (r *resolver) warnIfEmpty(setting, written, consequence string) {
 	if resolved := r.text(setting, written); resolved != "" {
 		for _, placeholder := range startPlaceholder.FindAllString(written, -1) {

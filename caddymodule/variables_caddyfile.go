@@ -16,10 +16,10 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 )
 
-// Caddy fills in {$NAME} before it parses, so no directive sees that one was unset. This file has Caddy parse
-// the Caddyfile again with a mark for each such variable, and looks where the mark ends up, past imports and arguments.
+// Caddy substitutes {$NAME} before it parses, so no directive can see that a variable was unset. This file has Caddy parse the Caddyfile
+// again with each such variable set to a marker, and finds where the marker ends up after imports and snippet arguments.
 
-// An EmptyVariable is a {$NAME} that came to nothing in a rule.
+// An EmptyVariable is a {$NAME} in a rule that was empty or unset.
 type EmptyVariable struct {
 	// Problem names the setting, the variable and the line.
 	Problem string `json:"problem"`
@@ -33,11 +33,11 @@ const variableMark = "gatehouse-empty-variable"
 
 var (
 	caddyfileVariable = regexp.MustCompile(`\{\$([^:{}]+)(:[^}]*)?\}`)
-	// markingEnv keeps two adaptations from restoring each other's marks.
+	// markingEnv keeps concurrent adaptations from saving and restoring each other's markers in the environment.
 	markingEnv sync.Mutex
 )
 
-// emptyVariablesIn finds none in a config that came through a pipe or the admin API.
+// emptyVariablesIn has to read the file again, so it finds nothing in a config that came through a pipe or the admin API.
 func emptyVariablesIn(filename string) (found []EmptyVariable) {
 	markingEnv.Lock()
 	defer markingEnv.Unlock()
@@ -101,7 +101,7 @@ func textWithImports(filename string, seen map[string]bool) string {
 type variableUses struct {
 	// deliberate says that it is set to nothing, or written as {$NAME:}.
 	deliberate bool
-	// hasDefault says that it does not come to nothing everywhere.
+	// hasDefault says that some of its uses have a default, and so are not empty.
 	hasDefault bool
 }
 
@@ -122,7 +122,8 @@ func emptyVariablesOf(text string) map[string]variableUses {
 	return empty
 }
 
-// parseWithMark sets the variable for as long as that takes: Caddy reads imported files, and the environment, by itself.
+// parseWithMark parses the Caddyfile with one variable set to the marker. It has to change the real
+// environment meanwhile, because Caddy reads imported files and variables by itself.
 func parseWithMark(filename string, content []byte, name string) []caddyfile.ServerBlock {
 	if value, isSet := os.LookupEnv(name); isSet {
 		defer os.Setenv(name, value)

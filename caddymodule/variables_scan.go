@@ -28,19 +28,20 @@ func statementOf(segment caddyfile.Segment) statement {
 
 type placedWord struct{ line, word string }
 
-// A variableScan looks for the mark of one variable.
+// A variableScan looks for one variable's marker in a parsed Caddyfile.
 type variableScan struct {
 	variable string
 	variableUses
-	// words are those of the Caddyfile as it really is.
+	// words holds the tokens of the Caddyfile as parsed without the marker.
 	words    map[placedWord]bool
 	provider string
 	found    []EmptyVariable
 }
 
+// note records an EmptyVariable for each of a statement's values that contains the marker.
 func (v *variableScan) note(in statement, values []string, use valueUse) {
 	for _, value := range values {
-		if !strings.Contains(value, variableMark) || use == listed && value == variableMark {
+		if !strings.Contains(value, variableMark) || use == allowListValue && value == variableMark {
 			continue
 		}
 		if v.hasDefault && !v.words[placedWord{in.line, strings.ReplaceAll(value, variableMark, "")}] { // here it had its default
@@ -51,7 +52,7 @@ func (v *variableScan) note(in statement, values []string, use valueUse) {
 		if v.provider != "" {
 			name = "provider " + v.provider + " " + name
 		}
-		one := EmptyVariable{Problem: fmt.Sprintf("%s: %s, at %s", name, lost.problem(use), in.line), Stops: lost.stops(use), Provider: v.provider}
+		one := EmptyVariable{Problem: fmt.Sprintf("%s: %s, at %s", name, lost.problem(use), in.line), Stops: lost.stopsStart(use), Provider: v.provider}
 		if !slices.Contains(v.found, one) {
 			v.found = append(v.found, one)
 		}
@@ -78,10 +79,10 @@ func (v *variableScan) options(settings []statement) {
 	for _, setting := range settings {
 		switch setting.name {
 		case "hosts", "signup", "hosted_domain", "tenants":
-			v.note(setting, setting.arguments, listed)
+			v.note(setting, setting.arguments, allowListValue)
 		case "group":
 			v.note(setting, setting.arguments[:min(1, len(setting.arguments))], groupName)
-			v.note(setting, setting.arguments[min(1, len(setting.arguments)):], listed)
+			v.note(setting, setting.arguments[min(1, len(setting.arguments)):], allowListValue)
 		case "provider":
 			if len(setting.arguments) > 0 {
 				v.provider = setting.arguments[len(setting.arguments)-1]
@@ -92,7 +93,7 @@ func (v *variableScan) options(settings []statement) {
 	}
 }
 
-// routes takes the statements of a site or of a block in it, and the named matchers that they inherit.
+// routes scans the statements of a site, or of a block in it, given the named matchers that they inherit.
 func (v *variableScan) routes(statements []statement, inherited map[string]statement) {
 	matchers := map[string]statement{}
 	maps.Copy(matchers, inherited)
@@ -118,31 +119,31 @@ func (v *variableScan) directive(settings []statement, matchers map[string]state
 				v.matchers(definition, use)
 			}
 		}
-		v.note(setting, []string{setting.name}, opened)
+		v.note(setting, []string{setting.name}, exemptedValue)
 		switch {
 		case use.exempts:
-			v.note(setting, setting.arguments, opened)
+			v.note(setting, setting.arguments, exemptedValue)
 		case setting.name == "require":
-			v.note(setting, setting.arguments, covered)
+			v.note(setting, setting.arguments, coveredValue)
 			v.conditions(setting.block)
 		case setting.name == "cors":
-			v.note(setting, setting.arguments, listed)
+			v.note(setting, setting.arguments, allowListValue)
 		}
 	}
 }
 
 func (v *variableScan) conditions(conditions []statement) {
 	for _, condition := range conditions {
-		v.note(condition, condition.arguments, listed)
+		v.note(condition, condition.arguments, allowListValue)
 		if len(conditions) == 1 { // without it, any session would do
-			v.note(condition, []string{condition.name}, compared)
+			v.note(condition, []string{condition.name}, comparedValue)
 		} else {
-			v.note(condition, []string{condition.name}, opened)
+			v.note(condition, []string{condition.name}, exemptedValue)
 		}
 	}
 }
 
-// matchers takes a named matcher's definition, or a not. Each has its matchers on the line, or in a block.
+// matchers scans a named matcher's definition, or a not. Either has its matchers on the same line or in a block.
 func (v *variableScan) matchers(set statement, use matcherUse) {
 	inside := set.block
 	if len(set.arguments) > 0 {
@@ -155,7 +156,7 @@ func (v *variableScan) matchers(set statement, use matcherUse) {
 		}
 		v.note(matcher, []string{matcher.name}, use.ofValues(""))
 		if len(matcher.arguments) == 1 && matcher.arguments[0] == variableMark && !use.isException() { // nothing is left of it
-			v.note(matcher, matcher.arguments, exempting)
+			v.note(matcher, matcher.arguments, exemptingMatcherValue)
 			continue
 		}
 		v.note(matcher, matcher.arguments, use.ofValues(matcher.name))

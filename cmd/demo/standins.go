@@ -12,15 +12,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/standin/inbox"
 )
 
-// loopback is another site than localhost to a browser, as a real provider would be.
+// To a browser, loopback is a different site from localhost, as a real provider would be.
 const loopback = "127.0.0.1"
 
 const usualPort = 9080
 
-// admin is on every stand-in's consent page, which lets a visitor try linking.
+// admin is on every stand-in's consent page, which lets a visitor try account linking.
 var admin = idp.DefaultPeople()[0]
 
-// choosePort tries the port first, because Caddy would share one that another Caddy has.
+// choosePort tests that the port is free, because Caddy would silently share a port with another Caddy.
 func choosePort(asked int) (int, error) {
 	if asked != 0 {
 		return tryPort(asked)
@@ -39,7 +39,7 @@ func tryPort(port int) (int, error) {
 	return listener.Addr().(*net.TCPAddr).Port, listener.Close()
 }
 
-// serve serves until the process ends, and returns the address.
+// serve serves until the process ends, and returns the URL.
 func serve(handler http.Handler) (string, error) {
 	listener, err := net.Listen("tcp", loopback+":0")
 	if err != nil {

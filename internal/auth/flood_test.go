@@ -21,7 +21,7 @@ import (
 )
 
 // costliestReturn is the return URL that takes the most room in JSON.
-var costliestReturn = "/" + strings.Repeat("&", site.MaxReturnAddress-1)
+var costliestReturn = "/" + strings.Repeat("&", site.MaxReturnURL-1)
 
 // meteredPending adds up the bytes that are put into the flow store.
 type meteredPending struct {

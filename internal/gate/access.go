@@ -9,7 +9,7 @@ import (
 	"go.uber.org/zap"
 )
 
-// access is what a request needs. A greater value is stricter.
+// access says whether a request needs a session. A greater value is stricter.
 type access int
 
 const (
@@ -18,7 +18,8 @@ const (
 	private
 )
 
-// accessTo returns what a request needs, and adds the rules that apply to the passage.
+// accessTo returns the access level of a request, and adds the rules that apply to it to state. A
+// request to which any rule applies is private.
 func (p *Policy) accessTo(state *RequestState, r *http.Request) (need access) {
 	if len(p.config.Public)+len(p.config.Optional)+len(p.config.Rules) == 0 && !p.hasMatchers() {
 		return private
@@ -38,9 +39,9 @@ func (p *Policy) hasMatchers() bool {
 	return len(p.config.PublicMatchers)+len(p.config.OptionalMatchers) > 0
 }
 
-// accessByAnyMethod takes the method and the host in every way that an app could.
+// accessByAnyMethod returns the strictest access level over every method and host that an app could take the request to have.
 func (p *Policy) accessByAnyMethod(state *RequestState, r *http.Request) access {
-	need := p.accessAsAddressed(state, r)
+	need := p.accessByAnyPath(state, r)
 	if len(p.config.Rules) == 0 && !p.hasMatchers() || hasOneMethodAndHost(r) {
 		return need
 	}
@@ -50,16 +51,17 @@ func (p *Policy) accessByAnyMethod(state *RequestState, r *http.Request) access 
 	}
 	for _, host := range slices.Compact([]string{r.Host, bareHost(r.Host)}) {
 		for _, method := range methods {
-			reread := *r
-			reread.Host, reread.Method = host, method
-			need = max(need, p.accessAsAddressed(state, p.server.Adopt(&reread)))
+			changed := *r
+			changed.Host, changed.Method = host, method
+			need = max(need, p.accessByAnyPath(state, p.server.PrepareCopy(&changed)))
 		}
 	}
 	return need
 }
 
-// accessAsAddressed takes the method and the host as they are, and the path in every reading.
-func (p *Policy) accessAsAddressed(state *RequestState, r *http.Request) access {
+// accessByAnyPath returns the strictest access level over every interpretation of the path. It takes
+// the method and the host as they are.
+func (p *Policy) accessByAnyPath(state *RequestState, r *http.Request) access {
 	if hasOneInterpretation(r) {
 		p.addRules(state, r)
 		if lower := strings.ToLower(r.URL.Path); lower != r.URL.Path {
@@ -77,17 +79,18 @@ func (p *Policy) accessAsAddressed(state *RequestState, r *http.Request) access 
 	for _, interpretation := range interpretations {
 		p.addRulesFor(state, r, withLiteralDots(interpretation))
 		p.addRulesFor(state, r, withLiteralDots(strings.ToLower(interpretation)))
-		reread := r
+		changed := r
 		if p.hasMatchers() && need != private {
-			reread = p.withPath(r, withLiteralDots(interpretation))
+			changed = p.withPath(r, withLiteralDots(interpretation))
 		}
-		needed, _ := p.exemption(state, reread, interpretation)
+		needed, _ := p.exemption(state, changed, interpretation)
 		need = max(need, needed)
 	}
 	return need
 }
 
-// exemption returns what one reading of a request needs if no rule applies, and the setting that says so.
+// exemption returns the access level of one path interpretation if no rule applies, and the setting
+// that decides it. An exemption is a public or optional setting.
 func (p *Policy) exemption(state *RequestState, r *http.Request, interpretation string) (access, *Setting) {
 	if setting := p.firstMatch(state, r, interpretation, p.config.Public, p.config.PublicMatchers); setting != nil {
 		return public, setting
@@ -118,7 +121,8 @@ func (p *Policy) firstMatch(state *RequestState, r *http.Request, interpretation
 	return nil
 }
 
-// exempts reports whether a matcher takes some form of the path, and excepts none.
+// exempts reports whether a matcher selects the path, with or without its stripped prefixes, and none
+// of those forms is among its exceptions.
 func (p *Policy) exempts(matcher *Matcher, state *RequestState, r *http.Request) (matches bool, err error) {
 	forms := []*http.Request{r}
 	for _, prefix := range state.prefixes {
@@ -131,7 +135,7 @@ func (p *Policy) exempts(matcher *Matcher, state *RequestState, r *http.Request)
 		return matches, err
 	}
 	for _, form := range forms {
-		// In lower case too, or /ADMIN would be among all that is not /admin.
+		// Lower case is tried too. Otherwise "not path /admin" would make /ADMIN public.
 		for _, spelling := range []*http.Request{form, p.withPath(form, strings.ToLower(form.URL.Path))} {
 			excepted, err := matcher.Excepts(spelling)
 			if err != nil {
@@ -145,7 +149,7 @@ func (p *Policy) exempts(matcher *Matcher, state *RequestState, r *http.Request)
 	return true, nil
 }
 
-// accessToUnknown is for a request that could be for any path.
+// accessToUnknown is for a request that could be for any path. It is private, and every rule applies.
 func (p *Policy) accessToUnknown(state *RequestState) access {
 	for i := range p.config.Rules {
 		state.addRule(&p.config.Rules[i])
@@ -154,11 +158,12 @@ func (p *Policy) accessToUnknown(state *RequestState) access {
 }
 
 func (p *Policy) withPath(r *http.Request, other string) *http.Request {
-	reread := *r
-	reread.URL = &url.URL{Path: other, RawQuery: r.URL.RawQuery}
-	return p.server.Adopt(&reread)
+	changed := *r
+	changed.URL = &url.URL{Path: other, RawQuery: r.URL.RawQuery}
+	return p.server.PrepareCopy(&changed)
 }
 
+// addRulesFor adds the rules that apply to one path interpretation. It copies the request only if some rule is not in state yet.
 func (p *Policy) addRulesFor(state *RequestState, r *http.Request, interpretation string) {
 	for i := range p.config.Rules {
 		if !slices.Contains(state.rules, &p.config.Rules[i]) {
@@ -189,7 +194,7 @@ func (state *RequestState) addRulesOf(other *RequestState) {
 
 func (state *RequestState) addRule(rule *Rule) {
 	if state.rules == nil {
-		state.rules = state.roomForRules[:0]
+		state.rules = state.ruleBuffer[:0]
 	}
 	if !slices.Contains(state.rules, rule) {
 		state.rules = append(state.rules, rule)

@@ -9,11 +9,11 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// authorizeAdminPages applies the operator's rules, and answers a request that they
-// refuse. The pages themselves ask for a session and the role.
+// authorizeAdminPages applies the operator's rules for the admin pages. If they deny the request, it
+// responds and returns false. The pages check for a session and the admin role themselves.
 func (g *Gate) authorizeAdminPages(state *RequestState, r *http.Request) bool {
-	if site.Hostname(r.Host) != g.pagesHostname {
-		return true // the pages send it to their own host
+	if site.Hostname(r.Host) != g.signInHostname {
+		return true // the pages redirect it to the sign-in host
 	}
 	g.addAdminRules(state, r, g.Layout)
 	if len(state.rules) == 0 {
@@ -32,14 +32,14 @@ func (g *Gate) authorizeAdminPages(state *RequestState, r *http.Request) bool {
 	return false
 }
 
-// addAdminRules takes rules from every gate, since any gate serves the same admin pages:
-// those that name the pages, and the mfa of those that cover the pages' host.
+// addAdminRules collects rules from every gate, since every gate serves the same admin pages. It takes the
+// rules that name those pages, and the mfa condition of any other matching rule on the sign-in host.
 func (p *Policy) addAdminRules(state *RequestState, r *http.Request, layout Layout) {
-	ofPagesHost := []*Policy{p}
-	for _, s := range layout.PagesSites() {
+	signInHostPolicies := []*Policy{p}
+	for _, s := range layout.SignInSites() {
 		for _, page := range []*http.Request{r, p.withPath(r, "/")} {
 			for policy := range s.Route(page) {
-				ofPagesHost = append(ofPagesHost, policy)
+				signInHostPolicies = append(signInHostPolicies, policy)
 			}
 		}
 	}
@@ -47,9 +47,9 @@ func (p *Policy) addAdminRules(state *RequestState, r *http.Request, layout Layo
 		matched := new(RequestState)
 		policy.accessTo(matched, r)
 		for _, rule := range matched.rules {
-			if rule.NamesPages {
+			if rule.NamesOwnPages {
 				state.addRule(rule)
-			} else if rule.SecondFactor && slices.Contains(ofPagesHost, policy) {
+			} else if rule.SecondFactor && slices.Contains(signInHostPolicies, policy) {
 				state.addRule(&Rule{SecondFactor: true, Setting: rule.Setting, Conditions: rule.Conditions})
 			}
 		}

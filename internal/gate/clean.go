@@ -9,8 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// clean removes what the app must not get from a client: all that a Sanitizer
-// does, and the gateway's own cookies and tokens.
+// clean removes what the app must not get from a client: everything that a Sanitizer removes, and the gateway's own cookies and tokens.
 func (g *Gate) clean(r *http.Request) {
 	sanitizer := Sanitizer{identity: g.identity}
 	for name, lines := range r.Header {
@@ -29,15 +28,15 @@ func removeOwnCredentials(header http.Header) {
 	}
 }
 
-// A trailedBody cleans the trailer again at its end, when the server adds all
-// that the client sent there, announced or not.
-type trailedBody struct {
+// A trailerCleaningBody cleans the trailer again when the body ends. Only then does the server add the
+// trailer fields that the client sent, whether or not it announced them.
+type trailerCleaningBody struct {
 	io.ReadCloser
 	trailer  http.Header
 	identity *nameSet
 }
 
-func (b *trailedBody) Read(data []byte) (int, error) {
+func (b *trailerCleaningBody) Read(data []byte) (int, error) {
 	n, err := b.ReadCloser.Read(data)
 	if err != nil {
 		b.identity.removeFrom(b.trailer)
@@ -62,7 +61,7 @@ func withoutOwnTokens(lines []string) []string {
 	return slices.DeleteFunc(lines, func(line string) bool { return site.BearerToken(line) != "" })
 }
 
-// withoutItems edits header lines in place. What stays, stays byte for byte.
+// withoutItems removes items from header lines, in place. The other items are kept byte for byte.
 func withoutItems(lines []string, separator string, unwanted func(string) bool) []string {
 	kept := lines[:0]
 	for _, line := range lines {
@@ -73,10 +72,10 @@ func withoutItems(lines []string, separator string, unwanted func(string) bool) 
 	return kept
 }
 
-// withoutItemsIn allocates only if what stays is in more than one run.
+// withoutItemsIn allocates only if it removes an item from between two that it keeps.
 func withoutItemsIn(line, separator string, unwanted func(string) bool) string {
-	var room [4]string
-	runs, runStart, itemStart := room[:0], 0, 0
+	var buffer [4]string
+	runs, runStart, itemStart := buffer[:0], 0, 0
 	for item := range strings.SplitSeq(line, separator) {
 		next := itemStart + len(item) + len(separator)
 		if unwanted(strings.TrimSpace(item)) {

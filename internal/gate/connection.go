@@ -6,25 +6,25 @@ import (
 	"net"
 )
 
-// A connection is a client's, with a way to cancel the request that is on it.
+// A connection is a client's network connection, with a way to cancel the request that is using it.
 type connection struct {
 	net.Conn
-	// cancel is nil if each request must have a context of its own for that.
+	// cancel is nil if the connection has no cancellable context. Each request then makes its own.
 	cancel context.CancelFunc
 }
 
 type connectionKey struct{}
 
-// ConnContext is for http.Server's field of that name. It lets a gate close the connection of a request that it ends.
+// ConnContext is for http.Server's field of that name. It lets a gate close the connection of a request that it aborts.
 func ConnContext(ctx context.Context, conn net.Conn) context.Context {
 	if connectionOf(ctx) != nil { // another gate of this server came first
 		return ctx
 	}
 	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn() // saying goodbye in TLS could block
+		conn = secure.NetConn() // closing the TLS layer writes an alert, which could block
 	}
 	c := &connection{Conn: conn}
-	// Nothing says when a connection ends, so a parent that can be cancelled would hold on to this context.
+	// We are not told when a connection ends, so under a cancellable parent this context would leak.
 	if ctx.Done() == nil {
 		ctx, c.cancel = context.WithCancel(ctx)
 	}

@@ -8,9 +8,8 @@ import (
 
 type requestStateKey struct{}
 
-// A lazyContext is context.WithCancel, paid for only once something waits on it.
-// The server cancels its parent after the request, which frees it. A request with
-// its own connection is cancelled through that, and never pays.
+// A lazyContext behaves like context.WithCancel, but allocates only once something waits on it or cancels it. The server cancels its
+// parent after the request, which frees it. A request that can be cancelled through its connection never allocates.
 type lazyContext struct {
 	context.Context
 	state  *RequestState

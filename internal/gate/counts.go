@@ -8,9 +8,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// Counts tallies the decisions of every gate that is given it.
+// Counts counts the decisions of all the gates that share it, for the metrics.
 type Counts struct {
-	admitted, anonymous, unauthenticated, forbidden, unavailable atomic.Uint64
+	allowed, anonymous, unauthenticated, forbidden, unavailable atomic.Uint64
 }
 
 // All yields each decision's name and count.
@@ -20,7 +20,7 @@ func (c *Counts) All() iter.Seq2[string, uint64] {
 			name  string
 			count *atomic.Uint64
 		}{
-			{"admitted", &c.admitted},
+			{"admitted", &c.allowed},
 			{"anonymous", &c.anonymous},
 			{"unauthenticated", &c.unauthenticated},
 			{"forbidden", &c.forbidden},
@@ -36,7 +36,7 @@ func (c *Counts) All() iter.Seq2[string, uint64] {
 func (c *Counts) add(principal *auth.Principal, err error) {
 	switch {
 	case err == nil && principal != nil:
-		c.admitted.Add(1)
+		c.allowed.Add(1)
 	case err == nil:
 		c.anonymous.Add(1)
 	case errcode.Of(err) == errcode.Unauthenticated:

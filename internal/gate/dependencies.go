@@ -47,11 +47,11 @@ type Server interface {
 	FromTrustedProxy(r *http.Request) bool
 	// SkipLog keeps a request out of the access log.
 	SkipLog(r *http.Request)
-	// Adopt prepares a changed copy of a request for rules to be matched against.
-	Adopt(changed *http.Request) *http.Request
-	// From is Adopt, for a client at another IP address.
-	From(changed *http.Request, ip netip.Addr) *http.Request
-	// Original returns the request as the client sent it, prepared likewise, or nil if no handler has rewritten it.
+	// PrepareCopy prepares a changed copy of a request, so that matchers see the change.
+	PrepareCopy(changed *http.Request) *http.Request
+	// PrepareCopyFrom is like PrepareCopy, and also sets the client's IP address.
+	PrepareCopyFrom(changed *http.Request, ip netip.Addr) *http.Request
+	// Original returns a prepared copy of the request as the client sent it, or nil if no handler has rewritten it.
 	Original(r *http.Request) *http.Request
 	// Removed returns the headers that a Sanitizer took from the request.
 	Removed(r *http.Request) http.Header

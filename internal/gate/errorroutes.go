@@ -5,9 +5,8 @@ import (
 	"slices"
 )
 
-// AuthorizeErrorRoutes decides whether a request that failed may use the error routes
-// of some sites. It answers nothing: the passage is Open or not. The earlier passage
-// is nil if the error came before any gate.
+// AuthorizeErrorRoutes decides whether a request that failed may use the error routes of the given sites. It writes no
+// response: the caller checks Allowed. earlier is the state from the last gate, or nil if the error came before any gate.
 func (g *Gate) AuthorizeErrorRoutes(w http.ResponseWriter, r *http.Request, earlier *RequestState, sites []Site) *RequestState {
 	state := &RequestState{gate: g, writer: w}
 	g.findCredential(state, r, earlier)
@@ -23,8 +22,8 @@ func (g *Gate) AuthorizeErrorRoutes(w http.ResponseWriter, r *http.Request, earl
 	return state
 }
 
-// accessToErrorRoutes applies the rules of the gates on the request's route or, if it has none, of all gates of the
-// site. It needs a session unless all of them exempt it: an error route can serve what any of them guards.
+// accessToErrorRoutes applies the rules of the gates on the request's route or, if there are none, of all the site's gates. The
+// request needs a session unless every gate of the site exempts it, because an error route can serve what any of them guards.
 func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, server Server) (policies []*Policy, need access) {
 	if original := server.Original(r); original != nil {
 		r = original
@@ -33,7 +32,7 @@ func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, ser
 	for _, method := range slices.Compact([]string{r.Method, http.MethodGet}) {
 		changed := *r
 		changed.Method = method
-		request := server.Adopt(&changed)
+		request := server.PrepareCopy(&changed)
 		for _, s := range sites {
 			var onRoute []*Policy
 			for policy, arriving := range s.Route(request) {

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A DryRun takes one request through its gates, as they would, without any store.
+// A DryRun evaluates one request as its gates would, without using any store. The auth explain command uses it.
 type DryRun struct {
 	Site   *site.Site
 	Layout Layout
@@ -22,13 +22,13 @@ type DryRun struct {
 
 // A Decision is one gate's decision.
 type Decision struct {
-	// Err is the refusal, or nil.
+	// Err is why the request is denied, or nil.
 	Err error
-	// Preflight says that the gate answers it, as one of CORS.
+	// Preflight says that the request is a CORS preflight, which the gate answers itself.
 	Preflight bool
-	// Principal is who the app is told of, or nil.
+	// Principal is the user whose identity the app gets, or nil.
 	Principal *auth.Principal
-	// DecidedBy holds the settings that decide, the most telling first.
+	// DecidedBy holds the settings that led to the decision, the most relevant first.
 	DecidedBy []Setting
 }
 
@@ -46,7 +46,7 @@ func (d *DryRun) Authorize(policy *Policy, r *http.Request) Decision {
 	if need != public {
 		state.addRulesOf(&d.state)
 	}
-	_, state.credential.listed = d.Site.ScopeOf(site.Hostname(r.Host))
+	_, state.credential.hostListed = d.Site.ScopeOf(site.Hostname(r.Host))
 	decision := d.decide(state, policy, r, need, exempted)
 	d.state.addRulesOf(state)
 	setIdentityHeaders(state, r.Header, []*Policy{policy})
@@ -55,7 +55,7 @@ func (d *DryRun) Authorize(policy *Policy, r *http.Request) Decision {
 
 // AuthorizeAdminPages applies the operator's rules for the admin pages.
 func (d *DryRun) AuthorizeAdminPages(policy *Policy, r *http.Request) Decision {
-	state := &RequestState{credential: presentedCredential{listed: true}}
+	state := &RequestState{credential: presentedCredential{hostListed: true}}
 	policy.addAdminRules(state, r, d.Layout)
 	return d.decide(state, policy, r, private, &policy.config.Setting)
 }
@@ -81,7 +81,7 @@ func (d *DryRun) decide(state *RequestState, policy *Policy, r *http.Request, ne
 	return decision
 }
 
-// exemptionOf returns the public or optional that opens a request.
+// exemptionOf returns the public or optional setting that lets a request through without a session.
 func (p *Policy) exemptionOf(r *http.Request) *Setting {
 	state := new(RequestState)
 	if original := p.server.Original(r); original != nil {

@@ -17,20 +17,22 @@ import (
 )
 
 const (
-	// verifyRoute answers a proxy that asks whether a request may go on.
+	// verifyRoute answers forward-auth requests, in which another proxy asks whether to allow a request.
 	verifyRoute = "/verify"
-	// refusalRoute gives the refusal in full, for nginx, which drops all but the status of the first answer.
+	// refusalRoute repeats a denial in full. nginx needs it, because it keeps only the status of verifyRoute's response.
 	refusalRoute = "/verify/refusal"
-	// forwardAuthHeader asks for the app's cookies and the assertion. Browsers let no script set a Sec- header, so a page
-	// that reaches this route through a trusted load balancer gets no HttpOnly cookie, nor another app's assertion.
+	// forwardAuthHeader is how a proxy asks for the app's cookies and the assertion. Browsers let no script set a Sec- header, so a
+	// page that reaches this route through a trusted load balancer cannot get HttpOnly cookies or another app's assertion.
 	forwardAuthHeader = "Sec-Forward-Auth"
 )
 
-// errAllowedMeanwhile has the client try again: a 200 from refusalRoute would go to it in place of the app's answer.
+// errAllowedMeanwhile makes the client retry a request that verifyRoute denied but that is allowed by
+// now. A 200 from refusalRoute would reach the client in place of the app's response.
 var errAllowedMeanwhile = ratelimit.Throttled{RetryAfter: time.Second}
 
 var anyMethod = []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodOptions}
 
+// verify serves verifyRoute and refusalRoute.
 func (g *Gate) verify(state *RequestState, r *http.Request, route string) {
 	forwarded, err := g.parseForwardAuth(r)
 	if err == nil {
@@ -47,15 +49,15 @@ func (g *Gate) verify(state *RequestState, r *http.Request, route string) {
 		g.Pages.DenyForwarded(state.writer, forwarded.request, state.principal, err, g.originFor(forwarded), relaysRedirects)
 		return
 	}
-	g.approve(state, forwarded)
+	g.allowForwarded(state, forwarded)
 }
 
 func (g *Gate) decideForwarded(state *RequestState, r *http.Request, forwarded forwardAuthRequest) error {
 	g.findCredential(state, forwarded.request, nil)
 	state.ipUnknown = !forwarded.knowsIP
 	need := g.accessToForwarded(state, g.Layout.SiteOf(r), forwarded)
-	headerErr := refuseIdentityHeaders(forwarded, state.policies)
-	tunnelErr := g.refuseTunnel(forwarded) // runs even after headerErr, because it may warn about the proxy's setup
+	headerErr := denyIdentityHeaders(forwarded, state.policies)
+	tunnelErr := g.denyTunnel(forwarded) // runs even after headerErr, because it may warn about the proxy's setup
 	if headerErr != nil {
 		return headerErr
 	}
@@ -69,9 +71,9 @@ func (g *Gate) decideForwarded(state *RequestState, r *http.Request, forwarded f
 	return err
 }
 
-// accessToForwarded asks this gate, and each other one of its site that the request would meet.
+// accessToForwarded evaluates a forward-auth request at this gate, and at every other gate of the site that the request would pass.
 func (g *Gate) accessToForwarded(state *RequestState, s Site, forwarded forwardAuthRequest) (need access) {
-	state.policies = g.alone
+	state.policies = g.ownPolicyOnly
 	addPolicy := func(policy *Policy) {
 		if !slices.Contains(state.policies, policy) {
 			state.policies = append(slices.Clip(state.policies), policy)
@@ -97,7 +99,7 @@ func (g *Gate) accessToForwarded(state *RequestState, s Site, forwarded forwardA
 	return need
 }
 
-// OutsideIP is kept for documentation, and so is in nobody's network.
+// OutsideIP stands for a client on none of the operator's networks. It is in a range reserved for documentation (RFC 5737).
 var OutsideIP = netip.MustParseAddr("203.0.113.1")
 
 // possibleRequests returns the client's request, once for each method and IP address that it could have.
@@ -113,15 +115,15 @@ func (g *Gate) possibleRequests(forwarded forwardAuthRequest) (requests []*http.
 		for _, ip := range ips {
 			request := *forwarded.request
 			request.Method = method
-			requests = append(requests, g.Server.From(&request, ip))
+			requests = append(requests, g.Server.PrepareCopyFrom(&request, ip))
 		}
 	}
 	return requests
 }
 
-// refuseIdentityHeaders stands in for cleaning: the proxy replaces the headers that
-// we answer with, but would pass any other identity header on to the app.
-func refuseIdentityHeaders(forwarded forwardAuthRequest, policies []*Policy) error {
+// denyIdentityHeaders denies a request with a forged identity header, since with forward-auth we cannot remove it. The
+// proxy replaces the headers that we respond with, but would pass any other identity header on to the app.
+func denyIdentityHeaders(forwarded forwardAuthRequest, policies []*Policy) error {
 	if !forwarded.knowsPath {
 		return nil
 	}
@@ -135,9 +137,9 @@ func refuseIdentityHeaders(forwarded forwardAuthRequest, policies []*Policy) err
 	return nil
 }
 
-// refuseTunnel stands in for cleaning too. Some proxies leave Upgrade out of their
-// question, and then only HTTP2-Settings can show an upgrade to HTTP/2.
-func (g *Gate) refuseTunnel(forwarded forwardAuthRequest) error {
+// denyTunnel denies a request that could carry further HTTP requests past the gate, since with forward-auth we cannot remove its
+// upgrade. Some proxies leave Upgrade out of the forward-auth request. Then only HTTP2-Settings shows an upgrade to HTTP/2.
+func (g *Gate) denyTunnel(forwarded forwardAuthRequest) error {
 	header := forwarded.request.Header
 	isWebSocket := header["Sec-Websocket-Version"] != nil
 	if isWebSocket && forwarded.knowsPath && !forwarded.relaysRedirects && header["Upgrade"] == nil {
@@ -153,7 +155,8 @@ func (g *Gate) refuseTunnel(forwarded forwardAuthRequest) error {
 	return nil
 }
 
-// isWebSocketOverHTTP2 knows one by what Caddy adds to its CONNECT: an Upgrade, which a client cannot send there, and the last Via.
+// isWebSocketOverHTTP2 recognises the CONNECT of a WebSocket by two headers that Caddy adds: Upgrade, which a
+// client cannot send over HTTP/2, and the last Via, which gives the protocol version.
 func isWebSocketOverHTTP2(header http.Header) bool {
 	via := header["Via"]
 	return strings.EqualFold(header.Get("Upgrade"), "websocket") && len(via) > 0 && !strings.HasPrefix(via[len(via)-1], "1.")
@@ -166,8 +169,8 @@ func (g *Gate) originFor(forwarded forwardAuthRequest) string {
 	return site.OriginOf(g.isSecure(forwarded.request), forwarded.request.Host)
 }
 
-// approve answers with the headers that the app is to get.
-func (g *Gate) approve(state *RequestState, forwarded forwardAuthRequest) {
+// allowForwarded responds with 200, and with the headers that the proxy is to pass to the app.
+func (g *Gate) allowForwarded(state *RequestState, forwarded forwardAuthRequest) {
 	header := state.writer.Header()
 	header.Set("Cache-Control", "no-store")
 	if forwarded.request.Header[forwardAuthHeader] != nil && forwarded.knowsPath {
@@ -179,7 +182,7 @@ func (g *Gate) approve(state *RequestState, forwarded forwardAuthRequest) {
 		state.assertion = ""
 	}
 	if state.assertion != "" {
-		g.Server.SkipLog(forwarded.request) // the log has the answer's headers
+		g.Server.SkipLog(forwarded.request) // the access log includes response headers, and so would hold the assertion
 	}
 	setIdentityHeaders(state, header, state.policies)
 	state.writer.WriteHeader(http.StatusOK)

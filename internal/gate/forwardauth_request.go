@@ -17,24 +17,23 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A forwardAuthRequest is the request that a proxy asks about.
+// A forwardAuthRequest is the client's request, rebuilt from the headers that a proxy sends to the verify route.
 type forwardAuthRequest struct {
 	request                *http.Request
 	knowsPath, knowsMethod bool
 	// knowsIP says that the proxy names its client. Otherwise the only IP address is the proxy's own.
 	knowsIP bool
-	// relaysRedirects is true of Traefik and Caddy. To nginx a redirect is a fault.
+	// relaysRedirects says that the proxy passes our redirects on to the client, as Traefik and Caddy do. nginx treats one as an error.
 	relaysRedirects bool
 }
 
-// parseForwardAuth reads both conventions: X-Forwarded-*, and nginx's X-Original-*. A
-// proxy overwrites one and passes a client's copy of the other along, so
-// whatever is said twice must agree.
+// parseForwardAuth reads both conventions: X-Forwarded-*, and nginx's X-Original-*. A proxy overwrites one
+// set and passes on the client's copy of the other, so any value that appears twice must agree.
 func (g *Gate) parseForwardAuth(r *http.Request) (forwardAuthRequest, error) {
 	asked := *r
 	asked.URL, asked.RequestURI = &url.URL{Path: "/"}, "/"
 	forwarded := forwardAuthRequest{request: &asked}
-	if removed := g.Server.Removed(r); len(removed) > 0 { // the proxy's own request still has them
+	if removed := g.Server.Removed(r); len(removed) > 0 { // the request that the proxy sends to the app still has them
 		asked.Header = r.Header.Clone()
 		maps.Copy(asked.Header, removed)
 	}
@@ -42,8 +41,8 @@ func (g *Gate) parseForwardAuth(r *http.Request) (forwardAuthRequest, error) {
 	hosts, uris := r.Header["X-Forwarded-Host"], slices.Concat(r.Header["X-Forwarded-Uri"], r.Header["X-Original-Uri"])
 	methods := slices.Concat(r.Header["X-Forwarded-Method"], r.Header["X-Original-Method"])
 	secure := r.Header.Get("X-Forwarded-Proto") == "https" || r.Header.Get("X-Forwarded-Proto") == "wss"
-	for _, address := range r.Header["X-Original-Url"] {
-		origin, uri := site.SplitOrigin(address)
+	for _, originalURL := range r.Header["X-Original-Url"] {
+		origin, uri := site.SplitOrigin(originalURL)
 		if scheme, host, absolute := strings.Cut(origin, "://"); absolute {
 			hosts = append([]string{host}, hosts...)
 			secure = secure || scheme == "https"
@@ -85,10 +84,10 @@ func (g *Gate) parseForwardAuth(r *http.Request) (forwardAuthRequest, error) {
 	return forwarded, nil
 }
 
-// agreed returns the first of some values, and whether they all mean the same.
-func agreed(values []string, meaning func(string) string) (string, bool) {
+// agreed returns the first value, and whether all the values are equal once they are normalised.
+func agreed(values []string, normalize func(string) string) (string, bool) {
 	if len(values) == 0 {
 		return "", true
 	}
-	return values[0], !slices.ContainsFunc(values, func(value string) bool { return meaning(value) != meaning(values[0]) })
+	return values[0], !slices.ContainsFunc(values, func(value string) bool { return normalize(value) != normalize(values[0]) })
 }

@@ -49,25 +49,25 @@ func TestForwardedQuestions(t *testing.T) {
 		}
 	}
 	if got := r.send(request("/auth/verify/refusal", slices.Concat(nginx("/"), ana)...)); got.Code < 400 {
-		t.Errorf("the route for refusals answered %d", got.Code)
+		t.Errorf("the route that repeats denials answered %d", got.Code)
 	}
 }
 
 func TestForwardedHeadersOfAnUntrustedPeerHaveNoEffect(t *testing.T) {
 	r := newRig(t, Config{Public: patterns("/assets/*"), Assertion: true})
 	ask := func(headers ...string) *http.Response {
-		question := request("/auth/verify", append(headers, "X-Forwarded-Method", "GET", "X-Forwarded-Host", "wiki.example.org", "X-Forwarded-Uri", "/assets/a")...)
-		question.RemoteAddr = "198.51.100.7:1234"
-		return r.send(question).Result()
+		verifyRequest := request("/auth/verify", append(headers, "X-Forwarded-Method", "GET", "X-Forwarded-Host", "wiki.example.org", "X-Forwarded-Uri", "/assets/a")...)
+		verifyRequest.RemoteAddr = "198.51.100.7:1234"
+		return r.send(verifyRequest).Result()
 	}
-	refused := ask("Sec-Fetch-Mode", "navigate")
-	defer refused.Body.Close()
-	if location := refused.Header.Get("Location"); refused.StatusCode != http.StatusUnauthorized || !strings.HasPrefix(location, testOrigin) || strings.Contains(location, "wiki") {
-		t.Errorf("got %d to %s", refused.StatusCode, location)
+	denied := ask("Sec-Fetch-Mode", "navigate")
+	defer denied.Body.Close()
+	if location := denied.Header.Get("Location"); denied.StatusCode != http.StatusUnauthorized || !strings.HasPrefix(location, testOrigin) || strings.Contains(location, "wiki") {
+		t.Errorf("got %d to %s", denied.StatusCode, location)
 	}
-	admitted := ask(forwardAuthHeader, "1", "Cookie", r.signIn("ana@example.com")+"; app=secret")
-	defer admitted.Body.Close()
-	if header := admitted.Header; header.Get("X-User") == "" || header.Get("Cookie")+header.Get("X-User-Assertion") != "" {
+	allowed := ask(forwardAuthHeader, "1", "Cookie", r.signIn("ana@example.com")+"; app=secret")
+	defer allowed.Body.Close()
+	if header := allowed.Header; header.Get("X-User") == "" || header.Get("Cookie")+header.Get("X-User-Assertion") != "" {
 		t.Errorf("got %v", header)
 	}
 }
@@ -92,8 +92,8 @@ func TestAnApprovalHoldsNoTokenOfOursAndIsNeitherCachedNorLogged(t *testing.T) {
 
 func TestOnlyAProxyThatMarksItselfGetsTheAppsCookiesAndTheAssertion(t *testing.T) {
 	r := newRig(t, Config{Assertion: true})
-	question := []string{"X-Original-Uri", "/", "Cookie", r.signIn("ana@example.com") + "; app=secret"}
-	unmarked, marked := r.send(request("/auth/verify", question...)), r.send(request("/auth/verify", append(question, forwardAuthHeader, "1")...))
+	verifyRequest := []string{"X-Original-Uri", "/", "Cookie", r.signIn("ana@example.com") + "; app=secret"}
+	unmarked, marked := r.send(request("/auth/verify", verifyRequest...)), r.send(request("/auth/verify", append(verifyRequest, forwardAuthHeader, "1")...))
 	if unmarked.Code != http.StatusOK || unmarked.Header().Get("Cookie") != "" || marked.Header().Get("Cookie") != "app=secret" ||
 		unmarked.Header().Get(assertionHeader) != "" || marked.Header().Get(assertionHeader) == "" {
 		t.Fatalf("got %v, and with the mark %v", unmarked.Header(), marked.Header())

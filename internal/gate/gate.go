@@ -1,5 +1,7 @@
-// Package gate is the per-request path: it decides whether a request may reach
-// the app, and what the app is told about who sent it.
+// Package gate is the per-request path: it decides whether a request may reach the app, and which identity headers the app gets.
+//
+// Start at [Gate.Authorize]. A [Policy] works out whether a request needs a session and which [Rule]s apply to it. Requests
+// that are allowed are then rechecked until they finish (watch.go), so that a revocation also ends open streams.
 package gate
 
 import (
@@ -14,32 +16,32 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// A Gate stands in front of one site. It is safe for concurrent use.
+// A Gate is the request handler for one gatehouse directive. It is safe for concurrent use.
 type Gate struct {
 	Dependencies
 	*Policy
-	// alone is the list of just its own policy.
-	alone         []*Policy
-	pagesHostname string
-	watch         watch
+	// ownPolicyOnly holds just this gate's policy. It is built once, so that a request need not allocate the slice.
+	ownPolicyOnly  []*Policy
+	signInHostname string
+	watch          watch
 
 	untrustedWarning, upgradeWarning sync.Once
 }
 
 // New returns a gate.
 func New(policy *Policy, deps Dependencies) *Gate {
-	g := &Gate{Dependencies: deps, Policy: policy, alone: []*Policy{policy}}
-	g.pagesHostname = g.Site.Origin.Hostname()
+	g := &Gate{Dependencies: deps, Policy: policy, ownPolicyOnly: []*Policy{policy}}
+	g.signInHostname = g.Site.Origin.Hostname()
 	g.watch.stillAllowed = g.stillAllowed
 	return g
 }
 
-// Authorize decides on a request. If the passage is Open, the request has been made
-// ready for the app, and Leave must follow. Otherwise it has been answered.
+// Authorize allows or denies a request. If the result is Allowed, the request is ready for the app, and
+// the caller must call Finish afterwards. Otherwise a response has already been written.
 func (g *Gate) Authorize(w http.ResponseWriter, r *http.Request) *RequestState {
 	state := &RequestState{gate: g, writer: w}
 	if g.Pages.Owns(r.URL.Path) {
-		g.serveOwn(state, r)
+		g.serveOwnRoute(state, r)
 		return state
 	}
 	corsOrigin := g.corsOrigin(w, r)
@@ -49,10 +51,11 @@ func (g *Gate) Authorize(w http.ResponseWriter, r *http.Request) *RequestState {
 	earlier, _ := r.Context().Value(requestStateKey{}).(*RequestState)
 	g.findCredential(state, r, earlier)
 	need := g.accessTo(state, r)
-	state.policies = g.alone
+	state.policies = g.ownPolicyOnly
 	if earlier != nil {
 		state.policies = append(slices.Clip(earlier.policies), g.Policy)
-		// Rules are judged together, or org in one gate and org_role in the next could mean two organisations.
+		// The rules of both gates are evaluated together. Otherwise org in one and org_role in the next could
+		// be met by two different organisations.
 		if need != public {
 			state.addRulesOf(earlier)
 		}
@@ -70,8 +73,8 @@ func (g *Gate) Authorize(w http.ResponseWriter, r *http.Request) *RequestState {
 	return state
 }
 
-// serveOwn answers the paths that are not the app's.
-func (g *Gate) serveOwn(state *RequestState, r *http.Request) {
+// serveOwnRoute serves Gatehouse's own routes: forward-auth, and the pages.
+func (g *Gate) serveOwnRoute(state *RequestState, r *http.Request) {
 	route := g.Site.Route(r.URL.Path)
 	if route == verifyRoute || route == refusalRoute {
 		g.verify(state, r, route)
@@ -91,21 +94,22 @@ func (g *Gate) serveOwn(state *RequestState, r *http.Request) {
 	g.Pages.ServeHTTP(state.writer, r)
 }
 
-// A presentedCredential is what a request shows, and where.
+// A presentedCredential is the token that a request carries, with the host that it was sent to.
 type presentedCredential struct {
 	auth.Credential
 	fromCookie bool
-	// listed says that the host shares the sign-in.
-	listed bool
+	// hostListed says that the host shares the sign-in: it is the sign-in host, or is covered by hosts or cookie_domain.
+	hostListed bool
 }
 
-// findCredential takes the token from an earlier passage of the request, if its gate has removed it.
+// findCredential reads the request's token into state. If an earlier gate has removed the token from
+// the request, it is taken from that gate's state. It also links that state to this one.
 func (g *Gate) findCredential(state *RequestState, r *http.Request, earlier *RequestState) {
 	c := &state.credential
-	c.Host, c.Scope, c.listed = g.pagesHostname, site.MainScope, true
+	c.Host, c.Scope, c.hostListed = g.signInHostname, site.MainScope, true
 	if r.Host != g.Site.Origin.Host {
 		c.Host = site.Hostname(r.Host)
-		c.Scope, c.listed = g.Site.ScopeOf(c.Host)
+		c.Scope, c.hostListed = g.Site.ScopeOf(c.Host)
 	}
 	c.Token, c.fromCookie = g.Site.Token(r.Header, c.Scope)
 	if earlier == nil {
@@ -117,7 +121,7 @@ func (g *Gate) findCredential(state *RequestState, r *http.Request, earlier *Req
 	}
 }
 
-// decide sets the passage's caller and assertion, and returns why the request may not go on.
+// decide sets the principal and the assertion in state. It returns why the request is denied, or nil.
 func (g *Gate) decide(state *RequestState, r *http.Request, need access, policies []*Policy) error {
 	err := state.decide(g.Server, r, need, func() (*auth.Principal, error) {
 		if state.credential.fromCookie && g.isForeignWebSocket(r) {
@@ -131,11 +135,12 @@ func (g *Gate) decide(state *RequestState, r *http.Request, need access, policie
 	return err
 }
 
+// decide authenticates the request if its access level calls for that, and evaluates the rules. Gate and DryRun share it.
 func (state *RequestState) decide(server Server, r *http.Request, need access, authenticate func() (*auth.Principal, error)) (err error) {
 	switch {
-	case need == public, need == optional && !state.credential.listed:
+	case need == public, need == optional && !state.credential.hostListed:
 		return nil
-	case !state.credential.listed:
+	case !state.credential.hostListed:
 		return errcode.HostNotListed
 	}
 	if state.principal, err = authenticate(); err != nil {
@@ -151,13 +156,13 @@ func (state *RequestState) decide(server Server, r *http.Request, need access, a
 	return err
 }
 
-// isSecure reports whether the browser used HTTPS, which a proxy in front may have ended.
+// isSecure reports whether the browser used HTTPS. A proxy in front may have terminated TLS.
 func (g *Gate) isSecure(r *http.Request) bool {
 	return r.TLS != nil || g.Site.Secure()
 }
 
-// stillAllowed reports whether a request that was let in would be let in now, and
-// has lost nothing that the app was told it has.
+// stillAllowed reports whether a request in flight would still be allowed now, and its user still has
+// all the access that the app was told about.
 func (g *Gate) stillAllowed(ctx context.Context, state *RequestState) bool {
 	principal, err := g.Authenticator.Recheck(ctx, state.credential.Credential)
 	if err != nil || !principal.HasAccessOf(state.principal) {

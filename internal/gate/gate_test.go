@@ -64,7 +64,7 @@ func TestAWebSocketFromAnotherOriginCannotUseTheCookie(t *testing.T) {
 	toWiki := request("/", "Cookie", cookie, "Origin", testOrigin, "Upgrade", "websocket")
 	toWiki.Host = "wiki.example.org"
 	if got := r.send(toWiki).Code; got != http.StatusForbidden {
-		t.Errorf("from the pages' host to another: got %d", got)
+		t.Errorf("from the sign-in host to another: got %d", got)
 	}
 }
 
@@ -79,7 +79,7 @@ func TestASecondGateSeesTheSessionThatTheFirstRemoved(t *testing.T) {
 		t.Fatalf("the app got %v", r.Header)
 	}
 	if outer.Principal() != state.Principal() {
-		t.Error("the placeholders do not name the caller")
+		t.Error("the placeholders do not name the principal")
 	}
 	state.Finish()
 }

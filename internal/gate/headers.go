@@ -15,11 +15,11 @@ import (
 const (
 	assertionHeader = "X-User-Assertion"
 	attributePrefix = "attributes."
-	// planAttribute is well known, and needs no prefix.
+	// planAttribute is the one attribute that can be named without attributePrefix.
 	planAttribute = "plan"
 )
 
-// A Source is one thing about a caller: a field, or an attribute.
+// A Source is where a header or placeholder gets its value: a field or an attribute of the principal.
 type Source struct {
 	field     auth.Field
 	attribute string
@@ -39,7 +39,7 @@ func ParseSource(name string) (Source, bool) {
 	return Source{field: field}, known
 }
 
-// Of returns the value as it goes into a header. The caller may be nil.
+// Of returns the value, encoded for a header. The principal may be nil.
 func (s Source) Of(principal *auth.Principal) string {
 	switch {
 	case principal == nil:
@@ -50,7 +50,7 @@ func (s Source) Of(principal *auth.Principal) string {
 	return principal.Encoded(s.field)
 }
 
-// A Header tells the app one thing.
+// A Header is an identity header that the app gets.
 type Header struct {
 	name   string
 	source Source
@@ -87,7 +87,8 @@ func Preset(gateway string) ([]Header, error) {
 	return nil, fmt.Errorf("there is no preset %q; choose %s", gateway, strings.Join(slices.Sorted(maps.Keys(presets)), " or "))
 }
 
-// protocolHeaders cannot be mapped: removing the client's copy would break the request, or let a user steer it.
+// protocolHeaders cannot be used as identity headers. Removing the client's copy would break the
+// request, and setting one from a user's data would let that user control how it is handled.
 var protocolHeaders = newNameSet(
 	"authorization", "connection", "content-*", "cookie", "expect", "forwarded", "host", "keep-alive", "origin", "proxy-*",
 	"sec-*", "te", "trailer", "transfer-encoding", "upgrade", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-method",
@@ -111,7 +112,7 @@ func ParseHeader(name, field string) (Header, error) {
 	return Header{name: http.CanonicalHeaderKey(name), source: source}, nil
 }
 
-// withStandardHeaders lets a later header replace an earlier one of the same name.
+// withStandardHeaders returns the standard headers and the extra ones. A later header replaces an earlier one of the same name.
 func withStandardHeaders(extra []Header) []Header {
 	all := slices.Clone(standardHeaders)
 	for _, added := range extra {
@@ -120,7 +121,7 @@ func withStandardHeaders(extra []Header) []Header {
 	return all
 }
 
-// namesOf returns every name that is sent along with these headers.
+// namesOf returns the names of the headers, and that of the assertion header.
 func namesOf(headers []Header) []string {
 	names := []string{assertionHeader}
 	for _, h := range headers {
@@ -129,13 +130,13 @@ func namesOf(headers []Header) []string {
 	return names
 }
 
-// setIdentityHeaders sets the identity headers. Their values lie in the passage, so that a
-// later handler that edits one in place touches no other request.
+// setIdentityHeaders sets the identity headers. Their value slices belong to state, so a later handler
+// that edits one in place affects no other request.
 func setIdentityHeaders(state *RequestState, header http.Header, policies []*Policy) {
 	if state.principal == nil {
 		return
 	}
-	values := state.roomForValues[:0]
+	values := state.valueBuffer[:0]
 	set := func(name, value string) {
 		if value != "" {
 			values = append(values, value)

@@ -9,15 +9,15 @@ import (
 type Layout interface {
 	// SiteOf returns the site that received a request.
 	SiteOf(r *http.Request) Site
-	// PagesSites returns the sites that answer for the pages' host.
-	PagesSites() []Site
-	// Policies returns those of all gates.
+	// SignInSites returns the sites that serve the sign-in host.
+	SignInSites() []Site
+	// Policies returns the policies of all gates in the config.
 	Policies() []*Policy
 }
 
 // A Site is the routes of one host, with their gates.
 type Site interface {
-	// Policies returns those of all its gates.
+	// Policies returns the policies of the site's gates.
 	Policies() []*Policy
 	// IsSimple reports whether a request meets at most one gate, and arrives there as it was sent.
 	IsSimple() bool

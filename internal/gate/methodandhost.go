@@ -7,9 +7,9 @@ import (
 	"unicode"
 )
 
-// Servers read a method and a host in more ways than Caddy's matchers do.
+// Apps accept more spellings of a method and a host than Caddy's matchers do. This file finds them, so that none gets past a rule.
 
-// maxMethods is how many one request can name. Past it, every rule applies.
+// maxMethods is how many methods one request may name. If it names more, every rule applies.
 const maxMethods = 3
 
 // Some frameworks route by these headers in place of the method.
@@ -21,8 +21,8 @@ func hasOneMethodAndHost(r *http.Request) bool {
 		!slices.ContainsFunc(methodHeaders, func(name string) bool { return r.Header[name] != nil })
 }
 
-// methodsOf returns the methods that an app could take a request for, or nil if
-// there are too many. To Django, Flask and Symfony, post is POST.
+// methodsOf returns the methods that an app could take a request to have, or nil if there are too
+// many. They are in upper case, because Django, Flask and Symfony treat "post" as POST.
 func methodsOf(r *http.Request) []string {
 	methods := []string{strings.ToUpper(r.Method)}
 	for _, name := range methodHeaders {
@@ -38,7 +38,8 @@ func methodsOf(r *http.Request) []string {
 	return methods
 }
 
-// bareHost returns the name that a proxy routes an unusual host by, and any other host as it is.
+// bareHost reduces a host with a trailing dot or a second port to the name that a proxy would route it
+// by. It returns any other host unchanged.
 func bareHost(host string) string {
 	name, port, _ := strings.Cut(host, ":")
 	if strings.HasPrefix(host, "[") || !strings.HasSuffix(name, ".") && !strings.Contains(port, ":") {

@@ -9,8 +9,9 @@ import (
 
 const maxNameLength = 128
 
-// borrowedNames are what apps set up for other gateways believe, and near misses of our own.
-var borrowedNames = []string{
+// foreignIdentityNames are the headers that an app set up for another gateway would trust, and names
+// that resemble ours. They are removed from clients' requests too.
+var foreignIdentityNames = []string{
 	"x-user-id", "x-user-groups", "x-user-role", "x-user-username", "x-userinfo",
 	"remote-user", "remote-email", "remote-name", "remote-groups", "remote-roles",
 	"x-remote-user", "x-remote-email", "x-remote-name", "x-remote-group", "x-remote-groups", "x-remote-extra-*",
@@ -22,11 +23,11 @@ var borrowedNames = []string{
 }
 
 func identityNames(sent []Header) *nameSet {
-	return newNameSet(append(namesOf(sent), borrowedNames...)...)
+	return newNameSet(append(namesOf(sent), foreignIdentityNames...)...)
 }
 
-// A nameSet holds header names in every spelling: CGI and its heirs ignore case,
-// and turn all punctuation into the same character.
+// A nameSet matches header names in every spelling. CGI and interfaces modelled on it ignore case and
+// turn all punctuation into one character, so an app may read X_User as X-User.
 type nameSet struct {
 	exact    map[string]bool
 	prefixes []string
@@ -57,8 +58,8 @@ func (s *nameSet) has(name string) bool {
 	if name == "" || !*s.start(name) {
 		return false
 	}
-	var room [maxNameLength + 1]byte
-	folded := appendFolded(room[:0], name[:min(len(name), len(room))])
+	var buffer [maxNameLength + 1]byte
+	folded := appendFolded(buffer[:0], name[:min(len(name), len(buffer))])
 	return s.exact[string(folded)] || slices.ContainsFunc(s.prefixes, func(prefix string) bool {
 		return len(folded) >= len(prefix) && string(folded[:len(prefix)]) == prefix
 	})

@@ -22,7 +22,7 @@ func (g *Gate) corsOrigin(w http.ResponseWriter, r *http.Request) string {
 	return ""
 }
 
-// allowOrigin lets an origin read an answer, unless it is empty.
+// allowOrigin sets the CORS headers that let an origin read the response. It does nothing if origin is empty.
 func allowOrigin(header http.Header, origin string) {
 	if origin != "" {
 		header.Set("Access-Control-Allow-Origin", origin)
@@ -34,7 +34,7 @@ func isPreflight(r *http.Request) bool {
 	return r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != ""
 }
 
-// answerPreflight answers here because a preflight never carries a session, and so cannot go on to the app.
+// answerPreflight answers a CORS preflight from an allowed origin. A preflight never carries a session, so it could not reach the app.
 func answerPreflight(w http.ResponseWriter, r *http.Request, origin string) (answered bool) {
 	if origin == "" || !isPreflight(r) {
 		return false
@@ -50,7 +50,7 @@ func answerPreflight(w http.ResponseWriter, r *http.Request, origin string) (ans
 	return true
 }
 
-// A corsWriter sets its headers last, since browsers refuse an answer to which the app has added the same ones.
+// A corsWriter sets the CORS headers last, replacing any from the app. Browsers reject a response that has them twice.
 type corsWriter struct {
 	http.ResponseWriter
 	origin string
@@ -63,7 +63,8 @@ func (w corsWriter) WriteHeader(status int) {
 
 func (w corsWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
-// isForeignWebSocket catches what CORS does not: browsers let any page open a WebSocket, with cookies.
+// isForeignWebSocket reports whether a WebSocket comes from an origin that is not allowed. CORS does
+// not cover this: browsers let any page open a WebSocket, with cookies.
 func (g *Gate) isForeignWebSocket(r *http.Request) bool {
 	// Sec-WebSocket-Version is there over HTTP/2 and through forward-auth too; Upgrade is not.
 	origins := r.Header["Origin"]
@@ -71,8 +72,8 @@ func (g *Gate) isForeignWebSocket(r *http.Request) bool {
 		return false
 	}
 	own := site.OriginOf(g.isSecure(r), r.Host)
-	onPagesHost := site.Hostname(r.Host) == g.Site.Origin.Hostname()
+	onSignInHost := site.Hostname(r.Host) == g.Site.Origin.Hostname()
 	return slices.ContainsFunc(origins, func(origin string) bool {
-		return origin != own && (!onPagesHost || origin != g.Site.Origin.String()) && !slices.Contains(g.config.CORS, origin)
+		return origin != own && (!onSignInHost || origin != g.Site.Origin.String()) && !slices.Contains(g.config.CORS, origin)
 	})
 }

@@ -19,7 +19,7 @@ func TestOnlyAListedOriginIsAllowed(t *testing.T) {
 	}{
 		"a preflight":              {"OPTIONS", "/", spa, "", 204, true},
 		"another's preflight":      {"OPTIONS", "/", "https://other.example.com", "", 401, false},
-		"a refusal":                {"GET", "/", spa, "", 401, true},
+		"a denial":                 {"GET", "/", spa, "", 401, true},
 		"the app's answer":         {"GET", "/", spa, cookie, 204, true},
 		"the app's, to another":    {"GET", "/", "https://other.example.com", cookie, 204, false},
 		"the API":                  {"GET", "/auth/me", spa, cookie, 200, true},

@@ -13,10 +13,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// Servers disagree on what a path means. A reading is what one of them could
-// make of it, by any of the steps below in any order.
+// Servers disagree on what a path means. An interpretation is what one of them could make of it, by applying any of
+// interpretationSteps in any order. A path is public only if every interpretation is, and a rule applies if it matches any.
 
-// A path past these limits is unreadable: it is not public, and every rule applies to it.
+// A path that exceeds these limits is not interpreted. It is not public, and every rule applies to it.
 const (
 	maxInterpretations = 128
 	maxUnusualPath     = 8 << 10
@@ -56,6 +56,7 @@ func hasOneInterpretation(r *http.Request) bool {
 		!slices.ContainsFunc(pathHeaders, func(name string) bool { return r.Header[name] != nil })
 }
 
+// isPlain reports whether a path is so ordinary that no step of interpretationSteps could change it.
 func isPlain(p string) bool {
 	if p == "" || p[0] != '/' || p[len(p)-1] == '.' {
 		return false
@@ -74,7 +75,7 @@ func isPlain(p string) bool {
 	return true
 }
 
-// interpretationsOf returns all readings of a request's path, or nil if it is unreadable.
+// interpretationsOf returns every interpretation of a request's path, or nil if it is malformed or exceeds the limits.
 func interpretationsOf(r *http.Request) []string {
 	starts := []string{r.URL.EscapedPath()}
 	for _, name := range pathHeaders {
@@ -94,7 +95,7 @@ func interpretationsOf(r *http.Request) []string {
 		if !strings.HasPrefix(start, "/") || len(start) > maxUnusualPath || len(interpretations) > maxInterpretations {
 			return nil
 		}
-		// These have no other spelling on the wire, so a pattern must match them decoded.
+		// Spaces and non-ASCII bytes can only be sent escaped, so patterns are matched against their decoded form.
 		add(unescape(start, func(c byte) bool { return c == ' ' || c > 0x7f }))
 	}
 	for next := 0; next < len(interpretations); next++ {
@@ -111,7 +112,7 @@ func interpretationsOf(r *http.Request) []string {
 	return interpretations
 }
 
-// unescape decodes the %XX, and IIS's %u00XX, that it is asked to, and leaves broken ones.
+// unescape decodes each %XX, and IIS's %u00XX, whose byte is wanted. It leaves malformed escapes as they are.
 func unescape(p string, wanted func(byte) bool) string {
 	decoded := make([]byte, 0, len(p))
 	for i := 0; i < len(p); i++ {
@@ -148,8 +149,8 @@ func resolveDots(p string) string {
 	return "/" + strings.Join(kept, "/")
 }
 
-// withLiteralDots keeps a matcher that resolves dot segments from losing the
-// reading of a server that does not.
+// withLiteralDots replaces . and .. segments with underscores. Caddy's matchers would otherwise
+// resolve them, and miss the interpretation of a server that does not.
 func withLiteralDots(p string) string {
 	segments := strings.Split(p, "/")
 	for i, segment := range segments {

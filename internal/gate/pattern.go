@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// A Pattern is a path with wildcards, as in Caddy's path matcher. Unlike there,
-// case counts: to most apps /Assets is not /assets.
+// A Pattern is a path with wildcards, as in Caddy's path matcher. Unlike that matcher it is
+// case-sensitive, because to most apps /Assets is not /assets.
 type Pattern struct {
 	text               string
 	openStart, openEnd bool
@@ -34,11 +34,11 @@ func ParsePattern(text string) (Pattern, error) {
 	return p, nil
 }
 
-// Matches takes one reading of a path.
+// Matches reports whether one interpretation of a path fits the pattern.
 func (p Pattern) Matches(interpretation string) bool {
 	switch {
 	case p.glob:
-		matched, _ := path.Match(p.text, interpretation) // ParsePattern lets no bad syntax in
+		matched, _ := path.Match(p.text, interpretation) // ParsePattern has rejected bad syntax
 		return matched
 	case p.openStart && p.openEnd:
 		return strings.Contains(interpretation, p.text)

@@ -27,26 +27,27 @@ type Setting struct {
 	Line string `json:"line,omitempty"`
 	// Match describes the requests that it selects.
 	Match string `json:"-"`
-	// Paths, if set, holds patterns in lower case, of which each of those requests fits one.
+	// Paths, if set, holds lower-case patterns. Every request that the setting selects fits one of them.
 	Paths []string `json:"-"`
 }
 
 // A Matcher selects requests that need no session.
 type Matcher struct {
 	Matches func(*http.Request) (bool, error)
-	// ReadsIP keeps it from matching while the client's IP address is unknown.
+	// ReadsIP says that it depends on the client's IP address. It never matches while that is unknown.
 	ReadsIP bool
-	// Excepts, if set, takes requests out again, as a not does.
+	// Excepts, if set, excludes requests that Matches has selected, as Caddy's not matcher does.
 	Excepts func(*http.Request) (bool, error)
 	Setting Setting
 }
 
-// A Policy works out what a request needs. It uses no store.
+// A Policy works out whether a request needs a session, and which rules apply to it. It uses no store.
 type Policy struct {
 	config   Config
 	headers  []Header
 	identity *nameSet
-	// stripped holds, for each way to the gate that cuts prefixes off, what stood before the path at each step.
+	// stripped has an entry for each route to the gate that strips prefixes. The entry lists what preceded
+	// the final path before each step.
 	stripped [][]string
 	server   Server
 	logger   *zap.Logger

@@ -10,8 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// A RequestState is one request's way through the gate. All that it needs is in this
-// one allocation.
+// A RequestState is what one gate knows about one request. It embeds its own buffers and context, so that it takes a single allocation.
 type RequestState struct {
 	gate       *Gate
 	writer     http.ResponseWriter
@@ -21,36 +20,36 @@ type RequestState struct {
 	rules      []*Rule
 	// policies are those of this gate and of the ones before it.
 	policies []*Policy
-	// ip is the client's. It is set only where a rule asks for it.
+	// ip is the client's IP address. It is set only if a rule has a network condition.
 	ip netip.Addr
 	// ipUnknown is set for a forward-auth request that does not name its client.
 	ipUnknown bool
-	// prefixes are what handle_path has cut off the path. Public and optional also take it with each of them.
+	// prefixes are what handle_path has stripped from the path. Public and optional settings are also matched with each one put back.
 	prefixes []string
 	// withoutExceptions leaves out the matchers of public and optional that have exceptions.
 	withoutExceptions bool
-	// later is the same request's passage through another gate.
+	// later is the state of the same request at the next gate, if there is one.
 	later   *RequestState
 	allowed bool
-	// sharesConnection is set from HTTP/2 on.
+	// sharesConnection is set for HTTP/2 and HTTP/3, where other requests use the same connection.
 	sharesConnection bool
 
 	context lazyContext
 	watched watched
 
-	// ending keeps a cut from landing on the connection's next request.
-	ending   sync.Mutex
+	// finishMu orders abort and Finish, so that a late abort cannot hit the next request on the connection.
+	finishMu sync.Mutex
 	finished bool
 	aborted  atomic.Bool
 
-	roomForRules  [2]*Rule
-	roomForValues [6]string
+	ruleBuffer  [2]*Rule
+	valueBuffer [6]string
 }
 
 // Allowed reports whether the request goes on to the app.
 func (state *RequestState) Allowed() bool { return state.allowed }
 
-// Writer returns what the app's answer must be written to.
+// Writer returns the writer for the app's response.
 func (state *RequestState) Writer() http.ResponseWriter { return state.writer }
 
 // Principal returns who sent the request, or nil.
@@ -59,7 +58,8 @@ func (state *RequestState) Principal() *auth.Principal { return state.lastIdenti
 // Assertion returns the value of X-User-Assertion, if there is one.
 func (state *RequestState) Assertion() string { return state.lastIdentified().assertion }
 
-// lastIdentified lets the first gate's placeholders, which the server asks first, speak for the gates after it.
+// lastIdentified returns the state of the last gate that found a principal. Caddy asks the first gate
+// for placeholders, so that gate has to answer for the later ones.
 func (state *RequestState) lastIdentified() *RequestState {
 	found := state
 	for next := state.later; next != nil; next = next.later {
@@ -70,6 +70,7 @@ func (state *RequestState) lastIdentified() *RequestState {
 	return found
 }
 
+// allow marks the request as allowed and, if it has a principal, starts rechecking it.
 func (state *RequestState) allow(r *http.Request, corsOrigin string) {
 	state.allowed = true
 	state.sharesConnection = r.ProtoMajor > 1
@@ -89,16 +90,16 @@ func (state *RequestState) allow(r *http.Request, corsOrigin string) {
 	state.gate.watch.add(state)
 }
 
-// Finish must be called when the app is done. If the request was cut it aborts the
-// handler, so that half an answer cannot pass for a whole one.
+// Finish must be called when the app is done. If the request was aborted, it panics with
+// http.ErrAbortHandler, so that the client cannot mistake a partial response for a complete one.
 func (state *RequestState) Finish() {
 	if state.principal == nil {
 		return
 	}
 	state.gate.watch.remove(state)
-	state.ending.Lock()
+	state.finishMu.Lock()
 	state.finished = true
-	state.ending.Unlock()
+	state.finishMu.Unlock()
 	if state.aborted.Load() {
 		panic(http.ErrAbortHandler)
 	}
@@ -107,15 +108,15 @@ func (state *RequestState) Finish() {
 // abort stops a request in both directions, even one that waits on a slow client
 // and never looks at its context.
 func (state *RequestState) abort() {
-	state.ending.Lock()
-	defer state.ending.Unlock()
+	state.finishMu.Lock()
+	defer state.finishMu.Unlock()
 	if state.finished {
 		return
 	}
 	if alreadyAborted := state.aborted.Swap(true); alreadyAborted {
 		return
 	}
-	// Closing is not enough: once a client has sent a byte too many, the server no longer notices it.
+	// Closing the connection is not enough: once a client has sent a byte beyond its request, the server no longer notices a close.
 	defer state.context.cancel()
 	if own := state.ownConnection(); own != nil {
 		_ = own.Close()
@@ -126,7 +127,7 @@ func (state *RequestState) abort() {
 	_ = controller.SetReadDeadline(past)
 }
 
-// innermost returns the protocol's own writer. Unlike those that Caddy wraps around it, it takes a deadline from another goroutine.
+// innermost returns the protocol's own writer. Unlike Caddy's wrappers, it lets another goroutine set a deadline safely.
 func innermost(w http.ResponseWriter) http.ResponseWriter {
 	for {
 		wrapper, wraps := w.(interface{ Unwrap() http.ResponseWriter })
@@ -145,7 +146,8 @@ func (state *RequestState) ownConnection() *connection {
 	return connectionOf(state.context.Context)
 }
 
-// A stoppingWriter is for HTTP/3, where the server's next write would lift the deadline that end set.
+// A stoppingWriter fails every write after an abort. HTTP/3 needs it, because the server's next write
+// would lift the deadline that abort set.
 type stoppingWriter struct {
 	http.ResponseWriter
 	state *RequestState

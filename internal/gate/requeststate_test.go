@@ -9,18 +9,18 @@ import (
 	"time"
 )
 
-// A line stands for both the connection and the response, and notes what was done to them.
-type line struct {
+// A fakeConn stands for both the connection and the response, and records what was done to them.
+type fakeConn struct {
 	net.Conn
 	closed, readsStopped, writesStopped bool
 }
 
-func (l *line) Close() error                     { l.closed = true; return nil }
-func (l *line) SetReadDeadline(time.Time) error  { l.readsStopped = true; return nil }
-func (l *line) SetWriteDeadline(time.Time) error { l.writesStopped = true; return nil }
-func (l *line) Header() http.Header              { return http.Header{} }
-func (l *line) Write(data []byte) (int, error)   { return len(data), nil }
-func (l *line) WriteHeader(int)                  {}
+func (l *fakeConn) Close() error                     { l.closed = true; return nil }
+func (l *fakeConn) SetReadDeadline(time.Time) error  { l.readsStopped = true; return nil }
+func (l *fakeConn) SetWriteDeadline(time.Time) error { l.writesStopped = true; return nil }
+func (l *fakeConn) Header() http.Header              { return http.Header{} }
+func (l *fakeConn) Write(data []byte) (int, error)   { return len(data), nil }
+func (l *fakeConn) WriteHeader(int)                  {}
 
 // An unsharedWrapper is like Caddy's, which only the request's own goroutine may use.
 type unsharedWrapper struct {
@@ -31,7 +31,7 @@ type unsharedWrapper struct {
 func (w unsharedWrapper) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func (w unsharedWrapper) SetWriteDeadline(time.Time) error {
-	w.t.Error("a cut went through the server's wrapper")
+	w.t.Error("an abort went through the server's wrapper")
 	return nil
 }
 
@@ -40,8 +40,8 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 	cookie := r.signIn("ana@example.com")
 	// The server's own context may or may not be one that can be cancelled.
 	for _, base := range []context.Context{context.Background(), t.Context()} {
-		admit := func(version int) (state *RequestState, l *line, own, connection context.Context) {
-			l = new(line)
+		authorize := func(version int) (state *RequestState, l *fakeConn, own, connection context.Context) {
+			l = new(fakeConn)
 			connection = ConnContext(base, l)
 			sent := request("/", "Cookie", cookie).WithContext(connection)
 			sent.ProtoMajor = version
@@ -49,7 +49,7 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 			return state, l, sent.Context(), connection
 		}
 		for version := 1; version <= 3; version++ {
-			state, l, own, connection := admit(version)
+			state, l, own, connection := authorize(version)
 			done, alone := own.Done(), version == 1
 			state.abort()
 			r.watch.remove(state)
@@ -68,10 +68,10 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 				t.Errorf("HTTP/3 can still write: %v", err)
 			}
 		}
-		state, l, _, connection := admit(1)
+		state, l, _, connection := authorize(1)
 		state.Finish()
 		if state.abort(); l.closed || connection.Err() != nil {
-			t.Error("a late cut ended the connection of the next request")
+			t.Error("a late abort ended the connection of the next request")
 		}
 	}
 }

@@ -10,8 +10,8 @@ import (
 // A gate can run after a rewrite, as inside handle_path. The operator may then have
 // named a path as the client sent it, or as it is now.
 
-// AddStrippedPrefixes notes prefixes that the routes may cut off a path, in this order,
-// before the gate sees it. It must come before the first request.
+// AddStrippedPrefixes records prefixes that the routes may strip from a path, in this order, before
+// the gate sees it. It must be called before the first request.
 func (p *Policy) AddStrippedPrefixes(prefixes []string) {
 	var tails []string
 	for i := range prefixes {
@@ -22,7 +22,7 @@ func (p *Policy) AddStrippedPrefixes(prefixes []string) {
 	}
 }
 
-// prefixesOf returns what stood before the path in each of its earlier forms, and whether nothing else has changed.
+// prefixesOf returns the prefixes that the path had in each of its earlier forms, and whether stripping them was the only change.
 func (p *Policy) prefixesOf(original, rewritten *http.Request) (prefixes []string, onlyStripped bool) {
 	sent := strings.ToLower(path.Clean(original.URL.Path))
 	for _, tails := range p.stripped {
@@ -37,6 +37,7 @@ func (p *Policy) prefixesOf(original, rewritten *http.Request) (prefixes []strin
 	return prefixes, false
 }
 
+// accessToRewritten is accessTo for a request that has been rewritten. Rules that match an earlier form of the path apply too.
 func (p *Policy) accessToRewritten(state *RequestState, rewritten, original *http.Request) access {
 	earlier := &RequestState{ipUnknown: state.ipUnknown}
 	asSent := p.accessByAnyMethod(earlier, original)

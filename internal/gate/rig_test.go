@@ -42,14 +42,14 @@ func must[T any](value T, err error) T {
 
 type plainServer struct{}
 
-func (plainServer) ClientIP(*http.Request) netip.Addr     { return netip.MustParseAddr("192.0.2.9") }
-func (plainServer) FromTrustedProxy(r *http.Request) bool { return r.RemoteAddr == trustedPeer }
-func (plainServer) SkipLog(*http.Request)                 {}
-func (plainServer) Adopt(r *http.Request) *http.Request   { return r }
-func (plainServer) Original(*http.Request) *http.Request  { return nil }
-func (plainServer) Removed(*http.Request) http.Header     { return nil }
+func (plainServer) ClientIP(*http.Request) netip.Addr         { return netip.MustParseAddr("192.0.2.9") }
+func (plainServer) FromTrustedProxy(r *http.Request) bool     { return r.RemoteAddr == trustedPeer }
+func (plainServer) SkipLog(*http.Request)                     {}
+func (plainServer) PrepareCopy(r *http.Request) *http.Request { return r }
+func (plainServer) Original(*http.Request) *http.Request      { return nil }
+func (plainServer) Removed(*http.Request) http.Header         { return nil }
 
-func (plainServer) From(r *http.Request, _ netip.Addr) *http.Request { return r }
+func (plainServer) PrepareCopyFrom(r *http.Request, _ netip.Addr) *http.Request { return r }
 
 func policyOf(config Config) *Policy { return NewPolicy(config, plainServer{}, zap.NewNop()) }
 
@@ -57,7 +57,7 @@ func policyOf(config Config) *Policy { return NewPolicy(config, plainServer{}, z
 type inARow []*Policy
 
 func (l inARow) SiteOf(*http.Request) Site { return l }
-func (l inARow) PagesSites() []Site        { return []Site{l} }
+func (l inARow) SignInSites() []Site       { return []Site{l} }
 func (l inARow) Policies() []*Policy       { return l }
 
 func (l inARow) IsSimple() bool { return len(l) == 1 }

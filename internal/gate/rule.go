@@ -10,30 +10,32 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// A Rule says who may make some requests. A caller must have one value from each list that is not empty.
+// A Rule is one require block: it says who may make the requests that it applies to. The principal
+// must match one value from each list that is not empty.
 type Rule struct {
 	Applies func(*http.Request) (bool, error)
-	// ExcludesPaths marks a rule for all paths but some. After a rewrite, it takes only the new path: the old one would undo its exceptions.
+	// ExcludesPaths marks a rule that covers all paths except some. After a rewrite it is matched only
+	// against the new path, because the old path would defeat its exceptions.
 	ExcludesPaths bool
 	// ReadsIP says that Applies depends on the client's IP address.
 	ReadsIP bool
-	// NamesPages marks a rule that names a path under the prefix. It applies to the admin pages.
-	NamesPages bool
+	// NamesOwnPages marks a rule that names a path under Gatehouse's path prefix. It applies to the admin pages.
+	NamesOwnPages bool
 
 	Roles   []string
 	Emails  []account.Email
 	Domains []string
 	Orgs    []account.OrgID
-	// OrgRoles are roles in one of Orgs or, without those, in the organisation that the caller acts in.
+	// OrgRoles are roles in one of Orgs or, if that is empty, in the principal's current organisation.
 	OrgRoles []account.OrgRole
-	// Networks hold the client's IP address.
+	// Networks are ranges, one of which must contain the client's IP address.
 	Networks []netip.Prefix
 	// Providers are sign-in methods, as X-User-Provider names them.
 	Providers    []string
 	SecondFactor bool
 
 	Setting Setting
-	// Conditions holds the line of each one that the rule has.
+	// Conditions gives the config line of each of the rule's conditions.
 	Conditions map[Condition]Setting
 }
 
@@ -52,7 +54,7 @@ const (
 	MFACondition      Condition = "mfa"
 )
 
-// An unmetError says which condition refused a caller.
+// An unmetError says which condition of which rule denied the request.
 type unmetError struct {
 	rule      *Rule
 	condition Condition
@@ -67,8 +69,8 @@ func (e unmetError) Unwrap() error {
 	return errcode.Forbidden
 }
 
-// evaluateRules returns the caller as the app must see them: where a rule names
-// organisations, they act in one of those.
+// evaluateRules returns an unmetError if a rule denies the principal. It also returns the principal as
+// the app must see it: if a rule names organisations, the current organisation is one of those.
 func evaluateRules(rules []*Rule, principal *auth.Principal, ip netip.Addr) (*auth.Principal, error) {
 	for _, rule := range rules {
 		if len(rule.Orgs) == 0 || rule.allowsMember(principal.Org) {
@@ -89,7 +91,7 @@ func evaluateRules(rules []*Rule, principal *auth.Principal, ip netip.Addr) (*au
 			return principal, unmetError{rule, condition}
 		}
 	}
-	// This comes last so that nobody sets up a second factor only to be refused.
+	// This comes last, so that nobody sets up a second factor only to be denied by another condition.
 	for _, rule := range rules {
 		if rule.SecondFactor && !principal.SecondFactor {
 			return principal, unmetError{rule, MFACondition}

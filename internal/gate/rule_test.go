@@ -16,18 +16,18 @@ func TestRules(t *testing.T) {
 	unverified, loner := auth.Principal{Email: ana.Email}, auth.Principal{Verified: true, SecondFactor: true}
 	admins := []account.OrgRole{account.OrgAdmin}
 	for name, c := range map[string]struct {
-		caller auth.Principal
-		rules  []*Rule
-		want   error
-		actsIn account.OrgID
+		principal auth.Principal
+		rules     []*Rule
+		want      error
+		actsIn    account.OrgID
 	}{
 		"no conditions":                  {loner, []*Rule{{}}, nil, ""},
 		"one of the roles":               {ana, []*Rule{{Roles: []string{"admin", "editor"}}}, nil, "red"},
 		"an organisation's admin":        {ana, []*Rule{{Roles: []string{"admin"}}}, errcode.Forbidden, ""},
-		"address and domain":             {ana, []*Rule{{Emails: []account.Email{ana.Email}, Domains: []string{"example.com"}}}, nil, "red"},
-		"another address":                {ana, []*Rule{{Emails: []account.Email{"bo@example.com"}, Domains: []string{"example.com"}}}, errcode.Forbidden, ""},
+		"email address and domain":       {ana, []*Rule{{Emails: []account.Email{ana.Email}, Domains: []string{"example.com"}}}, nil, "red"},
+		"another email address":          {ana, []*Rule{{Emails: []account.Email{"bo@example.com"}, Domains: []string{"example.com"}}}, errcode.Forbidden, ""},
 		"the end of a domain":            {ana, []*Rule{{Domains: []string{"ample.com", "com"}}}, errcode.Forbidden, ""},
-		"an unverified address":          {unverified, []*Rule{{Domains: []string{"example.com"}}}, errcode.Forbidden, ""},
+		"an unverified email address":    {unverified, []*Rule{{Domains: []string{"example.com"}}}, errcode.Forbidden, ""},
 		"one rule of two":                {ana, []*Rule{{Roles: []string{"editor"}}, {Roles: []string{"admin"}}}, errcode.Forbidden, ""},
 		"another of her organisations":   {ana, []*Rule{{Orgs: []account.OrgID{"blue"}}}, nil, "blue"},
 		"not her organisation":           {ana, []*Rule{{Orgs: []account.OrgID{"green"}}}, errcode.Forbidden, ""},
@@ -38,9 +38,9 @@ func TestRules(t *testing.T) {
 		"no second factor":               {ana, []*Rule{{SecondFactor: true}}, errcode.StepUpRequired, ""},
 		"a second factor would not help": {ana, []*Rule{{SecondFactor: true}, {Roles: []string{"admin"}}}, errcode.Forbidden, ""},
 	} {
-		judged, err := evaluateRules(c.rules, &c.caller, netip.Addr{})
-		if !errors.Is(err, c.want) || (err == nil && judged.Org.Org != c.actsIn) {
-			t.Errorf("%s: got %v in %q, want %v in %q", name, err, judged.Org.Org, c.want, c.actsIn)
+		principal, err := evaluateRules(c.rules, &c.principal, netip.Addr{})
+		if !errors.Is(err, c.want) || (err == nil && principal.Org.Org != c.actsIn) {
+			t.Errorf("%s: got %v in %q, want %v in %q", name, err, principal.Org.Org, c.want, c.actsIn)
 		}
 	}
 }

@@ -6,14 +6,14 @@ import (
 	"strings"
 )
 
-// A Sanitizer removes what no handler of a gated host may get from a client,
-// whether or not it runs behind a gate: identity headers, and upgrades to HTTP.
+// A Sanitizer removes what no handler of a gated host may get from a client, whether or not it runs
+// behind a gate: identity headers, and upgrades to protocols that carry more HTTP requests.
 type Sanitizer struct {
 	identity *nameSet
 	kept     []string
 }
 
-// NewSanitizer returns one for the headers of all these gates.
+// NewSanitizer returns a sanitizer for the identity headers of all these policies.
 func NewSanitizer(policies ...*Policy) Sanitizer {
 	var sent []Header
 	for _, policy := range policies {
@@ -22,7 +22,7 @@ func NewSanitizer(policies ...*Policy) Sanitizer {
 	return Sanitizer{identity: identityNames(withStandardHeaders(sent))}
 }
 
-// Keeping returns a sanitizer that leaves some headers, named in their canonical form.
+// Keeping returns a sanitizer that does not remove the named headers. The names must be in canonical form.
 func (s Sanitizer) Keeping(names ...string) Sanitizer {
 	s.kept = names
 	return s
@@ -33,8 +33,8 @@ func (s Sanitizer) Removes(name string) bool {
 	return s.identity.has(name) && !slices.Contains(s.kept, http.CanonicalHeaderKey(name))
 }
 
-// Concerns reports whether Clean could change a request. It is false of nearly all, and allocates nothing.
-func (s Sanitizer) Concerns(r *http.Request) bool {
+// MayChange reports whether Clean could change a request. It is false for nearly all requests, and allocates nothing.
+func (s Sanitizer) MayChange(r *http.Request) bool {
 	for name, lines := range r.Header {
 		if name == "Upgrade" || s.identity.has(name) || name == "Connection" && !slices.Equal(lines, keepAlive) {
 			return true
@@ -72,18 +72,18 @@ func (s Sanitizer) cleanHeader(header http.Header, name string, lines []string) 
 func (s Sanitizer) cleanTrailer(r *http.Request) {
 	if r.Trailer != nil {
 		s.identity.removeFrom(r.Trailer)
-		r.Body = &trailedBody{ReadCloser: r.Body, trailer: r.Trailer, identity: s.identity}
+		r.Body = &trailerCleaningBody{ReadCloser: r.Body, trailer: r.Trailer, identity: s.identity}
 	}
 }
 
 // h2cSettings goes with an upgrade to HTTP/2.
 const h2cSettings = "Http2-Settings"
 
-// httpProtocols start the names of protocols that carry more HTTP requests, which
-// the gate would never see: each version and draft of HTTP, and TLS (RFC 2817).
+// httpProtocols are prefixes of the names of protocols that carry more HTTP requests, which the gate
+// would never see: each version and draft of HTTP, and TLS (RFC 2817).
 var httpProtocols = []string{"h2", "h3", "http", "shttp", "tls", "ssl"}
 
-// carriesHTTP reads one item of an Upgrade header as loosely as any server does.
+// carriesHTTP reports whether an item of an Upgrade header names one of httpProtocols. It parses as loosely as any server does.
 func carriesHTTP(item string) bool {
 	item = strings.ToLower(item)
 	isSeparator := func(c rune) bool { return c <= ' ' || c > '~' || strings.ContainsRune(`"'(),;=`, c) }

@@ -8,32 +8,32 @@ import (
 	"time"
 )
 
-// Together these stay under the second within which a revocation ends a stream.
+// A revocation must end a stream within one second, so these two add up to less than that.
 const (
 	watchEvery = 200 * time.Millisecond
-	// checkTimeout ends streams whose session no store can vouch for.
+	// checkTimeout limits a recheck. If the store has not confirmed a session by then, its requests are aborted.
 	checkTimeout = 700 * time.Millisecond
 )
 
 const watchShards = 64
 
-// A watch checks the requests in flight again and again, and ends those that no
-// longer hold. It runs only while there are any, so it outlives a reload as they do.
+// A watch rechecks the requests in flight at intervals, and aborts those that are no longer allowed. Its
+// goroutine runs only while there are any, so it outlives a config reload for as long as they do.
 type watch struct {
 	stillAllowed func(context.Context, *RequestState) bool
 	running      atomic.Bool
 	shards       [watchShards]shard
 }
 
-// A shard is a list of passages. There are many, so that requests share no lock.
+// A shard is a linked list of requests in flight. There are many, so that requests rarely contend for a lock.
 type shard struct {
 	sync.Mutex
 	first    *RequestState
 	checking atomic.Bool
-	_        [40]byte // a cache line each
+	_        [40]byte // pads the shard to a cache line
 }
 
-// watched is a passage's place in a shard.
+// watched is a request's place in a shard's list.
 type watched struct {
 	shard          *shard
 	previous, next *RequestState
@@ -73,7 +73,7 @@ func (w *watch) run() {
 	ticker := time.NewTicker(watchEvery)
 	defer ticker.Stop()
 	for range ticker.C {
-		// Stepping down before looking means that a passage added meanwhile is seen here, or starts another run.
+		// running is cleared before the check, so that a request added meanwhile is either seen here or starts another run.
 		w.running.Store(false)
 		busy := w.checkAll()
 		if !busy {

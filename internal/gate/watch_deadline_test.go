@@ -34,7 +34,7 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					r := newRig(t, Config{})
 					end, inFlight := prepare(r), request("/", "Cookie", r.signIn(email))
-					defer leaveAndAwaitWatch(r.Authorize(httptest.NewRecorder(), inFlight))
+					defer finishAndAwaitWatch(r.Authorize(httptest.NewRecorder(), inFlight))
 					endedAfter := func(wait time.Duration) bool {
 						time.Sleep(wait)
 						synctest.Wait()
@@ -52,9 +52,9 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 	}
 }
 
-// leaveAndAwaitWatch lets the watch stop, since no goroutine may outlast a synctest bubble.
-func leaveAndAwaitWatch(state *RequestState) {
+// finishAndAwaitWatch lets the watch stop, since no goroutine may outlast a synctest bubble.
+func finishAndAwaitWatch(state *RequestState) {
 	defer time.Sleep(watchEvery + checkTimeout)
-	defer func() { _ = recover() }() // Leave aborts the handler of a request that was cut
+	defer func() { _ = recover() }() // Finish panics if the request was aborted
 	state.Finish()
 }

@@ -27,7 +27,7 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 			must(r.operator.SetUser(ctx, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
 		}, true},
 		"idleness": {func(r *rig) { r.ahead.Store(int64(61 * time.Minute)) }, true},
-		"a rule that no longer holds": {func(r *rig) {
+		"a rule that is no longer met": {func(r *rig) {
 			must(r.operator.SetUser(ctx, email, auth.UserEdit{Email: new("ana@example.org")}))
 		}, true},
 	} {
@@ -38,7 +38,7 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 			state := r.Authorize(httptest.NewRecorder(), inFlight)
 			c.change(r)
 			if r.stillAllowed(ctx, state) == c.ends {
-				t.Fatalf("it holds: %v", c.ends)
+				t.Fatalf("still allowed: %v", c.ends)
 			}
 			if c.ends {
 				testserver.Eventually(t, "the request's context to end", func() bool { return inFlight.Context().Err() != nil })
@@ -59,10 +59,10 @@ func TestARequestInFlightStaysInItsOrganisation(t *testing.T) {
 	r := newRig(t, Config{Rules: []Rule{{Applies: under("/"), OrgRoles: []account.OrgRole{account.OrgAdmin}}}})
 	cookie, orgs := r.signIn(email), r.operator
 	first, second := must(orgs.CreateOrg(ctx, "First", "")), must(orgs.CreateOrg(ctx, "Second", ""))
-	expect := func(state *RequestState, holds bool, after error) {
+	expect := func(state *RequestState, wantAllowed bool, after error) {
 		t.Helper()
-		if after != nil || r.stillAllowed(ctx, state) != holds {
-			t.Fatalf("it holds: %t; the change gave %v", !holds, after)
+		if after != nil || r.stillAllowed(ctx, state) != wantAllowed {
+			t.Fatalf("still allowed: %t; the change gave %v", !wantAllowed, after)
 		}
 	}
 	if err := orgs.AddMember(ctx, first.ID, email, account.OrgAdmin); err != nil {
@@ -89,7 +89,7 @@ func TestTheWatchStopsWithItsLastRequest(t *testing.T) {
 		}
 	}
 	if r.watch.checkAll() {
-		t.Fatal("a request that left is still watched")
+		t.Fatal("a finished request is still watched")
 	}
 	testserver.Eventually(t, "the watch to stop", func() bool { return !r.watch.running.Load() })
 }

@@ -15,11 +15,11 @@ const (
 	SessionCookie Cookie = "gatehouse"
 	// BrowserCookie ties sign-ins and sign-ups to the browser that began them.
 	BrowserCookie Cookie = "gatehouse-browser"
-	// KnownCookie holds the method last used, and proof of earlier sign-ins.
+	// KnownCookie marks a known browser: it holds the sign-in method last used, and evidence of earlier sign-ins.
 	KnownCookie Cookie = "gatehouse-known"
-	// FactorCookie names a sign-in that waits for its second factor.
+	// FactorCookie identifies a pending sign-in that still needs its second factor.
 	FactorCookie Cookie = "gatehouse-factor"
-	// IdentityCookie names a provider identity that waits to be linked or to get an account.
+	// IdentityCookie identifies an external identity that is waiting to be linked or to get an account.
 	IdentityCookie Cookie = "gatehouse-identity"
 )
 
@@ -78,8 +78,7 @@ func (s *Site) SetCookie(w http.ResponseWriter, cookie Cookie, scope Scope, valu
 	http.SetCookie(w, set)
 }
 
-// BearerToken returns the gateway's token in an Authorization value, or nothing
-// if the value is the app's own business.
+// BearerToken returns the gateway's token from an Authorization value, or "" if the value is meant for the app.
 func BearerToken(authorization string) string {
 	scheme, token, _ := strings.Cut(authorization, " ")
 	if token = strings.TrimLeft(token, " "); strings.EqualFold(scheme, "Bearer") && strings.HasPrefix(token, TokenPrefix) {
@@ -88,7 +87,7 @@ func BearerToken(authorization string) string {
 	return ""
 }
 
-// Token returns the token that a request carries. A bearer token comes before the cookie.
+// Token returns the token that a request carries. A bearer token takes precedence over the cookie.
 func (s *Site) Token(header http.Header, scope Scope) (token string, fromCookie bool) {
 	for _, authorization := range header["Authorization"] {
 		if token := BearerToken(authorization); token != "" {

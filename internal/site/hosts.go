@@ -16,7 +16,7 @@ import (
 type HostPattern struct {
 	name     string
 	wildcard bool
-	// port, if set, is the only one that people are sent to.
+	// port, if set, is the only port that a return URL on this host may have.
 	port string
 }
 
@@ -34,7 +34,7 @@ func ParseHostPattern(text string) (HostPattern, error) {
 	return HostPattern{name: name, wildcard: wildcard, port: parsed.Port()}, err
 }
 
-// ParseCookieDomain reads a domain that must contain the pages' host.
+// ParseCookieDomain reads a domain that must contain the sign-in host.
 func ParseCookieDomain(text string, origin *url.URL) (string, error) {
 	domain, err := asciiHost(strings.TrimPrefix(text, "."))
 	if err != nil {
@@ -44,7 +44,7 @@ func ParseCookieDomain(text string, origin *url.URL) (string, error) {
 		return "", errors.New("browsers accept only a domain of your own here, like example.com")
 	}
 	if !within(origin.Hostname(), domain) {
-		return "", fmt.Errorf("the pages' host %s is not within %s; list other domains under hosts", origin.Hostname(), domain)
+		return "", fmt.Errorf("the sign-in host %s is not within %s; list other domains under hosts", origin.Hostname(), domain)
 	}
 	return domain, nil
 }
@@ -67,7 +67,7 @@ func (p HostPattern) Name() string {
 	return p.name
 }
 
-// Matches takes a host name in lower case.
+// Matches reports whether a host name, which must be in lower case, fits the pattern.
 func (p HostPattern) Matches(hostname string) bool {
 	if !p.wildcard {
 		return hostname == p.name
@@ -81,11 +81,10 @@ func Hostname(host string) string {
 	return strings.ToLower((&url.URL{Host: host}).Hostname())
 }
 
-// A Scope is the set of hosts that one session cookie opens: MainScope, or a
-// single host by its name.
+// A Scope is the set of hosts on which one session cookie is valid: MainScope, or a single host by its name.
 type Scope string
 
-// MainScope is the pages' host, and all of CookieDomain if that is set.
+// MainScope is the sign-in host, and all of CookieDomain if that is set.
 const MainScope Scope = ""
 
 // ScopeOf returns the scope of a host name, or false if it does not share the sign-in.

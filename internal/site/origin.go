@@ -27,7 +27,7 @@ func OriginOf(secure bool, host string) string {
 func ParseOrigin(text string) (*url.URL, error) {
 	parsed, err := url.Parse(text)
 	if err != nil || (parsed.Scheme != "https" && parsed.Scheme != "http") || parsed.Hostname() == "" {
-		return nil, fmt.Errorf("%q is not an address like https://app.example.com", text)
+		return nil, fmt.Errorf("%q is not a URL like https://app.example.com", text)
 	}
 	if parsed.User != nil || strings.Trim(parsed.Path, "/") != "" || parsed.RawQuery != "" || parsed.Fragment != "" {
 		return nil, errors.New("give only the scheme and the host, like https://app.example.com")
@@ -54,8 +54,8 @@ func defaultPort(scheme string) string {
 var hostForm = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
 
 func asciiHost(host string) (string, error) {
-	if address, err := netip.ParseAddr(host); err == nil && address.Zone() == "" {
-		return address.String(), nil
+	if ip, err := netip.ParseAddr(host); err == nil && ip.Zone() == "" {
+		return ip.String(), nil
 	}
 	ascii, err := idna.Punycode.ToASCII(strings.ToLower(host))
 	if err != nil || !hostForm.MatchString(ascii) {
@@ -66,16 +66,16 @@ func asciiHost(host string) (string, error) {
 
 // IsLoopback reports whether a host name can only mean this machine.
 func IsLoopback(hostname string) bool {
-	address, err := netip.ParseAddr(hostname)
-	return (err == nil && address.IsLoopback()) || hostname == "localhost" || strings.HasSuffix(hostname, ".localhost")
+	ip, err := netip.ParseAddr(hostname)
+	return (err == nil && ip.IsLoopback()) || hostname == "localhost" || strings.HasSuffix(hostname, ".localhost")
 }
 
-// SplitOrigin cuts an absolute address after its host. The origin of any other address is empty.
-func SplitOrigin(address string) (origin, rest string) {
-	scheme, after, _ := strings.Cut(address, "://")
+// SplitOrigin splits an absolute http or https URL after its host. For any other URL, origin is empty.
+func SplitOrigin(rawURL string) (origin, rest string) {
+	scheme, after, _ := strings.Cut(rawURL, "://")
 	if scheme != "https" && scheme != "http" || after == "" {
-		return "", address
+		return "", rawURL
 	}
-	end := len(address) - len(after) + indexAny(after, "/?#")
-	return address[:end], address[end:]
+	end := len(rawURL) - len(after) + indexAny(after, "/?#")
+	return rawURL[:end], rawURL[end:]
 }

@@ -2,15 +2,15 @@ package site
 
 import "strings"
 
-// MaxReturnAddress is the longest address that a person is sent back to.
-const MaxReturnAddress = 8 << 10
+// MaxReturnURL is the greatest length of a return URL, in bytes.
+const MaxReturnURL = 8 << 10
 
 // ReturnURL returns rd, byte for byte, if a browser sent there would stay on
 // a site that shares the sign-in. Otherwise it returns "/".
 func (s *Site) ReturnURL(rd string) string {
 	// Browsers drop tabs and line breaks, and read a backslash as a slash.
 	beforeQuery := rd[:indexAny(rd, "?#")]
-	if len(rd) > MaxReturnAddress || strings.ContainsFunc(rd, isControl) || strings.Contains(beforeQuery, `\`) {
+	if len(rd) > MaxReturnURL || strings.ContainsFunc(rd, isControl) || strings.Contains(beforeQuery, `\`) {
 		return "/"
 	}
 	if strings.HasPrefix(rd, "/") && !strings.HasPrefix(rd, "//") {
@@ -33,5 +33,5 @@ func indexAny(text, chars string) int {
 
 func isControl(r rune) bool { return r < ' ' || r == 0x7f }
 
-// notPlainInOrigin marks what browsers would map to something else before they connect.
+// notPlainInOrigin reports whether browsers would decode, map or reinterpret a character of an origin before they connect.
 func notPlainInOrigin(r rune) bool { return r > '~' || r == '%' || r == '@' }

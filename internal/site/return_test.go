@@ -11,7 +11,7 @@ var returnSite = newSite("https://app.example.com", "", "wiki.example.org", "*.e
 var safeReturns = []string{
 	"/", "/r?a=1&b=x%26y&c=%2F#part", "/a//b", `/search?q=a\b`, "/%2f/other.example", "/Zoë", "/?next=https://other.example",
 	"https://app.example.com", "https://APP.example.com:443/a?b", "https://wiki.example.org:9000/@ana", "https://a.example.net:8443#top",
-	"/" + strings.Repeat("a", MaxReturnAddress-1),
+	"/" + strings.Repeat("a", MaxReturnURL-1),
 }
 
 var unsafeReturns = []string{
@@ -21,7 +21,7 @@ var unsafeReturns = []string{
 	"https://app.example.com@other.example", "https://other.example@app.example.com", `https://other.example\@app.example.com`, `https://other.example\.example.net:8443`,
 	"https://other.example#.example.net:8443", "https://other.example?.example.net:8443", "https://other.example%2f.example.net:8443", "https://other.example\uff0f.example.net:8443",
 	"https://a.example.net", "https://a.b.example.net:8443", "https://xn--app-.example.com", "https://wi\u212ai.example.org", "https://[app.example.com]",
-	"/" + strings.Repeat("a", MaxReturnAddress),
+	"/" + strings.Repeat("a", MaxReturnURL),
 }
 
 func TestAReturnAddressIsKeptWholeOrNotAtAll(t *testing.T) {

@@ -1,5 +1,5 @@
-// Package site knows the gateway's own addresses: where its pages are, which
-// hosts share the sign-in, and where a person may be sent afterwards.
+// Package site knows the gateway's own URLs and cookies: where its pages are, which hosts share the
+// sign-in, and which return URLs are safe.
 package site
 
 import (
@@ -13,7 +13,7 @@ import (
 type Site struct {
 	// Name is what pages and mail call it.
 	Name string
-	// Origin is where the pages are hosted.
+	// Origin is the public URL, where the pages are served. Its host is called the sign-in host.
 	Origin *url.URL
 	// Prefix starts with a slash and does not end with one.
 	Prefix string
@@ -41,7 +41,7 @@ func (s *Site) Path(route string, namesAndValues ...string) string {
 	return s.Prefix + route + "?" + query.Encode()
 }
 
-// URL is Path at the pages' origin.
+// URL is like Path, but returns an absolute URL on the sign-in host.
 func (s *Site) URL(route string, namesAndValues ...string) string {
 	return s.Origin.String() + s.Path(route, namesAndValues...)
 }

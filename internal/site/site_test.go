@@ -20,7 +20,7 @@ func newSite(origin, cookieDomain string, hosts ...string) *Site {
 	return s
 }
 
-// checkParser takes the spelling that each text must get, or nothing for a refusal.
+// checkParser takes the spelling that each text must get, or "" if it must be rejected.
 func checkParser[T any](t *testing.T, parse func(string) (T, error), spellings map[string]string) {
 	t.Helper()
 	for text, want := range spellings {

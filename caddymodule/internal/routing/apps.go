@@ -19,8 +19,8 @@ type apps struct {
 
 var loopbackNames = strings.NewReplacer("localhost:", ":", "127.0.0.1:", ":", "[::1]:", ":")
 
-// addressesOf returns a proxy's upstreams, with one spelling for loopback.
-func addressesOf(proxy *reverseproxy.Handler) []string {
+// normalizedUpstreams returns a proxy's upstreams, with one spelling for loopback.
+func normalizedUpstreams(proxy *reverseproxy.Handler) []string {
 	return mapped(upstreamsOf(proxy), func(dial string) string { return loopbackNames.Replace(resolve(dial)) })
 }
 
@@ -32,7 +32,7 @@ func appsOf(routes []*route) (found apps) {
 			if fastCGIOf(m) != nil {
 				servesFiles = true
 			} else if !h.asksGatehouse {
-				found.upstreams = append(found.upstreams, addressesOf(m)...)
+				found.upstreams = append(found.upstreams, normalizedUpstreams(m)...)
 			}
 		case *fileserver.FileServer:
 			servesFiles = true
@@ -47,8 +47,8 @@ func appsOf(routes []*route) (found apps) {
 	return found
 }
 
-// reach reports whether these give out any of the others.
-func (a apps) reach(others apps) bool {
+// exposes reports whether a serves any upstream of others, or a folder that contains one of theirs.
+func (a apps) exposes(others apps) bool {
 	return slices.ContainsFunc(a.upstreams, func(upstream string) bool { return slices.Contains(others.upstreams, upstream) }) ||
 		slices.ContainsFunc(a.folders, func(folder string) bool {
 			return slices.ContainsFunc(others.folders, func(other string) bool { return strings.HasPrefix(other, folder) })
@@ -97,12 +97,13 @@ func fastCGIOf(proxy *reverseproxy.Handler) *fastcgi.Transport {
 	return &fastcgi.Transport{Root: raw.Root}
 }
 
-// leadsToAskedGate reports whether a handler proxies to a gate that the site's forward_auth asks, as it must for the pages.
-func (s *Site) leadsToAskedGate(h *handler) bool {
+// proxiesToForwardAuthGate reports whether a handler proxies to the gate that the site's forward_auth
+// uses, as it must to serve the pages.
+func (s *Site) proxiesToForwardAuthGate(h *handler) bool {
 	proxy, is := h.module.(*reverseproxy.Handler)
-	return is && slices.ContainsFunc(s.asks, func(asked *Site) bool { return s.dialsAny(proxy, asked.server) })
+	return is && slices.ContainsFunc(s.forwardAuthSites, func(asked *Site) bool { return s.dialsAny(proxy, asked.server) })
 }
 
 func (s *Site) dialsAny(proxy *reverseproxy.Handler, server *Server) bool {
-	return slices.ContainsFunc(addressesOf(proxy), func(upstream string) bool { return s.dials(upstream, server) })
+	return slices.ContainsFunc(normalizedUpstreams(proxy), func(upstream string) bool { return s.dials(upstream, server) })
 }

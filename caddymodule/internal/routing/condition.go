@@ -10,15 +10,15 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-// A condition is what can be told of a route's matchers without a request.
+// A condition is what can be known about a route's matchers without a request.
 type condition struct {
-	// text describes the matchers. Two conditions with the same text take the same requests.
+	// text describes the matchers. Two conditions with the same text match the same requests.
 	text string
 	// opposite is set if the matchers are a single not, and is what that negates.
 	opposite *condition
-	// paths, if set, holds patterns of which every matching request fits one.
+	// paths, if set, holds patterns. Every matching request fits one of them.
 	paths []string
-	// onlyPaths says that fitting one is enough.
+	// onlyPaths says that a request which fits one of paths is sure to match.
 	onlyPaths bool
 	// never says that no request matches, as when a host is an unset variable.
 	never bool
@@ -26,7 +26,7 @@ type condition struct {
 	volatile bool
 	// readsIP says that it tells clients apart by their IP address.
 	readsIP bool
-	// headers holds the names of those that it reads.
+	// headers holds the names of the request headers that it reads.
 	headers []string
 	// regexps holds the regular expressions for the path.
 	regexps []string
@@ -98,7 +98,7 @@ func conditionOf(sets caddyhttp.MatcherSets) *condition {
 	return c
 }
 
-// Paths returns patterns in lower case, of which every request that the matchers take fits one, or nil.
+// Paths returns lower-case patterns such that every matching request fits one, or nil if the matchers do not limit the path.
 func Paths(sets caddyhttp.MatcherSets) []string {
 	if c := conditionOf(sets); c != nil {
 		return c.paths

@@ -9,11 +9,11 @@ import (
 	maphandler "github.com/caddyserver/caddy/v2/modules/caddyhttp/map"
 )
 
-// A definition is what vars and map handlers say of a placeholder.
+// A definition is how the vars and map handlers define a placeholder.
 type definition struct {
-	// sources are what the maps look it up by, and values what it can be set to.
+	// sources are the inputs of the maps that set it, and values are what it can be set to.
 	sources, values []string
-	// defaultsToEmpty says that a map gives "" to all whom it does not list.
+	// defaultsToEmpty says that a map gives "" for every input that it does not list.
 	defaultsToEmpty bool
 }
 
@@ -44,7 +44,7 @@ func definitionOf(name string, handlers ...*handler) (d definition) {
 	return d
 }
 
-// inputsOf returns every placeholder that one is made from or looked up by, directly or not.
+// inputsOf returns every placeholder that the named one depends on, directly or not.
 func inputsOf(name string, handlers []*handler) []string {
 	return reachedFrom(name, func(name string) []string {
 		d := definitionOf(name, handlers...)
@@ -52,7 +52,7 @@ func inputsOf(name string, handlers []*handler) []string {
 	})[1:]
 }
 
-// fullDefinitionOf also has the values of the placeholders that are all or part of one's own.
+// fullDefinitionOf is like definitionOf, but also includes the values of the placeholders that occur in those values.
 func fullDefinitionOf(name string, handlers []*handler) (full definition) {
 	reachedFrom(name, func(name string) []string {
 		d := definitionOf(name, handlers...)

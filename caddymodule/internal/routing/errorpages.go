@@ -44,8 +44,8 @@ func fixedPageOf(r *http.Request) *fixedPage {
 	return page
 }
 
-// FixedPages returns error routes as they are for a request that the gates refuse: only
-// what the config itself spells out is served, and all else answers with the bare status.
+// FixedPages returns a restricted copy of some error routes, for requests that the gates deny. It
+// serves only pages that the config names literally. Anything else gets just the error's status.
 func (s *Server) FixedPages(ctx caddy.Context, errors caddyhttp.RouteList) (caddyhttp.Handler, error) {
 	routes := s.builder.routes(errors)
 	r := &restriction{ctx: ctx}
@@ -75,6 +75,7 @@ func (s *Server) SubrouteErrors() (found []*caddyhttp.HTTPErrorConfig) {
 	return found
 }
 
+// A restriction builds the routes for FixedPages.
 type restriction struct {
 	ctx caddy.Context
 	err error
@@ -83,7 +84,7 @@ type restriction struct {
 // A scope is what earlier handlers of the error routes have set up.
 type scope struct {
 	fixedRoot bool
-	// templates says that an answer is run as a template.
+	// templates says that the response is run as a template.
 	templates bool
 }
 
@@ -146,7 +147,7 @@ func (r *restriction) handler(h *handler, of *route, in scope) caddyhttp.Middlew
 	return h.module
 }
 
-// fixedPlaceholders have few values, none of which a client can spell.
+// fixedPlaceholders have only a few possible values, so a client cannot put text of its own in them.
 var fixedPlaceholders = []string{"http.error.status_code", "http.error.status_text"}
 
 func isFixed(setting string) bool {
@@ -157,7 +158,7 @@ func hasFixedRoots(routes []*route) bool {
 	return !slices.ContainsFunc(allHandlers(routes), func(h *handler) bool { return !isFixed(strings.Join(h.roots(), "")) })
 }
 
-// fixedPathsOf returns the paths that a rewrite can lead to under FixedPages, or none if the client has a say.
+// fixedPathsOf returns the paths that a rewrite can lead to under FixedPages, or none if the client can influence them.
 func fixedPathsOf(rewriter *rewrite.Rewrite, of *route) (paths []string) {
 	path, _, _ := strings.Cut(rewriter.URI, "?")
 	if path != foundFile {
@@ -206,7 +207,8 @@ func withFixedFiles(sets caddyhttp.MatcherSets) (restricted caddyhttp.MatcherSet
 	return restricted
 }
 
-// opensErrorRoutes reports whether a handler of the route is a gate with public *, by which the operator opens what follows it.
+// opensErrorRoutes reports whether h is a gate with "public *" and no rules. That is how an operator
+// makes the error routes after it public.
 func (r *route) opensErrorRoutes(h *handler) bool {
 	return h.policy != nil && r.condition == nil && exemptsAll(h.policy) && len(h.policy.Config().Rules) == 0
 }

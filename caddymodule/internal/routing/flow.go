@@ -67,8 +67,8 @@ func (v visit) gates() (policies []*gate.Policy) {
 	return policies
 }
 
-// A flow follows all requests through a site at once. Where it cannot tell which
-// way some go, it takes both, so no request gets anywhere that it did not visit.
+// A flow follows all possible requests through a site at once. Where it cannot tell whether some match a
+// route, it follows both branches, so its visits include everywhere that a real request can get to.
 type flow struct {
 	site   *Site
 	visits []visit
@@ -81,7 +81,7 @@ func flowOf(site *Site) []visit {
 	return f.visits
 }
 
-// errors takes error routes as gated. Where the gates refuse, only FixedPages runs.
+// errors follows the error routes. It treats them as gated, because a request that the gates deny gets only FixedPages.
 func (f *flow) errors(routes []*route, states []state, at place) []state {
 	at.inErrors, at.opened = true, false
 	var provided []string

@@ -11,7 +11,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/headers"
 )
 
-// anyHost is the pattern of the requests that no other pattern of a server takes.
+// anyHost is the pattern for the requests that match no other host pattern of a server.
 const anyHost = ""
 
 // hostOf reads a Host header as Caddy's host matcher does, which folds case beyond ASCII.
@@ -23,7 +23,7 @@ func hostOf(header string) string {
 	return strings.ToLower(strings.ToUpper(host))
 }
 
-// hostFit tells whether all of the hosts that one pattern stands for match another, or only some may.
+// hostFit reports whether pattern matches all of the hosts that hosts stands for, and whether it may match some of them.
 func hostFit(hosts, pattern string) (all, some bool) {
 	switch {
 	case strings.Contains(pattern, "{"):
@@ -98,7 +98,8 @@ func hostRoutesOf(routes []*route) (indexed []hostRoute) {
 	return indexed
 }
 
-// A selection is a route as some hosts meet it: with the matcher sets that they can match, less the host matcher that they are sure to.
+// A selection is a route as it applies to some hosts. It keeps the matcher sets that they can match,
+// minus any host matcher that they are sure to match.
 type selection struct {
 	index int
 	sets  caddyhttp.MatcherSets
@@ -173,7 +174,7 @@ func nestedHosts(routes []*route) (patterns []string) {
 	return slices.DeleteFunc(patterns, func(pattern string) bool { return pattern == anyHost })
 }
 
-// narrowed returns routes as requests for some hosts meet them, and a key that is the same where the result is.
+// narrowed returns the routes as they apply to some hosts, at every depth. Equal keys mean equal results.
 func narrowed(routes []*route, hosts string) (kept []*route, key string) {
 	for i, r := range hostRoutesOf(routes) {
 		sets := r.setsFor(hosts)

@@ -25,7 +25,7 @@ const (
 
 var placeholderForm = regexp.MustCompile(`\{([A-Za-z_][\w.:/%?-]*)\}`)
 
-// Placeholders returns the names of those in a text.
+// Placeholders returns the names of the placeholders in a text.
 func Placeholders(text string) (names []string) {
 	for _, match := range placeholderForm.FindAllStringSubmatch(text, -1) {
 		names = union(names, match[1])
@@ -33,7 +33,7 @@ func Placeholders(text string) (names []string) {
 	return names
 }
 
-// runtimePlaceholders returns those that depend on the request.
+// runtimePlaceholders returns the placeholders in a text that depend on the request.
 func runtimePlaceholders(text string) []string {
 	return slices.DeleteFunc(Placeholders(text), func(name string) bool {
 		source, _, _ := strings.Cut(name, ".")
@@ -228,7 +228,7 @@ func (l *Layout) checkPlaceholders(report *Report) {
 	}
 }
 
-// checkHeaderMatchers finds the matchers that wait for an identity header which never comes.
+// checkHeaderMatchers warns of matchers that test an identity header which is never set at that point.
 func (s *Site) checkHeaderMatchers(report *Report) {
 	for _, v := range s.visits {
 		if v.handler != nil || v.afterResponse {

@@ -47,7 +47,8 @@ func NewLayout(app *caddyhttp.App, pages *site.Site, policies []*gate.Policy, po
 	return l
 }
 
-// tellGatesOfPrefixes lets a gate inside handle_path know the other forms of a path.
+// tellGatesOfPrefixes tells each gate inside a handle_path which prefixes have been stripped, so that
+// it can match the path with them too.
 func (l *Layout) tellGatesOfPrefixes() {
 	for _, s := range l.sites {
 		for _, v := range s.visits {
@@ -63,33 +64,33 @@ func (l *Layout) tellGatesOfPrefixes() {
 	}
 }
 
-// relateToGatedSites finds how a site without a gate could lead round one.
+// relateToGatedSites records the ways in which a site without a gate could be used to bypass one.
 func (l *Layout) relateToGatedSites(s *Site) {
 	if s.serves() || len(s.errors) > 0 {
-		s.twins = l.twinsOf(s)
+		s.sameHostSites = l.sameHostSitesOf(s)
 	}
-	s.asks = l.askedBy(s)
+	s.forwardAuthSites = l.forwardAuthSitesOf(s)
 	inErrors := appsOf(s.errors)
-	if inErrors.reach(s.apps) {
-		s.errorOwners = union(s.errorOwners, s.asks...)
+	if inErrors.exposes(s.apps) {
+		s.errorOwners = union(s.errorOwners, s.forwardAuthSites...)
 	}
 	for _, gated := range l.sites {
 		if !gated.IsGated() {
 			continue
 		}
 		switch {
-		case s.apps.reach(gated.apps):
-			s.opens = cmp.Or(s.opens, gated)
+		case s.apps.exposes(gated.apps):
+			s.exposedSite = cmp.Or(s.exposedSite, gated)
 			if gated.server != s.server && slices.ContainsFunc(gated.hosts, s.names) { // by a wildcard
-				s.twins = union(s.twins, gated)
+				s.sameHostSites = union(s.sameHostSites, gated)
 			}
-		case inErrors.reach(gated.apps): // as where a snippet gives the same error routes to a site that only redirects
+		case inErrors.exposes(gated.apps): // as where a snippet gives the same error routes to a site that only redirects
 			s.errorOwners = union(s.errorOwners, gated)
 		}
 	}
 }
 
-func (l *Layout) askedBy(s *Site) (asked []*Site) {
+func (l *Layout) forwardAuthSitesOf(s *Site) (asked []*Site) {
 	for _, h := range s.handlers {
 		proxy, is := h.module.(*reverseproxy.Handler)
 		if !is || !h.asksGatehouse {
@@ -105,20 +106,21 @@ func (l *Layout) askedBy(s *Site) (asked []*Site) {
 	return asked
 }
 
-// signedAssertions are the identity headers of other gateways that a client cannot make up.
+// signedAssertions are the identity headers of other gateways that a client cannot forge.
 var signedAssertions = []string{"Cf-Access-Jwt-Assertion", "X-Goog-Iap-Jwt-Assertion", "X-Amzn-Oidc-Data", "X-Pomerium-Jwt-Assertion"}
 
+// chooseSanitizer gives the site a sanitizer if its requests can reach an app that trusts a gate's identity headers.
 func (s *Site) chooseSanitizer(onWebPort bool) {
 	var policies []*gate.Policy
-	for _, gated := range append([]*Site{s}, s.asks...) {
+	for _, gated := range append([]*Site{s}, s.forwardAuthSites...) {
 		if gated.IsGated() { // error routes can lead to the app of any gate in the block
 			policies = union(policies, gated.blockGates...)
 		}
 	}
-	for _, twin := range s.twins {
+	for _, sameHost := range s.sameHostSites {
 		// Another port of the host may be an unrelated service, or the app itself.
-		if (onWebPort || s.apps.reach(twin.apps) || slices.Contains(s.errorOwners, twin)) && !twin.proxiesTo(s.server) {
-			policies = union(policies, twin.gates...)
+		if (onWebPort || s.apps.exposes(sameHost.apps) || slices.Contains(s.errorOwners, sameHost)) && !sameHost.proxiesTo(s.server) {
+			policies = union(policies, sameHost.gates...)
 		}
 	}
 	if len(policies) == 0 {
@@ -142,20 +144,20 @@ func (s *Site) checksHeader(name string) bool {
 	})
 }
 
-// isListed reports whether the site's routes can lead to what a gate guards.
+// isListed reports whether the site's routes can lead to something that a gate guards. List and checkOpenRoutes cover only such sites.
 func (s *Site) isListed() bool {
-	return s.IsGated() || len(s.twins) > 0 || s.opens != nil || s.asksGatehouse()
+	return s.IsGated() || len(s.sameHostSites) > 0 || s.exposedSite != nil || s.asksGatehouse()
 }
 
-func (l *Layout) twinsOf(s *Site) (twins []*Site) {
+func (l *Layout) sameHostSitesOf(s *Site) (found []*Site) {
 	for _, server := range l.Servers {
 		for _, host := range s.hosts {
 			if other := server.SiteFor(host); server != s.server && other.IsGated() && other.names(host) {
-				twins = union(twins, other)
+				found = union(found, other)
 			}
 		}
 	}
-	return twins
+	return found
 }
 
 // SiteOf implements gate.Layout.
@@ -168,8 +170,8 @@ func (l *Layout) SiteOf(r *http.Request) gate.Site {
 	return nil
 }
 
-// PagesSites implements gate.Layout.
-func (l *Layout) PagesSites() (sites []gate.Site) {
+// SignInSites implements gate.Layout.
+func (l *Layout) SignInSites() (sites []gate.Site) {
 	for _, server := range l.Servers {
 		sites = append(sites, server.SiteFor(l.pages.Origin.Host))
 	}

@@ -11,14 +11,14 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-// Caddy's handlers do not know their lines. So a config that is only inspected
-// gets a variable in each block, which lists the block's lines.
+// Caddy's handlers do not record their Caddyfile lines. So when a config is only being inspected, each
+// block gets a variable that lists the lines of its directives.
 
 const linesVariable = "gatehouse.lines"
 
 var (
 	blockDirectives = []string{"handle", "handle_path", "handle_errors", "route"}
-	// handlersOf gives how the texts of a directive's handlers start.
+	// handlersOf maps a directive to the prefixes of handler.text that its handlers can have.
 	handlersOf = map[string][]string{
 		"abort": {"abort"}, "error": {"error"}, "file_server": {"file_server"}, "forward_auth": {"forward_auth", "reverse_proxy"}, "metrics": {"metrics"},
 		"php_fastcgi": {"reverse_proxy", "redir"}, "redir": {"redir"}, "respond": {"respond"}, "reverse_proxy": {"reverse_proxy"},
@@ -91,7 +91,7 @@ func markNested(segment caddyfile.Segment) caddyfile.Segment {
 	return slices.Concat(segment[:opening+1], slices.Concat(markBlock(segment[0], inner)...), segment[len(segment)-1:])
 }
 
-// line returns that of the handler's directive or, where several could be it, of its block.
+// line returns the line of the handler's directive or, if several directives could be the one, the line of its block.
 func (v visit) line() string {
 	lines := v.lines
 	candidates := slices.DeleteFunc(slices.Clone(lines.Directives), func(d directiveLine) bool {

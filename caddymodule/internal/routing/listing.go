@@ -19,7 +19,7 @@ type Entry struct {
 	// Route describes the matchers, outermost first.
 	Route   string `json:"route"`
 	Handler string `json:"handler"`
-	// Open says that a request with no session can get to the handler. It is not said of OwnPages.
+	// Open says that a request with no session can get to the handler. It is always false for OwnPages.
 	Open  bool   `json:"open"`
 	Guard string `json:"guard"`
 	Line  string `json:"line,omitempty"`
@@ -55,7 +55,7 @@ func (l *Layout) List() (entries []Entry) {
 	return entries
 }
 
-// gateEntries lists the paths that a gate treats in a way of their own.
+// gateEntries lists the paths that a gate treats specially: its own pages, its rules and its exemptions.
 func (l *Layout) gateEntries(v visit, later []visit) (entries []Entry) {
 	config := v.handler.policy.Config()
 	add := func(handler string, open bool, setting gate.Setting) {
@@ -77,7 +77,7 @@ func (l *Layout) gateEntries(v visit, later []visit) (entries []Entry) {
 		add(OwnPages, false, gate.Setting{Match: l.pages.Prefix + "/*", Text: "their own checks", Line: config.Setting.Line})
 	}
 	for _, rule := range config.Rules {
-		if rule.NamesPages {
+		if rule.NamesOwnPages {
 			add(adminPages, false, rule.Setting)
 		} else {
 			add(behind(rule.Setting), false, rule.Setting)

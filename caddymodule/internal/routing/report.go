@@ -15,7 +15,7 @@ type Report struct {
 	// Failures stop the start.
 	Failures []string
 	Warnings []string
-	// Notes name the routes without a gate that only redirect or refuse.
+	// Notes name the routes that have no gate, but only redirect or deny.
 	Notes []string
 }
 
@@ -35,7 +35,7 @@ func (r *Report) Err() error {
 	return errors.New(strings.Join(r.Failures, "; also: "))
 }
 
-// Check looks for the ways round the gates.
+// Check looks for ways to bypass the gates, and for settings that have no effect.
 func (l *Layout) Check() *Report {
 	report := new(Report)
 	l.checkGatesRun(report)
@@ -73,6 +73,7 @@ func at(setting gate.Setting) string {
 	return ", at " + setting.Line
 }
 
+// checkGatesRun finds the gates that no request can reach.
 func (l *Layout) checkGatesRun(report *Report) {
 	reached := map[*gate.Policy]bool{}
 	for _, s := range l.sites {
@@ -144,7 +145,7 @@ func (l *Layout) checkRulesApply(report *Report) {
 				continue
 			}
 			for _, rule := range v.handler.policy.Config().Rules {
-				note(rule.Setting, rule.NamesPages || v.mayAskFor(rule.Setting), "never applies: its gate gets only the requests for "+v.String())
+				note(rule.Setting, rule.NamesOwnPages || v.mayAskFor(rule.Setting), "never applies: its gate gets only the requests for "+v.String())
 			}
 			for _, setting := range exemptionsOf(v.handler.policy.Config()) {
 				note(setting, !v.followsClosedGate(), "opens nothing: an earlier gatehouse has already asked for a session")
@@ -174,17 +175,17 @@ func (v visit) answers() bool {
 }
 
 func (s *Site) checkOpenRoutes(report *Report) {
-	if !s.isListed() || slices.ContainsFunc(s.twins, func(twin *Site) bool { return twin.proxiesTo(s.server) }) { // that makes it the app
+	if !s.isListed() || slices.ContainsFunc(s.sameHostSites, func(sameHost *Site) bool { return sameHost.proxiesTo(s.server) }) { // that makes it the app
 		return
 	}
 	for _, v := range s.visits {
-		if !v.answers() || !v.hasUngated() || v.handler.asksGatehouse || s.leadsToAskedGate(v.handler) {
+		if !v.answers() || !v.hasUngated() || v.handler.asksGatehouse || s.proxiesToForwardAuthGate(v.handler) {
 			continue
 		}
 		text := fmt.Sprintf("%s: the route %s is open: %s answers it with no gate in front", s, v.place, v.handler.text)
-		switch isOtherHost := !s.IsGated() && len(s.twins) == 0 && !s.asksGatehouse(); {
+		switch isOtherHost := !s.IsGated() && len(s.sameHostSites) == 0 && !s.asksGatehouse(); {
 		case isOtherHost && v.handler.kind == content:
-			report.warn("%s has no gate, and is open to the same app or folder that is gated at %s; it also passes a client's identity headers on", s, s.opens)
+			report.warn("%s has no gate, and is open to the same app or folder that is gated at %s; it also passes a client's identity headers on", s, s.exposedSite)
 		case isOtherHost:
 			continue // only an app or a folder could be the same as the gated host's
 		case v.handler.serves() && (!v.inErrors || v.handler.kind != fixed):
@@ -195,10 +196,11 @@ func (s *Site) checkOpenRoutes(report *Report) {
 	}
 }
 
-// protocolHeaders tell kinds of request apart, and not clients.
+// protocolHeaders distinguish kinds of request rather than clients, so a matcher on one is not an allow-list.
 var protocolHeaders = []string{"Accept", "Accept-Encoding", "Accept-Language", "Connection", "Content-Type", "Upgrade"}
 
-// checkAllowLists finds the refusals that come too late for the gate's own routes.
+// checkAllowLists warns of allow-lists that run after a gate. They do not cover Gatehouse's own pages,
+// which the gate has already served.
 func (l *Layout) checkAllowLists(s *Site, report *Report) {
 	prefix := strings.ToLower(l.pages.Prefix)
 	for _, v := range s.visits {
@@ -209,7 +211,7 @@ func (l *Layout) checkAllowLists(s *Site, report *Report) {
 			namesPages := slices.ContainsFunc(f.paths, func(path string) bool { return l.pages.IsUnderPrefix(strings.TrimSuffix(path, "*")) }) ||
 				slices.ContainsFunc(f.regexps, func(pattern string) bool { return strings.HasPrefix(pattern, "^"+prefix) })
 			readsCredential := slices.ContainsFunc(f.headers, func(name string) bool { return !slices.Contains(protocolHeaders, http.CanonicalHeaderKey(name)) })
-			return f.holds && namesPages || f.readsIP || readsCredential && v.handler.answer == refusal && !s.readsIdentity(f.condition)
+			return f.matched && namesPages || f.readsIP || readsCredential && v.handler.answer == denial && !s.readsIdentity(f.condition)
 		}
 		if slices.ContainsFunc(v.states, func(st state) bool {
 			return len(st.gates) > 0 && st.gated && st.mayAskFor([]string{l.pagesPattern()}) && slices.ContainsFunc(st.facts, selects)
@@ -220,14 +222,14 @@ func (l *Layout) checkAllowLists(s *Site, report *Report) {
 	}
 }
 
-// checkAdminNetwork finds a site-wide network, which is an allow-list that the admin pages escape.
+// checkAdminNetwork warns of a site-wide network or provider condition, which does not apply to the admin pages.
 func (l *Layout) checkAdminNetwork(report *Report) {
 	for _, policy := range l.policies {
-		if slices.ContainsFunc(policy.Config().Rules, func(rule gate.Rule) bool { return rule.NamesPages }) {
+		if slices.ContainsFunc(policy.Config().Rules, func(rule gate.Rule) bool { return rule.NamesOwnPages }) {
 			return
 		}
 	}
-	for _, s := range l.PagesSites() {
+	for _, s := range l.SignInSites() {
 		for _, policy := range s.Policies() {
 			for _, rule := range policy.Config().Rules {
 				if len(rule.Networks)+len(rule.Providers) > 0 && (rule.Setting.Match == "*" || rule.Setting.Match == "/*") {
@@ -257,7 +259,7 @@ func (s *Site) asksGatehouse() bool {
 // checkHosts finds the hosts that share the sign-in, and have no gate.
 func (l *Layout) checkHosts(report *Report) {
 	const remedy = "add the gatehouse directive to its site"
-	if !slices.ContainsFunc(l.PagesSites(), func(s gate.Site) bool { return len(s.Policies()) > 0 }) && len(l.policies) > 0 {
+	if !slices.ContainsFunc(l.SignInSites(), func(s gate.Site) bool { return len(s.Policies()) > 0 }) && len(l.policies) > 0 {
 		report.warn("%s has no gate in this config, so the sign-in pages are not served here; %s", l.pages.Origin.Hostname(), remedy)
 	}
 	for _, pattern := range l.pages.Hosts {
@@ -269,7 +271,7 @@ func (l *Layout) checkHosts(report *Report) {
 					continue
 				}
 				named = named || s.IsGated() || s.serves()
-				if !s.IsGated() && s.serves() && len(s.twins) == 0 && !s.asksGatehouse() {
+				if !s.IsGated() && s.serves() && len(s.sameHostSites) == 0 && !s.asksGatehouse() {
 					report.warn("%s is under hosts, but %s has no gate, so it is open to everyone; %s", pattern.Name(), s, remedy)
 				}
 			}

@@ -17,7 +17,7 @@ const (
 	checkedPlaceholders = "gatehouse.checked."
 )
 
-// noSuchSegment names no folder.
+// noSuchSegment replaces an empty or unsafe value in a path. It is random, so that no folder has this name.
 var noSuchSegment = "no-identity-" + strings.ToLower(rand.Text())
 
 // Segments holds the placeholders that GuardPaths has put in.
@@ -28,9 +28,10 @@ type Segments struct {
 // A segmentCheck knows which values of a placeholder the config means to give.
 type segmentCheck struct {
 	placeholder string
-	// written are those that it spells out, such as . for someone who may see every folder.
+	// written holds the values that the config gives literally, such as . for someone who may see every folder.
 	written []string
-	// endsInSlash and isAnyPath say how it writes those that are filled in.
+	// endsInSlash and isAnyPath describe the values that contain placeholders: whether one ends in a
+	// slash, and whether one can be any path.
 	endsInSlash, isAnyPath bool
 }
 

@@ -13,7 +13,7 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp/rewrite"
 )
 
-// An edit returns a setting as it is to be.
+// An edit returns the new text of a setting.
 type edit func(setting string) string
 
 // ofFile edits a folder or a file name, which starts and ends with a segment even if no slash says so.
@@ -65,7 +65,7 @@ func (r *route) editPaths(change edit) {
 	}
 }
 
-// settingsOf returns what an editing method would edit.
+// settingsOf returns the settings that an editPaths method visits, and leaves them unchanged.
 func settingsOf(editAll func(edit)) (settings []string) {
 	editAll(func(setting string) string {
 		settings = append(settings, setting)
@@ -74,8 +74,8 @@ func settingsOf(editAll func(edit)) (settings []string) {
 	return settings
 }
 
-// GuardPaths keeps an identity that is empty, as on an optional path, from turning /srv/{id} into all
-// of /srv. It returns what the server's requests now need, or nil.
+// GuardPaths rewrites the config's paths so that an empty identity, as on an optional path, cannot turn /srv/{id} into
+// all of /srv. It returns the placeholders that each request must then be given, or nil if there are none.
 func (s *Server) GuardPaths() *Segments {
 	routes := slices.Concat(s.routes, s.errors)
 	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}, sites: map[caddyhttp.MiddlewareHandler][]*Site{}}
@@ -102,7 +102,7 @@ func (s *Server) GuardPaths() *Segments {
 type pathGuard struct {
 	server   *Server
 	handlers []*handler
-	// sites gives those that each of Caddy's own handlers runs in.
+	// sites gives the sites in which each of Caddy's own handlers runs.
 	sites map[caddyhttp.MiddlewareHandler][]*Site
 	// guarded gives the placeholder that stands in for each one in a path.
 	guarded  map[string]string
@@ -123,7 +123,8 @@ func (g *pathGuard) guard(h *handler, setting string) string {
 	for _, at := range placeholderForm.FindAllStringIndex(setting, -1) {
 		name, before, after := setting[at[0]+1:at[1]-1], setting[:at[0]], setting[at[1]:]
 		standIn := g.standIn(name)
-		// Only as a whole segment does nothing lead to the folder above. Otherwise it may be meant, as in /srv/site{variant}.
+		// An empty value leads to the parent folder only if it is a whole segment. Elsewhere it may be
+		// intended, as in /srv/site{variant}.
 		if strings.HasSuffix(before, "/") && segmentEnd.MatchString(after) {
 			standIn = g.checked(h, name, standIn, after == "")
 		}
@@ -161,7 +162,8 @@ func (g *pathGuard) checked(h *handler, name, standIn string, isLast bool) strin
 	return g.segments.add(check)
 }
 
-// handlersBeside returns those that can run for the same request. Another site may use a name for something else.
+// handlersBeside returns the handlers that can run for the same request as h. Another site may use the
+// same placeholder for something else.
 func (g *pathGuard) handlersBeside(h *handler) (handlers []*handler) {
 	if h.kind == plugin || len(g.sites[h.module]) == 0 {
 		return g.handlers
@@ -176,6 +178,7 @@ func (g *pathGuard) isIdentity(name string) bool {
 	return slices.ContainsFunc(g.server.Sites, func(site *Site) bool { return site.isIdentity(name) })
 }
 
+// standIn returns the placeholder to use in a path in place of name. That is name itself unless its value comes from the identity.
 func (g *pathGuard) standIn(name string) string {
 	if known, seen := g.guarded[name]; seen {
 		return known

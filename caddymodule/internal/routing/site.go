@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
-// A Server is one of Caddy's, divided into sites.
+// A Server is one of Caddy's HTTP servers, divided into sites.
 type Server struct {
 	*caddyhttp.Server
 	Sites []*Site
@@ -30,7 +30,7 @@ type Site struct {
 	server *Server
 	// hosts holds names, wildcards or anyHost.
 	hosts []string
-	// routes leaves out those for other hosts, and gates are the ones in it.
+	// routes and errors leave out the routes for other hosts. gates holds the gates in routes.
 	routes, errors []*route
 	gates          []*gate.Policy
 	// block and blockGates also have those for other hosts of the site block, which a forward-auth request can ask about.
@@ -43,14 +43,14 @@ type Site struct {
 	handlers []*handler
 	// errorOwners are the other sites whose gates guard its error routes.
 	errorOwners []*Site
-	// twins are the gated sites that answer for the same host on another server.
-	twins []*Site
-	// opens is a gated site whose app it serves without a gate, or nil.
-	opens *Site
-	// asks holds the gated sites that its forward_auth goes to.
-	asks      []*Site
-	sanitizer *gate.Sanitizer
-	visits    []visit
+	// sameHostSites are the gated sites that serve the same host on another server.
+	sameHostSites []*Site
+	// exposedSite is a gated site whose app this one serves without a gate, or nil.
+	exposedSite *Site
+	// forwardAuthSites holds the gated sites that its forward_auth goes to.
+	forwardAuthSites []*Site
+	sanitizer        *gate.Sanitizer
+	visits           []visit
 }
 
 func newServer(server *caddyhttp.Server, policyOf PolicyOf, verifyPath string) *Server {
@@ -83,7 +83,7 @@ func (s *Site) hasOwnErrorRoutesBeside(gated *Site) bool {
 		return false
 	}
 	reached := appsOf(s.errors)
-	return len(reached.upstreams)+len(reached.folders) > 0 && !reached.reach(gated.apps) && !reached.reach(appsOf(gated.errors)) &&
+	return len(reached.upstreams)+len(reached.folders) > 0 && !reached.exposes(gated.apps) && !reached.exposes(appsOf(gated.errors)) &&
 		!slices.ContainsFunc(allHandlers(s.errors), func(h *handler) bool { return h.kind == plugin || h.name == "file_server" })
 }
 
@@ -167,7 +167,7 @@ func (s *Server) SiteFor(header string) *Site {
 	return s.byPattern[anyHost]
 }
 
-// ListensOn reports whether the server has a TCP port.
+// ListensOn reports whether the server listens on the given TCP port.
 func (s *Server) ListensOn(port uint) bool {
 	return slices.ContainsFunc(s.Listen, func(listen string) bool {
 		address, err := caddy.ParseNetworkAddress(resolve(listen))
@@ -206,7 +206,7 @@ func (s *Site) ErrorSites() (sites []*Site) {
 	return sites
 }
 
-// everyHandler also has those of the error routes.
+// everyHandler returns the site's handlers, including those of its error routes.
 func (s *Site) everyHandler() []*handler { return slices.Concat(s.handlers, allHandlers(s.errors)) }
 
 func (s *Site) serves() bool { return slices.ContainsFunc(s.handlers, (*handler).serves) }

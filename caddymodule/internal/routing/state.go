@@ -19,7 +19,7 @@ type state struct {
 	gates []*gate.Policy
 	// taken holds the groups in which all have taken a route, and perhapsTaken those in which some may have.
 	taken, perhapsTaken []string
-	// facts hold for all of them.
+	// facts are true of all of them.
 	facts []fact
 	// rewritten says that some have another path than they came with, and slashless that it may not start with a slash.
 	rewritten, slashless bool
@@ -29,12 +29,13 @@ type state struct {
 	provided []string
 }
 
+// A fact records whether requests matched a condition.
 type fact struct {
 	*condition
-	holds bool
+	matched bool
 }
 
-func (f fact) equals(other fact) bool { return f.text == other.text && f.holds == other.holds }
+func (f fact) equals(other fact) bool { return f.text == other.text && f.matched == other.matched }
 
 // outcomes reports whether some of the requests could match a condition, and whether some could fail to.
 func (s state) outcomes(c *condition) (mayMatch, mayMiss bool) {
@@ -51,21 +52,21 @@ func (s state) outcomes(c *condition) (mayMatch, mayMiss bool) {
 	for _, f := range s.facts {
 		switch {
 		case f.text == c.text:
-			return f.holds, !f.holds
+			return f.matched, !f.matched
 		case f.paths == nil || c.paths == nil:
 			continue // different conditions can be compared only by their paths
-		case f.holds && !anyOverlap(f.paths, c.paths):
+		case f.matched && !anyOverlap(f.paths, c.paths):
 			return false, true
-		case f.holds && c.onlyPaths && coversAll(s.widest(c.paths), f.paths):
+		case f.matched && c.onlyPaths && coversAll(s.widest(c.paths), f.paths):
 			return true, false
-		case !f.holds && f.onlyPaths:
+		case !f.matched && f.onlyPaths:
 			excluded = append(excluded, f.paths...)
 		}
 	}
 	return c.paths == nil || !coversAll(excluded, c.paths), true
 }
 
-// widest takes /* for all paths, as it is while each starts with a slash.
+// widest treats /* as matching every path, which it does as long as every path starts with a slash.
 func (s state) widest(patterns []string) []string {
 	if !s.slashless && slices.Contains(patterns, "/*") {
 		return []string{"*"}
@@ -79,14 +80,15 @@ func (s state) mayAskFor(patterns []string) bool {
 	return mayMatch || s.rewritten
 }
 
-func (s state) given(c *condition, holds bool) state {
+// given returns the state with the added fact that a condition did or did not match.
+func (s state) given(c *condition, matched bool) state {
 	if c == nil {
 		return s
 	}
 	if c.opposite != nil {
-		return s.given(c.opposite, !holds)
+		return s.given(c.opposite, !matched)
 	}
-	s.facts = append(slices.Clip(s.facts), fact{c, holds})
+	s.facts = append(slices.Clip(s.facts), fact{c, matched})
 	return s
 }
 

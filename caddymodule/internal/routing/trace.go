@@ -14,13 +14,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
-// Adopt gives a changed request placeholders of its own. Without them, a matcher
-// that reads {path} or {host} would judge the request that it was copied from.
-func Adopt(changed *http.Request) *http.Request {
+// PrepareCopy gives a changed copy of a request its own placeholders. Without them, a matcher that
+// reads {path} or {host} would evaluate the request that it was copied from.
+func PrepareCopy(changed *http.Request) *http.Request {
 	ctx, replacer := changed.Context(), caddy.NewReplacer()
 	server, _ := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
-	adopted := caddyhttp.PrepareRequest(changed, replacer, nil, server)
-	maps.Copy(variablesOf(adopted.Context()), variablesOf(ctx))
+	prepared := caddyhttp.PrepareRequest(changed, replacer, nil, server)
+	maps.Copy(variablesOf(prepared.Context()), variablesOf(ctx))
 	if original, ok := ctx.Value(caddy.ReplacerCtxKey).(*caddy.Replacer); ok {
 		replacer.Map(func(key string) (any, bool) {
 			if strings.HasPrefix(key, "http.request.") {
@@ -29,7 +29,7 @@ func Adopt(changed *http.Request) *http.Request {
 			return original.Get(key)
 		})
 	}
-	return adopted
+	return prepared
 }
 
 func variablesOf(ctx context.Context) map[string]any {
@@ -162,13 +162,13 @@ func (t *tracer) handler(h *handler, in *route, at place) bool {
 		return true
 	}
 	if len(responses) > 0 && !h.asksGatehouse && !slices.ContainsFunc(allHandlers(responses), func(h *handler) bool { return h.kind == fixed || h.kind == content }) {
-		return true // another service's forward_auth, taken to approve
+		return true // another service's forward_auth, assumed to allow the request
 	}
 	t.end = &Ending{Route: at.String(), Handler: h.text, AsksGatehouse: h.asksGatehouse, Line: visit{place: at, route: in, handler: h}.line()}
 	return false
 }
 
-// everyGateOf is for routes that the request may or may not take.
+// everyGateOf visits every gate in routes that the request may or may not take, and reports whether it goes on.
 func (t *tracer) everyGateOf(routes []*route) bool {
 	return !slices.ContainsFunc(policiesIn(routes), func(policy *gate.Policy) bool { return !t.atGate(policy, t.request) })
 }

@@ -1,5 +1,5 @@
-// Package routing reads the routes of Caddy's HTTP app, to tell which of them a
-// gate guards. Flow follows all requests at once, and Trace follows one.
+// Package routing analyses the routes of Caddy's HTTP app, to tell which of them a gate guards. flow.go follows all possible requests at
+// once, for the start-up checks and auth routes. trace.go follows a single request, for forward-auth, error routes and auth explain.
 package routing
 
 import (
@@ -23,12 +23,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/gate"
 )
 
-// A route is a caddyhttp.Route, with named routes put in place.
+// A route is a caddyhttp.Route, with the named routes that it invokes inlined.
 type route struct {
 	group    string
 	terminal bool
 	matchers caddyhttp.MatcherSets
-	// condition is nil if the route takes every request.
+	// condition is nil if the route matches every request.
 	condition *condition
 	handlers  []*handler
 }
@@ -61,7 +61,7 @@ type answer int
 const (
 	page answer = iota
 	redirect
-	refusal
+	denial
 )
 
 type handler struct {
@@ -152,7 +152,7 @@ func (b *treeBuilder) handler(module caddyhttp.MiddlewareHandler) *handler {
 	case caddyhttp.StaticResponse: // the redirect to HTTPS
 		h.setResponse(&m)
 	case *caddyhttp.StaticError:
-		h.kind, h.answer, h.text = fixed, refusal, "error "+cmp.Or(m.StatusCode.String(), "500")
+		h.kind, h.answer, h.text = fixed, denial, "error "+cmp.Or(m.StatusCode.String(), "500")
 	case *reverseproxy.CopyResponseHandler:
 		h.kind = fixed
 	case *fileserver.FileServer:
@@ -197,13 +197,13 @@ func (h *handler) setResponse(response *caddyhttp.StaticResponse) {
 	h.kind, h.text = fixed, strings.TrimSpace("respond "+status)
 	switch code, _ := strconv.Atoi(status); {
 	case response.Abort:
-		h.answer, h.text = refusal, "abort"
+		h.answer, h.text = denial, "abort"
 	case code == http.StatusEarlyHints:
 		h.kind = passive
 	case location != "":
 		h.answer, h.text = redirect, "redir "+location
 	case code >= http.StatusBadRequest:
-		h.answer = refusal
+		h.answer = denial
 	}
 }
 
@@ -214,7 +214,7 @@ func upstreamsOf(proxy *reverseproxy.Handler) (dials []string) {
 	return dials
 }
 
-// serves reports whether a handler gives out more than a redirect or a refusal.
+// serves reports whether a handler gives out more than a redirect or a denial.
 func (h *handler) serves() bool {
 	return h.kind == content && !h.asksGatehouse || h.kind == plugin || h.kind == fixed && h.answer == page
 }
@@ -274,7 +274,7 @@ func policiesIn(routes []*route) (policies []*gate.Policy) {
 	return policies
 }
 
-// union returns a list with the values that it lacks. It leaves the given one as it is.
+// union returns list plus those of values that it lacks. It does not change list.
 func union[T comparable](list []T, values ...T) []T {
 	list = slices.Clip(list)
 	for _, value := range values {

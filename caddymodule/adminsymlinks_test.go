@@ -28,11 +28,11 @@ func TestPublishingDropsTheLinksOfStoppedGateways(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("XDG_DATA_HOME", dir)
 	for _, path := range []string{filepath.Join(dir, "gone"), dir, dir} {
-		if err := linkSocket(path); err != nil {
+		if err := symlinkSocket(path); err != nil {
 			t.Fatal(err)
 		}
 	}
-	if links := socketLinks(); len(links) != 1 || realPath(links[0]) != realPath(dir) {
+	if links := socketSymlinks(); len(links) != 1 || realPath(links[0]) != realPath(dir) {
 		t.Errorf("got %q", links)
 	}
 }
@@ -40,7 +40,7 @@ func TestPublishingDropsTheLinksOfStoppedGateways(t *testing.T) {
 func TestWithNoHomeNothingIsPublished(t *testing.T) {
 	t.Chdir(t.TempDir())
 	t.Setenv("XDG_DATA_HOME", "data")
-	if err := linkSocket("/"); err == nil {
-		t.Error("a link was made under the working folder")
+	if err := symlinkSocket("/"); err == nil {
+		t.Error("a symlink was made under the working folder")
 	}
 }

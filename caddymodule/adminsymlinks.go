@@ -12,18 +12,20 @@ import (
 	"go.uber.org/zap"
 )
 
-// A gateway whose admin socket no config file locates leaves a symlink to it in a folder of its user, where commands look.
+// If no config file says where a gateway's admin socket is, the gateway leaves a symlink to it in a
+// per-user folder. Commands look there.
 
-// socketLinksDir is empty for a user with no home, where Caddy would use the working folder, which may be anyone's.
-func socketLinksDir() string {
+// socketSymlinksDir returns that folder. It returns "" for a user with no home, for whom Caddy would
+// use the working folder, which could belong to anyone.
+func socketSymlinksDir() string {
 	if dir := caddy.AppDataDir(); filepath.IsAbs(dir) {
 		return filepath.Join(dir, appName+"-sockets")
 	}
 	return ""
 }
 
-func socketLinks() (links []string) {
-	dir := socketLinksDir()
+func socketSymlinks() (links []string) {
+	dir := socketSymlinksDir()
 	entries, _ := os.ReadDir(dir) // without the folder there are none
 	for _, entry := range entries {
 		links = append(links, filepath.Join(dir, entry.Name()))
@@ -40,20 +42,20 @@ func (a *App) publishRelativeSocket() {
 
 func publishSocket(path string, logger *zap.Logger) {
 	path = realPath(path)
-	if err := linkSocket(path); err != nil {
+	if err := symlinkSocket(path); err != nil {
 		logger.Warn("commands may need --address to find the admin socket", zap.String("address", string(socketAddress(path))), zap.Error(err))
 	}
 }
 
-func linkSocket(path string) error {
-	dir := socketLinksDir()
+func symlinkSocket(path string) error {
+	dir := socketSymlinksDir()
 	if dir == "" {
 		return errors.New("neither HOME nor XDG_DATA_HOME names a folder")
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	for _, link := range socketLinks() {
+	for _, link := range socketSymlinks() {
 		if _, err := os.Stat(link); errors.Is(err, fs.ErrNotExist) {
 			_ = os.Remove(link) // its gateway has stopped
 		}
@@ -65,8 +67,8 @@ func linkSocket(path string) error {
 	return nil
 }
 
-// followSocket returns the path to dial for a socket or a link to one. A link can outlive its target, and
-// someone else can then take the name, in /tmp for one. So a target with another owner counts as missing.
+// followSocket returns the path to dial for a socket or a symlink to one. A symlink can outlive its target, and in a
+// folder like /tmp another user can then take the name. So a target with a different owner counts as missing.
 func followSocket(path string) (string, error) {
 	link, err := os.Lstat(path)
 	if err != nil || link.Mode()&fs.ModeSymlink == 0 {
