@@ -27,7 +27,10 @@ const (
 
 // An exchange is one request and its answer.
 type exchange struct {
-	*Portal
+	*Dependencies
+	config *auth.Config
+	site   *site.Site
+
 	w         http.ResponseWriter
 	r         *http.Request
 	ctx       context.Context
@@ -50,7 +53,10 @@ type exchange struct {
 }
 
 func (p *Portal) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
-	x := &exchange{Portal: p, w: w, r: r, ctx: r.Context(), typed: r.URL.Query(), wantsJSON: wantsJSON(r)}
+	x := &exchange{
+		Dependencies: &p.Dependencies, config: p.config, site: p.site,
+		w: w, r: r, ctx: r.Context(), typed: r.URL.Query(), wantsJSON: wantsJSON(r),
+	}
 	x.scope, x.listed = p.site.ScopeOf(site.Hostname(r.Host))
 	cookie := func(name site.Cookie) string { return p.site.ReadCookie(r.Header, name, x.scope) }
 	x.request = auth.RequestInfo{

@@ -132,9 +132,9 @@ func (x *exchange) dispatch(where reach, handle handler) error {
 }
 
 // sameOrigin refuses what another site makes a browser send.
-func sameOrigin(handle handler) handler {
+func (p *Portal) sameOrigin(handle handler) handler {
 	return func(x *exchange) error {
-		if x.origins.Check(x.r) != nil && !x.fromAllowedOrigin() {
+		if p.origins.Check(x.r) != nil && !x.fromAllowedOrigin() {
 			return errcode.CrossOrigin
 		}
 		return handle(x)
@@ -142,7 +142,7 @@ func sameOrigin(handle handler) handler {
 }
 
 func (p *Portal) route(where reach, method, path string, handle handler) {
-	p.mux.Handle(method+" "+p.site.Prefix+path, p.serve(where, sameOrigin(handle)))
+	p.mux.Handle(method+" "+p.site.Prefix+path, p.serve(where, p.sameOrigin(handle)))
 }
 
 func (p *Portal) get(path string, show handler) { p.route(pagesHost, http.MethodGet, path, show) }
@@ -180,10 +180,10 @@ func orShow(act, show handler) handler {
 }
 
 // unrouted tells a wrong method from a wrong path.
-func unrouted(x *exchange) error {
+func (p *Portal) unrouted(x *exchange) error {
 	var allowed []string
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
-		if _, pattern := x.mux.Handler(&http.Request{Method: method, URL: x.r.URL}); strings.HasPrefix(pattern, method) {
+		if _, pattern := p.mux.Handler(&http.Request{Method: method, URL: x.r.URL}); strings.HasPrefix(pattern, method) {
 			allowed = append(allowed, method)
 		}
 	}

@@ -18,7 +18,7 @@ var ReservedNames = []string{
 
 // docs/api.md describes these.
 func (p *Portal) addRoutes() {
-	p.mux.Handle("/", p.serve(anyHost, unrouted))
+	p.mux.Handle("/", p.serve(anyHost, p.unrouted))
 	p.route(anyHost, http.MethodGet, "/healthz", healthz)
 	p.route(anyHost, http.MethodGet, "/readyz", readyz)
 	p.route(anyHost, http.MethodGet, "/assets/{name}", serveAsset)
