@@ -64,22 +64,30 @@ func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error
 			return err
 		}
 	}
-	if os.Remove(spool.Name()) != nil { // where an open file can be removed, not even a crash leaves it behind
+	// Remove the file while it is open, so that not even a crash leaves it behind. Windows can only remove it afterwards.
+	if err := os.Remove(spool.Name()); err != nil {
 		defer os.Remove(spool.Name())
 	}
 	defer spool.Close()
 	err = backup.Write(spool, g.PublicURL, time.Now(), func(add func(transfer.Record) error) error {
 		return g.Maintenance.Backup(ctx, add)
 	})
-	for piece, at := make([]byte, 256<<10), int64(0); err == nil; at += int64(len(piece)) {
-		var n int
-		if n, err = spool.ReadAt(piece, at); err == nil {
-			err = emit(piece)
-		} else if errors.Is(err, io.EOF) {
+	if err != nil {
+		return err
+	}
+	piece := make([]byte, 256<<10)
+	for at := int64(0); ; at += int64(len(piece)) {
+		n, err := spool.ReadAt(piece, at)
+		if errors.Is(err, io.EOF) {
 			return emit(piece[:n])
 		}
+		if err != nil {
+			return err
+		}
+		if err := emit(piece); err != nil {
+			return err
+		}
 	}
-	return err
 }
 
 // FinishSecretRotation seals all data with the current secret.

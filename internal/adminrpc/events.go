@@ -15,13 +15,17 @@ var ListEvents = defineList("audit", func(ctx context.Context, g *Gateway, filte
 			filter.Limit = wanted - listed
 		}
 		events, err := g.Admin.Events(ctx, filter)
-		if err != nil || len(events) == 0 {
+		if err != nil {
 			return err
+		}
+		if len(events) == 0 {
+			return nil
 		}
 		if err := emitAll(events, emit); err != nil {
 			return err
 		}
-		listed, filter.Before = listed+len(events), events[len(events)-1].Seq
+		listed += len(events)
+		filter.Before = events[len(events)-1].Seq
 	}
 	return nil
 })

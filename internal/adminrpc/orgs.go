@@ -92,8 +92,11 @@ func (g *Gateway) showOrg(ctx context.Context, idOrName string) (Org, error) {
 func listOrgs(ctx context.Context, g *Gateway, _ None, emit func(account.Org) error) error {
 	for after := account.OrgID(""); ; {
 		orgs, err := g.Admin.ListOrgs(ctx, after, auth.MaxPage)
-		if err != nil || len(orgs) == 0 {
+		if err != nil {
 			return err
+		}
+		if len(orgs) == 0 {
+			return nil
 		}
 		if err := emitAll(orgs, emit); err != nil {
 			return err

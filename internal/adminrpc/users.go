@@ -97,8 +97,11 @@ func listUsers(ctx context.Context, g *Gateway, query UserQuery, emit func(auth.
 			continue
 		}
 		listed++
-		if err := emit(auth.SummariseUser(user)); err != nil || listed == query.Limit {
+		if err := emit(auth.SummariseUser(user)); err != nil {
 			return err
+		}
+		if listed == query.Limit {
+			return nil
 		}
 	}
 	return nil

@@ -97,6 +97,7 @@ func (g *Gateway) Serve(ctx context.Context, operation string, request io.Reader
 	if err := g.run(ctx, operation, request, encoder); err != nil {
 		last = frame[None]{Error: &Error{Code: errcode.Of(err), Message: err.Error()}}
 	}
+	// Flush runs even if Encode fails, so that the items before the last frame are sent.
 	return errors.Join(encoder.Encode(last), buffered.Flush())
 }
 

@@ -109,7 +109,8 @@ func (j *Journal) Flush(ctx context.Context) error {
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.queue, j.failures = append([]account.Event(nil), j.queue[len(batch):]...), j.failures-failures
+	j.queue = append([]account.Event(nil), j.queue[len(batch):]...)
+	j.failures -= failures
 	if j.lost > 0 {
 		j.logger.Error("audit events are in the log alone: too many were waiting for the store", zap.Int("count", j.lost))
 		j.lost = 0
@@ -141,6 +142,7 @@ func addEvents(tx account.Tx, events []account.Event) error {
 // Trim deletes the events that are older than retention, or beyond the caps.
 func (j *Journal) Trim(ctx context.Context, retention time.Duration) error {
 	cutoff := j.now().Add(-retention)
+	// The second trim runs even if the first fails.
 	return errors.Join(j.trim(ctx, true, cutoff, maxStoredFailures), j.trim(ctx, false, cutoff, maxStoredOthers))
 }
 
@@ -153,14 +155,22 @@ func (j *Journal) Run(ctx context.Context, retention time.Duration) {
 	var trimming sync.WaitGroup
 	defer trimming.Wait()
 	trimming.Go(func() {
-		for again := true; again; again = pause(ctx, trimEvery, nil) {
+		for {
 			if err := j.Trim(ctx, retention); err != nil && ctx.Err() == nil {
 				j.logger.Error("cannot trim the audit log", zap.Error(err))
+			}
+			pause(ctx, trimEvery, nil)
+			if ctx.Err() != nil {
+				return
 			}
 		}
 	})
 	failing := false
-	for pause(ctx, maxGap-minGap, j.urgent) {
+	for {
+		pause(ctx, maxGap-minGap, j.urgent)
+		if ctx.Err() != nil {
+			return
+		}
 		err := j.Flush(ctx)
 		if err != nil && !failing {
 			j.logger.Error("cannot store audit events; will try again", zap.Error(err))
@@ -170,12 +180,11 @@ func (j *Journal) Run(ctx context.Context, retention time.Duration) {
 	}
 }
 
-// pause waits for the time or for wake, and reports whether ctx is still live.
-func pause(ctx context.Context, length time.Duration, wake <-chan struct{}) bool {
+// pause waits until the time has passed, wake receives a value, or ctx ends.
+func pause(ctx context.Context, length time.Duration, wake <-chan struct{}) {
 	select {
 	case <-ctx.Done():
 	case <-wake:
 	case <-time.After(length):
 	}
-	return ctx.Err() == nil
 }

@@ -33,8 +33,11 @@ func (t *Tree) backupCommand() *cobra.Command {
 			report.Contents, err = r.fetchBackup(ctx, to)
 			return err
 		})
-		if err != nil || report.File == standardStream {
+		if err != nil {
 			return err
+		}
+		if report.File == standardStream {
+			return nil // a report would corrupt the backup on standard output
 		}
 		return Show(r, report, func(backupReport) {
 			r.Say("Saved to %s: %s", report.File, report)

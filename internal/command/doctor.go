@@ -51,8 +51,11 @@ func (t *Tree) doctorCommand() *cobra.Command {
 				failed++
 			}
 		}
-		if err := Show(r, checks, r.sayChecks); err != nil || failed == 0 {
+		if err := Show(r, checks, r.sayChecks); err != nil {
 			return err
+		}
+		if failed == 0 {
+			return nil
 		}
 		return partlyError{fmt.Errorf("%d of %d checks failed", failed, len(checks))}
 	})

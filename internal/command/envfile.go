@@ -28,7 +28,8 @@ func loadEnvFile(path string) error {
 }
 
 func parseEnv(content string) (map[string]string, error) {
-	values, lines := map[string]string{}, strings.Split(strings.ReplaceAll(content, "\r\n", "\n"), "\n")
+	values := map[string]string{}
+	lines := strings.Split(strings.ReplaceAll(content, "\r\n", "\n"), "\n")
 	for i := 0; i < len(lines); i++ {
 		line := strings.TrimSpace(lines[i])
 		if line == "" || line[0] == '#' {
@@ -39,7 +40,8 @@ func parseEnv(content string) (map[string]string, error) {
 			return nil, fmt.Errorf("line %d is not NAME=VALUE", i+1)
 		}
 		value, _, _ = strings.Cut(value, "#") // inside quotes too
-		if value = strings.TrimRight(value, " \t"); value != "" && strings.Contains(`"'`, value[:1]) {
+		value = strings.TrimRight(value, " \t")
+		if value != "" && strings.Contains(`"'`, value[:1]) {
 			quote, first := value[:1], i
 			for i+1 < len(lines) && (!strings.HasSuffix(line, quote) || strings.HasSuffix(line, `\`+quote)) {
 				i++

@@ -64,7 +64,8 @@ func (r *Run) export(ctx context.Context, to io.Writer, format string, report *e
 		return err
 	}
 	err = adminrpc.Export.Each(ctx, r, adminrpc.None{}, func(user maintenance.ExportedUser) error {
-		if report.Users++; user.HasFactor {
+		report.Users++
+		if user.HasFactor {
 			report.WithFactor++
 		}
 		if user.HasOrgs {

@@ -44,7 +44,10 @@ func spool(from io.Reader) (input, error) {
 		return input{}, err
 	}
 	_ = os.Remove(file.Name()) // where an open file can be removed, not even a crash leaves it behind
-	discard := func() { _, _ = file.Close(), os.Remove(file.Name()) }
+	discard := func() {
+		_ = file.Close()
+		_ = os.Remove(file.Name())
+	}
 	size, err := io.Copy(file, from)
 	if err != nil {
 		discard()
@@ -62,7 +65,7 @@ func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) err
 		return write(r.stdout)
 	}
 	switch info, err := os.Lstat(name); {
-	case errors.Is(err, fs.ErrNotExist):
+	case errors.Is(err, fs.ErrNotExist): // there is nothing to overwrite
 	case err != nil:
 		return err
 	case !info.Mode().IsRegular():
@@ -77,6 +80,7 @@ func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) err
 		return err
 	}
 	defer os.Remove(file.Name())
+	// All three calls run, so that the file is closed even if the write fails.
 	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
 		return err
 	}
@@ -84,7 +88,8 @@ func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) err
 		return err
 	}
 	if folder, err := os.Open(filepath.Dir(name)); err == nil {
-		_, _ = folder.Sync(), folder.Close() // not every system can sync a folder
+		_ = folder.Sync() // not every system can sync a folder
+		_ = folder.Close()
 	}
 	return nil
 }

@@ -115,7 +115,8 @@ func (r *Run) importFiles(ctx context.Context, flags importFlags) error {
 		r.sayLayout(next)
 		im.Advanced = func() { bar.draw(next.file.Progress(), im.Tally.Rows, "rows") }
 		err = im.Import(ctx, next.Name, next.file)
-		if bar.clear(); err != nil {
+		bar.clear()
+		if err != nil {
 			break
 		}
 	}
@@ -128,6 +129,7 @@ func (r *Run) importFiles(ctx context.Context, flags importFlags) error {
 	case report.Rejected > 0:
 		err = partlyError{fmt.Errorf("%d of %d rows were rejected", report.Rejected, report.Rows)}
 	}
+	// The tally is shown even after an error, because it says what was stored.
 	return errors.Join(err, Show(r, report, r.sayTally))
 }
 

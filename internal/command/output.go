@@ -24,7 +24,8 @@ const alignedRows = 1000
 // plain writes out the characters that a terminal would act on. Inside JSON, the result means the same.
 func plain(text string) string {
 	acts := func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) }
-	if text = strings.ToValidUTF8(text, "\uFFFD"); !strings.ContainsFunc(text, acts) {
+	text = strings.ToValidUTF8(text, "\uFFFD")
+	if !strings.ContainsFunc(text, acts) {
 		return text
 	}
 	var safe []byte
@@ -68,7 +69,8 @@ func (t *table) row(cells ...string) {
 		cells[i] = cmp.Or(plain(cell), "-")
 	}
 	fmt.Fprintln(t.out, strings.Join(cells, "\t"))
-	if t.rows++; t.rows%alignedRows == 0 {
+	t.rows++
+	if t.rows%alignedRows == 0 {
 		t.flush()
 	}
 }
@@ -78,7 +80,8 @@ func (t *table) flush() { _ = t.out.Flush() }
 // list prints an operation's answers as a JSON array, or as a table.
 func list[In, Out any](r *Run, op adminrpc.Op[In, Out], in In, heading []string, cells func(Out) []string) error {
 	out := bufio.NewWriter(r.stdout)
-	rows, separator := newTable(out), "[\n"
+	rows := newTable(out)
+	separator := "[\n"
 	err := op.Each(r.ctx, r, in, func(item Out) error {
 		if r.json {
 			_, _ = out.WriteString(separator)

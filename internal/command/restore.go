@@ -81,19 +81,24 @@ func (r *Run) checkRestore(ctx context.Context, plan maintenance.RestorePlan) er
 
 func (r *Run) restore(ctx context.Context, content input, plan maintenance.RestorePlan) (purged int, err error) {
 	var batch maintenance.RestoreBatch
-	bar, bytes, sent := r.progressBar(false), 0, 0
+	var bytes, sent int
+	bar := r.progressBar(false)
 	defer bar.clear()
 	send := func() error {
 		left, err := adminrpc.Restore.Call(ctx, r, batch)
 		at, _ := content.Seek(0, io.SeekCurrent)
-		purged, sent, bytes, batch.Records = purged+left, sent+len(batch.Records), 0, nil
+		purged += left
+		sent += len(batch.Records)
+		batch.Records, bytes = nil, 0
 		bar.draw(float64(at)/float64(content.Size()), sent, "records")
 		return err
 	}
 	if batch.RestoreID, err = adminrpc.BeginRestore.Call(ctx, r, plan); err == nil {
 		_, _ = content.Seek(0, io.SeekStart)
 		_, err = backup.Read(content, func(record transfer.Record, size int) error {
-			if batch.Records, bytes = append(batch.Records, record), bytes+size; len(batch.Records) < maintenance.MaxBatch && bytes < adminrpc.MaxBatchBytes {
+			batch.Records = append(batch.Records, record)
+			bytes += size
+			if len(batch.Records) < maintenance.MaxBatch && bytes < adminrpc.MaxBatchBytes {
 				return nil
 			}
 			return send()

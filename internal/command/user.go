@@ -49,7 +49,8 @@ func (t *Tree) userAdd() *cobra.Command {
 		Use: "add EMAIL", Short: "Add a verified user", Long: "Without a password, it prints a link that sets one.", Needs: Needs{Create: true},
 		Examples: []string{"user add ada@example.com --name 'Ada Lovelace' --role admin", "user add bot@example.com --password-stdin < password.txt"},
 	}, func(_ context.Context, r *Run) (err error) {
-		form.Email, r.needs.URL = r.Args[0], !fromStdin
+		form.Email = r.Args[0]
+		r.needs.URL = !fromStdin // without a password, the command prints a link
 		if fromStdin {
 			if form.Password, err = r.readPassword(); err != nil {
 				return err

@@ -94,7 +94,8 @@ func (r *Reporter) Watch(logger *zap.Logger) *zap.Logger {
 
 // Close sends what is waiting, if Sentry answers soon.
 func (r *Reporter) Close() {
-	if r.client.Flush(flushTimeout) {
+	flushed := r.client.Flush(flushTimeout)
+	if flushed {
 		r.client.Close()
 		return
 	}

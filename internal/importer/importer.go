@@ -78,7 +78,8 @@ func (im *Importer) Import(ctx context.Context, name string, file *userfile.File
 		if next.settled != nil && next.settled.Outcome == maintenance.RowRejected && file.HoldsUsers() {
 			im.seen.lostUsers = true
 		}
-		im.batch, im.bytes = append(im.batch, next), im.bytes+sizeOf(row.ImportRow)
+		im.batch = append(im.batch, next)
+		im.bytes += sizeOf(row.ImportRow)
 		if len(im.batch) < maintenance.MaxBatch && im.bytes < adminrpc.MaxBatchBytes {
 			continue
 		}
@@ -146,7 +147,8 @@ func (im *Importer) count(row userfile.Row, result maintenance.ImportResult) {
 			}
 		}
 	}
-	switch tally.Rows++; result.Outcome {
+	tally.Rows++
+	switch result.Outcome {
 	case maintenance.RowCreated:
 		tally.countCreated(row.ImportRow)
 		for _, note := range row.Notes {
@@ -155,7 +157,8 @@ func (im *Importer) count(row userfile.Row, result maintenance.ImportResult) {
 	case maintenance.RowUnchanged:
 		tally.Unchanged++
 	case maintenance.RowLinked:
-		if tally.Linked++; result.Detail != "" {
+		tally.Linked++
+		if result.Detail != "" {
 			found("kept", "the account got its link, and keeps its own "+result.Detail)
 		}
 	case maintenance.RowUpdated:

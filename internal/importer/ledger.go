@@ -50,7 +50,8 @@ type claim struct {
 }
 
 func (l *ledger) beginFile(name string) {
-	if l.files = append(l.files, name); l.marks == nil {
+	l.files = append(l.files, name)
+	if l.marks == nil {
 		l.marks = map[digest]mark{}
 	}
 }
@@ -67,7 +68,8 @@ func (l *ledger) enter(row *userfile.Row) *maintenance.ImportResult {
 		return &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: "its user was rejected, or is in no file before this one"}
 	}
 	if known && !l.inThisFile(earlier) {
-		if row.IdentitiesOnly = row.IdentitiesOnly || l.onlyNamesUser(row.ImportRow); row.IdentitiesOnly && earlier.rejected {
+		row.IdentitiesOnly = row.IdentitiesOnly || l.onlyNamesUser(row.ImportRow)
+		if row.IdentitiesOnly && earlier.rejected {
 			return &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: "its user, at " + l.name(earlier) + ", was rejected"}
 		}
 	}

@@ -65,8 +65,11 @@ func (o *Outbox) claim(ctx context.Context) ([]account.QueuedMail, error) {
 	now := account.Timestamp(o.Now())
 	// Look before taking the writers' lock: mostly there is nothing to do.
 	due, err := account.Read(ctx, o.Store, func(tx account.Tx) ([]account.QueuedMail, error) { return tx.DueMail(now, 1) })
-	if err != nil || len(due) == 0 {
+	if err != nil {
 		return nil, err
+	}
+	if len(due) == 0 {
+		return nil, nil
 	}
 	err = o.Store.Update(ctx, func(tx account.Tx) error {
 		if due, err = tx.DueMail(now, senders); err != nil {
@@ -128,6 +131,7 @@ func (o *Outbox) send(ctx context.Context, queued account.QueuedMail) error {
 	// Cutting off a send that is nearly done would make a reload send it twice.
 	sending, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })()
+	stopWatching := context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })
+	defer stopWatching()
 	return o.Sender.Send(sending, message)
 }

@@ -84,7 +84,8 @@ func showConfirmEmail(x *exchange) (err error) {
 	token := x.typed.Get("token")
 	page := confirmEmailPage{Here: x.site.Path("/confirm-email", "token", token)}
 	page.Email, err = x.SelfService.InspectEmailChange(x.ctx, x.principal, token)
-	if page.Switch = errors.Is(err, errcode.WrongAccount) && !x.wantsJSON; page.Switch {
+	page.Switch = errors.Is(err, errcode.WrongAccount) && !x.wantsJSON
+	if page.Switch {
 		x.problem = err
 	} else if err != nil {
 		return x.orOfferNewLink(err, "/account")

@@ -93,8 +93,10 @@ func asAdmin(route string, handle adminHandler) handler {
 	})
 	return func(x *exchange) error {
 		err := guarded(x)
+		if x.wantsJSON {
+			return err
+		}
 		switch {
-		case x.wantsJSON:
 		case errors.Is(err, errcode.Forbidden):
 			return render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: x.principal.Email, ReturnTo: x.site.Path("/admin")})
 		case needsSignIn(err) && !x.isRead() && x.fromPage():

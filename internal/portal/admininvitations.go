@@ -33,8 +33,11 @@ func (x *exchange) invitationsRoute() string {
 
 func inviteAsAdmin(x *exchange, admin *auth.Admin, invitation auth.NewInvitation) error {
 	link, err := admin.Invite(x.ctx, invitation)
-	if err != nil || link == "" {
-		return x.done(err, x.notice(x.invitationsRoute(), "invited"))
+	if err != nil {
+		return err
+	}
+	if link == "" { // the invitation goes by email
+		return x.done(nil, x.notice(x.invitationsRoute(), "invited"))
 	}
 	return show(x, "admin-link", handOverPage{Link: link, Kind: "invitation", Email: invitation.Email, Back: x.site.Path(x.invitationsRoute())})
 }

@@ -2,7 +2,6 @@ package portal
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -30,7 +29,7 @@ func decode[T any](x *exchange) (fields T, err error) {
 	}
 	var body []byte
 	switch media := mediaType(x.r); {
-	case x.isRead():
+	case x.isRead(): // a GET or HEAD has only its query
 	case media == jsonType:
 		body, err = io.ReadAll(x.r.Body)
 	case media == formType:
@@ -48,7 +47,10 @@ func decode[T any](x *exchange) (fields T, err error) {
 	if err != nil || !utf8.Valid(body) {
 		return fields, errMalformed
 	}
-	err = cmp.Or(fill(&fields, values), fillFromJSON(&fields, body))
+	if err := fill(&fields, values); err != nil {
+		return fields, err
+	}
+	err = fillFromJSON(&fields, body)
 	return fields, err
 }
 
@@ -58,7 +60,8 @@ func fill[T any](fields *T, values url.Values) error {
 		if strings.HasPrefix(name, "{") {
 			return errMediaType // JSON that was sent as a form, as curl does unless told otherwise
 		}
-		if flat[name] = values.Get(name); !utf8.ValidString(flat[name]) {
+		flat[name] = values.Get(name)
+		if !utf8.ValidString(flat[name]) {
 			return errMalformed
 		}
 	}
@@ -70,7 +73,8 @@ func fill[T any](fields *T, values url.Values) error {
 }
 
 func fillFromJSON[T any](fields *T, body []byte) error {
-	if body = bytes.TrimPrefix(body, []byte("\ufeff")); len(bytes.TrimSpace(body)) == 0 {
+	body = bytes.TrimPrefix(body, []byte("\ufeff"))
+	if len(bytes.TrimSpace(body)) == 0 {
 		return nil
 	}
 	err := json.Unmarshal(body, fields)

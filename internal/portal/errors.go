@@ -104,7 +104,8 @@ func (x *exchange) statusFor(err error) int {
 // report logs what kept a request from being answered.
 func (x *exchange) report(err error) {
 	switch {
-	case x.ctx.Err() != nil: // the client hung up
+	case x.ctx.Err() != nil:
+		return // the client hung up, which is no fault of the gateway's
 	case auth.IsOverload(err):
 		x.Logger.Warn("refused under load", zap.String("route", x.r.Pattern), zap.Error(err))
 	default:

@@ -119,7 +119,8 @@ func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site
 func (x *exchange) identify() error {
 	token, _ := x.site.Token(x.r.Header, x.scope)
 	principal, err := x.Authenticator.AuthenticateSession(x.ctx, token, x.scope)
-	if x.principal = principal; err == nil {
+	x.principal = principal
+	if err == nil {
 		x.request.Actor = principal.ID
 	}
 	if errors.Is(err, errcode.Unauthenticated) {

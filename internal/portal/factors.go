@@ -28,6 +28,7 @@ func showChallenge(x *exchange) error {
 	case err != nil:
 		return err
 	case x.wantsJSON || !challenge.StepUp || x.principal == nil:
+		return show(x, "challenge", challenge)
 	case x.principal.SecondFactor:
 		return x.redirect(x.returnTo())
 	case !challenge.TOTP && !challenge.Passkey && !challenge.RecoveryCodes:

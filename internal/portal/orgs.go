@@ -89,7 +89,8 @@ func setMemberRole(x *exchange, form memberForm) error {
 }
 
 func removeMember(x *exchange) error {
-	member, next := account.UserID(x.r.PathValue("user")), x.orgNotice(x.org(), "memberRemoved")
+	member := account.UserID(x.r.PathValue("user"))
+	next := x.orgNotice(x.org(), "memberRemoved")
 	if member == x.principal.ID {
 		next = x.notice("/orgs", "orgLeft")
 	}

@@ -1,7 +1,6 @@
 package portal
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"html/template"
@@ -212,7 +211,10 @@ func checkNoLoop(current *template.Template, callers []string) error {
 }
 
 func checkPage(page *template.Template, data any) error {
-	if err := cmp.Or(checkNoLoop(page, nil), templatecheck.CheckHTML(page, data)); err != nil {
+	if err := checkNoLoop(page, nil); err != nil {
+		return err
+	}
+	if err := templatecheck.CheckHTML(page, data); err != nil {
 		return err
 	}
 	// Escaping is worked out on the first run, before any data is read.

@@ -207,7 +207,8 @@ func (p *openID) merge(subject string, id, info claims) (Profile, error) {
 	profile.EmailVerified = profile.Email != "" && !denied && p.vouches(source)
 
 	if path := p.config.GroupsClaim; path != "" {
-		if source = id; id.find(path) == nil {
+		source = id
+		if id.find(path) == nil {
 			source = info
 		}
 		var err error

@@ -31,6 +31,7 @@ func writeDurably(path, content string) error {
 	}
 	defer func() { _ = os.Remove(file.Name()) }()
 	_, err = file.WriteString(content)
+	// Sync and Close run even if the write failed, so that the file is always closed.
 	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}

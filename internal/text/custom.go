@@ -59,7 +59,8 @@ func (l *Translations) parse(content, siteName string) (map[string]string, error
 		}
 		return nil, fmt.Errorf("%w; %s", err, shape)
 	}
-	decoder, messages := json.NewDecoder(strings.NewReader(content)), map[string]string{}
+	decoder := json.NewDecoder(strings.NewReader(content))
+	messages := map[string]string{}
 	if opening, _ := decoder.Token(); opening != json.Delim('{') {
 		return nil, errors.New(shape)
 	}

@@ -90,7 +90,8 @@ func (l *Translations) add(tag language.Tag, messages map[string]string) {
 func (l *Translations) index() {
 	others := slices.SortedFunc(maps.Keys(l.own), func(a, b language.Tag) int { return strings.Compare(a.String(), b.String()) })
 	l.tags = append([]language.Tag{language.English}, slices.DeleteFunc(others, func(tag language.Tag) bool { return tag == language.English })...)
-	l.catalogues, l.matcher = nil, language.NewMatcher(l.tags)
+	l.catalogues = nil
+	l.matcher = language.NewMatcher(l.tags)
 	for _, tag := range l.tags {
 		catalogue := &Catalogue{Language: tag.String(), Direction: directionOf(tag), messages: map[string]string{}}
 		for _, source := range append(fallbacksOf(tag), tag) {

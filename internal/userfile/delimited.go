@@ -32,7 +32,8 @@ type delimited struct {
 // findHeader takes the line and the delimiter that give the most known columns.
 func findHeader(source *source, score func(names []string) int) (*delimited, error) {
 	var best *delimited
-	text, bestScore := &lines{reader: source.open()}, 0
+	bestScore := 0
+	text := &lines{reader: source.open()}
 	for next, ok := text.next(); ok && next.number <= maxTitleLines; next, ok = text.next() {
 		for _, delimiter := range []string{",", ";", "\t", "|"} {
 			names, err := splitCells(next.text, delimiter, func() (string, bool) { return "", false })
@@ -88,14 +89,15 @@ func (d *delimited) read(first line, text *lines) (_ record, isRow bool) {
 	cells, err := splitCells(first.text, d.delimiter, func() (string, bool) {
 		next, ok := text.next()
 		if ok {
-			taken, size = append(taken, next), size+len(next.text)
+			taken = append(taken, next)
+			size += len(next.text)
 		}
 		return next.text, ok && !next.tooLong && size <= maxRecord && len(taken) < maxRecordLines
 	})
 	filled := func(cell string) bool { return cell != "" }
 	width := len(d.header)
 	switch {
-	case err != nil:
+	case err != nil: // the row is rejected below
 	case !slices.ContainsFunc(cells, filled), len(cells) >= width && slices.Equal(cells[:width], d.header):
 		return record{}, false
 	case len(cells) < width && isRemark(first.text):
@@ -128,7 +130,8 @@ func splitCells(text, delimiter string, more func() (string, bool)) (cells []str
 			continue
 		}
 		cell, text, isQuoted = readQuoted(quoted, more)
-		if between, text, found = strings.Cut(text, delimiter); !isQuoted || trim(between) != "" {
+		between, text, found = strings.Cut(text, delimiter)
+		if !isQuoted || trim(between) != "" {
 			return nil, errQuote
 		}
 		cells = append(cells, trim(cell))

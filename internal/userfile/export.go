@@ -63,7 +63,8 @@ func (w *Writer) Write(row maintenance.ImportRow) error {
 	if !row.VerifiedAt.IsZero() {
 		user.Verified = &row.VerifiedAt
 	}
-	if w.rows++; w.format == "csv" {
+	w.rows++
+	if w.format == "csv" {
 		return w.csv.Write(user.cells())
 	}
 	if w.format == "json" && w.rows > 1 {

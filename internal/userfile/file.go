@@ -118,7 +118,8 @@ func (f *File) findFormat() (format, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	head, named := bytes.TrimLeft(head, " \t\n\uFEFF"), f.options.Format
+	head = bytes.TrimLeft(head, " \t\n\uFEFF")
+	named := f.options.Format
 	switch {
 	case !slices.Contains([]string{"", "csv", "json", "jsonl", "htpasswd"}, named):
 		return nil, errors.New("--format is csv, json, jsonl or htpasswd")

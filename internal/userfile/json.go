@@ -119,7 +119,8 @@ func (m *meter) Read(p []byte) (int, error) {
 		return 0, errTooLong
 	}
 	n, err := m.Reader.Read(p[:min(len(p), 4096)])
-	m.lines, m.allowance = m.lines+bytes.Count(p[:n], []byte("\n")), m.allowance-n
+	m.lines += bytes.Count(p[:n], []byte("\n"))
+	m.allowance -= n
 	return n, err
 }
 
@@ -202,7 +203,9 @@ func (j *jsonFile) flatten(into *record, prefix string, members object, depth in
 		column, known := j.index[prefix+key]
 		if !known {
 			column = len(j.names)
-			j.index[prefix+key], j.names, into.cells = column, append(j.names, prefix+key), append(into.cells, "")
+			j.index[prefix+key] = column
+			j.names = append(j.names, prefix+key)
+			into.cells = append(into.cells, "")
 		}
 		into.cells[column] = text
 	}

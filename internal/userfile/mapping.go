@@ -1,7 +1,6 @@
 package userfile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -133,7 +132,10 @@ func newMapping(names []string, options Options) (*mapping, error) {
 	for _, name := range names {
 		m.normalised = append(m.normalised, normalise(name))
 	}
-	if err := cmp.Or(m.takeChosen(options.Map), m.takeAttributes(options.Attributes)); err != nil {
+	if err := m.takeChosen(options.Map); err != nil {
+		return nil, err
+	}
+	if err := m.takeAttributes(options.Attributes); err != nil {
 		return nil, err
 	}
 	_, idChosen := m.fields[fieldID]
@@ -182,6 +184,7 @@ func (m *mapping) usual(f field) (columns []int) {
 	for _, usual := range usualNames {
 		switch {
 		case usual.field != f:
+			continue
 		case f == fieldState, f == fieldActive, f == fieldDisabled, f == fieldDeleted:
 			for name := range strings.FieldsSeq(usual.names) {
 				columns = append(columns, m.free(name)...)
@@ -243,7 +246,8 @@ func (m *mapping) takeChosen(chosen map[string]string) error {
 		if !slices.Contains(Fields(), name) {
 			return fmt.Errorf("--map takes FIELD=COLUMN, and %q is not one of the fields: %s", name, strings.Join(Fields(), ", "))
 		}
-		if m.fields[field(name)] = nil; chosen[name] == "" {
+		m.fields[field(name)] = nil // the entry keeps take from giving the field a column later
+		if chosen[name] == "" {
 			continue
 		}
 		columns, err := m.named(chosen[name])
@@ -268,8 +272,9 @@ func (m *mapping) takeAttributes(asked []string) error {
 		if err != nil {
 			return err
 		}
+		m.attributes[name] = columns
 		// A column that is also a field, such as banned, must go on being read as one.
-		if m.attributes[name] = columns; !isKnownColumn(column) {
+		if !isKnownColumn(column) {
 			m.mark(columns, "attribute "+name)
 		}
 	}

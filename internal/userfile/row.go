@@ -40,7 +40,8 @@ func (f *File) read(from record) Row {
 	if r.Problem != nil {
 		return r.Row
 	}
-	r.ID, r.IdentitiesOnly = account.UserID(r.key(fieldID)), f.mapping.linksOnly
+	r.ID = account.UserID(r.key(fieldID))
+	r.IdentitiesOnly = f.mapping.linksOnly
 	r.readLinks()
 	switch {
 	case !r.IdentitiesOnly:
@@ -245,6 +246,7 @@ func (r *rowReader) link(link account.IdentityKey) {
 	}
 	switch {
 	case isRenamed && renamed == "", link.Subject == "" && saysNothing(link.Provider), slices.Contains(r.Identities, link):
+		return // the provider is left out, the cells are empty, or the row already has this identity
 	case link.Provider == "":
 		r.fail(errors.New("it has a subject, but no provider"))
 	case link.Subject == "" && !r.IdentitiesOnly:

@@ -114,7 +114,8 @@ func countBytes(file io.Reader) (counts byteCounts, _ error) {
 		default:
 			_ = reader.UnreadRune()
 			b, _ := reader.ReadByte()
-			if counts.invalid++; run >= 3 || b == 0x81 || b == 0x83 || (b >= 0x8d && b <= 0x90) {
+			counts.invalid++
+			if run >= 3 || b == 0x81 || b == 0x83 || (b >= 0x8d && b <= 0x90) {
 				counts.unwestern++
 			}
 		}
@@ -145,7 +146,8 @@ func (l *lineEnds) Transform(dst, src []byte, _ bool) (written, read int, _ erro
 			return written, read, transform.ErrShortDst
 		}
 		b, afterReturn := src[read], l.afterReturn
-		if l.afterReturn = b == '\r'; l.afterReturn {
+		l.afterReturn = b == '\r'
+		if l.afterReturn {
 			b = '\n'
 		} else if (b == '\n' && afterReturn) || b == '\x1a' {
 			continue
@@ -183,7 +185,8 @@ func (l *lines) next() (next line, ok bool) {
 	}
 	for more && err == nil {
 		var rest []byte
-		if rest, more, err = l.reader.ReadLine(); len(text) <= maxRecord {
+		rest, more, err = l.reader.ReadLine()
+		if len(text) <= maxRecord {
 			text = append(text, rest...)
 		}
 	}
@@ -193,7 +196,8 @@ func (l *lines) next() (next line, ok bool) {
 	if l.err != nil || (err != nil && len(text) == 0) {
 		return line{}, false
 	}
-	if l.number++; len(text) > maxRecord {
+	l.number++
+	if len(text) > maxRecord {
 		return line{number: l.number, tooLong: true}, true
 	}
 	// Files that were joined have a byte-order mark at each seam.

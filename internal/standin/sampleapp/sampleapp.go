@@ -80,7 +80,10 @@ func serveWebSocket(w http.ResponseWriter, r *http.Request) {
 	defer func() { _ = conn.CloseNow() }()
 	for {
 		kind, message, err := conn.Read(r.Context())
-		if err != nil || conn.Write(r.Context(), kind, message) != nil {
+		if err != nil {
+			return
+		}
+		if err := conn.Write(r.Context(), kind, message); err != nil {
 			return
 		}
 	}
@@ -90,7 +93,7 @@ func serveEvents(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/event-stream")
 	for n := 1; ; n++ {
 		fmt.Fprintf(w, "data: %d\n\n", n)
-		if http.NewResponseController(w).Flush() != nil {
+		if err := http.NewResponseController(w).Flush(); err != nil {
 			return
 		}
 		select {
