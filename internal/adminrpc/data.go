@@ -56,7 +56,8 @@ var (
 	})
 )
 
-// sendBackup goes by way of a file, so that a slow reader holds no snapshot open: bbolt cannot grow during one.
+// sendBackup writes the backup to a temporary file and then sends that.
+// Otherwise a slow reader would hold a snapshot open, and bbolt cannot grow during one.
 func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error) error {
 	spool, err := os.CreateTemp(g.SpoolDir, ".backup-*")
 	if err != nil { // with PostgreSQL there may be no data folder
@@ -90,7 +91,7 @@ func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error
 	}
 }
 
-// FinishSecretRotation seals all data with the current secret.
+// FinishSecretRotation encrypts all data again with the current secret.
 var FinishSecretRotation = define("reseal", func(ctx context.Context, g *Gateway, _ None) (maintenance.Resealing, error) {
 	return g.Maintenance.FinishSecretRotation(ctx)
 })

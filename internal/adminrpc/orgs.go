@@ -15,7 +15,7 @@ type OrgRequest struct {
 	Role account.OrgRole `json:"role,omitempty"`
 }
 
-// An Org is an organisation with its people.
+// An Org is an organisation with its members and open invitations.
 type Org struct {
 	ID          account.OrgID     `json:"id"`
 	Name        string            `json:"name"`
@@ -27,7 +27,7 @@ type Org struct {
 type Invited struct {
 	Email string        `json:"email"`
 	Org   account.OrgID `json:"org,omitempty"`
-	// Link is set if there is no mail to send it by.
+	// Link is the invitation's URL. It is set only if mail is not configured.
 	Link   string `json:"link,omitempty"`
 	Mailed bool   `json:"mailed"`
 }
@@ -85,8 +85,8 @@ func (g *Gateway) showOrg(ctx context.Context, idOrName string) (Org, error) {
 	if err != nil {
 		return Org{}, err
 	}
-	roster, err := g.Admin.ShowOrg(ctx, id)
-	return Org{ID: id, Name: roster.Name, Members: roster.Members, Invitations: roster.Invitations}, err
+	details, err := g.Admin.ShowOrg(ctx, id)
+	return Org{ID: id, Name: details.Name, Members: details.Members, Invitations: details.Invitations}, err
 }
 
 func listOrgs(ctx context.Context, g *Gateway, _ None, emit func(account.Org) error) error {

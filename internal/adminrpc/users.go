@@ -9,7 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-// A UserRef names a user by id or address.
+// A UserRef names a user by id or email address.
 type UserRef struct {
 	User string `json:"user"`
 }
@@ -20,7 +20,7 @@ type UserWithLink struct {
 	Link string `json:"link,omitempty"`
 }
 
-// A UserChange is an edit, and whose.
+// A UserChange is an edit and the user that it applies to.
 type UserChange struct {
 	UserRef
 	auth.UserEdit
@@ -40,7 +40,7 @@ type SignInQuery struct {
 	Provider string `json:"provider,omitempty"`
 }
 
-// Purged is what is left of a user.
+// Purged holds the id of a purged user.
 type Purged struct {
 	ID account.UserID `json:"id"`
 }

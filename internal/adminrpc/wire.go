@@ -1,6 +1,7 @@
-// Package adminrpc is the table of what commands can ask of a gateway. The same
-// bytes go to a running server or to one that the command opens itself, so the
-// two ways cannot differ.
+// Package adminrpc defines the operations that commands can ask of a gateway. The same bytes go to a running server or to a gateway that
+// the command opens itself, so both behave alike.
+//
+// A request is one JSON value. Its answer is JSON lines: items, then an end or an error.
 //
 // A request is one JSON value. Its answer is JSON lines: items, then an end or an error.
 package adminrpc
@@ -22,7 +23,7 @@ import (
 // maxRequest is above the largest batch of an import or a restore.
 const maxRequest = 32 << 20
 
-// A Gateway is what operations work on.
+// A Gateway holds the services that the operations call.
 type Gateway struct {
 	Admin       *auth.Admin
 	Maintenance *maintenance.Service
@@ -89,7 +90,7 @@ func define[In, Out any](name string, run func(ctx context.Context, g *Gateway, 
 	})
 }
 
-// Serve runs one operation. Its own error is only that of writing the answer.
+// Serve runs one operation. The operation's error goes into the answer; Serve returns an error only if it cannot write that.
 func (g *Gateway) Serve(ctx context.Context, operation string, request io.Reader, answer io.Writer) error {
 	buffered := bufio.NewWriterSize(answer, 64<<10)
 	encoder := json.NewEncoder(buffered)
@@ -127,7 +128,7 @@ func (g *Gateway) Post(ctx context.Context, operation string, request []byte) (i
 	return answer, nil
 }
 
-// A pipedAnswer is closed only once its operation has let go of the stores.
+// A pipedAnswer's Close waits for the operation to end, so that the caller can then close the stores safely.
 type pipedAnswer struct {
 	*io.PipeReader
 	served chan struct{}

@@ -1,4 +1,4 @@
-// Package assertion signs the JWTs that tell an app who is calling, and keeps their keys.
+// Package assertion signs the JWTs that tell an app who the signed-in user is, and keeps their keys.
 package assertion
 
 import (
@@ -52,7 +52,7 @@ type retiredKey struct {
 	Until  time.Time       `json:"until"`
 }
 
-// NewKeys returns keys that have nothing in common with any before.
+// NewKeys returns a new current key and next key, with no retired ones.
 func NewKeys() (keys Keys, err error) {
 	if keys.Current, err = newKey(); err == nil {
 		keys.Next, err = newKey()

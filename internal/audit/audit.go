@@ -19,7 +19,7 @@ type Event struct {
 	Org   account.OrgID
 	// Provider is the sign-in method.
 	Provider string
-	// IP is the client's; empty for a command.
+	// IP is the client's IP address. It is empty for a command.
 	IP string
 	// Reason is the public error code of a failure.
 	Reason string

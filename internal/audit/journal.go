@@ -15,7 +15,7 @@ import (
 const DefaultRetention = 90 * 24 * time.Hour
 
 const (
-	// Failures are capped apart, so that strangers cannot push other events out.
+	// Failures have their own cap, so that failed sign-ins by strangers cannot push other events out.
 	maxStoredFailures = 100_000
 	maxStoredOthers   = 1_000_000
 	// maxQueued is how many events of each outcome wait for a store that is down.
@@ -118,7 +118,7 @@ func (j *Journal) Flush(ctx context.Context) error {
 	return nil
 }
 
-// addEvents leaves out those of a user who was purged while they waited.
+// addEvents stores events, except those of a user who was purged while they were queued.
 func addEvents(tx account.Tx, events []account.Event) error {
 	exists := map[account.UserID]bool{"": true}
 	for _, event := range events {

@@ -9,7 +9,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/flood"
 )
 
-// These bound what strangers can make the log and the store take in, each minute.
+// These limit how many failures are logged and stored each minute, since strangers can cause them.
 const (
 	// maxRepeats counts failures that are alike in all but their time.
 	maxRepeats  = 60
@@ -35,7 +35,7 @@ func NewTrail(counter Counter, journal *Journal) *Trail {
 
 // Record implements Recorder.
 func (t *Trail) Record(event Event) {
-	recorded := event.Reason == "" || t.admit(event)
+	recorded := event.Reason == "" || t.shouldRecord(event)
 	t.counter.CountEvent(event, recorded)
 	if recorded {
 		Log{Logger: t.Journal.logger}.Record(event)
@@ -46,7 +46,8 @@ func (t *Trail) Record(event Event) {
 // Flush implements Flusher.
 func (t *Trail) Flush(ctx context.Context) error { return t.Journal.Flush(ctx) }
 
-func (t *Trail) admit(failure Event) bool {
+// shouldRecord counts a failure, and reports whether it is within this minute's limits.
+func (t *Trail) shouldRecord(failure Event) bool {
 	alike := account.Event{Kind: string(failure.Kind), User: failure.User, Provider: failure.Provider, Address: failure.IP, Reason: failure.Reason}
 	dropped := t.failures.Offer(alike, t.Journal.now())
 	if dropped == 1 {

@@ -24,10 +24,10 @@ func (t *Tree) auditCommand() *cobra.Command {
 		Use: "audit", Short: "List audit events, newest first", Long: long,
 		Examples: []string{"audit --user ada@example.com --since 7d", "audit --kind login_failed --since 2030-01-01 --limit 0 --json"},
 	}, func(_ context.Context, r *Run) (err error) {
-		if filter.Since, err = parseMoment("--since", since, time.Now()); err != nil {
+		if filter.Since, err = parseTimeFlag("--since", since, time.Now()); err != nil {
 			return err
 		}
-		if filter.Until, err = parseMoment("--until", until, time.Now()); err != nil {
+		if filter.Until, err = parseTimeFlag("--until", until, time.Now()); err != nil {
 			return err
 		}
 		if filter.Limit < 0 {
@@ -35,10 +35,10 @@ func (t *Tree) auditCommand() *cobra.Command {
 		}
 		heading := []string{"TIME", "KIND", "USER", "BY", "ORG", "METHOD", "ADDRESS", "REASON"}
 		return list(r, adminrpc.ListEvents, filter, heading, func(e account.Event) []string {
-			return []string{moment(e.At), e.Kind, string(e.User), string(e.Actor), string(e.Org), e.Provider, e.Address, e.Reason}
+			return []string{formatTime(e.At), e.Kind, string(e.User), string(e.Actor), string(e.Org), e.Provider, e.Address, e.Reason}
 		})
 	})
-	cmd.Flags().StringVar((*string)(&filter.User), "user", "", "only this `user`'s, by id or address")
+	cmd.Flags().StringVar((*string)(&filter.User), "user", "", "only this `user`'s, by id or email address")
 	cmd.Flags().StringVar(&filter.Kind, "kind", "", "only this `kind`")
 	cmd.Flags().StringVar(&since, "since", "", "only from this `time` on")
 	cmd.Flags().StringVar(&until, "until", "", "only before this `time`")
@@ -46,7 +46,7 @@ func (t *Tree) auditCommand() *cobra.Command {
 	return cmd
 }
 
-func parseMoment(flag, typed string, now time.Time) (time.Time, error) {
+func parseTimeFlag(flag, typed string, now time.Time) (time.Time, error) {
 	if typed == "" {
 		return time.Time{}, nil
 	}

@@ -18,7 +18,7 @@ type backupReport struct {
 }
 
 func (b backupReport) String() string {
-	return fmt.Sprintf("%d users, %d organisations and %d events of %s, as of %s", b.Users, b.Orgs, b.Events, b.Site, moment(b.MadeAt))
+	return fmt.Sprintf("%d users, %d organisations and %d events of %s, as of %s", b.Users, b.Orgs, b.Events, b.Site, formatTime(b.MadeAt))
 }
 
 func (t *Tree) backupCommand() *cobra.Command {
@@ -48,7 +48,7 @@ func (t *Tree) backupCommand() *cobra.Command {
 	return cmd
 }
 
-// fetchBackup reads the backup as a restore would, while it is written.
+// fetchBackup writes the backup and, at the same time, reads it as a restore would, so that a damaged one is noticed now.
 func (r *Run) fetchBackup(ctx context.Context, to io.Writer) (backup.Contents, error) {
 	reader, writer := io.Pipe()
 	fetched := make(chan error)

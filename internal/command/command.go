@@ -18,13 +18,13 @@ type Target struct {
 	Offline                  bool
 }
 
-// Needs says what a command wants of a gateway that is stopped.
+// Needs says what a command requires when the gateway is stopped and the command opens the stores itself.
 type Needs struct {
 	// Create lets it create the database.
 	Create bool
-	// Scratch lets it do with an empty, throwaway database if there is none.
+	// Scratch lets it use an empty, temporary database if there is none.
 	Scratch bool
-	// URL says that it makes links, and so must know the site's address.
+	// URL says that it makes emailed links, and so must know the public URL.
 	URL bool
 	// Succeeds is the id of an installation whose Redis it may take over, if it has no users.
 	Succeeds string
@@ -43,7 +43,7 @@ type Link struct {
 // A Host is the program that the commands run in.
 type Host struct {
 	Connect func(context.Context, Target, Needs) (Link, error)
-	// Exit is called with any status but zero, once all is closed.
+	// Exit is called with a non-zero status, after everything has been closed.
 	Exit func(status int)
 }
 
@@ -51,8 +51,8 @@ type Host struct {
 const Help = `Manages users, organisations and data.
 
 A command reaches the running gateway through Caddy's admin API, at --address or
-at the address in --config, or else on the socket of a gateway that this user or
-systemd runs. If it finds none, it opens the stores that --config or --data-dir names.
+at the listen address in --config, or else on the socket of a gateway that this user
+or systemd runs. If it finds none, it opens the stores that --config or --data-dir names.
 
 Exit status: 0 done; 1 failed; 2 wrong usage; 3 no such user or organisation;
 4 refused; 5 done, but rows were rejected or checks failed.`
@@ -71,9 +71,9 @@ func Mount(root *cobra.Command, host Host) *Tree {
 	flags := root.PersistentFlags()
 	flags.StringVarP(&t.target.Config, "config", "c", "", "the gateway's config `file` (default: a Caddyfile in this folder)")
 	flags.StringVarP(&t.target.Adapter, "adapter", "a", "", "the config's `adapter`")
-	flags.StringVar(&t.target.Address, "address", "", "the admin API's `address`, if it is not the config's")
+	flags.StringVar(&t.target.Address, "address", "", "the admin API's listen `address`, if it is not the config's")
 	flags.StringVar(&t.target.DataDir, "data-dir", "", "the data `folder` of a gateway that has no config file")
-	flags.StringVar(&t.target.URL, "url", "", "with --data-dir, the site's `URL`, for links")
+	flags.StringVar(&t.target.URL, "url", "", "with --data-dir, the site's public `URL`, for emailed links")
 	flags.StringSliceVar(&t.envFiles, "envfile", nil, "a `file` of NAME=VALUE lines for the config's placeholders")
 	flags.BoolVar(&t.target.Offline, "offline", false, "open the stores, and do not look for a running gateway")
 	flags.BoolVar(&t.json, "json", false, "print JSON")

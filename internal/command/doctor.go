@@ -32,7 +32,7 @@ func (u Unopened) Unwrap() error { return u.Err }
 func (t *Tree) doctorCommand() *cobra.Command {
 	return t.Command(Spec{
 		Use: "doctor", Short: "Check the stores, mail and each provider",
-		Long:     "It prints the redirect address to register with each provider. It sends no mail.",
+		Long:     "It prints the redirect URI to register with each provider. It sends no mail.",
 		Examples: []string{"doctor --config /etc/caddy/Caddyfile", "doctor --json"},
 	}, func(ctx context.Context, r *Run) error {
 		checks, err := adminrpc.Diagnose.Call(ctx, r, adminrpc.None{})
@@ -57,7 +57,7 @@ func (t *Tree) doctorCommand() *cobra.Command {
 		if failed == 0 {
 			return nil
 		}
-		return partlyError{fmt.Errorf("%d of %d checks failed", failed, len(checks))}
+		return partialFailure{fmt.Errorf("%d of %d checks failed", failed, len(checks))}
 	})
 }
 
@@ -66,7 +66,7 @@ func (r *Run) sayChecks(checks []maintenance.Check) {
 	for _, check := range checks {
 		rows.row(string(check.Health), check.Name, check.Detail)
 		if check.RedirectURL != "" {
-			rows.row(" ", " ", "register this redirect address: "+check.RedirectURL)
+			rows.row(" ", " ", "register this redirect URI: "+check.RedirectURL)
 		}
 	}
 	rows.flush()

@@ -28,25 +28,25 @@ func UsageError(err error) error { return usageError{err} }
 
 func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
-// A partlyError ends a command that ran to its end, and has reported problems.
-type partlyError struct{ error }
+// A partialFailure is the error of a command that finished, but rejected some rows or failed some checks.
+type partialFailure struct{ error }
 
-// refusals puts codes into an operator's words. The catalogue's are for visitors.
-var refusals = map[errcode.Code]string{
+// operatorMessages explains error codes to an operator. The messages in the catalogues are written for users.
+var operatorMessages = map[errcode.Code]string{
 	errcode.NotFound:         "no such user, organisation or member",
 	errcode.InvalidEmail:     "that is not a valid email address",
-	errcode.EmailTaken:       "a user already has that address; a deleted user keeps theirs until they are purged",
+	errcode.EmailTaken:       "a user already has that email address; a deleted user keeps theirs until they are purged",
 	errcode.InvalidName:      "a name has at most 200 characters",
 	errcode.InvalidRole:      "a role is up to 64 letters, digits and _.:/- and a user has at most 64; in an organisation it is owner, admin or member",
 	errcode.InvalidAttribute: "an attribute's name is up to 64 letters, digits and _.- and its value up to 1024 bytes of text; a user has at most 64",
 	errcode.PasswordTooShort: "the password is too short",
 	errcode.PasswordTooLong:  "the password is too long",
 	errcode.PasswordCommon:   "the password is too common; choose one that is harder to guess",
-	errcode.PasswordIsEmail:  "the password cannot be the address",
+	errcode.PasswordIsEmail:  "the password cannot be the email address",
 	errcode.PasswordsOff:     "passwords are switched off in the config",
 	errcode.UserDeleted:      "that user is deleted; restore them first",
 	errcode.UserDisabled:     "that user is disabled; enable them first",
-	errcode.SignupClosed:     "the signup setting admits no new user by invitation; add them with: auth user add",
+	errcode.SignupClosed:     "the signup setting does not allow new users by invitation; add them with: auth user add",
 	errcode.OrgsOff:          "organisations are off; set organizations optional or required in the config",
 	errcode.InvalidOrgName:   "an organisation's name is one line of 1 to 200 characters",
 	errcode.AmbiguousOrg:     "several organisations have that name; give the id",
@@ -63,14 +63,14 @@ func describe(cmd *cobra.Command, err error) (status int, _ adminrpc.Error) {
 	if _, is := errors.AsType[usageError](err); is {
 		return exitUsage, adminrpc.Error{Code: "Usage", Message: fmt.Sprintf("%v; see: %s --help", err, cmd.CommandPath())}
 	}
-	if _, is := errors.AsType[partlyError](err); is {
+	if _, is := errors.AsType[partialFailure](err); is {
 		return exitPartly, adminrpc.Error{Code: "ProblemsFound", Message: err.Error()}
 	}
 	if errors.Is(err, context.Canceled) {
 		return exitFailed, adminrpc.Error{Code: "Interrupted", Message: strings.ReplaceAll(err.Error(), context.Canceled.Error(), "interrupted")}
 	}
 	failure := adminrpc.Error{Code: errcode.Of(err), Message: err.Error()}
-	if words, known := refusals[failure.Code]; known && failure.Message == string(failure.Code) {
+	if words, known := operatorMessages[failure.Code]; known && failure.Message == string(failure.Code) {
 		failure.Message = words
 	}
 	switch failure.Code {
@@ -91,7 +91,7 @@ func (t *Tree) finish(cmd *cobra.Command, err error) error {
 	if t.json {
 		_ = writeJSON(cmd.ErrOrStderr(), failure, "\n")
 	} else {
-		fmt.Fprintln(cmd.ErrOrStderr(), "Error:", plain(strings.ReplaceAll(failure.Message, "\n", "; ")))
+		fmt.Fprintln(cmd.ErrOrStderr(), "Error:", escapeControls(strings.ReplaceAll(failure.Message, "\n", "; ")))
 	}
 	t.host.Exit(status)
 	return nil

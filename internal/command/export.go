@@ -29,7 +29,7 @@ func (t *Tree) exportCommand() *cobra.Command {
 	var overwrite bool
 	cmd := t.Command(Spec{
 		Use: "export [FILE]", Short: "Export users in a form that import reads back",
-		Long:     "It holds password hashes, roles, attributes and provider links, but no second\nfactors or organisations: auth backup keeps those. Without FILE, it goes to standard output.",
+		Long:     "It holds password hashes, roles, attributes and linked identities, but no second\nfactors or organisations: auth backup keeps those. Without FILE, it goes to standard output.",
 		Examples: []string{"export users.csv", "export --format jsonl | gzip > users.jsonl.gz"},
 	}, func(ctx context.Context, r *Run) error {
 		report := exportReport{File: cmp.Or(strings.Join(r.Args, ""), standardStream)}

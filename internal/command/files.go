@@ -18,7 +18,7 @@ type input struct {
 	close func()
 }
 
-// openInput copies a pipe to a temporary file first.
+// openInput opens a file so that it can be read more than once. A pipe is first copied to a temporary file.
 func (r *Run) openInput(name string) (input, error) {
 	if name == standardStream {
 		return spool(r.stdin)
@@ -56,7 +56,7 @@ func spool(from io.Reader) (input, error) {
 	return input{io.NewSectionReader(file, 0, size), discard}, nil
 }
 
-// writeOutput leaves a whole file that only its owner can read, or none.
+// writeOutput writes a file atomically, with a mode that lets only its owner read it. After a failure it leaves no partial file.
 func (r *Run) writeOutput(name string, overwrite bool, write func(io.Writer) error) error {
 	if name == standardStream {
 		if _, is := terminal(r.stdout); is {

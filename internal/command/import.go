@@ -23,8 +23,8 @@ type importFlags struct {
 func (t *Tree) importCommand() *cobra.Command {
 	var f importFlags
 	cmd := t.Command(Spec{
-		Use: "import FILE [FILE...]", Short: "Import users and provider links, keeping their ids and passwords",
-		Long: "It reads CSV, JSON, JSON Lines and htpasswd; - is standard input. Give users before their links.\n" +
+		Use: "import FILE [FILE...]", Short: "Import users and linked identities, keeping their ids and passwords",
+		Long: "It reads CSV, JSON, JSON Lines and htpasswd; - is standard input. Give users before their linked identities.\n" +
 			"It can be interrupted and run again, and changes no account unless --update says so.\n\n" +
 			"Fields for --map: " + strings.Join(userfile.Fields(), ", ") + ".",
 		Examples: []string{
@@ -46,10 +46,10 @@ func (t *Tree) importCommand() *cobra.Command {
 	flags.BoolVar(&f.update, "update", false, "let rows change accounts that are still as an import left them")
 	flags.StringArrayVar(&f.columns, "map", nil, "read `FIELD=COLUMN`; with no column, leave the field out")
 	flags.StringArrayVar(&f.Attributes, "attribute", nil, "keep a `COLUMN` as an attribute; NAME=COLUMN renames it")
-	flags.StringArrayVar(&f.providers, "provider", nil, "rename a provider, `OLD=NEW`; with no new name, leave its links out")
-	flags.BoolVar(&f.AssumeVerified, "assume-verified", false, "count every address as verified, whatever the file says")
+	flags.StringArrayVar(&f.providers, "provider", nil, "rename a provider, `OLD=NEW`; with no new name, leave its linked identities out")
+	flags.BoolVar(&f.AssumeVerified, "assume-verified", false, "count every email address as verified, whatever the file says")
 	flags.BoolVar(&f.DropBadHashes, "drop-bad-hashes", false, "import a user whose hash is not supported, without a password")
-	flags.StringVar(&f.Domain, "domain", "", "for htpasswd, the mail `domain` of user names")
+	flags.StringVar(&f.Domain, "domain", "", "for htpasswd, the `domain` that turns user names into email addresses")
 	flags.StringVar(&f.DateOrder, "date-order", "", "the `order` of dates like 01/02/2030: dmy or mdy")
 	flags.StringVar(&f.Format, "format", "", "the `format`: csv, json, jsonl or htpasswd (default: by content)")
 	flags.StringVar(&f.Encoding, "encoding", "", "the `encoding` of a file that is not Unicode (default: windows-1252)")
@@ -87,7 +87,7 @@ type importReport struct {
 
 func (r *Run) importFiles(ctx context.Context, flags importFlags) error {
 	report := importReport{DryRun: flags.dryRun, Findings: []importer.Finding{}}
-	// Every file is understood before any is imported.
+	// Open every file before importing any, so that one that cannot be understood stops the import before it changes anything.
 	for _, name := range r.Args {
 		content, err := r.openInput(name)
 		if err != nil {
@@ -127,7 +127,7 @@ func (r *Run) importFiles(ctx context.Context, flags importFlags) error {
 	case err != nil:
 		err = fmt.Errorf("the import stopped after %d rows, and can be run again: %w", report.Rows, err)
 	case report.Rejected > 0:
-		err = partlyError{fmt.Errorf("%d of %d rows were rejected", report.Rejected, report.Rows)}
+		err = partialFailure{fmt.Errorf("%d of %d rows were rejected", report.Rejected, report.Rows)}
 	}
 	// The tally is shown even after an error, because it says what was stored.
 	return errors.Join(err, Show(r, report, r.sayTally))
@@ -159,7 +159,7 @@ func (r *Run) sayTally(report importReport) {
 		words string
 	}{
 		{report.NoPassword, "New users without a password"},
-		{report.ShutOut, "New users who are disabled or deleted"},
+		{report.DisabledOrDeleted, "New users who are disabled or deleted"},
 		{report.Admins, "New users with the role admin, which opens the admin pages"},
 		{report.Unverified, "New users who must verify their address before their password works (see --assume-verified)"},
 		{report.Kept, "Accounts that differ from their rows and were left as they are (see --update)"},

@@ -39,7 +39,7 @@ func (t *Tree) orgCommands() *cobra.Command {
 		}),
 		t.Command(Spec{Use: "list", Short: "List organisations", Examples: []string{"org list --json"}}, func(_ context.Context, r *Run) error {
 			return list(r, adminrpc.ListOrgs, adminrpc.None{}, []string{"ID", "CREATED", "NAME"}, func(org account.Org) []string {
-				return []string{string(org.ID), moment(org.CreatedAt), org.Name}
+				return []string{string(org.ID), formatTime(org.CreatedAt), org.Name}
 			})
 		}),
 	)
@@ -55,7 +55,7 @@ func (t *Tree) orgCommand(spec Spec, op adminrpc.Op[adminrpc.OrgRequest, adminrp
 				rows.row(string(member.Role), string(member.Email), string(member.ID))
 			}
 			for _, invited := range org.Invitations {
-				rows.row(string(invited.Role), string(invited.Email), "invited until "+moment(invited.ExpiresAt))
+				rows.row(string(invited.Role), string(invited.Email), "invited until "+formatTime(invited.ExpiresAt))
 			}
 			rows.flush()
 		})

@@ -21,8 +21,8 @@ import (
 // alignedRows is how many rows of a table are held back to line their columns up.
 const alignedRows = 1000
 
-// plain writes out the characters that a terminal would act on. Inside JSON, the result means the same.
-func plain(text string) string {
+// escapeControls replaces the characters that a terminal would act on with \u escapes. Inside JSON, the result means the same.
+func escapeControls(text string) string {
 	acts := func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control) }
 	text = strings.ToValidUTF8(text, "\uFFFD")
 	if !strings.ContainsFunc(text, acts) {
@@ -42,7 +42,7 @@ func plain(text string) string {
 func writeJSON[T any](to io.Writer, value T, then string) error {
 	encoded, err := json.Marshal(value)
 	if err == nil {
-		_, err = io.WriteString(to, plain(string(encoded))+then)
+		_, err = io.WriteString(to, escapeControls(string(encoded))+then)
 	}
 	return err
 }
@@ -66,7 +66,7 @@ func newTable(to io.Writer) *table { return &table{out: tabwriter.NewWriter(to, 
 
 func (t *table) row(cells ...string) {
 	for i, cell := range cells {
-		cells[i] = cmp.Or(plain(cell), "-")
+		cells[i] = cmp.Or(escapeControls(cell), "-")
 	}
 	fmt.Fprintln(t.out, strings.Join(cells, "\t"))
 	t.rows++
@@ -95,7 +95,7 @@ func list[In, Out any](r *Run, op adminrpc.Op[In, Out], in In, heading []string,
 		return nil
 	})
 	switch {
-	case err != nil: // a list that broke off must not pass for a whole one
+	case err != nil: // leave the array open, so that a partial list cannot be mistaken for a whole one
 	case r.json && separator == "[\n":
 		_, _ = out.WriteString("[]\n")
 	case r.json:
@@ -107,7 +107,7 @@ func list[In, Out any](r *Run, op adminrpc.Op[In, Out], in In, heading []string,
 	return errors.Join(err, out.Flush())
 }
 
-func moment(at time.Time) string {
+func formatTime(at time.Time) string {
 	if at.IsZero() {
 		return ""
 	}

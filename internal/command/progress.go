@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// A progressBar keeps to the last line of a terminal, and shows nothing elsewhere unless it is asked to.
+// A progressBar draws on the last line of a terminal. Without a terminal it draws nothing, unless --progress is given.
 type progressBar struct {
 	out   io.Writer
 	drawn bool

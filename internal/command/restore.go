@@ -29,7 +29,7 @@ func (t *Tree) restoreCommand() *cobra.Command {
 	var replace, withoutSecret, dryRun bool
 	cmd := t.Command(Spec{
 		Use: "restore FILE", Short: "Restore a backup", Needs: Needs{Create: true},
-		Long:     "The whole file is checked before anything changes. Everyone is signed out, and\nAPI tokens and emailed links are void. Give - for standard input.",
+		Long:     "The whole file is checked before anything changes. Everyone is signed out, and\nAPI tokens and emailed links stop working. Give - for standard input.",
 		Examples: []string{"restore gatehouse.gz --dry-run", "restore gatehouse.gz --replace"},
 	}, func(ctx context.Context, r *Run) error {
 		content, err := r.openInput(r.Args[0])
@@ -65,8 +65,8 @@ func (t *Tree) restoreCommand() *cobra.Command {
 	return cmd
 }
 
-// checkRestore has a connection of its own, which creates nothing: a database
-// made now would be tied to a secret that is about to be found wrong.
+// checkRestore uses its own connection, which creates no database.
+// A database created now would be tied to the current secret, which the check may find to be the wrong one.
 func (r *Run) checkRestore(ctx context.Context, plan maintenance.RestorePlan) error {
 	link, err := r.host.Connect(ctx, r.Target, Needs{Scratch: true, Succeeds: r.needs.Succeeds})
 	if err != nil {
@@ -125,5 +125,5 @@ func (r *Run) sayRestored(report restoreReport) {
 	if report.Purged > 0 {
 		r.Say("Users left out, because they have been purged since: %d", report.Purged)
 	}
-	r.Say("Everyone is signed out. API tokens and emailed links are void.")
+	r.Say("Everyone is signed out. API tokens and emailed links no longer work.")
 }

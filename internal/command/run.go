@@ -42,7 +42,8 @@ func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.
 	return r.link.Post(ctx, operation, request)
 }
 
-// catchSignal lets the first signal end the work tidily. Before there is any work, and the second time, a signal ends the process.
+// catchSignal makes the first signal cancel the command's context, so that it can stop cleanly. A second signal, or one that comes
+// before the command has connected, ends the process.
 func (r *Run) catchSignal() {
 	signalled, stop := signal.NotifyContext(r.ctx, os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(signalled, func() {
@@ -69,9 +70,9 @@ func Show[T any](r *Run, result T, inWords func(T)) error {
 	return nil
 }
 
-// Say prints a line. Whatever is in it stays text.
+// Say prints a line, with control characters escaped.
 func (r *Run) Say(format string, args ...any) {
-	fmt.Fprintln(r.stdout, plain(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(r.stdout, escapeControls(fmt.Sprintf(format, args...)))
 }
 
 // Table prints rows with their columns lined up.
@@ -85,5 +86,5 @@ func (r *Run) Table(rows [][]string) {
 
 // Warn prints a line to standard error.
 func (r *Run) Warn(format string, args ...any) {
-	fmt.Fprintln(r.stderr, plain(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(r.stderr, escapeControls(fmt.Sprintf(format, args...)))
 }

@@ -23,11 +23,11 @@ import (
 const maxPasswordInput = 4096
 
 func (t *Tree) userCommands() *cobra.Command {
-	return t.group(&cobra.Command{Use: "user", Short: "Add, change and remove users", Long: "Adds, changes and removes users. USER is an id or an address.", Example: examples("user list")},
+	return t.group(&cobra.Command{Use: "user", Short: "Add, change and remove users", Long: "Adds, changes and removes users. USER is an id or an email address.", Example: examples("user list")},
 		t.userAdd(), t.userList(), t.userShow(), t.userSet(), t.userResetLink(), t.userPurge(),
-		t.userAction("disable", "Shut a user out until they are enabled", "Disabled", adminrpc.DisableUser),
+		t.userAction("disable", "Sign a user out, and block sign-in until they are enabled", "Disabled", adminrpc.DisableUser),
 		t.userAction("enable", "Let a disabled user sign in again", "Enabled", adminrpc.EnableUser),
-		t.userAction("delete", "Shut a user out, and keep their record so that it can be restored", "Deleted", adminrpc.DeleteUser),
+		t.userAction("delete", "Delete a user, but keep their record so that it can be restored", "Deleted", adminrpc.DeleteUser),
 		t.userAction("restore", "Bring a deleted user back", "Restored", adminrpc.RestoreUser),
 		t.userAction("logout", "End all of a user's sessions and API tokens", "Signed out", adminrpc.SignOutUser),
 		t.userAction("reset-mfa", "Remove a user's authenticator app, passkeys and recovery codes, and sign them out", "Removed the second factors of", adminrpc.ResetFactors),
@@ -69,7 +69,7 @@ func (t *Tree) userAdd() *cobra.Command {
 
 func (r *Run) sayLink(user adminrpc.UserWithLink) {
 	if user.Link != "" {
-		r.Say("This link lets them in, once, within 24 hours:")
+		r.Say("This link signs them in. It works once, within 24 hours:")
 		r.Say("%s", user.Link)
 	}
 }
@@ -98,7 +98,7 @@ func (r *Run) readPassword() (_ *string, err error) {
 func (t *Tree) userList() *cobra.Command {
 	var query adminrpc.UserQuery
 	cmd := t.Command(Spec{
-		Use: "list [PREFIX]", Short: "List users, in the order of their addresses", Long: "PREFIX is the start of an address.",
+		Use: "list [PREFIX]", Short: "List users, sorted by email address", Long: "PREFIX is the start of an email address.",
 		Examples: []string{"user list", "user list ada", "user list --role admin --json"},
 	}, func(_ context.Context, r *Run) error {
 		if !slices.Contains([]account.State{"", account.Active, account.Disabled, account.Deleted}, query.State) || query.Limit < 0 {
@@ -116,7 +116,7 @@ func (t *Tree) userList() *cobra.Command {
 }
 
 func (t *Tree) userShow() *cobra.Command {
-	spec := Spec{Use: "show USER", Short: "Show a user with their methods, devices and organisations", Examples: []string{"user show ada@example.com --json"}}
+	spec := Spec{Use: "show USER", Short: "Show a user with their sign-in methods, devices and organisations", Examples: []string{"user show ada@example.com --json"}}
 	return t.Command(spec, func(_ context.Context, r *Run) error { return ask(r, adminrpc.ShowUser, r.user(), r.sayUser) })
 }
 
@@ -128,7 +128,7 @@ func (r *Run) sayUser(user auth.UserDetails) {
 	rows.row("Verified", yesNo(user.EmailVerified))
 	rows.row("Name", user.Name)
 	rows.row("State", string(user.State))
-	rows.row("Created", moment(user.CreatedAt))
+	rows.row("Created", formatTime(user.CreatedAt))
 	rows.row("Roles", strings.Join(user.Roles, ","))
 	for _, name := range slices.Sorted(maps.Keys(user.Attributes)) {
 		rows.row("Attribute", name+"="+user.Attributes[name])
@@ -138,35 +138,35 @@ func (r *Run) sayUser(user auth.UserDetails) {
 		if !method.Usable {
 			state = " (not usable with this config)"
 		}
-		rows.row("Method", method.Provider+", since "+moment(method.LinkedAt)+state)
+		rows.row("Method", method.Provider+", since "+formatTime(method.LinkedAt)+state)
 	}
 	rows.row("Authenticator app", yesNo(user.TOTP))
 	rows.row("Recovery codes", strconv.Itoa(user.RecoveryCodes))
 	for _, key := range user.Passkeys {
-		rows.row("Passkey", key.Name+", since "+moment(key.AddedAt))
+		rows.row("Passkey", key.Name+", since "+formatTime(key.AddedAt))
 	}
 	for _, token := range user.APITokens {
-		rows.row("API token", token.Name+", since "+moment(token.AddedAt))
+		rows.row("API token", token.Name+", since "+formatTime(token.AddedAt))
 	}
 	for _, org := range user.Orgs {
 		rows.row("Organisation", fmt.Sprintf("%s of %s (%s)", org.Role, org.ID, org.Name))
 	}
 	for _, device := range user.Devices {
-		rows.row("Device", fmt.Sprintf("%s by %s, seen %s (%s)", device.Address, device.Provider, moment(device.LastSeen), device.UserAgent))
+		rows.row("Device", fmt.Sprintf("%s by %s, seen %s (%s)", device.Address, device.Provider, formatTime(device.LastSeen), device.UserAgent))
 	}
 }
 
 func (t *Tree) userResetLink() *cobra.Command {
 	return t.Command(Spec{
 		Use: "reset-link USER", Short: "Print a link that sets a user's password", Needs: Needs{URL: true},
-		Long: "It voids their earlier links. A second factor is still asked for.", Examples: []string{"user reset-link ada@example.com"},
+		Long: "Their earlier emailed links stop working. A second factor is still asked for.", Examples: []string{"user reset-link ada@example.com"},
 	}, func(_ context.Context, r *Run) error { return ask(r, adminrpc.ResetLink, r.user(), r.sayLink) })
 }
 
 func (t *Tree) userPurge() *cobra.Command {
 	return t.Command(Spec{
 		Use: "purge USER", Short: "Erase a user for good", Examples: []string{"user purge ada@example.com"},
-		Long: "Their record, events, links, queued mail and sessions go. This cannot be undone.\nThe address is free again; the id is never given out again.",
+		Long: "It erases their record, events, emailed links, queued mail and sessions. This cannot be undone.\nThe email address can be used again; the id is never given out again.",
 	}, func(_ context.Context, r *Run) error {
 		return ask(r, adminrpc.PurgeUser, r.user(), func(user adminrpc.Purged) { r.Say("Purged %s", user.ID) })
 	})

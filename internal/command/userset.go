@@ -20,7 +20,8 @@ func (t *Tree) userSet() *cobra.Command {
 		cmd               *cobra.Command
 	)
 	cmd = t.Command(Spec{
-		Use: "set USER", Short: "Change a user's name, address, roles or attributes", Long: "The change holds from their next request.",
+		Use: "set USER", Short: "Change a user's name, email address, roles or attributes",
+		Long: "The change takes effect on their next request.",
 		Examples: []string{
 			"user set ada@example.com --add-role editor --attribute plan=pro",
 			"user set ada@example.com --role '' --attribute plan=",
@@ -41,8 +42,9 @@ func (t *Tree) userSet() *cobra.Command {
 	})
 	flags := cmd.Flags()
 	flags.StringVar(&name, "name", "", "the new `name`")
-	flags.StringVar(&email, "email", "", "the new `address`; it is not asked to confirm")
-	flags.BoolVar(&verified, "verified", false, "mark the address as verified, or with --verified=false as not")
+	flags.StringVar(&email, "email", "", "the new email `address`; the user is not asked to confirm it")
+	flags.BoolVar(&verified, "verified", false, "mark the email address as verified; --verified=false marks it as unverified\n"+
+		"and signs the user out, and whoever next proves the email address\ntakes over the account (its second factors are kept)")
 	flags.StringSliceVar(&roles, "role", nil, "replace all roles with this `role`; repeat it for more, or give '' for none")
 	flags.StringSliceVar(&edit.AddRoles, "add-role", nil, "add a `role`")
 	flags.StringSliceVar(&edit.RemoveRoles, "remove-role", nil, "remove a `role`")

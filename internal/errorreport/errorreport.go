@@ -102,7 +102,7 @@ func (r *Reporter) Close() {
 	go r.client.Close() // it waits again, which must not hold up a reload
 }
 
-// report reads three fields by name. No other, such as a user's id or address, can reach Sentry.
+// report reads three fields by name. No other, such as a user's id or email address, can reach Sentry.
 func (r *Reporter) report(message string, fields []zapcore.Field) {
 	about, cause := subject{message: message}, message
 	for _, field := range fields {

@@ -42,7 +42,7 @@ func newScrubber(secrets []string) func(string) string {
 	}
 }
 
-// removeUnlessName takes a long word for a token, a key or an id.
+// removeUnlessName removes a long word, which may be a token, a key or an id, unless it looks like the name of an error.
 func removeUnlessName(word string) string {
 	if plainName.MatchString(word) {
 		return word

@@ -1,4 +1,4 @@
-// Package flood keeps a burst of like reports from filling a log or using up a quota.
+// Package flood keeps a burst of similar reports from filling a log or using up a quota.
 package flood
 
 import (
@@ -9,7 +9,7 @@ import (
 // Window is how long the counts last.
 const Window = time.Minute
 
-// A Filter passes so many reports a minute. It is safe for concurrent use.
+// A Filter passes a limited number of reports each minute. It is safe for concurrent use.
 type Filter[Subject comparable] struct {
 	maxAlike, maxInAll int
 

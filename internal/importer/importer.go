@@ -1,4 +1,4 @@
-// Package importer takes the rows of files to a gateway in batches, and keeps count.
+// Package importer sends the rows of user files to a gateway in batches, and counts the results.
 package importer
 
 import (
@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
 
-// A Finding is something to tell about one row.
+// A Finding is a message to the operator about one row.
 type Finding struct {
 	File string `json:"file"`
 	Line int    `json:"line"`
@@ -31,12 +31,12 @@ type Tally struct {
 	Kept      int `json:"kept"`
 	Rejected  int `json:"rejected"`
 
-	// These count among the created.
-	Unverified int `json:"unverified"`
-	NoPassword int `json:"withoutPassword"`
-	ShutOut    int `json:"disabledOrDeleted"`
-	Admins     int `json:"admins"`
-	// Dormant counts, by provider, the links through which nobody can sign in with this config.
+	// These four count subsets of Created.
+	Unverified        int `json:"unverified"`
+	NoPassword        int `json:"withoutPassword"`
+	DisabledOrDeleted int `json:"disabledOrDeleted"`
+	Admins            int `json:"admins"`
+	// Dormant counts, by provider, the linked identities that nobody can sign in with under this config.
 	Dormant map[string]int `json:"dormantLinks,omitempty"`
 }
 
@@ -44,7 +44,7 @@ type Tally struct {
 type Importer struct {
 	Conn           adminrpc.Conn
 	DryRun, Update bool
-	// Found is told of each finding, in the order of the rows; Advanced of each batch that is done.
+	// Found is called for each finding, in the order of the rows. Advanced is called after each batch.
 	Found    func(Finding)
 	Advanced func()
 	Tally    Tally
@@ -57,11 +57,11 @@ type Importer struct {
 
 type entry struct {
 	userfile.Row
-	// settled is set for a row that need not go to the gateway.
-	settled *maintenance.ImportResult
+	// result is set before the batch is sent if the row need not go to the gateway, and otherwise from the gateway's answer.
+	result *maintenance.ImportResult
 }
 
-// Import takes a file. After an error the tally counts what is stored, and the same import can be run again.
+// Import imports one file. After an error the tally counts what is stored, and the same import can be run again.
 func (im *Importer) Import(ctx context.Context, name string, file *userfile.File) error {
 	im.file = name
 	im.seen.beginFile(name)
@@ -71,11 +71,11 @@ func (im *Importer) Import(ctx context.Context, name string, file *userfile.File
 		}
 		next := entry{Row: row}
 		if row.Problem != nil {
-			next.settled = &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: row.Problem.Error()}
+			next.result = &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: row.Problem.Error()}
 		} else {
-			next.settled = im.seen.enter(&next.Row)
+			next.result = im.seen.enter(&next.Row)
 		}
-		if next.settled != nil && next.settled.Outcome == maintenance.RowRejected && file.HoldsUsers() {
+		if next.result != nil && next.result.Outcome == maintenance.RowRejected && file.HoldsUsers() {
 			im.seen.lostUsers = true
 		}
 		im.batch = append(im.batch, next)
@@ -96,8 +96,8 @@ func sizeOf(row maintenance.ImportRow) int {
 	for name, value := range row.Attributes {
 		size += len(name) + len(value)
 	}
-	for _, link := range row.Identities {
-		size += len(link.Issuer) + len(link.Subject)
+	for _, identity := range row.Identities {
+		size += len(identity.Issuer) + len(identity.Subject)
 	}
 	return size
 }
@@ -105,14 +105,14 @@ func sizeOf(row maintenance.ImportRow) int {
 func (im *Importer) send(ctx context.Context) error {
 	request := maintenance.ImportBatch{DryRun: im.DryRun, Update: im.Update}
 	for _, next := range im.batch {
-		if next.settled == nil {
+		if next.result == nil {
 			request.Rows = append(request.Rows, next.ImportRow)
 		}
 	}
 	var results []maintenance.ImportResult
 	err := ctx.Err()
 	if err == nil && len(request.Rows) > 0 {
-		// A batch that has begun is seen through, so that the tally stays true.
+		// A batch that has been sent is not cancelled, so that the tally matches what is stored.
 		results, err = adminrpc.Import.Call(context.WithoutCancel(ctx), im.Conn, request)
 	}
 	if err != nil {
@@ -122,13 +122,13 @@ func (im *Importer) send(ctx context.Context) error {
 		return fmt.Errorf("the gateway answered for %d rows of %d", len(results), len(request.Rows))
 	}
 	for _, next := range im.batch {
-		if next.settled == nil {
-			next.settled, results = &results[0], results[1:]
+		if next.result == nil {
+			next.result, results = &results[0], results[1:]
 			if !next.IdentitiesOnly {
-				im.seen.settle(next.ImportRow, next.settled.Outcome)
+				im.seen.recordOutcome(next.ImportRow, next.result.Outcome)
 			}
 		}
-		im.count(next.Row, *next.settled)
+		im.count(next.Row, *next.result)
 	}
 	im.batch, im.bytes = im.batch[:0], 0
 	im.Advanced()
@@ -189,7 +189,7 @@ func (t *Tally) countCreated(row maintenance.ImportRow) {
 		t.NoPassword++
 	}
 	if row.State == account.Disabled || row.State == account.Deleted {
-		t.ShutOut++
+		t.DisabledOrDeleted++
 	}
 	if slices.Contains(row.Roles, account.AdminRole) {
 		t.Admins++

@@ -10,8 +10,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/userfile"
 )
 
-// A ledger remembers digests of the rows of one import. It finds the rows that
-// contradict earlier ones, which a dry run's gateway has forgotten.
+// A ledger remembers digests of the rows of one import, to find rows that contradict earlier ones.
+// The gateway cannot find those in a dry run, since it stores nothing.
 type ledger struct {
 	files []string
 	marks map[digest]mark
@@ -43,6 +43,7 @@ func ownerOf(row maintenance.ImportRow) digest {
 	return digestOf("email", string(row.Email))
 }
 
+// A claim is a unique key that a row uses, such as an email address or an identity, and the value that the row gives it.
 type claim struct {
 	key, value digest
 	// conflict says what it means if an earlier row claimed the key for another value.
@@ -58,11 +59,11 @@ func (l *ledger) beginFile(name string) {
 
 func (l *ledger) inThisFile(m mark) bool { return int(m.file) == len(l.files)-1 }
 
-// enter returns the result of a row that the gateway need not see. A row that
-// repeats a user, as a join does, is cut down to its links.
+// enter records a row. It returns the result if the gateway need not see the row, and otherwise nil. A row that repeats a user, as the
+// output of a SQL join does, is cut down to its linked identities.
 func (l *ledger) enter(row *userfile.Row) *maintenance.ImportResult {
 	owner := ownerOf(row.ImportRow)
-	// The id of a rejected user may be someone else's here, who must not get their links.
+	// A rejected user's id may belong to a different user in the store, who must not get the rejected user's identities.
 	earlier, known := l.marks[owner]
 	if !known && row.IdentitiesOnly && l.lostUsers {
 		return &maintenance.ImportResult{Outcome: maintenance.RowRejected, Detail: "its user was rejected, or is in no file before this one"}
@@ -82,11 +83,11 @@ func (l *ledger) enter(row *userfile.Row) *maintenance.ImportResult {
 		}
 	}
 	userClaims := len(claims)
-	for _, link := range row.Identities {
-		account := digestOf("link", link.Provider, link.Issuer, link.Subject)
+	for _, identity := range row.Identities {
+		account := digestOf("link", identity.Provider, identity.Issuer, identity.Subject)
 		claims = append(claims,
-			claim{account, owner, "gives another user the same account at " + link.Provider},
-			claim{digestOf("provider", link.Provider, string(owner[:])), account, "gives the user another account at " + link.Provider})
+			claim{account, owner, "gives another user the same account at " + identity.Provider},
+			claim{digestOf("provider", identity.Provider, string(owner[:])), account, "gives the user another account at " + identity.Provider})
 	}
 	var fresh []claim
 	for i, c := range claims {
@@ -111,7 +112,7 @@ func (l *ledger) enter(row *userfile.Row) *maintenance.ImportResult {
 	return nil
 }
 
-// onlyNamesUser reports whether a row has links, and beside them only an address, and perhaps the id that came with it before.
+// onlyNamesUser reports whether a row holds only linked identities, an email address, and perhaps the id that came with it before.
 func (l *ledger) onlyNamesUser(row maintenance.ImportRow) bool {
 	sameUser := l.marks[ownerOf(row)].claim == l.marks[digestOf("email", string(row.Email))].claim
 	return len(row.Identities) > 0 && sameUser && contentOf(row) == contentOf(maintenance.ImportRow{ID: row.ID, Email: row.Email})
@@ -130,8 +131,8 @@ func (l *ledger) name(m mark) string {
 	return fmt.Sprintf("line %d of %s", m.line, l.files[m.file])
 }
 
-// settle notes the gateway's answer for a user's row.
-func (l *ledger) settle(row maintenance.ImportRow, outcome maintenance.ImportOutcome) {
+// recordOutcome notes the gateway's answer for a user's row.
+func (l *ledger) recordOutcome(row maintenance.ImportRow, outcome maintenance.ImportOutcome) {
 	for _, key := range []digest{ownerOf(row), digestOf("email", string(row.Email))} {
 		m := l.marks[key]
 		m.created, m.rejected = outcome == maintenance.RowCreated, outcome == maintenance.RowRejected

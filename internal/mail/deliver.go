@@ -61,9 +61,10 @@ func (o *Outbox) Deliver(ctx context.Context) (attempted int, pause time.Duratio
 	return len(claimed), pause
 }
 
+// claim returns a few messages that are due, and postpones them by claimTime so that no other worker sends them meanwhile.
 func (o *Outbox) claim(ctx context.Context) ([]account.QueuedMail, error) {
 	now := account.Timestamp(o.Now())
-	// Look before taking the writers' lock: mostly there is nothing to do.
+	// Read before taking the write lock, since usually no message is due.
 	due, err := account.Read(ctx, o.Store, func(tx account.Tx) ([]account.QueuedMail, error) { return tx.DueMail(now, 1) })
 	if err != nil {
 		return nil, err
@@ -77,7 +78,8 @@ func (o *Outbox) claim(ctx context.Context) ([]account.QueuedMail, error) {
 		}
 		for i := range due {
 			due[i].Attempts++
-			// A failed attempt stores this copy again, which must not undo the end of a secret's rotation.
+			// A failed attempt stores this copy again.
+			// Encrypt it with the current secret, or that could undo a finished secret rotation.
 			if resealed, _ := Reseal(o.Keys, due[i]); resealed != nil {
 				due[i].Sealed = resealed
 			}
@@ -124,7 +126,7 @@ func (o *Outbox) send(ctx context.Context, queued account.QueuedMail) error {
 	if !o.Now().Before(queued.ExpiresAt) {
 		return &Failure{Permanent: true, Err: errors.New("it expired before it could be sent")}
 	}
-	message, err := secret.OpenJSON[Rendered](o.Keys, sealLabel(queued.ID), queued.Sealed)
+	message, err := secret.OpenJSON[Rendered](o.Keys, encryptionLabel(queued.ID), queued.Sealed)
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/net/idna"
 )
 
-// An envelope is a message's addresses as a mail service wants them.
+// An envelope is a message's email addresses as a mail service wants them.
 type envelope struct{ from, to *netmail.Address }
 
 // envelopeOf refuses what no attempt could deliver, and anything that could

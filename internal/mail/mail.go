@@ -10,8 +10,8 @@ import (
 type Rendered struct {
 	ID      string    `json:"id"` // the idempotency key, and the Message-ID's local part
 	Date    time.Time `json:"date"`
-	From    string    `json:"from"` // "Acme <noreply@example.com>" or a bare address
-	To      string    `json:"to"`   // one bare address
+	From    string    `json:"from"` // "Acme <noreply@example.com>" or a bare email address
+	To      string    `json:"to"`   // one bare email address
 	Subject string    `json:"subject"`
 	Text    string    `json:"text"`
 	HTML    string    `json:"html"`
@@ -30,7 +30,7 @@ type Sender interface {
 // A Failure is a refusal by the mail service.
 type Failure struct {
 	// Permanent means that this message can never be delivered. What an operator
-	// can mend, such as a wrong key, is not permanent.
+	// can fix, such as a wrong key, is not permanent.
 	Permanent bool
 	// RetryAfter is how long the service asked us to wait, if it did.
 	RetryAfter time.Duration

@@ -10,10 +10,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/text"
 )
 
-// Kind names a letter, and its messages in the catalogue.
+// Kind names a kind of message, and its keys in the catalogue.
 type Kind string
 
-// The letters that carry what someone asked for.
+// These messages answer a request, such as a sign-up or an invitation.
 const (
 	VerifyEmail        Kind = "verify"
 	ConfirmEmailChange Kind = "confirmAddress"
@@ -24,7 +24,7 @@ const (
 	OrgInvitation      Kind = "orgInvitation"
 )
 
-// The letters that tell an owner of a change.
+// These messages tell a user that their account has changed.
 const (
 	PasswordChanged  Kind = "passwordChanged"
 	PasswordRemoved  Kind = "passwordRemoved"
@@ -35,13 +35,13 @@ const (
 	ProviderUnlinked Kind = "providerUnlinked"
 )
 
-// A Message is what to say, before it is put into words.
+// A Message describes a mail before it is translated and rendered.
 type Message struct {
 	Kind Kind
 	To   account.Email
 	// URL is where its button leads.
 	URL string
-	// Detail fills {detail} in its text: a provider's label, an address, an organisation.
+	// Detail fills {detail} in its text: a provider's label, an email address or an organisation's name.
 	Detail string
 	// Language is an Accept-Language value.
 	Language string
@@ -49,7 +49,7 @@ type Message struct {
 	Lifetime time.Duration
 }
 
-// A Composer puts letters into words.
+// A Composer translates and renders messages.
 type Composer struct {
 	// Style starts as the built-in one.
 	Style *Style
@@ -73,7 +73,7 @@ type templateData struct {
 	Note                                  string
 }
 
-// compose returns a letter's message, with a new id.
+// compose renders a message, and gives it a new id.
 func (c *Composer) compose(message Message, now time.Time) (Rendered, error) {
 	catalogue := c.translations.For(message.Language)
 	// A name that someone chose must not add lines of its own to the text.
@@ -81,20 +81,20 @@ func (c *Composer) compose(message Message, now time.Time) (Rendered, error) {
 	say := func(part string) string {
 		return catalogue.Get("mail."+string(message.Kind)+"."+part, "site", c.siteName, "email", string(message.To), "detail", detail)
 	}
-	words := templateData{
+	data := templateData{
 		Kind: message.Kind, Language: catalogue.Language, Direction: catalogue.Direction, Site: c.siteName, Link: message.URL, Fallback: catalogue.Get("mail.fallback"),
 		Accent: c.Style.Accent.String(), OnAccent: c.Style.Accent.Ink().String(),
 		Subject: say("subject"), Body: say("body"), Action: say("action"), Note: say("note"),
 	}
 	var html, plain strings.Builder
-	if err := c.Style.html.Execute(&html, words); err != nil {
+	if err := c.Style.html.Execute(&html, data); err != nil {
 		return Rendered{}, fmt.Errorf("writing the %s mail: %w", message.Kind, err)
 	}
-	if err := c.Style.plain.Execute(&plain, words); err != nil {
+	if err := c.Style.plain.Execute(&plain, data); err != nil {
 		return Rendered{}, fmt.Errorf("writing the %s mail: %w", message.Kind, err)
 	}
 	return Rendered{
 		ID: strings.ToLower(rand.Text()), Date: now, From: c.from, To: string(message.To),
-		Subject: words.Subject, Text: plain.String(), HTML: html.String(),
+		Subject: data.Subject, Text: plain.String(), HTML: html.String(),
 	}, nil
 }

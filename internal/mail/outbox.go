@@ -22,8 +22,7 @@ const (
 // ErrOutboxFull means that too much mail is waiting.
 var ErrOutboxFull = errors.New("the outbox is full")
 
-// An Outbox takes letters in the transaction that causes them, and delivers them
-// later, at least once each.
+// An Outbox stores messages in the transaction that causes them, and delivers them later, at least once each.
 type Outbox struct {
 	Store    account.Store
 	Composer *Composer
@@ -33,8 +32,8 @@ type Outbox struct {
 	Now      func() time.Time
 }
 
-// CheckRoom returns ErrOutboxFull if no more mail may be asked for. Ask before
-// looking an address up, so that the answer says nothing about it.
+// CheckRoom returns ErrOutboxFull if no more mail may be requested.
+// Call it before looking up an email address, so that the answer does not show whether that has an account.
 func CheckRoom(tx account.Outbox) error { return checkRoom(tx, MaxQueued) }
 
 func checkRoom(tx account.Outbox, limit int) error {
@@ -45,7 +44,7 @@ func checkRoom(tx account.Outbox, limit int) error {
 	return err
 }
 
-// Enqueue adds a letter to the transaction.
+// Enqueue adds a message to the transaction.
 func (o *Outbox) Enqueue(tx account.Outbox, message Message) error {
 	if err := checkRoom(tx, maxWithNotices); err != nil {
 		return err
@@ -55,31 +54,31 @@ func (o *Outbox) Enqueue(tx account.Outbox, message Message) error {
 	if err != nil {
 		return err
 	}
-	sealed, err := secret.SealJSON(o.Keys, sealLabel(rendered.ID), rendered)
+	sealed, err := secret.SealJSON(o.Keys, encryptionLabel(rendered.ID), rendered)
 	if err != nil {
 		return err
 	}
 	return tx.PutMail(account.QueuedMail{ID: rendered.ID, Sealed: sealed, NextAttempt: now, ExpiresAt: now.Add(message.Lifetime)})
 }
 
-func sealLabel(id string) string { return "mail " + id }
+func encryptionLabel(id string) string { return "mail " + id }
 
 // Reseal is Keyring.Reseal for a queued message.
 func Reseal(keys *secret.Keyring, queued account.QueuedMail) ([]byte, error) {
-	return keys.Reseal(sealLabel(queued.ID), queued.Sealed)
+	return keys.Reseal(encryptionLabel(queued.ID), queued.Sealed)
 }
 
-// Withdraw deletes the waiting messages that go to an address, or name it.
-func Withdraw(tx account.Outbox, keys *secret.Keyring, address account.Email) error {
+// Withdraw deletes the waiting messages that go to an email address, or name it.
+func Withdraw(tx account.Outbox, keys *secret.Keyring, email account.Email) error {
 	waiting, err := account.AllMail(tx)
 	if err != nil {
 		return err
 	}
-	isAddress := func(word string) bool { return strings.Trim(word, ".,:;()") == string(address) }
+	isEmail := func(word string) bool { return strings.Trim(word, ".,:;()") == string(email) }
 	for _, queued := range waiting {
-		// What cannot be opened can never be sent either, and is dropped when it expires.
-		rendered, err := secret.OpenJSON[Rendered](keys, sealLabel(queued.ID), queued.Sealed)
-		if err != nil || (rendered.To != string(address) && !slices.ContainsFunc(strings.Fields(rendered.Text), isAddress)) {
+		// A message that cannot be decrypted can never be sent either, and is dropped when it expires.
+		rendered, err := secret.OpenJSON[Rendered](keys, encryptionLabel(queued.ID), queued.Sealed)
+		if err != nil || (rendered.To != string(email) && !slices.ContainsFunc(strings.Fields(rendered.Text), isEmail)) {
 			continue
 		}
 		if err := tx.DeleteMail(queued.ID); err != nil {

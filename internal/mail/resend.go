@@ -82,7 +82,7 @@ func (s *resendSender) Send(ctx context.Context, message Rendered) error {
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.baseURL+"/emails", bytes.NewReader(body))
 	if err != nil {
-		return fmt.Errorf("addressing Resend: %w", err)
+		return fmt.Errorf("building the request to Resend: %w", err)
 	}
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Idempotency-Key", message.ID)
@@ -93,7 +93,7 @@ func (s *resendSender) Send(ctx context.Context, message Rendered) error {
 	case answer.status/100 != 2:
 		return answer.failure()
 	case answer.ID == "":
-		return errors.New("the answer from Resend has no message id: check its address and any proxy in between")
+		return errors.New("the answer from Resend has no message id: check its URL and any proxy in between")
 	}
 	return nil
 }
@@ -101,7 +101,7 @@ func (s *resendSender) Send(ctx context.Context, message Rendered) error {
 func (s *resendSender) Check(ctx context.Context) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, s.baseURL+"/domains", nil)
 	if err != nil {
-		return fmt.Errorf("addressing Resend: %w", err)
+		return fmt.Errorf("building the request to Resend: %w", err)
 	}
 	answer, err := s.do(request)
 	if err != nil {
@@ -124,7 +124,7 @@ func (s *resendSender) do(request *http.Request) (resendAnswer, error) {
 	}
 	defer response.Body.Close()
 	answer := resendAnswer{status: response.StatusCode, header: response.Header}
-	// Proxies answer in HTML; the status then speaks alone.
+	// A proxy may answer in HTML. Then only the status is used.
 	_ = json.NewDecoder(io.LimitReader(response.Body, resendMaxAnswer)).Decode(&answer)
 	return answer, nil
 }
@@ -138,7 +138,7 @@ func (a resendAnswer) failure() *Failure {
 	case a.status == http.StatusUnauthorized, a.status == http.StatusForbidden, strings.Contains(a.Message, "API key"):
 		advice = ": check the API key, and that the sender's domain is verified"
 	case invalid && (a.Name == "invalid_from_address" || strings.Contains(a.Message, "`from`")):
-		advice = ": check the sender's address"
+		advice = ": check the sender's email address"
 	case invalid && a.Name != "":
 		failure.Permanent = true
 	case a.status == http.StatusConflict && a.Name == "invalid_idempotent_request":

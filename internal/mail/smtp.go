@@ -138,7 +138,7 @@ func smtpDeliver(client *smtp.Client, addresses envelope, content *gomail.Msg) e
 	if offered, _ := client.Extension("SMTPUTF8"); international && !offered {
 		return &Failure{
 			Permanent: hasNonASCII(addresses.to.Address),
-			Err:       errors.New("the SMTP server lacks SMTPUTF8, which an address with non-ASCII letters before the @ needs"),
+			Err:       errors.New("the SMTP server lacks SMTPUTF8, which an email address with non-ASCII letters before the @ needs"),
 		}
 	}
 	if err := client.Mail(bracketed(addresses.from)); err != nil {

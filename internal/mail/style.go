@@ -28,7 +28,7 @@ var kinds = []Kind{
 	PasswordChanged, PasswordRemoved, EmailChanged, FactorsChanged, RecoveryCodeUsed, ProviderLinked, ProviderUnlinked,
 }
 
-// A Style is how all letters look.
+// A Style holds the templates and the accent colour of all mail.
 type Style struct {
 	Accent brand.Colour
 	html   *htmltemplate.Template
@@ -72,7 +72,7 @@ func (s *Style) Override(paths []string) (others []string, err error) {
 	return others, nil
 }
 
-// parseChecked writes each kind of letter once, since one without its link would lock people out.
+// parseChecked parses a template and renders each kind of message once, since a mail without its link would lock people out.
 func parseChecked[T interface{ Execute(io.Writer, any) error }](parse func(string) (T, error), check func(T, any) error, source string) (parsed T, err error) {
 	if parsed, err = parse(source); err != nil {
 		return parsed, err

@@ -46,12 +46,12 @@ func TestAnAppCanReadTheAddressAndItsPicture(t *testing.T) {
 	if raw, err := base32.StdEncoding.DecodeString(totpSecret); err != nil || len(raw) != 20 || totpSecret == NewTOTPSecret() {
 		t.Errorf("the secret is %q", totpSecret)
 	}
-	address := TOTPURL(totpSecret, "Q&A: Zoë?", "ana+#1@example.com")
-	key, err := otp.NewKeyFromURL(address)
+	otpURL := TOTPURL(totpSecret, "Q&A: Zoë?", "ana+#1@example.com")
+	key, err := otp.NewKeyFromURL(otpURL)
 	if err != nil || key.Secret() != totpSecret || key.Issuer() != "Q&A  Zoë?" || key.AccountName() != "ana+#1@example.com" {
-		t.Errorf("got %s, %v", address, err)
+		t.Errorf("got %s, %v", otpURL, err)
 	}
-	picture, err := QRCode(address)
+	picture, err := QRCode(otpURL)
 	if size, _ := png.DecodeConfig(bytes.NewReader(picture)); err != nil || size.Width != qrPixels {
 		t.Errorf("got %+v, %v", size, err)
 	}
@@ -71,13 +71,13 @@ func TestRecoveryCodesAreTenAndOneUsersAndForgiveTyping(t *testing.T) {
 }
 
 func TestPasskeysAreOfferedOnlyWhereBrowsersHaveThem(t *testing.T) {
-	for address, want := range map[string]bool{
+	for otpURL, want := range map[string]bool{
 		"https://app.example.com": true, "http://localhost:8080": true, "http://app.localhost:8080": true,
 		"https://intranet": false, "http://app.example.com": false, "http://127.0.0.1:8080": false, "https://[::1]": false,
 	} {
-		origin, _ := site.ParseOrigin(address)
+		origin, _ := site.ParseOrigin(otpURL)
 		if passkeys, err := NewPasskeys(&site.Site{Name: "Acme", Origin: origin}); err != nil || (passkeys != nil) != want {
-			t.Errorf("%s: got %v, %v", address, passkeys, err)
+			t.Errorf("%s: got %v, %v", otpURL, passkeys, err)
 		}
 	}
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// Passkeys runs WebAuthn ceremonies for the pages' origin.
+// Passkeys runs WebAuthn ceremonies for the origin of the public URL.
 type Passkeys struct {
 	party *webauthn.WebAuthn
 }
@@ -43,14 +43,14 @@ func (c Ceremony) Challenge() string { return c.Session.Challenge }
 
 // BeginRegistration returns the options for navigator.credentials.create.
 func (p *Passkeys) BeginRegistration(user account.User) (json.RawMessage, Ceremony, error) {
-	holder, err := newHolder(user)
+	owner, err := newWebAuthnUser(user)
 	if err != nil {
 		return nil, Ceremony{}, err
 	}
-	return begun(p.party.BeginRegistration(holder,
+	return begun(p.party.BeginRegistration(owner,
 		webauthn.WithAuthenticatorSelection(protocol.AuthenticatorSelection{UserVerification: protocol.VerificationPreferred}),
 		webauthn.WithResidentKeyRequirement(protocol.ResidentKeyRequirementRequired),
-		webauthn.WithExclusions(webauthn.Credentials(holder.credentials).CredentialDescriptors())))
+		webauthn.WithExclusions(webauthn.Credentials(owner.credentials).CredentialDescriptors())))
 }
 
 // BeginSignIn returns the options for signing in with a passkey alone. The
@@ -61,12 +61,12 @@ func (p *Passkeys) BeginSignIn() (json.RawMessage, Ceremony, error) {
 
 // BeginSecondFactor returns the options for showing one of a user's passkeys.
 func (p *Passkeys) BeginSecondFactor(user account.User) (json.RawMessage, Ceremony, error) {
-	holder, err := newHolder(user)
+	owner, err := newWebAuthnUser(user)
 	if err != nil {
 		return nil, Ceremony{}, err
 	}
-	// The first factor has been shown, so a PIN that the key has got since it was added is its owner's.
-	return begun(p.party.BeginLogin(holder, webauthn.WithUserVerification(protocol.VerificationPreferred), webauthn.WithLoginAuthorizeUVInitialization(true)))
+	// The first factor has been passed, so a PIN that was set on the key after it was added can be trusted as its owner's.
+	return begun(p.party.BeginLogin(owner, webauthn.WithUserVerification(protocol.VerificationPreferred), webauthn.WithLoginAuthorizeUVInitialization(true)))
 }
 
 func begun[Options any](options Options, session *webauthn.SessionData, err error) (json.RawMessage, Ceremony, error) {
@@ -93,7 +93,7 @@ func (a Attestation) Challenge() string { return a.parsed.Response.CollectedClie
 
 // FinishRegistration verifies a new credential, and returns it without a name or times.
 func (p *Passkeys) FinishRegistration(user account.User, ceremony Ceremony, answer Attestation) (account.Passkey, error) {
-	credential, err := p.party.CreateCredential(holder{user: user}, ceremony.Session, answer.parsed)
+	credential, err := p.party.CreateCredential(webauthnUser{user: user}, ceremony.Session, answer.parsed)
 	if err != nil {
 		return account.Passkey{}, err
 	}
@@ -121,17 +121,17 @@ func (a Assertion) User() account.UserID { return account.UserID(a.parsed.Respon
 // Verify checks an assertion against a user's passkeys. It returns the one that
 // signed, within user, with its counter moved on.
 func (p *Passkeys) Verify(user *account.User, ceremony Ceremony, answer Assertion) (*account.Passkey, error) {
-	holder, err := newHolder(*user)
+	owner, err := newWebAuthnUser(*user)
 	if err != nil {
 		return nil, err
 	}
 	var credential *webauthn.Credential
 	alone := ceremony.Session.UserID == nil
 	if alone {
-		find := func(_, _ []byte) (webauthn.User, error) { return holder, nil }
+		find := func(_, _ []byte) (webauthn.User, error) { return owner, nil }
 		credential, err = p.party.ValidateDiscoverableLogin(find, ceremony.Session, answer.parsed)
 	} else {
-		credential, err = p.party.ValidateLogin(holder, ceremony.Session, answer.parsed)
+		credential, err = p.party.ValidateLogin(owner, ceremony.Session, answer.parsed)
 	}
 	if err != nil {
 		return nil, err
@@ -147,8 +147,8 @@ func (p *Passkeys) Verify(user *account.User, ceremony Ceremony, answer Assertio
 	return passkey, err
 }
 
-// SignsInAlone reports whether a passkey is known to check its owner's PIN or
-// fingerprint. Whoever finds a key that had no PIN can give it one.
+// SignsInAlone reports whether a passkey is known to check its owner's PIN or fingerprint, and so may be the only factor. A key that was
+// added without a PIN may not: whoever finds it could set one.
 func SignsInAlone(passkey account.Passkey) bool {
 	var credential webauthn.Credential
 	return json.Unmarshal(passkey.Credential, &credential) == nil && credential.Flags.UserVerified
@@ -158,23 +158,23 @@ func passkeyID(credential *webauthn.Credential) string {
 	return base64.RawURLEncoding.EncodeToString(credential.ID)
 }
 
-// holder is a user as the WebAuthn library sees one.
-type holder struct {
+// A webauthnUser adapts a user to the WebAuthn library's interface.
+type webauthnUser struct {
 	user        account.User
 	credentials []webauthn.Credential
 }
 
-func newHolder(user account.User) (holder, error) {
+func newWebAuthnUser(user account.User) (webauthnUser, error) {
 	credentials := make([]webauthn.Credential, len(user.Passkeys))
 	for i, passkey := range user.Passkeys {
 		if err := json.Unmarshal(passkey.Credential, &credentials[i]); err != nil {
-			return holder{}, fmt.Errorf("reading a stored passkey: %w", err)
+			return webauthnUser{}, fmt.Errorf("reading a stored passkey: %w", err)
 		}
 	}
-	return holder{user: user, credentials: credentials}, nil
+	return webauthnUser{user: user, credentials: credentials}, nil
 }
 
-func (h holder) WebAuthnID() []byte                         { return []byte(h.user.ID) }
-func (h holder) WebAuthnName() string                       { return string(h.user.Email) }
-func (h holder) WebAuthnDisplayName() string                { return cmp.Or(h.user.Name, string(h.user.Email)) }
-func (h holder) WebAuthnCredentials() []webauthn.Credential { return h.credentials }
+func (h webauthnUser) WebAuthnID() []byte                         { return []byte(h.user.ID) }
+func (h webauthnUser) WebAuthnName() string                       { return string(h.user.Email) }
+func (h webauthnUser) WebAuthnDisplayName() string                { return cmp.Or(h.user.Name, string(h.user.Email)) }
+func (h webauthnUser) WebAuthnCredentials() []webauthn.Credential { return h.credentials }

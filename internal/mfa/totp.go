@@ -28,18 +28,18 @@ const (
 // NewTOTPSecret returns 160 random bits in base32.
 func NewTOTPSecret() string { return (rand.Text() + rand.Text())[:32] }
 
-// TOTPURL returns the otpauth address that sets an authenticator app up.
+// TOTPURL returns the otpauth URL that sets an authenticator app up.
 func TOTPURL(totpSecret, siteName string, email account.Email) string {
 	issuer := strings.ReplaceAll(siteName, ":", " ")
 	query := url.Values{"secret": {totpSecret}, "issuer": {issuer}}
 	// Some apps show a + in the query as it is.
-	address := url.URL{Scheme: "otpauth", Host: "totp", Path: "/" + issuer + ":" + string(email), RawQuery: strings.ReplaceAll(query.Encode(), "+", "%20")}
-	return address.String()
+	otpURL := url.URL{Scheme: "otpauth", Host: "totp", Path: "/" + issuer + ":" + string(email), RawQuery: strings.ReplaceAll(query.Encode(), "+", "%20")}
+	return otpURL.String()
 }
 
-// QRCode draws an otpauth address as a PNG.
-func QRCode(address string) ([]byte, error) {
-	key, err := otp.NewKeyFromURL(address)
+// QRCode draws an otpauth URL as a PNG.
+func QRCode(otpURL string) ([]byte, error) {
+	key, err := otp.NewKeyFromURL(otpURL)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +56,7 @@ func QRCode(address string) ([]byte, error) {
 // step, and later than lastStep.
 func CheckTOTP(totpSecret, code string, now time.Time, lastStep int64) (step int64, ok bool) {
 	current := now.Unix() / stepSeconds
-	// The latest step comes first, so that a code that two steps share is spent for both.
+	// The latest step comes first, so that a code that two steps share is used up for both.
 	for step := current + 1; step >= current-1 && step > lastStep; step-- {
 		if hotp.Validate(normalCode(code), uint64(step), totpSecret) { //nolint:gosec // above lastStep, so positive
 			return step, true

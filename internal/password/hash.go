@@ -1,4 +1,4 @@
-// Package password hashes and verifies passwords, and judges new ones.
+// Package password hashes and verifies passwords, and checks that new ones are strong enough.
 package password
 
 import (

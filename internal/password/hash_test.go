@@ -62,7 +62,7 @@ func TestVerify(t *testing.T) {
 
 func argonWith(cost string) string { return "$argon2id$v=19$" + cost + "$" + someSalt + "$" + someKey }
 
-// hashRefusals holds a word of each hash's refusal, or nothing for one that is accepted.
+// hashRefusals holds a word of each hash's error message, or nothing for a hash that is accepted.
 var hashRefusals = map[string]string{
 	argonWith("m=262144,t=10,p=16"):     "",
 	"$2b$14$" + strings.Repeat("a", 53): "",

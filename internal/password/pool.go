@@ -18,9 +18,9 @@ var ErrBusy = errors.New("password hashing is saturated")
 
 // A Pool bounds the processor time and memory that hashing can take.
 type Pool struct {
-	hasher   Hasher
-	working  chan struct{}
-	admitted chan struct{}
+	hasher  Hasher
+	working chan struct{}
+	queued  chan struct{}
 }
 
 // DefaultWorkers leaves half of the processors to signed-in traffic.
@@ -29,17 +29,17 @@ func DefaultWorkers() int { return min(max(runtime.GOMAXPROCS(0)/2, 1), maxWorke
 // NewPool returns a pool that runs that many jobs at once.
 func NewPool(hasher Hasher, workers int) *Pool {
 	return &Pool{
-		hasher:   hasher,
-		working:  make(chan struct{}, workers),
-		admitted: make(chan struct{}, workers*(1+waitingPerWorker)),
+		hasher:  hasher,
+		working: make(chan struct{}, workers),
+		queued:  make(chan struct{}, workers*(1+waitingPerWorker)),
 	}
 }
 
 // Do runs job when a worker is free, or returns ErrBusy.
 func (p *Pool) Do(ctx context.Context, job func(Hasher) error) error {
 	select {
-	case p.admitted <- struct{}{}:
-		defer func() { <-p.admitted }()
+	case p.queued <- struct{}{}:
+		defer func() { <-p.queued }()
 	default:
 		return ErrBusy
 	}
@@ -57,7 +57,7 @@ func (p *Pool) Do(ctx context.Context, job func(Hasher) error) error {
 // release frees a worker. A queue that is more than half full is a flood, and then
 // the worker first rests as long as it worked, which leaves more to signed-in traffic.
 func (p *Pool) release(began time.Time) {
-	if len(p.admitted) <= cap(p.admitted)/2 {
+	if len(p.queued) <= cap(p.queued)/2 {
 		<-p.working
 		return
 	}

@@ -29,11 +29,11 @@ var (
 	ErrTooShort = errors.New("the password is too short")
 	ErrTooLong  = errors.New("the password is too long")
 	ErrCommon   = errors.New("the password is very common")
-	ErrIsEmail  = errors.New("the password is the address")
+	ErrIsEmail  = errors.New("the password is the email address")
 )
 
-// CheckNew judges a password that the owner of an address has chosen. It follows
-// NIST SP 800-63B: length and a check against common choices, and no rules on composition.
+// CheckNew checks a password that the owner of an email address has chosen. It follows NIST SP 800-63B: length and a check against
+// common choices, and no rules on composition.
 func CheckNew(password, email string, minLength int) error {
 	password = norm.NFC.String(password)
 	length := utf8.RuneCountInString(password)
@@ -52,7 +52,7 @@ func CheckNew(password, email string, minLength int) error {
 	return nil
 }
 
-// isCommon judges a password that repeats itself by the part that it repeats.
+// isCommon reports whether a password is easy to guess. Of one that repeats itself, only the repeated part counts.
 func isCommon(password, email string) bool {
 	if password == "" {
 		return true

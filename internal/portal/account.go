@@ -41,7 +41,9 @@ func showAccount(x *exchange) error {
 		Accounts: x.SelfService.ConnectedAccounts(&user), TOTP: user.TOTP != nil, Passkeys: []passkeyJSON{}, RecoveryCodes: len(user.RecoveryCodes),
 	}
 	page.Connectable = slices.DeleteFunc(x.providerButtons("", ""), func(button providerButton) bool {
-		return slices.ContainsFunc(page.Accounts, func(held auth.ConnectedAccount) bool { return held.Provider == button.Name && held.Usable })
+		return slices.ContainsFunc(page.Accounts, func(connected auth.ConnectedAccount) bool {
+			return connected.Provider == button.Name && connected.Usable
+		})
 	})
 	for _, passkey := range user.Passkeys {
 		page.Passkeys = append(page.Passkeys, passkeyJSON{ID: passkey.ID, Name: passkey.Name, AddedAt: passkey.AddedAt, LastUsed: passkey.LastUsed})
@@ -72,13 +74,13 @@ func changeEmail(x *exchange, form auth.EmailForm) error {
 
 type confirmEmailPage struct {
 	Email account.Email `json:"email"`
-	// Switch says that the browser is signed in to another account than the one that asked.
+	// Switch says that the browser is signed in to a different account from the one that asked for the change.
 	Switch bool   `json:"-"`
 	Here   string `json:"-"`
 }
 
 func showConfirmEmail(x *exchange) (err error) {
-	if err := x.identify(); err != nil {
+	if err := x.authenticate(); err != nil {
 		return err
 	}
 	token := x.typed.Get("token")
@@ -102,7 +104,7 @@ func confirmEmail(x *exchange, form tokenForm) error {
 }
 
 type deletionForm struct {
-	// Confirm is the account's address.
+	// Confirm is the account's email address, which the user types to confirm.
 	Confirm string `json:"confirm"`
 }
 

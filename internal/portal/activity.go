@@ -15,20 +15,20 @@ import (
 func readEvents(x *exchange, read func(account.EventFilter) ([]account.Event, error)) ([]account.Event, pager, error) {
 	size, badSize := x.pageSize()
 	before, badCursor := strconv.ParseUint(cmp.Or(x.filter("before"), "0"), 10, 63)
-	since, badSince := parseMoment(x.filter("since"), 0)
-	until, badUntil := parseMoment(x.filter("until"), 1)
+	since, badSince := parseTimeFilter(x.filter("since"), 0)
+	until, badUntil := parseTimeFilter(x.filter("until"), 1)
 	if errors.Join(badSize, badCursor, badSince, badUntil) != nil {
 		return nil, pager{}, errFilter
 	}
 	events, err := read(account.EventFilter{
 		User: account.UserID(x.filter("user")), Kind: x.filter("kind"), Since: since, Until: until, Before: before, Limit: size + 1,
 	})
-	events, place := paged(x, events, size, "before", func(event account.Event) string { return strconv.FormatUint(event.Seq, 10) })
-	return events, place, err
+	events, paging := paged(x, events, size, "before", func(event account.Event) string { return strconv.FormatUint(event.Seq, 10) })
+	return events, paging, err
 }
 
-// parseMoment reads a time, or a date in UTC, to which it adds days.
-func parseMoment(typed string, days int) (time.Time, error) {
+// parseTimeFilter reads an RFC 3339 time, or a date in UTC. It adds days to a date, so that "until" can include that whole day.
+func parseTimeFilter(typed string, days int) (time.Time, error) {
 	if typed == "" {
 		return time.Time{}, nil
 	}
@@ -45,15 +45,15 @@ type eventsPage struct {
 }
 
 func showEvents(x *exchange, admin *auth.Admin) error {
-	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) { return admin.Events(x.ctx, filter) })
-	page := eventsPage{Kinds: audit.Kinds, pager: place}
+	events, paging, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) { return admin.Events(x.ctx, filter) })
+	page := eventsPage{Kinds: audit.Kinds, pager: paging}
 	if err == nil {
 		page.Events, err = admin.NameEvents(x.ctx, events)
 	}
-	return showList(x, "admin-events", page, naming(errNoSuchUser, err))
+	return showList(x, "admin-events", page, notFoundAs(errNoSuchUser, err))
 }
 
-// An ownEvent says that someone else acted, and not who.
+// An ownEvent is an audit event as its own user sees it. It shows that someone else acted, but not who.
 type ownEvent struct {
 	At       time.Time `json:"at"`
 	Kind     string    `json:"kind"`
@@ -69,12 +69,12 @@ type activityPage struct {
 }
 
 func showActivity(x *exchange) error {
-	events, place, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) {
+	events, paging, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) {
 		return x.SelfService.OwnEvents(x.ctx, x.principal, filter)
 	})
-	page := activityPage{Events: []ownEvent{}, pager: place}
+	page := activityPage{Events: []ownEvent{}, pager: paging}
 	for _, event := range events {
-		// A command comes from no address.
+		// OwnEvents blanks the IP address when someone else acted, and a command has none, so an empty one means ByOther.
 		page.Events = append(page.Events, ownEvent{event.At, event.Kind, event.Provider, event.Address, event.Reason, event.Address == ""})
 	}
 	return showList(x, "activity", page, err)

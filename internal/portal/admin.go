@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// docs/admin.md describes these.
+// addAdminRoutes adds the routes that docs/admin.md describes.
 func (p *Portal) addAdminRoutes() {
 	p.get("/account/activity", signedIn(showActivity))
 
@@ -44,7 +44,7 @@ func (p *Portal) addAdminRoutes() {
 	org.remove("/invitations/{id}", revokeAnyInvitation)
 }
 
-// An adminSection is a page with the actions under its address. It adds no route that is not guarded.
+// An adminSection is an admin page and the actions under its route. It wraps every route that it adds in asAdmin.
 type adminSection struct {
 	portal *Portal
 	route  string
@@ -65,7 +65,7 @@ func (s adminSection) remove(path string, act adminHandler) {
 	s.portal.remove(s.route+path, s.page, asAdmin(s.route, act))
 }
 
-// An adminHandler serves an admin page. It is no handler, so it can be routed only through asAdmin.
+// An adminHandler serves an admin page. Its type differs from handler, so it can be routed only through asAdmin.
 type adminHandler func(*exchange, *auth.Admin) error
 
 // withForm decodes the request's fields for an adminHandler.
@@ -79,7 +79,7 @@ func withForm[T any](handle func(*exchange, *auth.Admin, T) error) adminHandler 
 	}
 }
 
-// asAdmin runs a handler of the page at route, if the request is from an admin.
+// asAdmin runs handle only if the request is from an admin. The route is that of the page which the handler belongs to.
 func asAdmin(route string, handle adminHandler) handler {
 	guarded := signedIn(func(x *exchange) error {
 		admin, err := x.Authenticator.AsAdmin(x.ctx, x.request, x.principal)
@@ -100,13 +100,13 @@ func asAdmin(route string, handle adminHandler) handler {
 		case errors.Is(err, errcode.Forbidden):
 			return render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: x.principal.Email, ReturnTo: x.site.Path("/admin")})
 		case needsSignIn(err) && !x.isRead() && x.fromPage():
-			return x.redirect(x.site.Path(x.filledIn(route))) // which leads to a sign-in, and back
+			return x.redirect(x.site.Path(x.fillRoute(route))) // that page redirects to sign-in, which returns to it
 		}
 		return err
 	}
 }
 
-// filledIn puts the request's user or organisation into a route.
-func (x *exchange) filledIn(route string) string {
+// fillRoute replaces {user} and {org} in a route with the request's values.
+func (x *exchange) fillRoute(route string) string {
 	return strings.NewReplacer("{user}", url.PathEscape(x.r.PathValue("user")), "{org}", url.PathEscape(x.r.PathValue("org"))).Replace(route)
 }

@@ -163,7 +163,7 @@ func TestPagingShowsEachMatchOnce(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana := s.admin("ana@example.com")
-	// Imported ids can be how addresses begin.
+	// An imported id can also be the start of an email address.
 	err := s.outbox.Store.Update(t.Context(), func(tx account.Tx) (err error) {
 		for id, local := range map[account.UserID]string{"u": "u+0", "1": "u+1", "2": "u+2", "3": "u+3", "U+": "z+4"} {
 			err = errors.Join(err, tx.PutUser(account.User{ID: id, Email: account.Email(local + "@example.com")}))

@@ -28,7 +28,7 @@ func (x *exchange) invitationsRoute() string {
 	if x.org() == "" {
 		return "/admin/invitations"
 	}
-	return x.filledIn("/admin/orgs/{org}")
+	return x.fillRoute("/admin/orgs/{org}")
 }
 
 func inviteAsAdmin(x *exchange, admin *auth.Admin, invitation auth.NewInvitation) error {

@@ -30,16 +30,17 @@ func showAllOrgs(x *exchange, admin *auth.Admin) error {
 			return x.redirect(x.site.Path("/admin/orgs/" + url.PathEscape(string(id))))
 		}
 	}
-	return showList(x, "admin-orgs", page, naming(errNoSuchOrg, err))
+	return showList(x, "admin-orgs", page, notFoundAs(errNoSuchOrg, err))
 }
 
-// These say what is missing where it is something that was typed, not the page.
+// These replace NotFound when the admin typed a user or an organisation that does not exist, since the page itself does.
 const (
 	errNoSuchUser errcode.Code = "UnknownUser"
 	errNoSuchOrg  errcode.Code = "UnknownOrganization"
 )
 
-func naming(missing errcode.Code, err error) error {
+// notFoundAs replaces errcode.NotFound with a more exact code.
+func notFoundAs(missing errcode.Code, err error) error {
 	if errors.Is(err, errcode.NotFound) {
 		return missing
 	}
@@ -59,19 +60,19 @@ func createAnyOrg(x *exchange, admin *auth.Admin, form newOrgForm) error {
 	if err == nil && x.wantsJSON {
 		return writeJSON(x, http.StatusCreated, org)
 	}
-	return x.done(naming(errNoSuchUser, err), x.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
+	return x.done(notFoundAs(errNoSuchUser, err), x.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
 }
 
 func showAnyOrg(x *exchange, admin *auth.Admin) error {
-	roster, err := admin.ShowOrg(x.ctx, x.org())
+	details, err := admin.ShowOrg(x.ctx, x.org())
 	if err != nil {
 		return err
 	}
-	return show(x, "admin-org", orgPage{OrgDetails: roster, Route: x.filledIn("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
+	return show(x, "admin-org", orgPage{OrgDetails: details, Route: x.fillRoute("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
 }
 
 func (x *exchange) orgChanged(err error, notice string) error {
-	return x.done(err, x.notice(x.filledIn("/admin/orgs/{org}"), notice))
+	return x.done(err, x.notice(x.fillRoute("/admin/orgs/{org}"), notice))
 }
 
 func renameAnyOrg(x *exchange, admin *auth.Admin, form nameForm) error {
@@ -83,7 +84,7 @@ func deleteAnyOrg(x *exchange, admin *auth.Admin) error {
 }
 
 type newMemberForm struct {
-	// User is an id or an address.
+	// User is an id or an email address.
 	User string          `json:"user"`
 	Role account.OrgRole `json:"role"`
 }
@@ -96,7 +97,7 @@ func addAnyMember(x *exchange, admin *auth.Admin, form newMemberForm) error {
 		return errNoSuchUser
 	}
 	err := admin.AddMember(x.ctx, x.org(), strings.TrimSpace(form.User), form.Role)
-	return x.orgChanged(naming(errNoSuchUser, err), "saved")
+	return x.orgChanged(notFoundAs(errNoSuchUser, err), "saved")
 }
 
 func setAnyMemberRole(x *exchange, admin *auth.Admin, form memberForm) error {

@@ -62,7 +62,7 @@ func showUser(x *exchange, admin *auth.Admin) (err error) {
 	return show(x, "admin-user", page)
 }
 
-// A roleList is a JSON array, or a form's one field.
+// A roleList decodes from a JSON array, or from one form field with commas or spaces between the roles.
 type roleList []string
 
 func (r *roleList) UnmarshalJSON(encoded []byte) error {
@@ -109,10 +109,10 @@ func (x *exchange) userChanged(user account.User, err error, notice string) erro
 	if err == nil && x.wantsJSON {
 		return writeJSON(x, http.StatusOK, auth.SummariseUser(user))
 	}
-	return x.done(err, x.notice(x.filledIn("/admin/users/{user}"), notice))
+	return x.done(err, x.notice(x.fillRoute("/admin/users/{user}"), notice))
 }
 
-// A handOverPage shows a link once, for the admin to pass on.
+// A handOverPage shows a password reset or invitation link once, for the admin to give to its user.
 type handOverPage struct {
 	Link string `json:"link"`
 	// Kind is reset or invitation.
@@ -126,6 +126,6 @@ func showResetLink(x *exchange, admin *auth.Admin) error {
 	if err != nil {
 		return err
 	}
-	back := x.site.Path(x.filledIn("/admin/users/{user}"))
+	back := x.site.Path(x.fillRoute("/admin/users/{user}"))
 	return show(x, "admin-link", handOverPage{Link: link, Kind: "reset", Email: string(user.Email), Back: back})
 }

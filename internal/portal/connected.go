@@ -19,16 +19,16 @@ func listAccounts(x *exchange) error {
 }
 
 func connect(x *exchange) error {
-	x.markBrowser()
-	address, err := x.SignIn.StartConnect(x.ctx, x.request, x.principal, x.r.PathValue("provider"))
+	x.setBrowserCookie()
+	authURL, err := x.SignIn.StartConnect(x.ctx, x.request, x.principal, x.r.PathValue("provider"))
 	x.reportProviderFault(err)
 	switch {
 	case err != nil:
 		return err
 	case x.wantsJSON:
-		return writeJSON(x, http.StatusOK, urlJSON{URL: address})
+		return writeJSON(x, http.StatusOK, urlJSON{URL: authURL})
 	}
-	return x.redirect(address)
+	return x.redirect(authURL)
 }
 
 func disconnect(x *exchange) error {

@@ -15,7 +15,7 @@ import (
 
 const maxBody = 64 << 10
 
-// queryFields may come in the address of a POST as well. Passwords may not.
+// queryFields are the only fields that a POST may send in its URL. Others, such as passwords, must be in the body.
 var queryFields = []string{"rd", "token", "invite"}
 
 // decode reads a form or JSON into a struct of strings, by their JSON names.

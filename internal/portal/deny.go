@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// The gate answers through these, so that its refusals look and read like the rest.
+// The gate answers denied requests through this file, so that its error pages and JSON match the portal's.
 
 // isNavigation reports whether a person would see the answer as a page.
 func isNavigation(r *http.Request) bool {
@@ -53,9 +53,9 @@ func (p *Portal) DenyForwarded(w http.ResponseWriter, r *http.Request, principal
 
 func (p *Portal) deny(w http.ResponseWriter, r *http.Request, denied denial) {
 	x := p.newExchange(w, r)
-	returnTo := x.askedFor()
+	returnTo := x.requestedPage()
 	x.wantsJSON = !isNavigation(r)
-	next := x.remedy(denied.err, returnTo)
+	next := x.nextPageFor(denied.err, returnTo)
 	if strings.HasPrefix(next, "/") {
 		next = denied.origin + next
 	}
@@ -78,8 +78,8 @@ func (p *Portal) deny(w http.ResponseWriter, r *http.Request, denied denial) {
 	}
 }
 
-// remedy returns the page that puts a refusal right, if there is one.
-func (x *exchange) remedy(err error, returnTo string) string {
+// nextPageFor returns the page where the user can fix a denial by signing in or giving a second factor, or "" if there is none.
+func (x *exchange) nextPageFor(err error, returnTo string) string {
 	route := "/login"
 	switch {
 	case errors.Is(err, errcode.StepUpRequired):
@@ -89,14 +89,14 @@ func (x *exchange) remedy(err error, returnTo string) string {
 	case x.scope != site.MainScope: // the hand-off begins on this host
 		return x.site.Path(route, "rd", returnTo)
 	}
-	if x.onPagesHost() {
+	if x.onSignInHost() {
 		return x.site.Path(route, "rd", returnTo)
 	}
 	return x.site.URL(route, "rd", x.absolute(returnTo))
 }
 
-// askedFor returns the page to land on: the one asked for, or the one whose form was sent.
-func (x *exchange) askedFor() string {
+// requestedPage returns the return URL for a denied request: its own URL or, for a form, that of the page it was sent from.
+func (x *exchange) requestedPage() string {
 	if !x.isRead() {
 		return x.site.ReturnURL(x.r.Referer())
 	}

@@ -14,7 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// The refusals that concern HTTP, and so are not package auth's.
+// These error codes concern HTTP only, so package auth never returns them.
 const (
 	errMalformed    errcode.Code = "BadRequest"
 	errField        errcode.Code = "InvalidField"
@@ -34,7 +34,7 @@ type fieldError struct {
 func (f fieldError) Error() string { return f.name + " must be a string" }
 func (fieldError) Unwrap() error   { return errField }
 
-// StatusOf is 400 for every code that it does not list.
+// StatusOf returns the HTTP status for an error code. It is 400 for every code that is not listed.
 func StatusOf(code errcode.Code) int {
 	switch code {
 	case errcode.Unauthenticated, errcode.InvalidCredentials, errcode.PasswordRequired, errcode.InvalidCode, errcode.Passkey, errSecondFactor:
@@ -69,12 +69,12 @@ func StatusOf(code errcode.Code) int {
 type errorJSON struct {
 	Error   errcode.Code `json:"error"`
 	Message string       `json:"message"`
-	// Pending stands in for the cookie when a client without cookies gives its second factor.
+	// Pending is the token of the pending sign-in. A client without cookies sends it back with its second factor.
 	Pending string `json:"pending,omitempty"`
 }
 
-// explain returns an error's message. It never shows the cause.
-func (x *exchange) explain(err error) string {
+// errorMessage returns the translated message for an error's code. It never includes the underlying cause.
+func (x *exchange) errorMessage(err error) string {
 	key := "error." + string(errcode.Of(err))
 	if !x.catalogue.Has(key) {
 		key = "error.Unknown"
@@ -123,16 +123,16 @@ type problemPage struct {
 	Next, NextLabel string
 }
 
-// fail answers an error that no page has taken up.
+// fail answers an error that no handler has answered: as JSON, with a redirect to the sign-in page, or with the problem page.
 func (x *exchange) fail(err error) {
 	code := errcode.Of(err)
 	switch {
 	case x.wantsJSON, needsSignIn(err) && !x.fromPage():
-		_ = writeJSON(x, x.statusFor(err), errorJSON{Error: code, Message: x.explain(err)})
+		_ = writeJSON(x, x.statusFor(err), errorJSON{Error: code, Message: x.errorMessage(err)})
 	case code == errcode.Unauthenticated:
-		_ = x.redirect(x.site.Path("/login", "rd", x.comingFrom()))
+		_ = x.redirect(x.site.Path("/login", "rd", x.returnAfterSignIn()))
 	case code == errcode.SignInAgain:
-		_ = x.redirect(x.site.Path("/login", "reauth", "1", "rd", x.comingFrom()))
+		_ = x.redirect(x.site.Path("/login", "reauth", "1", "rd", x.returnAfterSignIn()))
 	default:
 		page := problemPage{Code: code, Next: x.site.URL("/login"), NextLabel: "problem.toSignIn"}
 		if x.principal != nil {
@@ -142,7 +142,7 @@ func (x *exchange) fail(err error) {
 			page.Next, page.NextLabel = x.site.URL("/resend-verification"), "problem.newLink"
 		}
 		if code == errcode.Unavailable && x.isRead() {
-			page.Next, page.NextLabel = x.comingFrom(), "problem.retry"
+			page.Next, page.NextLabel = x.returnAfterSignIn(), "problem.retry"
 		}
 		x.showProblem(err, page)
 	}
@@ -152,24 +152,26 @@ func (x *exchange) showProblem(err error, page problemPage) {
 	x.problem = err
 	if err := render(x, 0, "problem", page); err != nil {
 		x.report(err)
-		http.Error(x.w, x.explain(errcode.Unavailable), http.StatusServiceUnavailable)
+		http.Error(x.w, x.errorMessage(errcode.Unavailable), http.StatusServiceUnavailable)
 	}
 }
 
-// comingFrom returns the page to come back to after signing in. A form cannot be sent again.
-func (x *exchange) comingFrom() string {
+// returnAfterSignIn returns the page to come back to after signing in.
+// A redirect cannot repeat a POST, so for a form it returns the form's page, or else the account page.
+func (x *exchange) returnAfterSignIn() string {
 	switch {
 	case x.isRead():
 		return x.site.ReturnURL(x.r.URL.RequestURI())
 	case x.postsToItsPage:
-		_, _ = decode[struct{}](x) // the refusal may have come before the form was read
+		_, _ = decode[struct{}](x) // the request may have been denied before the form was read
 		route := strings.TrimPrefix(x.r.URL.EscapedPath(), x.site.Prefix)
 		return x.site.Path(route, "token", x.typed.Get("token"), "rd", x.typed.Get("rd"))
 	}
 	return x.site.Path("/account")
 }
 
-// orOfferNewLink explains a spent or expired link, with a way to the page that mails another.
+// orOfferNewLink shows that an emailed link is used or expired, with a button to the route that sends a new one.
+// It returns any other error unchanged.
 func (x *exchange) orOfferNewLink(err error, route string) error {
 	if !errors.Is(err, errcode.EmailTokenInvalid) || x.wantsJSON || !x.SignIn.HasMail() {
 		return err

@@ -18,14 +18,14 @@ import (
 )
 
 const (
-	// longCookie is the most that browsers allow.
+	// longCookie is the longest cookie lifetime that browsers allow.
 	longCookie = 400 * 24 * time.Hour
 
 	formType = "application/x-www-form-urlencoded"
 	jsonType = "application/json"
 )
 
-// An exchange is one request and its answer.
+// An exchange holds one request, its response, and the services that handlers need. Every handler takes one.
 type exchange struct {
 	*Dependencies
 	config *auth.Config
@@ -38,17 +38,17 @@ type exchange struct {
 	catalogue *text.Catalogue
 
 	scope site.Scope
-	// listed says that the request's host shares the sign-in.
+	// listed says that the request's host shares sessions with the sign-in host.
 	listed    bool
 	wantsJSON bool
-	// postsToItsPage says that a GET of the same address shows the form that was sent.
+	// postsToItsPage says that a GET of the same URL shows the form that was sent.
 	postsToItsPage bool
 
-	// principal is set by identify, and stays nil without a session.
+	// principal is set by authenticate, and stays nil without a session.
 	principal *auth.Principal
 	// typed holds the query and the form, for showing a page again.
 	typed url.Values
-	// problem is the refusal that the page being shown must explain.
+	// problem is the error that the page being shown must explain.
 	problem error
 }
 
@@ -83,7 +83,8 @@ func mediaType(r *http.Request) string {
 	return media
 }
 
-// wantsJSON answers in kind, unless Accept asks for one and not the other.
+// wantsJSON reports whether to answer with JSON rather than a page.
+// A JSON body decides first, then Accept. If neither does, GET, HEAD and forms get a page.
 func wantsJSON(r *http.Request) bool {
 	accept, media := r.Header.Get("Accept"), mediaType(r)
 	switch {
@@ -97,6 +98,7 @@ func wantsJSON(r *http.Request) bool {
 	return r.Method != http.MethodGet && r.Method != http.MethodHead && media != formType && media != "multipart/form-data"
 }
 
+// inJSON makes a route always answer with JSON.
 func inJSON(handle handler) handler {
 	return func(x *exchange) error {
 		x.wantsJSON = true
@@ -113,10 +115,10 @@ func (x *exchange) fromPage() bool {
 	return isNavigation(x.r) || (!x.isRead() && strings.Contains(x.r.Header.Get("Accept"), "text/html"))
 }
 
-func (x *exchange) onPagesHost() bool { return site.Hostname(x.r.Host) == x.site.Origin.Hostname() }
+func (x *exchange) onSignInHost() bool { return site.Hostname(x.r.Host) == x.site.Origin.Hostname() }
 
-// identify sets caller if the request has a live session.
-func (x *exchange) identify() error {
+// authenticate sets x.principal if the request has a valid session. Having no session is not an error.
+func (x *exchange) authenticate() error {
 	token, _ := x.site.Token(x.r.Header, x.scope)
 	principal, err := x.Authenticator.AuthenticateSession(x.ctx, token, x.scope)
 	x.principal = principal
@@ -129,9 +131,10 @@ func (x *exchange) identify() error {
 	return err
 }
 
+// signedIn runs handle only if the request has a valid session. API tokens are not accepted.
 func signedIn(handle handler) handler {
 	return func(x *exchange) error {
-		if err := x.identify(); err != nil {
+		if err := x.authenticate(); err != nil {
 			return err
 		}
 		if x.principal == nil {
@@ -141,8 +144,9 @@ func signedIn(handle handler) handler {
 	}
 }
 
-// markBrowser gives the browser its id, or keeps the one it has from expiring.
-func (x *exchange) markBrowser() {
+// setBrowserCookie gives the browser a random id, or renews the one it has.
+// Sign-in flows are bound to that id, so that another browser cannot finish them.
+func (x *exchange) setBrowserCookie() {
 	x.request.BrowserCookie = cmp.Or(x.request.BrowserCookie, secret.NewToken())
 	x.setCookie(site.BrowserCookie, x.request.BrowserCookie, longCookie)
 }
@@ -153,9 +157,9 @@ func (x *exchange) setCookie(cookie site.Cookie, value string, lifetime time.Dur
 
 func (x *exchange) returnTo() string { return x.site.ReturnURL(x.typed.Get("rd")) }
 
-// absolute makes a return address mean the same on the pages' host as it does here.
+// absolute adds this request's origin to a relative return URL, so that it still leads here from the sign-in host.
 func (x *exchange) absolute(returnTo string) string {
-	if x.onPagesHost() || !strings.HasPrefix(returnTo, "/") {
+	if x.onSignInHost() || !strings.HasPrefix(returnTo, "/") {
 		return returnTo
 	}
 	scheme := x.site.Origin.Scheme
@@ -165,8 +169,8 @@ func (x *exchange) absolute(returnTo string) string {
 	return scheme + "://" + x.r.Host + returnTo
 }
 
-// signedInOrScript is signedIn for the one route that takes an API token too.
-func signedInOrScript(handle handler) handler {
+// signedInOrAPIToken is like signedIn, but also accepts an API token. Only /me uses it.
+func signedInOrAPIToken(handle handler) handler {
 	return func(x *exchange) (err error) {
 		token, _ := x.site.Token(x.r.Header, x.scope)
 		if x.principal, err = x.Authenticator.Authenticate(x.ctx, auth.Credential{Token: token, Host: site.Hostname(x.r.Host), Scope: x.scope}); err != nil {

@@ -18,13 +18,13 @@ import (
 )
 
 func showChallenge(x *exchange) error {
-	if err := x.identify(); err != nil {
+	if err := x.authenticate(); err != nil {
 		return err
 	}
 	challenge, err := x.SignIn.InspectChallenge(x.ctx, x.request, x.principal)
 	switch {
 	case errors.Is(err, errcode.FlowExpired) && !x.wantsJSON:
-		return x.backTo("/login", err, x.returnTo())
+		return x.redirectWithError("/login", err, x.returnTo())
 	case err != nil:
 		return err
 	case x.wantsJSON || !challenge.StepUp || x.principal == nil:
@@ -51,31 +51,31 @@ func showEnrolment(x *exchange) error {
 
 type answerForm struct {
 	auth.SecondFactorForm
-	// Pending stands in for the cookie.
+	// Pending replaces the factor cookie, for a client without cookies.
 	Pending string `json:"pending"`
 }
 
-func (x *exchange) resume(form answerForm) error {
+func (x *exchange) resumeChallenge(form answerForm) error {
 	x.request.FactorCookie = cmp.Or(form.Pending, x.request.FactorCookie)
-	return x.identify()
+	return x.authenticate()
 }
 
 func answerChallenge(x *exchange, form answerForm) error {
-	if err := x.resume(form); err != nil {
+	if err := x.resumeChallenge(form); err != nil {
 		return err
 	}
 	return x.proceed(x.SignIn.VerifySecondFactor(x.ctx, x.request, x.principal, form.SecondFactorForm))
 }
 
 func passkeyFactorOptions(x *exchange, form answerForm) error {
-	if err := x.resume(form); err != nil {
+	if err := x.resumeChallenge(form); err != nil {
 		return err
 	}
 	return x.options(x.SignIn.BeginPasskeyFactor(x.ctx, x.request, x.principal))
 }
 
 func passkeyOptions(x *exchange) error {
-	x.markBrowser()
+	x.setBrowserCookie()
 	return x.options(x.SignIn.BeginPasskeySignIn(x.ctx, x.request))
 }
 
@@ -97,7 +97,7 @@ func loginWithPasskey(x *exchange, answer auth.SecondFactorForm) error {
 type totpPage struct {
 	auth.TOTPEnrolment
 	QRCode template.URL `json:"-"`
-	// Open is Address, which a phone hands to its authenticator app.
+	// Open is the otpauth URL, which a phone opens in its authenticator app.
 	Open template.URL `json:"-"`
 }
 
@@ -115,7 +115,7 @@ func showTOTP(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	//nolint:gosec // both addresses are built here, with every part escaped
+	//nolint:gosec // both URLs are built here, with every part escaped
 	return show(x, "totp", totpPage{enrolment, template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(image)), template.URL(enrolment.Address)})
 }
 
@@ -147,7 +147,7 @@ func (p recoveryPage) File() template.URL {
 	return template.URL("data:text/plain," + url.PathEscape(strings.Join(p.Codes, "\n")+"\n")) //nolint:gosec // escaped here
 }
 
-// factorAdded shows recovery codes if there are new ones; it is their only showing.
+// factorAdded shows the new recovery codes, if there are any. They are never shown again.
 func (x *exchange) factorAdded(codes []string, err error) error {
 	if err != nil {
 		return err

@@ -9,7 +9,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// handoff is both ends of carrying a session to another host.
+// handoff serves both ends of a hand-off, which copies a session to a host that cannot read the main cookie. The main scope issues a
+// single-use code, and the other host redeems it.
 func handoff(x *exchange) error {
 	if x.r.Method == http.MethodHead {
 		return errMethod
@@ -19,7 +20,7 @@ func handoff(x *exchange) error {
 	}
 	outcome, err := x.SignIn.AcceptHandoff(x.ctx, x.request, x.scope, x.typed.Get("code"))
 	if errors.Is(err, errcode.FlowExpired) || errors.Is(err, errcode.Unauthenticated) {
-		// Starting again unasked would loop for ever in a browser that refuses cookies.
+		// Restarting automatically would loop for ever in a browser that refuses cookies.
 		x.showProblem(errcode.FlowExpired, problemPage{Code: errcode.FlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
 		return nil
 	}

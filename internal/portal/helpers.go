@@ -29,7 +29,7 @@ func (h helpers) Language() string  { return h.x.catalogue.Language }
 func (h helpers) Direction() string { return h.x.catalogue.Direction }
 func (h helpers) SiteName() string  { return h.x.site.Name }
 
-// Path returns a route's address with a query of names and values.
+// Path returns a route's path, with a query made from pairs of names and values.
 func (h helpers) Path(route string, namesAndValues ...string) string {
 	return h.x.site.Path(route, namesAndValues...)
 }
@@ -42,12 +42,12 @@ func (h helpers) Under(route string) bool {
 	return strings.HasPrefix(h.x.r.URL.Path+"/", h.x.site.Path(route)+"/")
 }
 
-// IsAdmin is for showing links. It grants nothing.
+// IsAdmin only decides whether to show links to the admin pages. It grants no access.
 func (h helpers) IsAdmin() bool {
 	return h.x.principal != nil && slices.Contains(h.x.principal.Roles, account.AdminRole)
 }
 
-// Join lists words as people type them.
+// Join separates words with commas.
 func (helpers) Join(words []string) string { return strings.Join(words, ", ") }
 
 // Segment escapes an id for use in a route.
@@ -57,7 +57,7 @@ func (h helpers) Asset(name string) string {
 	return h.x.site.Path("/assets/"+name, "v", h.x.Theme.assets[name].version)
 }
 
-// Logo returns the address of the operator's logo, if there is one.
+// Logo returns the URL of the operator's logo, if there is one.
 func (h helpers) Logo() string {
 	if _, ok := h.x.Theme.assets[logoAsset]; !ok {
 		return ""
@@ -65,20 +65,20 @@ func (h helpers) Logo() string {
 	return h.Asset(logoAsset)
 }
 
-// Stylesheets returns the addresses of those that hold the operator's accent colour and CSS.
-func (h helpers) Stylesheets() (addresses []string) {
+// Stylesheets returns the URLs of the stylesheets with the operator's accent colour and CSS.
+func (h helpers) Stylesheets() (urls []string) {
 	for _, name := range []string{themeAsset, cssAsset} {
 		if _, ok := h.x.Theme.assets[name]; ok {
-			addresses = append(addresses, h.Asset(name))
+			urls = append(urls, h.Asset(name))
 		}
 	}
-	return addresses
+	return urls
 }
 
 // Typed returns a field of the query, or of the form that was refused.
 func (h helpers) Typed(field string) string { return h.x.typed.Get(field) }
 
-// ReturnTo is where the person is going.
+// ReturnTo returns the checked return URL.
 func (h helpers) ReturnTo() string { return h.x.returnTo() }
 
 // Refused reports whether the page is shown because of that error code.

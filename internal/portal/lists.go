@@ -35,32 +35,32 @@ func (x *exchange) pageSize() (int, error) {
 
 func (x *exchange) filter(name string) string { return strings.TrimSpace(x.r.URL.Query().Get(name)) }
 
-// A pager is a list's place. Next is the address of the following page, or empty on the last.
+// A pager holds a list's paging links. Next is the URL of the following page, or empty on the last.
 type pager struct {
 	Next string `json:"next,omitempty"`
 	// First is empty on the first page.
 	First string `json:"-"`
 }
 
-// paged takes rows that were read with room for more than size. The query field
-// cursor holds the key of the last row shown.
+// paged cuts rows down to size and returns the paging links. The caller reads one row more, which shows whether there is a next page.
+// The query field named by cursor holds the key of the last row shown.
 func paged[Row any](x *exchange, rows []Row, size int, cursor string, key func(Row) string) ([]Row, pager) {
-	var place pager
+	var paging pager
 	query := x.r.URL.Query()
 	query.Del("notice")
 	if query.Has(cursor) {
 		query.Del(cursor)
-		place.First = x.r.URL.EscapedPath() + "?" + query.Encode()
+		paging.First = x.r.URL.EscapedPath() + "?" + query.Encode()
 	}
 	if len(rows) > size {
 		rows = rows[:size]
 		query.Set(cursor, key(rows[size-1]))
-		place.Next = x.r.URL.EscapedPath() + "?" + query.Encode()
+		paging.Next = x.r.URL.EscapedPath() + "?" + query.Encode()
 	}
-	return rows, place
+	return rows, paging
 }
 
-// showList keeps a page's filter on the screen when it is refused.
+// showList shows a list page. If the filter was invalid, it shows the page with the error, so that the filter can be corrected.
 func showList[Page any](x *exchange, name string, page Page, err error) error {
 	if err != nil {
 		if code := errcode.Of(err); x.wantsJSON || needsSignIn(err) || code == errcode.Forbidden || code == errcode.Unavailable || code == errcode.OrgsOff {

@@ -36,7 +36,7 @@ func createOrg(x *exchange, form nameForm) error {
 	return x.done(err, x.orgNotice(org.ID, "orgCreated"))
 }
 
-func switchOrg(x *exchange, form returning) error {
+func switchOrg(x *exchange, form returnToForm) error {
 	next := x.notice("/orgs", "orgSwitched")
 	if form.ReturnTo != "" {
 		next = x.returnTo()
@@ -54,12 +54,12 @@ type orgPage struct {
 }
 
 func showOrg(x *exchange) error {
-	roster, err := x.Orgs.ShowOrg(x.ctx, x.principal, x.org())
+	details, err := x.Orgs.ShowOrg(x.ctx, x.principal, x.org())
 	if err != nil {
 		return err
 	}
-	roles := slices.DeleteFunc(account.OrgRoles(), func(role account.OrgRole) bool { return !roster.Role.Manages(role) })
-	return show(x, "org", orgPage{OrgDetails: roster, Route: x.filledIn("/orgs/{org}"), Me: x.principal.ID, Grantable: roles})
+	roles := slices.DeleteFunc(account.OrgRoles(), func(role account.OrgRole) bool { return !details.Role.Manages(role) })
+	return show(x, "org", orgPage{OrgDetails: details, Route: x.fillRoute("/orgs/{org}"), Me: x.principal.ID, Grantable: roles})
 }
 
 func renameOrg(x *exchange, form nameForm) error {

@@ -90,7 +90,7 @@ func hasBody(parsed *template.Template) bool {
 
 // Override replaces templates with an operator's files of the same names. It
 // refuses one that could fail on any page, in any branch.
-func (t *Theme) Override(paths []string, words *text.Catalogue) error {
+func (t *Theme) Override(paths []string, catalogue *text.Catalogue) error {
 	overrides := map[string]override{}
 	for _, path := range paths {
 		name := strings.ToLower(filepath.Base(path))
@@ -98,7 +98,7 @@ func (t *Theme) Override(paths []string, words *text.Catalogue) error {
 		if err != nil {
 			return err
 		}
-		if err := t.checkFile(name, source, words); err != nil {
+		if err := t.checkFile(name, source, catalogue); err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
 		overrides[name] = override{path, source}
@@ -137,8 +137,8 @@ var (
 	showsContent    = regexp.MustCompile(`(template|block)\s+"content"`)
 )
 
-// checkFile finds the slips that would give no error, only a wrong page.
-func (t *Theme) checkFile(name, source string, words *text.Catalogue) error {
+// checkFile finds mistakes that would parse without an error but give a wrong page.
+func (t *Theme) checkFile(name, source string, catalogue *text.Catalogue) error {
 	page, isHTML := strings.CutSuffix(name, ".html")
 	shared := slices.Contains(sharedTemplates, name)
 	if !isHTML || (!shared && t.pages[page] == nil) {
@@ -161,14 +161,14 @@ func (t *Theme) checkFile(name, source string, words *text.Catalogue) error {
 		if _, isAsset := t.assets[key]; helper == "Asset" && !isAsset {
 			return fmt.Errorf("line %d: there is no asset %q", text.LineAt(source, at[0]), key)
 		}
-		if helper == "T" && !words.Has(key) {
+		if helper == "T" && !catalogue.Has(key) {
 			return fmt.Errorf("line %d: there is no English message %q", text.LineAt(source, at[0]), key)
 		}
 	}
 	return nil
 }
 
-// checkDefinitions refuses one that nothing uses, which is how a misspelt name shows.
+// checkDefinitions refuses a {{define}} that no template uses, since its name is probably misspelt.
 func checkDefinitions(overrides map[string]override) error {
 	files, err := fs.Glob(builtIn, "templates/*")
 	var sources strings.Builder
@@ -194,7 +194,7 @@ func checkDefinitions(overrides map[string]override) error {
 	return err
 }
 
-// checkNoLoop follows the calls from a template, which was reached through callers.
+// checkNoLoop refuses a template that includes itself, directly or not. The callers are the templates that led to current.
 func checkNoLoop(current *template.Template, callers []string) error {
 	if current == nil || current.Tree == nil {
 		return nil

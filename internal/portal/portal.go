@@ -19,7 +19,7 @@ import (
 
 // Server is what only the surrounding server knows about a request.
 type Server interface {
-	// ClientIP is the client's, as far as trusted proxies vouch for it.
+	// ClientIP returns the client's IP address. It reads forwarded headers only from trusted proxies.
 	ClientIP(r *http.Request) netip.Addr
 	// FromTrustedProxy reports whether the peer's forwarded headers may be believed.
 	FromTrustedProxy(r *http.Request) bool
@@ -27,7 +27,7 @@ type Server interface {
 	SkipLog(r *http.Request)
 }
 
-// Dependencies is what a portal works with.
+// Dependencies holds the services that the portal uses.
 type Dependencies struct {
 	// There is no auth.Admin here: a handler gets one only from asAdmin.
 	Authenticator *auth.Authenticator
@@ -49,7 +49,7 @@ type Portal struct {
 	mux     *http.ServeMux
 	origins *http.CrossOriginProtection
 	policy  string
-	// callbacks holds the redirect addresses that an operator has chosen.
+	// callbacks holds the handlers of redirect URIs that the operator has moved to a custom path, by that path.
 	callbacks map[string]http.Handler
 }
 
@@ -65,9 +65,8 @@ func New(deps Dependencies) (*Portal, error) {
 	return p, p.origins.AddTrustedOrigin(p.site.Origin.String())
 }
 
-// contentPolicy allows nothing from elsewhere. Browsers apply form-action to the
-// redirects after a form too, and those may lead to a provider or on from the app,
-// even to a command-line tool that listens on loopback.
+// contentPolicy returns the Content-Security-Policy, which loads nothing from other origins. Its form-action is wide because browsers
+// also apply it to the redirects after a form. Those may lead to a provider, or on from the app to a command-line tool on loopback.
 func contentPolicy(config *auth.Config) string {
 	destinations := "'self' https: http://localhost:* http://127.0.0.1:*"
 	plain := func(p auth.Provider) bool { return strings.HasPrefix(p.Issuer(), "http://") }
@@ -94,23 +93,23 @@ func (p *Portal) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p.mux.ServeHTTP(w, r)
 }
 
-// carriesSecret reads a query as sent, since parsing drops a field that a mail
-// program has mangled. It also finds a link inside return addresses, however deep.
+// carriesSecret reports whether a query holds a token, a code or a password, and so must stay out of the access log. It reads the raw
+// query, since parsing drops a field that a mail program has mangled. It also finds an emailed link nested inside return URLs.
 var carriesSecret = regexp.MustCompile(`(?i)(^|[&;])(code|state|pending|[a-z]*password)=|(token|invite)(=|%(25)*3D)`).MatchString
 
-// A handler returns the error that it has not answered.
+// A handler either answers the request, or returns an error for exchange.fail to answer.
 type handler func(*exchange) error
 
-// A reach says on which hosts a route answers.
-type reach int
+// A hostSet says on which hosts a route answers.
+type hostSet int
 
 const (
-	pagesHost reach = iota
+	signInHost hostSet = iota
 	listedHosts
 	anyHost
 )
 
-func (p *Portal) serve(where reach, handle handler) http.Handler {
+func (p *Portal) serve(where hostSet, handle handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		x := p.newExchange(w, r)
 		if err := x.dispatch(where, handle); err != nil {
@@ -119,19 +118,19 @@ func (p *Portal) serve(where reach, handle handler) http.Handler {
 	})
 }
 
-func (x *exchange) dispatch(where reach, handle handler) error {
+func (x *exchange) dispatch(where hostSet, handle handler) error {
 	switch {
 	case where != anyHost && !x.listed:
 		return errcode.HostNotListed
-	case where == pagesHost && !x.onPagesHost() && x.isRead():
+	case where == signInHost && !x.onSignInHost() && x.isRead():
 		return x.redirect(x.site.Origin.String() + x.r.URL.RequestURI())
-	case where == pagesHost && !x.onPagesHost():
+	case where == signInHost && !x.onSignInHost():
 		return errWrongHost
 	}
 	return handle(x)
 }
 
-// sameOrigin refuses what another site makes a browser send.
+// sameOrigin is the CSRF protection. It denies cross-origin requests that change state, unless the origin is listed under cors.
 func (p *Portal) sameOrigin(handle handler) handler {
 	return func(x *exchange) error {
 		if p.origins.Check(x.r) != nil && !x.fromAllowedOrigin() {
@@ -141,18 +140,18 @@ func (p *Portal) sameOrigin(handle handler) handler {
 	}
 }
 
-func (p *Portal) route(where reach, method, path string, handle handler) {
+func (p *Portal) route(where hostSet, method, path string, handle handler) {
 	p.mux.Handle(method+" "+p.site.Prefix+path, p.serve(where, p.sameOrigin(handle)))
 }
 
-func (p *Portal) get(path string, show handler) { p.route(pagesHost, http.MethodGet, path, show) }
+func (p *Portal) get(path string, show handler) { p.route(signInHost, http.MethodGet, path, show) }
 
 // post adds an action whose form is on the page that show renders.
 func (p *Portal) post(path string, show, act handler) {
-	p.route(pagesHost, http.MethodPost, path, orShow(act, show))
+	p.route(signInHost, http.MethodPost, path, orShowForm(act, show))
 }
 
-// form adds a page that posts to its own address.
+// form adds a page that posts to its own URL.
 func (p *Portal) form(path string, show, act handler) {
 	p.get(path, show)
 	p.post(path, show, func(x *exchange) error {
@@ -161,14 +160,14 @@ func (p *Portal) form(path string, show, act handler) {
 	})
 }
 
-// remove adds a DELETE, and its twin for forms, which cannot send one.
+// remove adds a DELETE route, and POST path/remove for HTML forms, which cannot send DELETE.
 func (p *Portal) remove(path string, show, act handler) {
-	p.route(pagesHost, http.MethodDelete, path, act)
+	p.route(signInHost, http.MethodDelete, path, act)
 	p.post(path+"/remove", show, act)
 }
 
-// orShow shows a refused form again, with the reason and what was typed.
-func orShow(act, show handler) handler {
+// orShowForm runs act. If that fails, it shows the form again, with the error and what was typed.
+func orShowForm(act, show handler) handler {
 	return func(x *exchange) error {
 		err := act(x)
 		if err == nil || x.wantsJSON || needsSignIn(err) {
@@ -179,7 +178,7 @@ func orShow(act, show handler) handler {
 	}
 }
 
-// unrouted tells a wrong method from a wrong path.
+// unrouted answers a request that matches no route: 405 if the path has a route for another method, or else 404.
 func (p *Portal) unrouted(x *exchange) error {
 	var allowed []string
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {

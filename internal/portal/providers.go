@@ -20,10 +20,10 @@ func (x *exchange) redirectToProvider(name string, form auth.ProviderStart) (str
 	if x.config.Provider(name) == nil {
 		return "", errcode.ProviderOff
 	}
-	x.markBrowser()
-	address, err := x.SignIn.StartProvider(x.ctx, x.request, name, form)
+	x.setBrowserCookie()
+	authURL, err := x.SignIn.StartProvider(x.ctx, x.request, name, form)
 	x.reportProviderFault(err)
-	return address, err
+	return authURL, err
 }
 
 // reportProviderFault logs as an error what needs the operator, such as an outage or a wrong client secret.
@@ -35,26 +35,27 @@ func (x *exchange) reportProviderFault(err error) {
 
 func startProvider(name string) handler {
 	return with(func(x *exchange, form auth.ProviderStart) error {
-		address, err := x.redirectToProvider(name, form)
+		authURL, err := x.redirectToProvider(name, form)
 		if err != nil {
-			return x.backTo("/login", err, x.returnTo())
+			return x.redirectWithError("/login", err, x.returnTo())
 		}
-		return x.redirect(address)
+		return x.redirect(authURL)
 	})
 }
 
 func providerURL(name string) handler {
 	return with(func(x *exchange, form auth.ProviderStart) error {
-		address, err := x.redirectToProvider(name, form)
+		authURL, err := x.redirectToProvider(name, form)
 		if err != nil {
 			return err
 		}
-		return writeJSON(x, http.StatusOK, urlJSON{URL: address})
+		return writeJSON(x, http.StatusOK, urlJSON{URL: authURL})
 	})
 }
 
-// backTo takes a provider's failure to the page on which the person can try something else.
-func (x *exchange) backTo(route string, err error, returnTo string) error {
+// redirectWithError sends the browser to a page that shows the error and offers other sign-in methods.
+// It returns the errors that need a page or a status of their own.
+func (x *exchange) redirectWithError(route string, err error, returnTo string) error {
 	code := errcode.Of(err)
 	if code == errcode.ProviderOff || code == errcode.TooManyRequests || code == errcode.Unavailable {
 		return err
@@ -77,7 +78,7 @@ func providerCallback(name string) handler {
 			x.w.Header().Set("Allow", "GET, POST")
 			return errMethod
 		}
-		if err := x.identify(); err != nil {
+		if err := x.authenticate(); err != nil {
 			return err
 		}
 		x.wantsJSON = false // only browsers come back from a provider
@@ -85,16 +86,16 @@ func providerCallback(name string) handler {
 		x.reportProviderFault(err)
 		switch {
 		case err != nil && outcome.Next == auth.Connected:
-			return x.backTo("/account", err, "")
+			return x.redirectWithError("/account", err, "")
 		case err != nil:
-			return x.backTo("/login", err, outcome.ReturnTo)
+			return x.redirectWithError("/login", err, outcome.ReturnTo)
 		}
 		return x.proceed(outcome, nil)
 	}
 }
 
-// repeatAsGet answers a provider's form POST. Being cross-site it came without
-// our cookies, which the browser does send with the GET.
+// repeatAsGet redirects a provider's form POST to a GET of the same callback. The POST is cross-site, so it comes without our
+// SameSite=Lax cookies, and the GET comes with them.
 func repeatAsGet(x *exchange, _ struct{}) error {
 	query := url.Values{}
 	for _, name := range []string{"code", "state", "iss", "error", "error_description", "user"} {
@@ -113,35 +114,35 @@ type pendingLinkPage struct {
 }
 
 func showLink(x *exchange) error {
-	if err := x.identify(); err != nil {
+	if err := x.authenticate(); err != nil {
 		return err
 	}
-	held, err := x.SignIn.InspectPendingLink(x.ctx, x.request, x.principal)
+	pending, err := x.SignIn.InspectPendingLink(x.ctx, x.request, x.principal)
 	if err != nil {
 		return err
 	}
 	// Signing in by another method leads back here, where one button is then enough.
 	x.typed.Set("rd", x.site.Path("/oauth/link"))
-	has := func(method string) bool { return slices.Contains(held.Methods, method) }
+	has := func(method string) bool { return slices.Contains(pending.Methods, method) }
 	return show(x, "link", pendingLinkPage{
-		PendingLink: held, HasPassword: has(account.PasswordMethod), HasPasskey: has(account.PasskeyMethod),
+		PendingLink: pending, HasPassword: has(account.PasswordMethod), HasPasskey: has(account.PasskeyMethod),
 		Providers: slices.DeleteFunc(x.providerButtons(x.returnTo(), ""), func(button providerButton) bool { return !has(button.Name) }),
 	})
 }
 
 func confirmLink(x *exchange, form auth.PasswordForm) error {
-	if err := x.identify(); err != nil {
+	if err := x.authenticate(); err != nil {
 		return err
 	}
 	return x.clearPendingSignIn(x.SignIn.ConfirmLink(x.ctx, x.request, x.principal, form.Password))
 }
 
 func showComplete(x *exchange) error {
-	held, err := x.SignIn.InspectPendingSignup(x.ctx, x.request)
+	pending, err := x.SignIn.InspectPendingSignup(x.ctx, x.request)
 	if err != nil {
 		return err
 	}
-	return show(x, "complete", held)
+	return show(x, "complete", pending)
 }
 
 func complete(x *exchange, details auth.SignupDetails) error {

@@ -41,7 +41,7 @@ func (x *exchange) redirect(target string) error {
 	return nil
 }
 
-// done answers an action that has nothing to return: a page goes on to target.
+// done answers an action that has no result: a browser is redirected to target, and a JSON client gets 204.
 func (x *exchange) done(err error, target string) error {
 	switch {
 	case err != nil:
@@ -53,7 +53,7 @@ func (x *exchange) done(err error, target string) error {
 	return nil
 }
 
-// notice returns a page's path with a message from the catalogue.
+// notice returns a page's path, with a query that makes the page show the message "notice."+key.
 func (x *exchange) notice(route, key string) string { return x.site.Path(route, "notice", key) }
 
 type userJSON struct {
@@ -106,7 +106,7 @@ func (x *exchange) proceedWith(status int, outcome auth.Outcome, err error) erro
 	case auth.NeedsSecondFactor:
 		x.setCookie(site.FactorCookie, outcome.Token, outcome.Lifetime)
 		if x.wantsJSON {
-			return writeJSON(x, http.StatusUnauthorized, errorJSON{Error: errSecondFactor, Message: x.explain(errSecondFactor), Pending: outcome.Token})
+			return writeJSON(x, http.StatusUnauthorized, errorJSON{Error: errSecondFactor, Message: x.errorMessage(errSecondFactor), Pending: outcome.Token})
 		}
 		return x.redirect(x.site.Path("/mfa", "rd", outcome.ReturnTo))
 	case auth.NeedsLinkConfirmation:
@@ -137,11 +137,11 @@ func (x *exchange) beginSession(outcome auth.Outcome) {
 }
 
 type inboxPage struct {
-	// Kind is verify, reset or address.
+	// Kind names the message to show: verify, resend, reset, or address (for a change of email address).
 	Kind string
 }
 
-// checkInbox gives the one answer that every request for a mailed link gets.
+// checkInbox answers a request for an emailed link. The answer is the same whether or not the email address has an account.
 func (x *exchange) checkInbox(err error, kind string) error {
 	switch {
 	case err != nil:

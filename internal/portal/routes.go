@@ -7,7 +7,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 )
 
-// BuiltInProviders have routes even while they are off, which then say so.
+// BuiltInProviders have routes even when they are not configured, so that those routes can say so.
 var BuiltInProviders = []string{"google", "github", "apple"}
 
 // ReservedNames are those that a provider cannot have: they start other routes, or name other methods.
@@ -16,7 +16,7 @@ var ReservedNames = []string{
 	account.PasswordMethod, account.PasskeyMethod, account.EmailLinkMethod, account.TokenMethod,
 }
 
-// docs/api.md describes these.
+// addRoutes adds every route. docs/api.md describes them.
 func (p *Portal) addRoutes() {
 	p.mux.Handle("/", p.serve(anyHost, p.unrouted))
 	p.route(anyHost, http.MethodGet, "/healthz", healthz)
@@ -39,7 +39,7 @@ func (p *Portal) addSignInRoutes() {
 	p.route(listedHosts, http.MethodGet, "/logout", showLogout)
 	p.route(listedHosts, http.MethodPost, "/logout", with(logout))
 	p.route(listedHosts, http.MethodPost, "/logout-all", signedIn(logoutAll))
-	p.route(listedHosts, http.MethodGet, "/me", inJSON(signedInOrScript(me)))
+	p.route(listedHosts, http.MethodGet, "/me", inJSON(signedInOrAPIToken(me)))
 	p.route(listedHosts, http.MethodGet, "/handoff", handoff)
 
 	p.form("/setup", showSetup, with(setup))
@@ -66,7 +66,7 @@ func (p *Portal) addProviderRoutes() {
 		p.get("/"+name+"/start", startProvider(name))
 		p.get("/"+name+"/url", inJSON(providerURL(name)))
 		// A callback may be a cross-site POST; its state protects it instead.
-		callback := p.serve(pagesHost, providerCallback(name))
+		callback := p.serve(signInHost, providerCallback(name))
 		p.mux.Handle(p.site.Path("/"+name+"/callback"), callback)
 		if provider := p.config.Provider(name); provider != nil && provider.CallbackPath != p.site.Path("/"+name+"/callback") {
 			p.callbacks[provider.CallbackPath] = callback

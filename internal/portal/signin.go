@@ -12,13 +12,13 @@ type loginPage struct {
 	Password  bool             `json:"password"`
 	Passkey   bool             `json:"passkey"`
 	Providers []providerButton `json:"providers"`
-	// Again is the address of someone who is signed in, and asked to confirm it.
+	// Again is the email address of a signed-in user who must sign in again.
 	Again account.Email `json:"-"`
 }
 
 func showLogin(x *exchange) error {
 	// A form that was refused is shown even if the stores are down.
-	if err := x.identify(); err != nil && x.problem == nil {
+	if err := x.authenticate(); err != nil && x.problem == nil {
 		return err
 	}
 	wantsForm := x.wantsJSON || x.problem != nil || x.typed.Has("reauth") || x.typed.Has("error")
@@ -26,9 +26,9 @@ func showLogin(x *exchange) error {
 	case x.principal != nil && !wantsForm:
 		return x.redirect(x.returnTo())
 	case x.scope != site.MainScope:
-		x.markBrowser()
+		x.setBrowserCookie()
 		return x.redirect(x.SignIn.RequestHandoff(x.request, x.absolute(x.returnTo())))
-	case !x.onPagesHost():
+	case !x.onSignInHost():
 		return x.redirect(x.site.URL("/login", "rd", x.absolute(x.returnTo())))
 	}
 	page := loginPage{Password: x.config.Passwords, Passkey: x.SignIn.HasPasskeys(), Providers: x.providerButtons(x.returnTo(), "")}
@@ -36,8 +36,8 @@ func showLogin(x *exchange) error {
 		page.Again = x.principal.Email
 	}
 	if x.isRead() {
-		// Marking it here keeps two tabs that start at once from each setting their own.
-		x.markBrowser()
+		// Setting the cookie now keeps two tabs that start a sign-in at once from each setting a different one.
+		x.setBrowserCookie()
 	}
 	return show(x, "login", page)
 }
@@ -51,7 +51,7 @@ type logoutPage struct {
 }
 
 func showLogout(x *exchange) error {
-	if err := x.identify(); err != nil {
+	if err := x.authenticate(); err != nil {
 		return err
 	}
 	if x.principal == nil {
@@ -60,21 +60,21 @@ func showLogout(x *exchange) error {
 	return show(x, "logout", logoutPage{Email: x.principal.Email})
 }
 
-// A returning form says only where to go next.
-type returning struct {
+// A returnToForm holds only the return URL.
+type returnToForm struct {
 	ReturnTo string `json:"rd"`
 }
 
 type logoutForm struct {
-	returning
-	// Direct goes straight to the return address, for a page that needs no session.
+	returnToForm
+	// Direct skips the sign-in page and goes straight to the return URL, for a page that needs no session.
 	Direct string `json:"direct"`
 }
 
 // logout succeeds without a session too. If a store cannot answer it keeps the
 // cookie, since the session has not ended.
 func logout(x *exchange, form logoutForm) error {
-	err := x.identify()
+	err := x.authenticate()
 	if err == nil && x.principal != nil {
 		err = x.SelfService.SignOut(x.ctx, x.request, x.principal)
 	}
@@ -96,7 +96,7 @@ func (x *exchange) signedOut(err error, target string) error {
 }
 
 func (x *exchange) afterSignOut() string {
-	if !x.onPagesHost() {
+	if !x.onSignInHost() {
 		return x.site.URL("/login", "notice", "signedOut", "rd", x.absolute(x.returnTo()))
 	}
 	if x.returnTo() == "/" {

@@ -9,12 +9,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/errcode"
 )
 
-// A tokenForm is the button on the page behind an emailed link.
+// A tokenForm is sent by the button on the page that an emailed link opens.
 type tokenForm struct {
 	Token string `json:"token"`
 }
 
-// An emailLinkPage is what an emailed link is about.
+// An emailLinkPage is the data of the pages that request or use an emailed link.
 type emailLinkPage struct {
 	Email         account.Email `json:"email,omitempty"`
 	NeedsPassword bool          `json:"needsPassword,omitempty"`
@@ -46,13 +46,13 @@ func showRegister(x *exchange) error {
 		return err
 	}
 	if x.isRead() {
-		x.markBrowser()
+		x.setBrowserCookie()
 	}
 	return show(x, "register", registerPage{Providers: x.providerButtons(x.returnTo(), "")})
 }
 
 func register(x *exchange, form auth.Registration) error {
-	x.markBrowser()
+	x.setBrowserCookie()
 	outcome, err := x.SignIn.Register(x.ctx, x.request, form)
 	return x.proceedWith(http.StatusAccepted, outcome, err)
 }
@@ -86,7 +86,7 @@ func resend(x *exchange, form auth.EmailForm) error {
 func forgot(x *exchange, form auth.EmailForm) error {
 	err := x.SignIn.RequestReset(x.ctx, x.request, form)
 	if x.wantsJSON && errors.Is(err, errcode.InvalidEmail) {
-		err = nil // the API promises one answer for every address; only the page points out a slip
+		err = nil // the API promises the same answer for every email address; only the page points out a typo
 	}
 	return x.checkInbox(err, "reset")
 }
@@ -109,12 +109,12 @@ type invitationPage struct {
 	Providers  []providerButton `json:"-"`
 	// SignedInAs is empty without a session.
 	SignedInAs account.Email `json:"-"`
-	// Here is this page's address, to come back to after signing in.
+	// Here is this page's URL, to come back to after signing in.
 	Here string `json:"-"`
 }
 
 func showInvitation(x *exchange) (err error) {
-	if err := x.identify(); err != nil {
+	if err := x.authenticate(); err != nil {
 		return err
 	}
 	token := x.typed.Get("token")

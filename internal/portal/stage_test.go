@@ -102,7 +102,7 @@ func (s *stage) member(email string) *harness.Client {
 	return visitor
 }
 
-// mailed delivers what is waiting, and returns the latest link to a route that an address got, with its token.
+// mailed delivers what is waiting, and returns the latest link to a route that an email address got, with its token.
 func (s *stage) mailed(email, route string) (link, token string) {
 	s.t.Helper()
 	for attempted := 1; attempted > 0; {

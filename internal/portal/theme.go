@@ -59,7 +59,7 @@ type asset struct {
 	version string
 }
 
-// LoadTheme returns the built-in look.
+// LoadTheme returns the built-in theme.
 func LoadTheme() (*Theme, error) {
 	theme := &Theme{pages: map[string]lazyPage{}, assets: map[string]asset{}}
 	files, err := fs.Glob(builtIn, "*/*")

@@ -10,7 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// docs/api-tokens.md and docs/assertions.md describe these.
+// addTokenRoutes adds the routes that docs/api-tokens.md and docs/assertions.md describe.
 func (p *Portal) addTokenRoutes() {
 	page := signedIn(showTokens)
 	p.form("/account/tokens", page, signedIn(with(createToken)))
@@ -25,7 +25,7 @@ type tokenJSON struct {
 	CreatedAt time.Time     `json:"createdAt"`
 	ExpiresAt time.Time     `json:"expiresAt"`
 	LastUsed  time.Time     `json:"lastUsed,omitzero"`
-	// Token is set in the one answer that shows it.
+	// Token is set only in the response that creates it.
 	Token string `json:"token,omitempty"`
 }
 
@@ -55,7 +55,7 @@ type apiTokenForm struct {
 	Days digits `json:"days"`
 }
 
-// digits is a number, which a form sends as a string and JSON may not.
+// digits holds a number as text. A form sends it as a string, and JSON as either a string or a number.
 type digits string
 
 func (d *digits) UnmarshalJSON(data []byte) error {

@@ -19,7 +19,7 @@ type view[Page any] struct {
 func render[Page any](x *exchange, status int, name string, page Page) error {
 	v := view[Page]{helpers: helpers{x}, Page: page}
 	if x.problem != nil {
-		status, v.Problem = x.statusFor(x.problem), x.explain(x.problem)
+		status, v.Problem = x.statusFor(x.problem), x.errorMessage(x.problem)
 	} else if x.isRead() {
 		v.Problem, v.Notice = x.bannersFromQuery()
 	}
@@ -43,10 +43,10 @@ func show[Page any](x *exchange, name string, page Page) error {
 	return render(x, http.StatusOK, name, page)
 }
 
-// bannersFromQuery takes keys, never text, so that no link can put words on our pages.
+// bannersFromQuery reads catalogue keys from the query, never text, so that a crafted URL cannot put its own words on a page.
 func (x *exchange) bannersFromQuery() (problem, notice string) {
 	if code := x.typed.Get("error"); code != "" {
-		problem = x.explain(errcode.Code(code))
+		problem = x.errorMessage(errcode.Code(code))
 	}
 	if key := "notice." + x.typed.Get("notice"); x.catalogue.Has(key) {
 		notice = x.catalogue.Get(key)

@@ -120,9 +120,9 @@ func (a *apple) newSecret() (string, error) {
 // AuthURL sends no PKCE challenge, which Apple does not document. The nonce
 // ties the code to the attempt.
 func (a *apple) AuthURL(_ context.Context, attempt Attempt) (string, error) {
-	address := a.oauth("").AuthCodeURL(attempt.State, oidc.Nonce(attempt.Nonce), oauth2.SetAuthURLParam("response_mode", "form_post"))
+	authURL := a.oauth("").AuthCodeURL(attempt.State, oidc.Nonce(attempt.Nonce), oauth2.SetAuthURLParam("response_mode", "form_post"))
 	// Apple's native sheet does not read + as a space. A real plus is %2B by now.
-	endpoint, query, _ := strings.Cut(address, "?")
+	endpoint, query, _ := strings.Cut(authURL, "?")
 	return endpoint + "?" + strings.ReplaceAll(query, "+", "%20"), nil
 }
 
@@ -164,7 +164,7 @@ func (a *apple) Profile(ctx context.Context, attempt Attempt, callback url.Value
 }
 
 // appleName reads the field that Apple posts at the first consent. It is
-// unsigned, so its address is ignored, and a broken one only costs the name.
+// unsigned, so its email address is ignored, and a broken one only costs the name.
 func appleName(field string) string {
 	var user struct {
 		Name struct {

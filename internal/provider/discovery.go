@@ -108,13 +108,13 @@ func (d *discovery) checkEndpoints(m *metadata) error {
 		endpoints = append(endpoints, [2]string{"userinfo_endpoint", m.UserInfoURL})
 	}
 	for _, endpoint := range endpoints {
-		name, address := endpoint[0], endpoint[1]
-		u, err := url.Parse(address)
+		name, rawURL := endpoint[0], endpoint[1]
+		u, err := url.Parse(rawURL)
 		if err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http") {
-			return fmt.Errorf("%s %q is not a web address", name, address)
+			return fmt.Errorf("%s %q is not an http or https URL", name, rawURL)
 		}
 		if u.Scheme == "http" && !strings.HasPrefix(d.issuer, "http://") {
-			return fmt.Errorf("%s %q is plain http, but the issuer is https", name, address)
+			return fmt.Errorf("%s %q is plain http, but the issuer is https", name, rawURL)
 		}
 	}
 	return nil

@@ -61,8 +61,8 @@ func TestUnsafeDiscoveryDocumentsAreRefused(t *testing.T) {
 		{"token_endpoint", "http://id.invalid/token", "plain http"},
 		{"jwks_uri", "HTTP://id.invalid/keys", "plain http"},
 		{"userinfo_endpoint", "http://id.invalid/userinfo", "plain http"},
-		{"authorization_endpoint", "javascript://id.invalid/", "not a web address"},
-		{"token_endpoint", "", "not a web address"},
+		{"authorization_endpoint", "javascript://id.invalid/", "not an http or https URL"},
+		{"token_endpoint", "", "not an http or https URL"},
 		{"issuer", "https://other.invalid", "must match exactly"},
 		{"issuer", "https://other.invalid/{tenantid}/v2.0", "must match exactly"},
 	}

@@ -79,7 +79,7 @@ func (g *github) Profile(ctx context.Context, attempt Attempt, callback url.Valu
 	}
 	hidden.add(token.AccessToken, token.RefreshToken)
 
-	// Its email field is the public address, which comes with no verified flag.
+	// Its email field is the public email address, which comes with no verified flag.
 	var user struct {
 		ID      int64  `json:"id"` // a login can be given up and taken by someone else
 		Login   string `json:"login"`
@@ -116,7 +116,7 @@ func (e githubEmail) receivesMail() bool {
 	return e.Address != "" && !strings.Contains(strings.ToLower(e.Address), "@users.noreply.")
 }
 
-// primaryEmail is empty for an account without a usable primary address.
+// primaryEmail is empty for an account without a usable primary email address.
 func (g *github) primaryEmail(ctx context.Context, token *oauth2.Token) (githubEmail, error) {
 	// Pages are counted, not taken from Link, so the token goes to no other host.
 	for page := 1; page <= maxEmailPages; page++ {
@@ -134,7 +134,7 @@ func (g *github) primaryEmail(ctx context.Context, token *oauth2.Token) (githubE
 			return githubEmail{}, nil
 		}
 	}
-	return githubEmail{}, fmt.Errorf("no primary address in the first %d pages of GitHub's list", maxEmailPages)
+	return githubEmail{}, fmt.Errorf("no primary email address in the first %d pages of GitHub's list", maxEmailPages)
 }
 
 func (g *github) get(ctx context.Context, token *oauth2.Token, path string, into any) (http.Header, error) {

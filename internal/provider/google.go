@@ -13,7 +13,7 @@ type GoogleConfig struct {
 	Client
 	// Issuer is empty for Google itself.
 	Issuer string
-	// HostedDomains, when set, admits only accounts of these Workspace domains.
+	// HostedDomains, when set, allows only accounts of these Workspace domains.
 	HostedDomains []string
 }
 
@@ -27,14 +27,14 @@ func NewGoogle(config GoogleConfig) Provider {
 	if len(domains) == 0 {
 		return google
 	}
-	// The parameter only filters the chooser. The claim is what counts, and
-	// not the address: anyone can open a personal account with a work address.
+	// The hd parameter only filters the chooser, so the hd claim is checked. The email address would prove nothing: anyone can open a
+	// personal Google account with a work email address.
 	hint := "*"
 	if len(domains) == 1 {
 		hint = domains[0]
 	}
 	google.authParams = append(google.authParams, oauth2.SetAuthURLParam("hd", hint))
-	google.admit = func(id claims) error {
+	google.checkAllowed = func(id claims) error {
 		if !listed(domains, id.text("hd")) {
 			return fmt.Errorf("%w: Workspace domain (hd) %q", ErrNotAllowed, id.text("hd"))
 		}

@@ -1,7 +1,7 @@
 package provider
 
 // PublicIssuer returns the issuer of google, github or apple as they are when
-// no other address is configured, and nothing for any other name.
+// no other URL is configured, and nothing for any other name.
 func PublicIssuer(name string) string {
 	switch name {
 	case "google":

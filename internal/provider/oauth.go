@@ -59,7 +59,7 @@ func callbackCode(callback url.Values, issuer callbackIssuer) (string, error) {
 	case !callback.Has("iss") && issuer.required:
 		return "", errors.New("the callback lacks the iss parameter that the provider advertises")
 	case callback.Has("error"):
-		return "", &refusal{by: "the provider", code: callback.Get("error"), description: callback.Get("error_description")}
+		return "", &oauthError{by: "the provider", code: callback.Get("error"), description: callback.Get("error_description")}
 	case callback.Get("code") == "":
 		return "", errors.New("the callback has no code")
 	case len(callback.Get("code")) > maxCodeLength:
@@ -68,17 +68,17 @@ func callbackCode(callback url.Values, issuer callbackIssuer) (string, error) {
 	return callback.Get("code"), nil
 }
 
-// A refusal is an OAuth error response.
-type refusal struct{ by, code, description string }
+// An oauthError is an OAuth error response.
+type oauthError struct{ by, code, description string }
 
-func (r *refusal) Error() string {
+func (r *oauthError) Error() string {
 	if r.description == "" {
 		return fmt.Sprintf("%s answered %s", r.by, r.code)
 	}
 	return fmt.Sprintf("%s answered %s: %s", r.by, r.code, r.description)
 }
 
-func (r *refusal) Unwrap() error {
+func (r *oauthError) Unwrap() error {
 	switch r.code {
 	case "access_denied", "user_cancelled_authorize":
 		return ErrCancelled
@@ -98,7 +98,7 @@ func exchange(ctx context.Context, client *http.Client, config *oauth2.Config, c
 		if failed.ErrorCode == "" {
 			return nil, fmt.Errorf("the token endpoint answered status %d", failed.Response.StatusCode)
 		}
-		return nil, &refusal{by: "the token endpoint", code: failed.ErrorCode, description: failed.ErrorDescription}
+		return nil, &oauthError{by: "the token endpoint", code: failed.ErrorCode, description: failed.ErrorDescription}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("redeeming the code: %w", err)
@@ -106,11 +106,11 @@ func exchange(ctx context.Context, client *http.Client, config *oauth2.Config, c
 	return token, nil
 }
 
-// checkCredentials redeems a code that was never issued. A provider that
-// objects to the code, and not to the client, is up and has no quarrel with us.
+// checkCredentials redeems a code that was never issued.
+// If the provider rejects the code and not the client, then it is reachable and accepts the client's credentials.
 func checkCredentials(ctx context.Context, client *http.Client, config *oauth2.Config) error {
 	_, err := exchange(ctx, client, config, "gatehouse-check", oauth2.VerifierOption(oauth2.GenerateVerifier()))
-	if refused, ok := errors.AsType[*refusal](err); ok {
+	if refused, ok := errors.AsType[*oauthError](err); ok {
 		switch refused.code {
 		case "invalid_grant", "invalid_request", "bad_verification_code":
 			return nil

@@ -13,14 +13,14 @@ import (
 	"golang.org/x/oauth2"
 )
 
-// EmailTrust says what makes an OIDC provider's address count as verified.
+// EmailTrust says what makes an OIDC provider's email address count as verified.
 // An explicit email_verified of false is believed under all of them.
 type EmailTrust string
 
 // The kinds of EmailTrust. Any other value, the empty one included, is TrustClaim.
 const (
 	TrustClaim       EmailTrust = "claim"    // email_verified is true
-	TrustEntraDomain EmailTrust = "xms_edov" // Entra says that the tenant owns the address's domain
+	TrustEntraDomain EmailTrust = "xms_edov" // Entra says that the tenant owns the email domain
 	TrustAssumed     EmailTrust = "assume"   // email_verified is true or absent
 )
 
@@ -47,8 +47,8 @@ type openID struct {
 	scopes     []string
 	discovery  *discovery
 	authParams []oauth2.AuthCodeOption
-	// admit, when set, may refuse a person by their verified ID token.
-	admit func(claims) error
+	// checkAllowed, when set, may deny a sign-in by the claims of its verified ID token.
+	checkAllowed func(claims) error
 }
 
 func newOpenID(config OIDCConfig) *openID {
@@ -73,7 +73,7 @@ func lowerAll(values []string) []string {
 	return lowered
 }
 
-// listed never admits an absent claim, even if the list has an empty entry.
+// listed reports whether a claim is in the list. An absent claim never is, even if the list has an empty entry.
 func listed(lowered []string, value string) bool {
 	return value != "" && slices.Contains(lowered, strings.ToLower(value))
 }
@@ -122,7 +122,7 @@ func (p *openID) Profile(ctx context.Context, attempt Attempt, callback url.Valu
 	if err != nil {
 		return Profile{}, err
 	}
-	subject, err := p.admittedSubject(found, id)
+	subject, err := p.allowedSubject(found, id)
 	if err != nil {
 		return Profile{}, err
 	}
@@ -145,8 +145,8 @@ func (p *openID) callbackIssuer(found *metadata) callbackIssuer {
 	return issuer
 }
 
-// admittedSubject applies the tenant and domain restrictions.
-func (p *openID) admittedSubject(found *metadata, id claims) (string, error) {
+// allowedSubject returns the ID token's subject, if it passes the tenant and domain restrictions.
+func (p *openID) allowedSubject(found *metadata, id claims) (string, error) {
 	subject, tenant := id.text("sub"), id.text("tid")
 	if found.perTenant() {
 		if id.text("iss") != found.issuerOf(tenant) {
@@ -161,18 +161,19 @@ func (p *openID) admittedSubject(found *metadata, id claims) (string, error) {
 	if len(p.discovery.tenants) > 0 && !listed(p.discovery.tenants, tenant) {
 		return "", fmt.Errorf("%w: tenant %q", ErrNotAllowed, tenant)
 	}
-	if p.admit != nil {
-		return subject, p.admit(id)
+	if p.checkAllowed != nil {
+		return subject, p.checkAllowed(id)
 	}
 	return subject, nil
 }
 
 // incomplete reports whether userinfo could add something that decides access.
 func (p *openID) incomplete(id claims) bool {
-	return !p.settlesEmail(id) || (p.config.GroupsClaim != "" && id.find(p.config.GroupsClaim) == nil)
+	return !p.decidesEmail(id) || (p.config.GroupsClaim != "" && id.find(p.config.GroupsClaim) == nil)
 }
 
-func (p *openID) settlesEmail(id claims) bool {
+// decidesEmail reports whether the ID token alone gives the email address and says whether it is verified.
+func (p *openID) decidesEmail(id claims) bool {
 	return id.text("email") != "" && (id.has("email_verified") || p.config.VerifiedEmail == TrustEntraDomain)
 }
 
@@ -192,9 +193,9 @@ func (p *openID) userInfo(ctx context.Context, found *metadata, token *oauth2.To
 }
 
 func (p *openID) merge(subject string, id, info claims) (Profile, error) {
-	// One document's flag says nothing about the other's address.
+	// Take the email address and its verified flag from the same document: one's flag says nothing about the other's email address.
 	source := id
-	if !p.settlesEmail(id) && info.text("email") != "" {
+	if !p.decidesEmail(id) && info.text("email") != "" {
 		source = info
 	}
 	profile := Profile{
@@ -204,7 +205,7 @@ func (p *openID) merge(subject string, id, info claims) (Profile, error) {
 		Picture: cmp.Or(id.text("picture"), info.text("picture")),
 	}
 	denied := id.denies("email_verified") || info.denies("email_verified")
-	profile.EmailVerified = profile.Email != "" && !denied && p.vouches(source)
+	profile.EmailVerified = profile.Email != "" && !denied && p.emailVerifiedBy(source)
 
 	if path := p.config.GroupsClaim; path != "" {
 		source = id
@@ -219,7 +220,7 @@ func (p *openID) merge(subject string, id, info claims) (Profile, error) {
 	return profile, nil
 }
 
-func (p *openID) vouches(source claims) bool {
+func (p *openID) emailVerifiedBy(source claims) bool {
 	switch p.config.VerifiedEmail {
 	case TrustAssumed:
 		return true

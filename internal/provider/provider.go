@@ -1,5 +1,5 @@
 // Package provider signs people in at outside identity providers and reports
-// who they are. Whose account that is, is for package linking to decide.
+// who they are. Package linking decides which account that is.
 package provider
 
 import (
@@ -23,7 +23,7 @@ type Provider interface {
 	Check(ctx context.Context) error
 }
 
-// An Attempt holds the random values of one trip to a provider.
+// An Attempt holds the random values of one sign-in at a provider.
 type Attempt struct {
 	State    string `json:"state"`
 	Nonce    string `json:"nonce"`
@@ -45,6 +45,6 @@ type Profile struct {
 var (
 	ErrCancelled       = errors.New("the person did not consent")
 	ErrUnavailable     = errors.New("the provider is unreachable, slow, failing or rate-limiting")
-	ErrEmailUnverified = errors.New("the provider wants the address verified first")
+	ErrEmailUnverified = errors.New("the provider wants the email address verified first")
 	ErrNotAllowed      = errors.New("the account is outside the allowed domains or tenants")
 )

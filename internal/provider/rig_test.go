@@ -156,7 +156,7 @@ func (r rig) transport() *boundedTransport {
 }
 
 // inProcess answers the provider's requests from a handler, whatever host they
-// name, so that real addresses can be tested without a connection.
+// name, so that real URLs can be tested without a connection.
 type inProcess struct{ http.Handler }
 
 func (p inProcess) RoundTrip(r *http.Request) (*http.Response, error) {

@@ -107,14 +107,14 @@ func rateLimited(r *http.Response) bool {
 	return r.StatusCode == http.StatusTooManyRequests
 }
 
-// canonicalBase gives every spelling of a server's address the same text.
-func canonicalBase(address, fallback string) string {
-	if address == "" {
+// canonicalBase gives every spelling of a server's URL the same text.
+func canonicalBase(rawURL, fallback string) string {
+	if rawURL == "" {
 		return fallback
 	}
-	u, err := url.Parse(address)
+	u, err := url.Parse(rawURL)
 	if err != nil {
-		return address // the first request reports it
+		return rawURL // the first request reports it
 	}
 	u.Host = strings.ToLower(u.Host)
 	if u.Scheme == "https" {

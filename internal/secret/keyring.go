@@ -16,17 +16,17 @@ import (
 // MinLength is the shortest secret accepted.
 const MinLength = 32
 
-// errUnreadable means that sealed data is damaged, or was sealed with another secret.
+// errUnreadable means that encrypted data is damaged, or was encrypted with another secret.
 var errUnreadable = errors.New("the data cannot be decrypted with the configured secret")
 
 // A Keyring holds the keys derived from the installation's secret, and from the
-// secrets it had before. The first writes; all of them read.
+// secrets it had before. The first encrypts; all of them decrypt.
 type Keyring struct {
 	keys []derivedKeys
 }
 
 type derivedKeys struct {
-	seal cipher.AEAD
+	aead cipher.AEAD
 	tag  []byte
 }
 
@@ -41,21 +41,20 @@ func NewKeyring(current string, previous ...string) (*Keyring, error) {
 		if err != nil {
 			return nil, err
 		}
-		seal, err := chacha20poly1305.NewX(material[:chacha20poly1305.KeySize])
+		aead, err := chacha20poly1305.NewX(material[:chacha20poly1305.KeySize])
 		if err != nil {
 			return nil, err
 		}
-		ring.keys = append(ring.keys, derivedKeys{seal: seal, tag: material[chacha20poly1305.KeySize:]})
+		ring.keys = append(ring.keys, derivedKeys{aead: aead, tag: material[chacha20poly1305.KeySize:]})
 	}
 	return ring, nil
 }
 
-// Seal encrypts plain. The result opens only under the same label, so that it
-// cannot be moved to another record.
+// Seal encrypts plain. The result can be decrypted only with the same label, so that it cannot be moved to another record.
 func (k *Keyring) Seal(label string, plain []byte) []byte {
 	nonce := make([]byte, chacha20poly1305.NonceSizeX)
 	_, _ = rand.Read(nonce) // documented never to fail
-	return k.keys[0].seal.Seal(nonce, nonce, plain, []byte(label))
+	return k.keys[0].aead.Seal(nonce, nonce, plain, []byte(label))
 }
 
 // Open decrypts what Seal returned.
@@ -65,7 +64,7 @@ func (k *Keyring) Open(label string, sealed []byte) ([]byte, error) {
 	}
 	nonce, box := sealed[:chacha20poly1305.NonceSizeX], sealed[chacha20poly1305.NonceSizeX:]
 	for _, key := range k.keys {
-		if plain, err := key.seal.Open(nil, nonce, box, []byte(label)); err == nil {
+		if plain, err := key.aead.Open(nil, nonce, box, []byte(label)); err == nil {
 			return plain, nil
 		}
 	}
@@ -110,8 +109,8 @@ func (d derivedKeys) digest(text string) Digest {
 	return Digest(mac.Sum(nil))
 }
 
-// Reseal returns data that a previous secret sealed, sealed with the current
-// one. It returns nil for data that already is.
+// Reseal decrypts data that a previous secret encrypted, and encrypts it with the current one.
+// It returns nil for data that already uses the current secret.
 func (k *Keyring) Reseal(label string, sealed []byte) ([]byte, error) {
 	current := Keyring{keys: k.keys[:1]}
 	if _, err := current.Open(label, sealed); err == nil {

@@ -19,7 +19,7 @@ const customPrefix = "custom."
 var placeholder = regexp.MustCompile(`\{[^{}]*\}|[{}]`)
 
 // AddFolder adds an operator's catalogues, one LANGUAGE.json each, over the
-// built-in ones. Call it before the library is in use.
+// built-in ones. Call it before the translations are in use.
 func (l *Translations) AddFolder(folder, siteName string) error {
 	paths, err := ListFolder(folder)
 	if err != nil {

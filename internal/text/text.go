@@ -27,8 +27,8 @@ type Catalogue struct {
 	messages  map[string]string
 }
 
-// Get returns a message, filled in from pairs of names and values. Values are
-// never searched for names in turn.
+// Get returns a message, with its placeholders filled in from pairs of names and values.
+// Placeholders inside a value are left as they are.
 func (c *Catalogue) Get(key string, namesAndValues ...string) string {
 	message, ok := c.messages[key]
 	if !ok {
@@ -47,9 +47,9 @@ func (c *Catalogue) Has(key string) bool {
 	return ok
 }
 
-// A Translations holds the catalogues.
+// Translations holds the catalogue of every language.
 type Translations struct {
-	// own holds each language's messages, before the gaps are filled.
+	// own holds each language's own messages, without those from its fallback languages.
 	own map[language.Tag]map[string]string
 	// tags and catalogues are in the matcher's order, which begins with English.
 	tags       []language.Tag
@@ -126,7 +126,7 @@ func (l *Translations) For(acceptLanguage string) *Catalogue {
 	}
 	wanted, _, _ := language.ParseAcceptLanguage(acceptLanguage) // none, if it is malformed
 	for _, tag := range wanted {
-		// The matcher also offers languages that such a reader may know; the next choice says better.
+		// The matcher also offers other languages that such a reader may know. The reader's own next choice is better than those.
 		if _, i, confidence := l.matcher.Match(tag); confidence >= language.High && baseOf(l.tags[i]) == baseOf(tag) {
 			return l.catalogues[i]
 		}

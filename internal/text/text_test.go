@@ -9,7 +9,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// loadWith returns the library with an operator's files, given as names and contents.
+// loadWith returns the translations with an operator's files, given as names and contents.
 func loadWith(t *testing.T, files map[string]string) (*Translations, error) {
 	t.Helper()
 	translations, err := Load()

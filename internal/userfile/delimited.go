@@ -20,8 +20,8 @@ var delimiterNames = map[string]string{",": "commas", ";": "semicolons", "\t": "
 
 var errQuote = errors.New("a quoted cell is not closed where it should be")
 
-// A delimited file is CSV or one of its kin. Package csv would either refuse a
-// quote inside a plain cell, or let one stray quote swallow the rows after it unnamed.
+// A delimited file is CSV, with commas, semicolons, tabs or bars. Package csv is not used: it would either refuse a quote inside an
+// unquoted cell, or let one stray quote swallow the following rows without reporting them.
 type delimited struct {
 	source     *source
 	delimiter  string
@@ -54,7 +54,7 @@ func findHeader(source *source, score func(names []string) int) (*delimited, err
 	return best, text.err
 }
 
-// looksLikeData keeps a row from passing for a header, whose cells are printed.
+// looksLikeData keeps a row of data from being taken for the header. Headers are printed, and a row may hold a password hash.
 func looksLikeData(cell string) bool {
 	return strings.Index(cell, "@") > 0 || strings.Count(cell, "$") > 1
 }
@@ -111,7 +111,7 @@ func (d *delimited) read(first line, text *lines) (_ record, isRow bool) {
 		return record{line: first.number, problem: err}, true
 	}
 	for i, cell := range cells {
-		cells[i] = unguard(cell)
+		cells[i] = unescapeFormula(cell)
 	}
 	return record{line: first.number, cells: cells}, true
 }
@@ -162,21 +162,21 @@ func readQuoted(text string, more func() (string, bool)) (cell, rest string, clo
 // A spreadsheet may split a cell again at any delimiter, so a formula can start after one too.
 var (
 	formulaStart = regexp.MustCompile(`(^|[;\t\n])(['" ]*[=+\-@])`)
-	guardedStart = regexp.MustCompile(`(^|[;\t\n])'(['" ]*[=+\-@])`)
+	escapedStart = regexp.MustCompile(`(^|[;\t\n])'(['" ]*[=+\-@])`)
 	// textFormula is how people keep a spreadsheet from rounding a long number.
 	textFormula = regexp.MustCompile(`^="([^"]*)"$`)
 )
 
-// guard puts an apostrophe before what a spreadsheet would run, or unguard would take for nothing.
-func guard(cell string) string {
+// escapeFormula puts an apostrophe before text that a spreadsheet would run as a formula, or that an import would read as null.
+func escapeFormula(cell string) string {
 	if isNull(strings.TrimLeft(cell, "'")) {
 		return "'" + cell
 	}
 	return formulaStart.ReplaceAllString(cell, "$1'$2")
 }
 
-// unguard undoes guard.
-func unguard(cell string) string {
+// unescapeFormula undoes escapeFormula.
+func unescapeFormula(cell string) string {
 	switch {
 	case isNull(cell):
 		return ""
@@ -185,7 +185,7 @@ func unguard(cell string) string {
 	case strings.HasPrefix(cell, `="`):
 		return textFormula.ReplaceAllString(cell, "$1")
 	case strings.Contains(cell, "'"):
-		return guardedStart.ReplaceAllString(cell, "$1$2")
+		return escapedStart.ReplaceAllString(cell, "$1$2")
 	}
 	return cell
 }

@@ -13,13 +13,13 @@ import (
 	"github.com/gatehouse/gatehouse/internal/maintenance"
 )
 
-// An exported user has the columns that Open recognises unasked.
+// An exported user has the columns that Open recognises without any options.
 type exported struct {
 	ID      account.UserID `json:"id"`
 	Email   account.Email  `json:"email"`
 	Name    string         `json:"name"`
 	Picture string         `json:"picture"`
-	// Verified is null for an address that is not.
+	// Verified is null if the email address is not verified.
 	Verified   *time.Time            `json:"email_verified_at"`
 	State      account.State         `json:"state"`
 	CreatedAt  time.Time             `json:"created_at"`
@@ -84,7 +84,7 @@ func (e exported) cells() []string {
 		e.CreatedAt.Format(time.RFC3339Nano), e.Hash, strings.Join(e.Roles, ","), jsonCell(e.Identities), jsonCell(e.Attributes),
 	}
 	for i, cell := range cells {
-		cells[i] = guard(cell)
+		cells[i] = escapeFormula(cell)
 	}
 	return cells
 }

@@ -64,7 +64,7 @@ func TestExportsComeBackAsTheyWereAndHoldNoFormula(t *testing.T) {
 	}
 }
 
-// FuzzImport holds that lines only rise, that what is accepted is in its stored form, and that it survives an export.
+// FuzzImport checks that lines only rise, that what is accepted is in its stored form, and that it survives an export.
 func FuzzImport(f *testing.F) {
 	f.Add("id,email,name,password,verified,roles,plan,google_id,created_at\n7,A@example.com,\"=Ann; -x\"," + bcryptHash + ",t,\"{a,b}\",pro," + subject + ",2024-03-14 09:30\n")
 	f.Add("title\n\nemail;status;provider;subject\r\nb@example.com;banned;github;12\r\n\"open;;;\r\n")

@@ -25,9 +25,9 @@ type Options struct {
 	Map map[string]string
 	// Attributes holds columns to keep, each as COLUMN or NAME=COLUMN.
 	Attributes []string
-	// Providers renames providers, or with no name leaves their links out.
+	// Providers renames providers. An empty new name leaves that provider's linked identities out.
 	Providers map[string]string
-	// Domain makes addresses of htpasswd's user names.
+	// Domain turns htpasswd's user names into email addresses.
 	Domain string
 	// DateOrder is dmy or mdy.
 	DateOrder      string
@@ -39,7 +39,7 @@ type Options struct {
 type Layout struct {
 	Format   string `json:"format"`
 	Encoding string `json:"encoding"`
-	// Holds is users or links.
+	// Holds is "users", or "links" for a file of linked identities only.
 	Holds   string      `json:"holds"`
 	Mapping []ColumnUse `json:"mapping"`
 	Ignored []string    `json:"ignoredColumns"`
@@ -53,7 +53,7 @@ type ColumnUse struct {
 	Field  string `json:"field"`
 }
 
-// A Row is one user, or their links, or a Problem that rejects the row.
+// A Row is one user, or their linked identities, or a Problem that rejects the row.
 type Row struct {
 	maintenance.ImportRow
 	Line    int
@@ -144,7 +144,7 @@ func (f *File) findFormat() (format, error) {
 	return nil, fmt.Errorf("none of its first %d lines is a header with a column such as email; add one, or name the column with --map email=COLUMN", maxTitleLines)
 }
 
-// startsLikeJSON leaves out a title in brackets.
+// startsLikeJSON is false for a title in brackets, such as [Users].
 func startsLikeJSON(head []byte) bool {
 	rest := bytes.TrimSpace(head[1:])
 	return head[0] == '{' || (head[0] == '[' && (len(rest) == 0 || bytes.ContainsAny(rest[:1], "{[]")))
@@ -175,16 +175,16 @@ func (f *File) describe() Layout {
 			layout.Ignored = append(layout.Ignored, name)
 		}
 	}
-	assume := func(holds bool, assumption string) {
-		if holds {
+	assume := func(applies bool, assumption string) {
+		if applies {
 			layout.Assumptions = append(layout.Assumptions, assumption)
 		}
 	}
-	if f.mapping.linksOnly {
+	if f.mapping.identitiesOnly {
 		layout.Holds = "links"
 	}
 	assume(f.source.guessed, "It is not UTF-8, and is read as Windows-1252. If that is wrong, name its encoding with --encoding.")
-	assume(!f.mapping.linksOnly && !f.mapping.has(fieldVerified), "It has no verification column, so its users count as verified.")
+	assume(!f.mapping.identitiesOnly && !f.mapping.has(fieldVerified), "It has no verification column, so its users count as verified.")
 	assume(f.mapping.has(fieldVerified) && f.options.AssumeVerified, "All its users count as verified, whatever it says.")
 	assume(!f.mapping.has(fieldID), "It has no id column, so its users get new ids.")
 	for _, name := range layout.Ignored {
@@ -192,7 +192,7 @@ func (f *File) describe() Layout {
 		if !f.HoldsUsers() || besideAFlag.MatchString(words) {
 			continue
 		}
-		assume(shutsOut.MatchString(words), fmt.Sprintf("The column %s shuts nobody out. If it should, give --map 'disabled=%[1]s' or --map 'deleted=%[1]s'.", name))
+		assume(blocksSignIn.MatchString(words), fmt.Sprintf("The column %s shuts nobody out. If it should, give --map 'disabled=%[1]s' or --map 'deleted=%[1]s'.", name))
 		assume(verifies.MatchString(words) && !f.mapping.has(fieldVerified), fmt.Sprintf("If the column %s says who is verified, give --map 'verified=%[1]s'.", name))
 	}
 	return layout
@@ -200,9 +200,9 @@ func (f *File) describe() Layout {
 
 // These match the normalised names of columns that it may be unsafe to ignore.
 var (
-	shutsOut    = regexp.MustCompile(`deleted|disabled|banned|locked|suspended|archived|removed|deactivated|inactive`)
-	verifies    = regexp.MustCompile(`verifi|confirm|activated|validated`)
-	besideAFlag = regexp.MustCompile(`(token|code|reason|by|byid|sentat)$|phone`)
+	blocksSignIn = regexp.MustCompile(`deleted|disabled|banned|locked|suspended|archived|removed|deactivated|inactive`)
+	verifies     = regexp.MustCompile(`verifi|confirm|activated|validated`)
+	besideAFlag  = regexp.MustCompile(`(token|code|reason|by|byid|sentat)$|phone`)
 )
 
 // Rows reads the file from its start. An error is the last thing that it yields.
@@ -223,8 +223,8 @@ func (f *File) Rows() iter.Seq2[Row, error] {
 	}
 }
 
-// HoldsUsers is false for a file of links alone.
-func (f *File) HoldsUsers() bool { return !f.mapping.linksOnly }
+// HoldsUsers is false for a file of linked identities only.
+func (f *File) HoldsUsers() bool { return !f.mapping.identitiesOnly }
 
 // Progress says how far Rows has come, from 0 to 1.
 func (f *File) Progress() float64 { return f.source.progress() }

@@ -33,7 +33,7 @@ func (h htpasswd) records() iter.Seq2[record, error] {
 	}
 }
 
-// read keeps a user name as the id, since the app knew them by it. An address can change, and makes a poor id.
+// read keeps a user name as the id, since the app knew them by it. An email address can change, and makes a poor id.
 func (h htpasswd) read(number int, entry string) record {
 	user, rest, _ := strings.Cut(entry, ":")
 	hash, _, _ := strings.Cut(rest, ":")

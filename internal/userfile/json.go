@@ -159,7 +159,7 @@ func (j *jsonFile) readStream(yield func(record) bool) error {
 	return nil
 }
 
-// finishStream wants what is open to be closed, and nothing after that: more rows would be lost unnoticed.
+// finishStream checks that the open brackets are closed and that nothing follows them, since further rows would be lost unnoticed.
 func finishStream(decoder *json.Decoder, open int) error {
 	for open > 0 {
 		switch token, err := decoder.Token(); {
@@ -195,8 +195,8 @@ func (j *jsonFile) flatten(into *record, prefix string, members object, depth in
 		text, nested := scalar(members[key])
 		if nested != nil && depth < maxDepth && normalise(key) != normalise(exportedAttributes) {
 			j.flatten(into, prefix+key+".", nested, depth+1)
-			// An object in place of a flag is refused, where ignoring it would let a deleted user in.
-			if !guardsEntry(prefix + key) {
+			// An object in a column such as deleted is kept, so that the row is rejected. Ignoring it could let a deleted user sign in.
+			if !controlsSignIn(prefix + key) {
 				continue
 			}
 		}

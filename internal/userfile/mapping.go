@@ -41,7 +41,8 @@ const (
 	fieldAttributes field = "attributes"
 )
 
-// exportedAttributes is a name that no other system's export has, so none of its secrets come in unasked.
+// exportedAttributes is a column name that only our own exports have, so that another system's
+// attributes, which may hold secrets, are never imported by default.
 const exportedAttributes = "gatehouse_attributes"
 
 // usualNames gives each field's columns in normalised form, the likeliest first.
@@ -74,7 +75,7 @@ var usualNames = []struct {
 	{fieldAttributes, normalise(exportedAttributes)},
 }
 
-// wellKnownAttributes are carried over unasked.
+// wellKnownAttributes are imported without an --attribute flag.
 var wellKnownAttributes = []string{"plan"}
 
 // Fields lists the names that Options.Map takes.
@@ -111,8 +112,8 @@ var knownColumns = func() map[string]field {
 
 func isKnownColumn(name string) bool { return knownColumns[normalise(name)] != "" }
 
-// guardsEntry reports whether a column can keep a user from signing in.
-func guardsEntry(name string) bool {
+// controlsSignIn reports whether a column can keep a user from signing in.
+func controlsSignIn(name string) bool {
 	return slices.Contains([]field{fieldVerified, fieldState, fieldActive, fieldDisabled, fieldDeleted}, knownColumns[normalise(name)])
 }
 
@@ -123,8 +124,8 @@ type mapping struct {
 	attributes        map[string][]int
 	// use says what each column is read as, if anything.
 	use []string
-	// linksOnly says that the rows are links of users who are elsewhere.
-	linksOnly bool
+	// identitiesOnly says that the rows hold only linked identities, whose users are in another file or already stored.
+	identitiesOnly bool
 }
 
 func newMapping(names []string, options Options) (*mapping, error) {
@@ -141,10 +142,10 @@ func newMapping(names []string, options Options) (*mapping, error) {
 	_, idChosen := m.fields[fieldID]
 	m.takeProviderColumns()
 	m.take(fieldEmail, m.usual(fieldEmail))
-	// In a table of links, id is the row's own, and must never be taken for a user's.
+	// In a table of linked identities, id is the row's own, and must never be taken for a user's.
 	owner := m.free("userid", "user", "userobjectid")
-	m.linksOnly = m.has(fieldSubject) && (!m.has(fieldEmail) || (!idChosen && m.free("userid") != nil && m.free("id", "_id") != nil))
-	if m.linksOnly {
+	m.identitiesOnly = m.has(fieldSubject) && (!m.has(fieldEmail) || (!idChosen && m.free("userid") != nil && m.free("id", "_id") != nil))
+	if m.identitiesOnly {
 		m.take(fieldID, owner)
 		return m, m.check()
 	}
@@ -164,7 +165,7 @@ func newMapping(names []string, options Options) (*mapping, error) {
 
 func (m *mapping) has(f field) bool { return len(m.fields[f]) > 0 }
 
-// free returns the unused columns that have the first of these names that any has.
+// free tries the names in order, and returns the unused columns of the first name that has any.
 func (m *mapping) free(normalised ...string) (columns []int) {
 	for _, wanted := range normalised {
 		for column, name := range m.normalised {
@@ -179,7 +180,7 @@ func (m *mapping) free(normalised ...string) (columns []int) {
 	return columns
 }
 
-// usual returns a field's likeliest column; or all of them, where any one can shut a user out.
+// usual returns a field's likeliest column. For a field that can block sign-in it returns all of them, since any one may do so.
 func (m *mapping) usual(f field) (columns []int) {
 	for _, usual := range usualNames {
 		switch {
@@ -203,7 +204,7 @@ func (m *mapping) mark(columns []int, use string) []int {
 	return columns
 }
 
-// take gives a field its columns, unless it is settled already.
+// take gives a field its columns, unless the field has been assigned already.
 func (m *mapping) take(f field, columns []int) {
 	if _, settled := m.fields[f]; !settled && columns != nil {
 		m.fields[f] = m.mark(columns, string(f))
@@ -286,9 +287,9 @@ func (m *mapping) check() error {
 	case m.has(fieldSubject) && !m.has(fieldProvider):
 		return fmt.Errorf("the column %s looks like a provider's subject, but none names the provider; "+
 			"use --map provider=COLUMN, or --map google=%[1]s if all are Google's, or --map subject= to leave it out", m.names[m.fields[fieldSubject][0]])
-	case m.linksOnly && !m.has(fieldID):
+	case m.identitiesOnly && !m.has(fieldID):
 		return errors.New("it holds provider links, but no column says whose; use --map id=COLUMN for the user's id, or --map email=COLUMN")
-	case !m.linksOnly && !m.has(fieldEmail):
+	case !m.identitiesOnly && !m.has(fieldEmail):
 		return fmt.Errorf("no column looks like an email address; use --map email=COLUMN with one of: %s", m.list())
 	}
 	return nil

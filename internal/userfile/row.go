@@ -22,7 +22,7 @@ var states = map[string]account.State{
 	"deleted": account.Deleted, "removed": account.Deleted,
 }
 
-// otherProviderNames gives Gatehouse's name for a provider, or nothing for what means "by password".
+// otherProviderNames maps other systems' provider names to Gatehouse's. An empty name means a password, which is not a provider.
 var otherProviderNames = map[string]string{
 	"local": "", "email": "", "password": "", "credential": "", "credentials": "", "auth0": "",
 	"google.com": "google", "google-oauth2": "google", "google_oauth2": "google", "github.com": "github", "apple.com": "apple",
@@ -41,8 +41,8 @@ func (f *File) read(from record) Row {
 		return r.Row
 	}
 	r.ID = account.UserID(r.key(fieldID))
-	r.IdentitiesOnly = f.mapping.linksOnly
-	r.readLinks()
+	r.IdentitiesOnly = f.mapping.identitiesOnly
+	r.readIdentities()
 	switch {
 	case !r.IdentitiesOnly:
 		r.readUser()
@@ -131,7 +131,7 @@ func (r *rowReader) readUser() {
 	r.readAttributes()
 }
 
-// readState takes the strictest that any column says.
+// readState sets the strictest state that any column gives.
 func (r *rowReader) readState() {
 	order := []account.State{"", account.Active, account.Disabled, account.Deleted}
 	atLeast := func(state account.State) {
@@ -196,13 +196,13 @@ func (r *rowReader) readAttributes() {
 	maps.DeleteFunc(r.Attributes, func(_, value string) bool { return value == "" })
 }
 
-func (r *rowReader) readLinks() {
+func (r *rowReader) readIdentities() {
 	if r.mapping.has(fieldSubject) {
-		r.link(account.IdentityKey{Provider: r.text(fieldProvider), Subject: r.key(fieldSubject)})
+		r.addIdentity(account.IdentityKey{Provider: r.text(fieldProvider), Subject: r.key(fieldSubject)})
 	}
 	for _, f := range []field{fieldGoogle, fieldGitHub, fieldApple} {
 		if subject := r.key(f); subject != "" {
-			r.link(account.IdentityKey{Provider: string(f), Subject: subject})
+			r.addIdentity(account.IdentityKey{Provider: string(f), Subject: subject})
 		}
 	}
 	list, column := r.cell(r.mapping.fields[fieldIdentities])
@@ -231,27 +231,27 @@ func (r *rowReader) readLinks() {
 				r.failIn(column, list, err)
 			}
 		}
-		r.link(account.IdentityKey{Provider: member("provider", "providerId"), Issuer: issuer, Subject: subject})
+		r.addIdentity(account.IdentityKey{Provider: member("provider", "providerId"), Issuer: issuer, Subject: subject})
 	}
 }
 
-func (r *rowReader) link(link account.IdentityKey) {
-	link.Provider = strings.ToLower(link.Provider)
-	renamed, isRenamed := r.providers[link.Provider]
-	if !isRenamed && link.Issuer == "" {
-		renamed, isRenamed = otherProviderNames[link.Provider]
+func (r *rowReader) addIdentity(identity account.IdentityKey) {
+	identity.Provider = strings.ToLower(identity.Provider)
+	renamed, isRenamed := r.providers[identity.Provider]
+	if !isRenamed && identity.Issuer == "" {
+		renamed, isRenamed = otherProviderNames[identity.Provider]
 	}
 	if isRenamed {
-		link.Provider = renamed
+		identity.Provider = renamed
 	}
 	switch {
-	case isRenamed && renamed == "", link.Subject == "" && saysNothing(link.Provider), slices.Contains(r.Identities, link):
+	case isRenamed && renamed == "", identity.Subject == "" && saysNothing(identity.Provider), slices.Contains(r.Identities, identity):
 		return // the provider is left out, the cells are empty, or the row already has this identity
-	case link.Provider == "":
+	case identity.Provider == "":
 		r.fail(errors.New("it has a subject, but no provider"))
-	case link.Subject == "" && !r.IdentitiesOnly:
+	case identity.Subject == "" && !r.IdentitiesOnly:
 		r.Notes = append(r.Notes, "it names a provider but no subject, so no link is made")
 	default:
-		r.Identities = append(r.Identities, link)
+		r.Identities = append(r.Identities, identity)
 	}
 }

@@ -26,10 +26,10 @@ var lineEndsInNames = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\x1a", "", 
 // tidyName makes a name the same in every format, whatever reading a text does to it.
 func tidyName(name string) string { return trim(lineEndsInNames.Replace(name)) }
 
-// isNull leaves out Null, which is a surname.
+// isNull reports whether a cell is a database's null. "Null" does not count, because it is a surname.
 func isNull(text string) bool { return text == "NULL" || text == "null" || text == `\N` }
 
-// saysNothing is isNull for a cell that never holds free text.
+// saysNothing is like isNull, but accepts more spellings. Use it only for cells that never hold free text.
 func saysNothing(text string) bool {
 	switch strings.ToLower(text) {
 	case "", "null", `\n`, "(null)", "none", "nil", "undefined", "nan", "na", "n/a", "#n/a", "-":

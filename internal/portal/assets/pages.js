@@ -1,6 +1,6 @@
 // Every page works without this script, except for passkeys.
 
-// The server never sees a #fragment, so it is added to the return address here.
+// The server never sees a #fragment, so it is added to the return URL here.
 function keepFragment() {
   const withFragment = (address) => (address.includes("#") ? address : address + location.hash);
   for (const field of document.querySelectorAll("input[name=rd]")) field.value = withFragment(field.value);
@@ -27,7 +27,7 @@ function addShowButton(field) {
   show(false);
 }
 
-// A double click would spend a link or a code, and then show the second request's refusal.
+// A double click would use up an emailed link or a code, and then show the second request's error.
 function sendOnce(event) {
   const form = event.target;
   if (form.hasAttribute("aria-busy")) event.preventDefault();
@@ -92,7 +92,7 @@ async function offerPasskeys(form) {
       showProblem(error instanceof Refusal ? error.message : known || document.body.dataset.passkeyFailed);
     });
   });
-  // After a refusal the person chooses what to try, so that a dead passkey is not offered in a loop.
+  // After an error the person chooses what to try, so that a removed passkey is not offered in a loop.
   const autofill = document.querySelector("[autocomplete~=webauthn]") && !document.querySelector(".banner.problem");
   if (autofill && (await PublicKeyCredential.isConditionalMediationAvailable?.()) && !ceremony) {
     usePasskey(form, "conditional").catch(() => {});

@@ -67,8 +67,8 @@ func (s *Server) checkAppleAuthorization(a authorization, rawQuery string) error
 	return nil
 }
 
-func isPublicHTTPS(address string) bool {
-	u, err := url.Parse(address)
+func isPublicHTTPS(redirectURI string) bool {
+	u, err := url.Parse(redirectURI)
 	return err == nil && u.Scheme == "https" && net.ParseIP(u.Hostname()) == nil &&
 		!strings.HasSuffix("."+u.Hostname(), ".localhost")
 }

@@ -76,7 +76,7 @@ func (s *Server) parseAuthorization(rawQuery string) (authorization, error) {
 
 // A Callback is the request with which a browser returns to the client.
 type Callback struct {
-	// URL is the redirect address, with the answer in its query unless Form is set.
+	// URL is the redirect URI, with the answer in its query unless Form is set.
 	URL string
 	// Form is set when the browser would POST the answer, as it does from Apple.
 	Form url.Values

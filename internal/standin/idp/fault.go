@@ -10,7 +10,7 @@ import (
 // A Fault is a way for a stand-in to misbehave.
 type Fault string
 
-// Outages. They hold for the endpoints given to SetFault, or for all.
+// Outages. They apply to the endpoints given to SetFault, or for all.
 const (
 	NoFault     Fault = ""
 	Down        Fault = "down"         // drops the connection
@@ -67,8 +67,8 @@ func (s *Server) currentFault() Fault {
 	return s.fault
 }
 
-// arrive counts a request and returns the fault that it meets.
-func (s *Server) arrive(endpoint Endpoint) (Fault, <-chan struct{}) {
+// countRequest counts a request and returns the fault that it meets.
+func (s *Server) countRequest(endpoint Endpoint) (Fault, <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.requests[endpoint]++
@@ -80,7 +80,7 @@ func (s *Server) arrive(endpoint Endpoint) (Fault, <-chan struct{}) {
 
 func (s *Server) route(endpoint Endpoint, pattern string, serve http.HandlerFunc) {
 	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
-		switch fault, changed := s.arrive(endpoint); fault {
+		switch fault, changed := s.countRequest(endpoint); fault {
 		case Down:
 			panic(http.ErrAbortHandler)
 		case Failing:

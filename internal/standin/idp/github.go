@@ -42,16 +42,16 @@ func (s *Server) serveGitHubToken(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.WriteString(w, form.Encode())
 }
 
-func (s *Server) redeemAtGitHub(r *http.Request) (grant, *refusal) {
+func (s *Server) redeemAtGitHub(r *http.Request) (grant, *oauthError) {
 	if r.PostFormValue("client_id") != s.ClientID || r.PostFormValue("client_secret") != s.ClientSecret {
-		return grant{}, &refusal{"incorrect_client_credentials", "The client_id or client_secret is wrong."}
+		return grant{}, &oauthError{"incorrect_client_credentials", "The client_id or client_secret is wrong."}
 	}
 	g, refused := s.redeem(r)
 	switch {
 	case refused != nil && refused.code == "invalid_grant":
 		refused.code = "bad_verification_code"
 	case refused == nil && g.person.Unverified && len(g.person.OtherEmails) == 0:
-		refused = &refusal{"unverified_user_email", "The account has no verified address."}
+		refused = &oauthError{"unverified_user_email", "The account has no verified address."}
 	}
 	return g, refused
 }
@@ -74,7 +74,7 @@ func (s *Server) serveGitHubUser(w http.ResponseWriter, _ *http.Request, g grant
 		"id":         json.Number(g.person.Subject),
 		"login":      g.person.login(),
 		"name":       nil,
-		"email":      nil, // the public address; most people have none
+		"email":      nil, // the public email address; most people have none
 		"avatar_url": g.person.Picture,
 	}
 	setUnlessEmpty(user, "name", g.person.Name)
@@ -101,7 +101,7 @@ func (s *Server) serveGitHubEmails(w http.ResponseWriter, r *http.Request, g gra
 	writeJSON(w, http.StatusOK, emails[start:end])
 }
 
-// githubEmails puts the primary address last, to catch a client that takes the first.
+// githubEmails puts the primary email address last, to catch a client that takes the first.
 func githubEmails(p Person) []object {
 	entry := func(address string, primary, verified bool) object {
 		return object{"email": address, "primary": primary, "verified": verified, "visibility": nil}

@@ -23,8 +23,8 @@ type grant struct {
 	expires time.Time
 }
 
-// A refusal is an OAuth error from the token endpoint.
-type refusal struct{ code, description string }
+// An oauthError is an OAuth error from the token endpoint.
+type oauthError struct{ code, description string }
 
 func (s *Server) issueCode(a authorization, person Person) string {
 	lifetime := codeLifetime
@@ -50,9 +50,9 @@ func (s *Server) hold(grants map[string]grant, prefix string, g grant, lifetime 
 	return key
 }
 
-// redeem spends the code of a client that is already authenticated. A failed
-// attempt spends it too.
-func (s *Server) redeem(r *http.Request) (grant, *refusal) {
+// redeem uses up the code of a client that is already authenticated. A failed
+// attempt uses it up too.
+func (s *Server) redeem(r *http.Request) (grant, *oauthError) {
 	code := r.PostFormValue("code")
 	s.mu.Lock()
 	g, found := s.codes[code]
@@ -61,11 +61,11 @@ func (s *Server) redeem(r *http.Request) (grant, *refusal) {
 
 	switch {
 	case !found || s.config.Now().After(g.expires):
-		return grant{}, &refusal{"invalid_grant", "The code is unknown, used or expired."}
+		return grant{}, &oauthError{"invalid_grant", "The code is unknown, used or expired."}
 	case r.PostFormValue("redirect_uri") != g.redirect:
-		return grant{}, &refusal{"redirect_uri_mismatch", "The redirect_uri is not the one the code was issued for."}
+		return grant{}, &oauthError{"redirect_uri_mismatch", "The redirect_uri is not the one the code was issued for."}
 	case !g.provenBy(r.PostFormValue("code_verifier")):
-		return grant{}, &refusal{"invalid_grant", "The code_verifier does not match the code_challenge."}
+		return grant{}, &oauthError{"invalid_grant", "The code_verifier does not match the code_challenge."}
 	}
 	return g, nil
 }

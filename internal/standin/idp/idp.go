@@ -41,7 +41,7 @@ const (
 	OIDC   Kind = "OpenID Connect"
 )
 
-// Config sets up a stand-in. Its zero value works once a redirect address is allowed.
+// Config sets up a stand-in. Its zero value works once a redirect URI is allowed.
 type Config struct {
 	// Host is the name in the server's URL; the default is "localhost". A
 	// loopback IP address is also listened on; any other name has to resolve
@@ -180,12 +180,12 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.mux.ServeHTTP(w, r)
 }
 
-// AllowRedirect registers one more redirect address, for a gateway whose port
+// AllowRedirect registers one more redirect URI, for a gateway whose port
 // is known only after the stand-in has started.
-func (s *Server) AllowRedirect(address string) {
+func (s *Server) AllowRedirect(redirectURI string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.redirects = append(s.redirects, address)
+	s.redirects = append(s.redirects, redirectURI)
 }
 
 // object is a JSON object whose members vary by provider and fault.

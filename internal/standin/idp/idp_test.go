@@ -144,7 +144,7 @@ func wantText(t *testing.T, text string, parts ...string) {
 	}
 }
 
-// refusesAuthorization expects the same refusal from Consent and from the page.
+// refusesAuthorization expects the same error from Consent and from the page.
 func (c *client) refusesAuthorization(address, cause string) {
 	c.t.Helper()
 	if _, err := c.Consent(address, ana); err == nil || !strings.Contains(err.Error(), cause) {

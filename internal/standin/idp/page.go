@@ -36,7 +36,7 @@ func (s *Server) serveConsentPage(w http.ResponseWriter, r *http.Request) {
 	s.render(w, page{Problem: err, People: s.config.People, Redirect: a.redirect})
 }
 
-// serveDecision receives the consent page's forms, which post to the page's own address.
+// serveDecision receives the consent page's forms, which post to the page's own URL.
 func (s *Server) serveDecision(w http.ResponseWriter, r *http.Request) {
 	switch callback, err := s.decide(r); {
 	case err != nil:

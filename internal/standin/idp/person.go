@@ -12,20 +12,20 @@ import (
 // DefaultTenant is the Entra tenant of a Person who names none.
 const DefaultTenant = "11111111-2222-4333-8444-555555555555"
 
-// A Person is an account at a stand-in. An address is enough.
+// A Person is an account at a stand-in. An email address is enough.
 type Person struct {
 	// Subject defaults to a value derived from Email. Set it to keep the same
-	// account under another address, or the reverse. GitHub's is a number.
+	// account under another email address, or the reverse. GitHub's is a number.
 	Subject string
 	Email   string
-	// Unverified marks the address as not verified. GitHub then answers
+	// Unverified marks the email address as not verified. GitHub then answers
 	// unverified_user_email, unless the person has OtherEmails.
 	Unverified bool
 	Name       string
 	Picture    string
 
 	HostedDomain string   // Google: the hd claim
-	Login        string   // GitHub: defaults to the address's local part
+	Login        string   // GitHub: defaults to the email address's local part
 	OtherEmails  []string // GitHub: verified, not primary, listed before the primary one
 	HideEmail    bool     // Apple: report a relay address instead
 	Groups       []string // OIDC: the groups claim
@@ -45,7 +45,7 @@ func DefaultPeople() []Person {
 	}
 }
 
-// subject gives the same address the same account on every run.
+// subject gives the same email address the same account on every run.
 func (s *Server) subject(p Person) string {
 	if p.Subject != "" {
 		return p.Subject

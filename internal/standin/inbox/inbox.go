@@ -25,7 +25,7 @@ type Message struct {
 	Subject  string
 	Text     string
 	HTML     string
-	Links    []string // the web addresses in Text, in order
+	Links    []string // the URLs in Text, in order
 	Header   mail.Header
 	Raw      string // what came after SMTP's DATA, or Resend's request body
 	Received time.Time
@@ -41,17 +41,17 @@ func (m Message) Link(part string) string {
 	return ""
 }
 
-// An Inbox collects the mail for every address.
+// An Inbox collects the mail for every email address.
 type Inbox struct {
-	mu       sync.Mutex
-	messages []Message
-	taken    map[string]int // for each address, how many messages Next has returned
-	arrival  chan struct{}  // closed and replaced at each delivery
+	mu        sync.Mutex
+	messages  []Message
+	taken     map[string]int // for each address, how many messages Next has returned
+	delivered chan struct{}  // closed and replaced at each delivery
 }
 
 // New returns an empty Inbox.
 func New() *Inbox {
-	return &Inbox{taken: map[string]int{}, arrival: make(chan struct{})}
+	return &Inbox{taken: map[string]int{}, delivered: make(chan struct{})}
 }
 
 // All returns every message, oldest first.
@@ -61,12 +61,12 @@ func (in *Inbox) All() []Message {
 	return slices.Clone(in.messages)
 }
 
-// To returns every message for an address, oldest first.
+// To returns every message for an email address, oldest first.
 func (in *Inbox) To(address string) []Message {
 	return addressedTo(in.All(), mailbox(address))
 }
 
-// Next returns the oldest message for an address that it has not returned
+// Next returns the oldest message for an email address that it has not returned
 // before, waiting for one if need be.
 func (in *Inbox) Next(ctx context.Context, address string) (Message, error) {
 	box := mailbox(address)
@@ -78,11 +78,11 @@ func (in *Inbox) Next(ctx context.Context, address string) (Message, error) {
 			in.mu.Unlock()
 			return unread[0], nil
 		}
-		arrival := in.arrival
+		delivered := in.delivered
 		in.mu.Unlock()
 
 		select {
-		case <-arrival:
+		case <-delivered:
 		case <-ctx.Done():
 			return Message{}, fmt.Errorf("waiting for mail to %s: %w", address, ctx.Err())
 		}
@@ -99,8 +99,8 @@ func (in *Inbox) deliver(message Message, recipients []string) {
 	for _, message.To = range recipients {
 		in.messages = append(in.messages, message)
 	}
-	close(in.arrival)
-	in.arrival = make(chan struct{})
+	close(in.delivered)
+	in.delivered = make(chan struct{})
 }
 
 func addressedTo(messages []Message, box string) []Message {

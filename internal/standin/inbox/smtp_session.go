@@ -19,7 +19,7 @@ type session struct {
 	recipients []string
 }
 
-func refusal(code int, text string) error {
+func smtpError(code int, text string) error {
 	return &smtp.SMTPError{Code: code, EnhancedCode: smtp.NoEnhancedCode, Message: text}
 }
 
@@ -55,10 +55,10 @@ func (s *session) signIn(user, password string) error {
 
 func (s *session) Mail(_ string, options *smtp.MailOptions) error {
 	if _, encrypted := s.conn.TLSConnectionState(); !encrypted && s.server.options.Security == StartTLS {
-		return refusal(530, "5.7.0 Use STARTTLS first")
+		return smtpError(530, "5.7.0 Use STARTTLS first")
 	}
 	if s.server.options.User != "" && !s.signedIn {
-		return refusal(530, "5.7.0 Authentication required")
+		return smtpError(530, "5.7.0 Authentication required")
 	}
 	s.utf8 = options.UTF8
 	return s.server.fault(AtSender)
@@ -66,7 +66,7 @@ func (s *session) Mail(_ string, options *smtp.MailOptions) error {
 
 func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {
 	if !s.utf8 && strings.ContainsFunc(to, func(r rune) bool { return r > unicode.MaxASCII }) {
-		return refusal(553, "5.6.7 This address needs SMTPUTF8")
+		return smtpError(553, "5.6.7 This address needs SMTPUTF8")
 	}
 	if err := s.server.fault(AtRecipient); err != nil {
 		return err
@@ -85,7 +85,7 @@ func (s *session) Data(r io.Reader) error {
 	}
 	message, err := parse(string(raw))
 	if err != nil {
-		return refusal(554, "5.6.0 Malformed message: "+err.Error())
+		return smtpError(554, "5.6.0 Malformed message: "+err.Error())
 	}
 	s.server.inbox.deliver(message, s.recipients)
 	s.hangUp = s.server.fault(AfterContent) != nil
