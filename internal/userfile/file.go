@@ -192,7 +192,7 @@ func (f *File) describe() Layout {
 		if !f.HoldsUsers() || besideAFlag.MatchString(words) {
 			continue
 		}
-		assume(blocksSignIn.MatchString(words), fmt.Sprintf("The column %s shuts nobody out. If it should, give --map 'disabled=%[1]s' or --map 'deleted=%[1]s'.", name))
+		assume(blocksSignIn.MatchString(words), fmt.Sprintf("The column %s is ignored, so it blocks nobody from signing in. If it should, give --map 'disabled=%[1]s' or --map 'deleted=%[1]s'.", name))
 		assume(verifies.MatchString(words) && !f.mapping.has(fieldVerified), fmt.Sprintf("If the column %s says who is verified, give --map 'verified=%[1]s'.", name))
 	}
 	return layout
