@@ -20,7 +20,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
-// These give the figures of docs/scaling.md. Run them with -benchtime 1x.
+// These give the figures of docs/performance.md. Run them with -benchtime 1x.
 
 const footprintUsers = 20_000
 

@@ -89,7 +89,7 @@ func (h helpers) Passkeys() bool           { return h.x.SignIn.HasPasskeys() }
 func (h helpers) Mail() bool               { return h.x.SignIn.HasMail() }
 func (h helpers) Orgs() bool               { return h.x.config.Organizations.On() }
 func (h helpers) OrgRequired() bool        { return h.x.config.Organizations == auth.OrgsRequired }
-func (h helpers) CanRegister() bool        { return h.x.SignIn.CanRegister() == nil }
+func (h helpers) CanRegister() bool        { return h.x.SignUp.CanRegister() == nil }
 func (h helpers) CanReset() bool           { return h.x.SignIn.CanMailPasswordLinks() == nil }
 func (h helpers) MinPasswordLength() int   { return h.x.config.MinPasswordLength }
 func (h helpers) LastUsed(m string) bool   { return h.x.request.LastMethod() == m }

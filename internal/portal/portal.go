@@ -32,6 +32,7 @@ type Dependencies struct {
 	// There is no auth.Admin here: a handler gets one only from asAdmin.
 	Authenticator *auth.Authenticator
 	SignIn        *auth.SignIn
+	SignUp        *auth.SignUp
 	SelfService   *auth.SelfService
 	Orgs          *auth.Orgs
 

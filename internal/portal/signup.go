@@ -21,7 +21,7 @@ type emailLinkPage struct {
 }
 
 func showSetup(x *exchange) error {
-	if err := x.SignIn.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
+	if err := x.SignUp.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
 		return errSetupOver
 	} else if err != nil {
 		return err
@@ -30,7 +30,7 @@ func showSetup(x *exchange) error {
 }
 
 func setup(x *exchange, form auth.FirstAdmin) error {
-	return x.proceed(x.SignIn.CreateFirstAdmin(x.ctx, x.request, form))
+	return x.proceed(x.SignUp.CreateFirstAdmin(x.ctx, x.request, form))
 }
 
 type registerPage struct {
@@ -42,7 +42,7 @@ func showRegister(x *exchange) error {
 		x.typed.Set("token", invite)
 		return showInvitation(x)
 	}
-	if err := x.SignIn.CanRegister(); err != nil {
+	if err := x.SignUp.CanRegister(); err != nil {
 		return err
 	}
 	if x.isRead() {
@@ -53,12 +53,12 @@ func showRegister(x *exchange) error {
 
 func register(x *exchange, form auth.Registration) error {
 	x.setBrowserCookie()
-	outcome, err := x.SignIn.Register(x.ctx, x.request, form)
+	outcome, err := x.SignUp.Register(x.ctx, x.request, form)
 	return x.proceedWith(http.StatusAccepted, outcome, err)
 }
 
 func showVerify(x *exchange) error {
-	email, needsPassword, err := x.SignIn.InspectVerification(x.ctx, x.request, x.typed.Get("token"))
+	email, needsPassword, err := x.SignUp.InspectVerification(x.ctx, x.request, x.typed.Get("token"))
 	if err != nil {
 		return x.orOfferNewLink(err, "/resend-verification")
 	}
@@ -66,7 +66,7 @@ func showVerify(x *exchange) error {
 }
 
 func verify(x *exchange, form auth.Verification) error {
-	return x.proceed(x.SignIn.VerifyEmail(x.ctx, x.request, form))
+	return x.proceed(x.SignUp.VerifyEmail(x.ctx, x.request, form))
 }
 
 func showResend(x *exchange) error { return showEmailForm(x, "resend") }
@@ -80,7 +80,7 @@ func showEmailForm(x *exchange, page string) error {
 }
 
 func resend(x *exchange, form auth.EmailForm) error {
-	return x.checkInbox(x.SignIn.ResendVerification(x.ctx, x.request, form), "resend")
+	return x.checkInbox(x.SignUp.ResendVerification(x.ctx, x.request, form), "resend")
 }
 
 func forgot(x *exchange, form auth.EmailForm) error {
@@ -119,7 +119,7 @@ func showInvitation(x *exchange) (err error) {
 	}
 	token := x.typed.Get("token")
 	page := invitationPage{Providers: x.providerButtons(x.returnTo(), token), Here: x.site.Path("/invitation", "token", token)}
-	if page.Invitation, page.HasAccount, err = x.SignIn.InspectInvitation(x.ctx, token); err != nil {
+	if page.Invitation, page.HasAccount, err = x.SignUp.InspectInvitation(x.ctx, token); err != nil {
 		return err
 	}
 	if x.principal != nil {

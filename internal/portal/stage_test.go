@@ -81,7 +81,7 @@ func newStage(t *testing.T) *stage {
 	}))
 	s.operator = services.AsOperator()
 	s.Portal = sure(New(Dependencies{
-		Authenticator: services.Authenticator, SignIn: services.SignIn, SelfService: services.SelfService, Orgs: services.Orgs,
+		Authenticator: services.Authenticator, SignIn: services.SignIn, SignUp: services.SignUp, SelfService: services.SelfService, Orgs: services.Orgs,
 		Server: s, Translations: translations, Theme: sure(LoadTheme()), Logger: logger,
 	}))
 	server.Config.Handler = s.Portal
