@@ -1,5 +1,5 @@
 // Package cluster tests several nodes of the built binary, and breaks what they stand on.
-// By default each test is short; -full runs it at the size that docs/security.md reports.
+// By default each test is short; -full, which make chaos passes, runs it at full size.
 package cluster
 
 import (

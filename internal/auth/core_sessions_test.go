@@ -23,7 +23,7 @@ func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
 	b := r.SignedIn(anaEmail)
 	for _, wait := range []time.Duration{3 * day, 4*day - time.Minute, time.Minute - time.Second} {
 		r.Advance(wait)
-		r.OK(r.Services.Sweep(r.Ctx))
+		r.OK(r.Sweep(r.Ctx))
 		if b.Principal() == nil {
 			t.Fatalf("the session had ended by %v", r.Now())
 		}
@@ -32,7 +32,7 @@ func TestASessionEndsAtItsLifetimeHoweverMuchItIsUsed(t *testing.T) {
 	if b.Principal() != nil {
 		t.Error("the session outlived its lifetime")
 	}
-	r.OK(r.Services.Sweep(r.Ctx))
+	r.OK(r.Sweep(r.Ctx))
 	if anasSessions(r) > 0 {
 		t.Error("the session was not swept")
 	}

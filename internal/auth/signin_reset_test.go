@@ -223,14 +223,14 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 			}
 		}
 		r.Advance(l.lifetime - time.Second)
-		r.OK(r.Services.Sweep(r.Ctx))
+		r.OK(r.Sweep(r.Ctx))
 		r.OK(l.inspect(r, token))
 		r.Advance(time.Second)
 		if l.inspect(r, token) == nil {
 			t.Errorf("a link for %s works after %v", name, l.lifetime)
 		}
 		r.Advance(auth.SignupLifetime)
-		r.OK(r.Services.Sweep(r.Ctx))
+		r.OK(r.Sweep(r.Ctx))
 		if left := countEmailTokens(r); left > 0 {
 			t.Errorf("%d links for %s were not swept", left, name)
 		}

@@ -87,7 +87,7 @@ func TestASignUpCanGetNewLinksForAWeek(t *testing.T) {
 	r.Browser().SignUp(anaEmail, authtest.OtherPassword)
 
 	r.Advance(6 * day)
-	r.OK(r.Services.Sweep(r.Ctx))
+	r.OK(r.Sweep(r.Ctx))
 	r.OK(r.SignUp.ResendVerification(r.Ctx, b.RequestInfo, auth.EmailForm{Email: anaEmail}))
 	b.Reaches(auth.SignedIn)(b.Verify(auth.Verification{Token: r.MailedToken(anaEmail, mail.VerifyEmail)}))
 	r.SignedIn(anaEmail)
