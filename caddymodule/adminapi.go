@@ -70,8 +70,8 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 
 func (rt *runtime) gateway() *adminrpc.Gateway {
 	return &adminrpc.Gateway{
-		Admin: rt.operator, Maintenance: rt.maintenance,
-		PublicURL: rt.settings.auth.Site.Origin.String(), SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings,
+		Admin: rt.operator, Maintenance: rt.maintenance, PublicURL: rt.settings.auth.Site.Origin.String(),
+		SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings, KeptCopies: rt.settings.stores.KeptCopies,
 	}
 }
 

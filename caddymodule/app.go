@@ -9,7 +9,10 @@ import (
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
+
+	"github.com/gatehouse/gatehouse/internal/storage"
 )
 
 const (
@@ -29,7 +32,9 @@ type App struct {
 	settings *settings
 	admin    adminAddress
 	// reserved holds the stores from Provision until Start. It is set only during a reload.
-	reserved *stores
+	reserved *storage.Stores
+	// web is the HTTP app, if the config has one.
+	web *caddyhttp.App
 	// notes are log lines about routes that have no gate, but only redirect or deny.
 	notes []string
 	// onStart holds what the handlers must do once the stores are open.
@@ -61,7 +66,7 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 	if err := a.provisionGates(ctx); err != nil {
 		return err
 	}
-	if a.reserved, err = reserveStores(ctx, a.settings.stores); err != nil {
+	if a.reserved, err = storage.Reserve(ctx, a.settings.stores); err != nil {
 		return err
 	}
 	return a.registerMetrics(ctx)
@@ -70,10 +75,10 @@ func (a *App) Provision(ctx caddy.Context) (err error) {
 // Start opens the stores, and starts the background work.
 func (a *App) Start() (err error) {
 	defer a.markStartDone()
-	defer a.reserved.release()
+	defer a.reserved.Release()
 	ctx, cancel := context.WithCancel(context.Background())
 	a.stopWorkers = cancel
-	if a.runtime, err = openRuntime(ctx, a.settings, a.logger); err != nil {
+	if a.runtime, err = openRuntime(ctx, a.settings, listenAddresses(a.web), a.logger); err != nil {
 		return err
 	}
 	a.publishRelativeSocket()
@@ -118,7 +123,7 @@ func (*App) Stop() error { return nil }
 
 // Cleanup releases what Start acquired. Caddy also calls it after a Provision or Start that failed.
 func (a *App) Cleanup() error {
-	defer a.reserved.release()
+	defer a.reserved.Release()
 	if a.markStartDone != nil {
 		a.markStartDone()
 	}

@@ -27,6 +27,7 @@ func init() {
 			root.AddCommand(storeCommands(tree)...)
 			root.AddCommand(routesCommand(tree), explainCommand(tree))
 			steerCaddyCommands(root)
+			extendVersionCommand(root)
 		},
 	})
 }

@@ -6,16 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"strings"
 
 	"github.com/caddyserver/caddy/v2"
 	"go.uber.org/zap"
 
-	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/command"
-	"github.com/gatehouse/gatehouse/internal/deployment"
 	"github.com/gatehouse/gatehouse/internal/session/redisstore"
+	"github.com/gatehouse/gatehouse/internal/storage"
 )
 
 // openStopped opens the stores of a gateway that does not run.
@@ -30,11 +28,11 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 	}
 	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}
 	removeScratch := func() error { return nil }
-	if _, err := os.Stat(s.stores.boltFile()); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Stat(s.stores.BoltFile()); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {
 		switch {
 		case needs.Scratch:
 			link.Notices = append(link.Notices, fmt.Sprintf("There is no database in %s yet; an empty one stands in for it.", s.stores.DataDir))
-			if s.stores, err = scratchStores(s.stores); err != nil {
+			if s.stores, err = s.stores.Scratch(); err != nil {
 				return link, err
 			}
 			removeScratch = func() error { return os.RemoveAll(s.stores.DataDir) }
@@ -46,7 +44,7 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 	}
 	logger := caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel))
 	rt, err := newRuntime(ctx, s, logger)
-	if errors.Is(err, redisstore.ErrSetUp) && needs.Succeeds != "" && succeed(ctx, s.stores, needs.Succeeds, logger) == nil {
+	if errors.Is(err, redisstore.ErrSetUp) && needs.Succeeds != "" && storage.TakeOverRedis(ctx, s.stores, needs.Succeeds, logger) == nil {
 		link.Notices = append(link.Notices, "Redis belongs to the installation that made the backup; this one takes its place.")
 		rt, err = newRuntime(ctx, s, logger)
 	}
@@ -58,33 +56,6 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 	}
 	link.Conn, link.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
 	return link, nil
-}
-
-// scratchStores has the real secret, and no Redis: a throwaway installation must not lay claim to that.
-func scratchStores(actual storeSettings) (scratch storeSettings, err error) {
-	scratch = storeSettings{Secret: actual.Secret, PreviousSecrets: actual.PreviousSecrets}
-	if generated, err := os.ReadFile(actual.secretFile()); err == nil && actual.Secret == "" {
-		scratch.Secret = strings.TrimSpace(string(generated))
-	}
-	scratch.DataDir, err = os.MkdirTemp("", appName)
-	return scratch, err
-}
-
-// succeed gives an empty account store the id of the installation whose Redis has outlived its accounts.
-func succeed(ctx context.Context, settings storeSettings, id string, logger *zap.Logger) error {
-	s := &stores{revocations: revocations}
-	defer s.Close()
-	if err := s.openAccounts(ctx, settings, logger); err != nil {
-		return err
-	}
-	sessions, err := s.holdRedis(settings, id)
-	if err != nil {
-		return err
-	}
-	if err := sessions.Ping(ctx); err != nil {
-		return err
-	}
-	return s.accounts.Update(ctx, func(tx account.Tx) error { return deployment.Adopt(tx, id) })
 }
 
 // unsetPlaceholders warns of settings that the server may have, and this shell has not.

@@ -64,6 +64,7 @@ func (a *App) provisionGates(ctx caddy.Context) error {
 		return err
 	}
 	web, _ := module.(*caddyhttp.App)
+	a.web = web
 	handlers := handlersOf(config)
 	layout, report, err := inspect(web, handlers, &a.Config, a.settings.auth.Site, a.logger)
 	if err != nil {

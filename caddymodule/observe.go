@@ -14,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/errorreport"
 	"github.com/gatehouse/gatehouse/internal/metrics"
+	"github.com/gatehouse/gatehouse/internal/storage"
 )
 
 // meters belongs to the process: Caddy's registry is new with each config.
@@ -77,9 +78,9 @@ func newObserver(settings observeSettings, logger *zap.Logger) (*observer, error
 }
 
 // watch wraps the stores so that their calls are timed, and sets up the audit log in the account store.
-func (o *observer) watch(opened *stores) {
-	opened.accounts, opened.sessions = meters.TimeAccounts(opened.accounts), meters.TimeSessions(opened.sessions)
-	o.audit = audit.NewTrail(meters, audit.NewJournal(opened.accounts, o.logger.Named("audit"), time.Now))
+func (o *observer) watch(opened *storage.Stores) {
+	opened.Accounts, opened.Sessions = meters.TimeAccounts(opened.Accounts), meters.TimeSessions(opened.Sessions)
+	o.audit = audit.NewTrail(meters, audit.NewJournal(opened.Accounts, o.logger.Named("audit"), time.Now))
 }
 
 // Close stores the events that are waiting, so it comes before the stores' Close.
@@ -104,7 +105,7 @@ func (a *App) registerMetrics(ctx caddy.Context) error {
 			if err != nil {
 				return 0, err
 			}
-			return account.Read(ctx, rt.stores.accounts, account.Tx.CountMail)
+			return account.Read(ctx, rt.stores.Accounts, account.Tx.CountMail)
 		},
 	})
 }

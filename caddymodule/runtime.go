@@ -14,6 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/portal"
+	"github.com/gatehouse/gatehouse/internal/storage"
 )
 
 // These belong to the process, so that a reload neither doubles the limit on password hashing nor resets a counter.
@@ -26,7 +27,7 @@ var (
 // A runtime holds the open stores and the services built on them, for a running app or for one command.
 type runtime struct {
 	settings *settings
-	stores   *stores
+	stores   *storage.Stores
 	scrubber account.Scrubber
 	observer *observer
 	services *auth.Services
@@ -41,12 +42,15 @@ type runtime struct {
 }
 
 // openRuntime is for a gateway that is about to serve.
-func openRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
+func openRuntime(ctx context.Context, s *settings, listen []string, logger *zap.Logger) (*runtime, error) {
 	rt, err := newRuntime(ctx, s, logger)
 	if err != nil {
 		return nil, err
 	}
-	rt.stores.markLeftoverFile(ctx, s.stores, rt.logger)
+	if err := migrateStores(ctx, rt.stores, listen, rt.logger); err != nil {
+		return nil, errors.Join(err, rt.Close())
+	}
+	rt.stores.MarkLeftoverFile(ctx, s.stores, rt.logger)
 	return rt, nil
 }
 
@@ -55,12 +59,12 @@ func newRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime,
 	if err != nil {
 		return nil, err
 	}
-	opened, err := openStores(ctx, s.stores, watcher.logger)
+	opened, err := storage.Open(ctx, s.stores, watcher.logger)
 	if err != nil {
 		return nil, errors.Join(err, watcher.Close())
 	}
 	rt := &runtime{settings: s, stores: opened, observer: watcher, logger: watcher.logger, mailQueued: make(chan struct{}, 1)}
-	rt.scrubber, _ = opened.accounts.(account.Scrubber) // before anything wraps the store
+	rt.scrubber, _ = opened.Accounts.(account.Scrubber) // before anything wraps the store
 	watcher.watch(opened)
 	if err := rt.assemble(); err != nil {
 		return nil, errors.Join(err, rt.Close())
@@ -72,12 +76,13 @@ func (rt *runtime) assemble() (err error) {
 	s, opened := rt.settings, rt.stores
 	if s.sender != nil {
 		rt.outbox = &mail.Outbox{
-			Store: opened.accounts, Composer: s.theme.composer, Sender: s.sender, Keys: opened.keys, Logger: rt.logger.Named("mail"), Now: time.Now,
+			Store: opened.Accounts, Composer: s.theme.composer, Sender: s.sender, Keys: opened.Keys, Logger: rt.logger.Named("mail"), Now: time.Now,
 		}
 	}
 	deps := auth.Dependencies{
-		Accounts: opened.accounts, Sessions: opened.sessions, Revocations: opened.revocations, Leases: opened.leases, PropagationDelay: opened.settle, Keys: opened.keys,
-		Scrubber: rt.scrubber, CacheCounts: &cacheCounts, Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
+		Accounts: opened.Accounts, Sessions: opened.Sessions, Revocations: opened.Revocations, Leases: opened.Leases,
+		PropagationDelay: opened.PropagationDelay, Keys: opened.Keys, Scrubber: rt.scrubber, CacheCounts: &cacheCounts,
+		Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
 		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, TimingPadding: auth.DefaultTimingPadding,
 	}
 	if rt.services, err = auth.New(s.auth, deps); err != nil {

@@ -13,6 +13,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/password"
 	"github.com/gatehouse/gatehouse/internal/site"
+	"github.com/gatehouse/gatehouse/internal/storage"
 )
 
 const (
@@ -26,7 +27,7 @@ const (
 // why it is kept apart from what Caddy saves.
 type settings struct {
 	auth    auth.Config
-	stores  storeSettings
+	stores  storage.Settings
 	observe observeSettings
 	theme   theme
 	// sender is nil without mail.

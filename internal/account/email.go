@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// Email is an address in the one spelling that is stored and compared: trimmed,
+// Email is an email address in the one spelling that is stored and compared: trimmed,
 // lower-cased, with its domain in ASCII. Dots and +tags are kept.
 type Email string
 
@@ -21,12 +21,12 @@ const (
 	maxLocalBytes = 64
 )
 
-// errInvalidEmail means that the text is not an address we can safely compare.
+// errInvalidEmail means that the text is not an email address that we can safely compare.
 var errInvalidEmail = errors.New("not a valid email address")
 
 var domainRules = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.VerifyDNSLength(true), idna.Transitional(false))
 
-// ParseEmail returns the stored spelling of an address as a person typed it.
+// ParseEmail returns the stored spelling of an email address as a person typed it.
 func ParseEmail(typed string) (Email, error) {
 	typed = strings.TrimSpace(typed)
 	if len(typed) > 4*maxEmailBytes {
@@ -92,7 +92,7 @@ func validLocalPart(local string) bool {
 	return len(local) <= maxLocalBytes && !reroutes.MatchString(local)
 }
 
-// reroutes matches what some mail servers read as another address: an encoded word,
+// reroutes matches what some mail servers read as another email address: an encoded word,
 // user%host.example and host.example!user. Its mail would not prove the domain.
 var reroutes = regexp.MustCompile(`=\?.*\?=|%.*\.|\..*!`)
 

@@ -1,6 +1,10 @@
 package account
 
-import "time"
+import (
+	"time"
+
+	"github.com/gatehouse/gatehouse/internal/storedjson"
+)
 
 // An Event is a stored line of the audit log. Package audit names the kinds.
 type Event struct {
@@ -13,9 +17,12 @@ type Event struct {
 	Actor    UserID `json:"actor,omitempty"`
 	Org      OrgID  `json:"org,omitempty"`
 	Provider string `json:"provider,omitempty"`
-	Address  string `json:"address,omitempty"`
+	// Address is the client's IP address.
+	Address string `json:"address,omitempty"`
 	// Reason is the public error code of a failure.
 	Reason string `json:"reason,omitempty"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // Failed reports whether the event is a failure. Strangers can cause those, so

@@ -3,6 +3,8 @@ package account
 import (
 	"slices"
 	"time"
+
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 // OrgID is what the app reads in X-User-Org. No user can choose it.
@@ -13,6 +15,8 @@ type Org struct {
 	ID        OrgID     `json:"id"`
 	Name      string    `json:"name"`
 	CreatedAt time.Time `json:"createdAt"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // OrgRole is a role inside one organisation. It never counts as a site-wide role.
@@ -36,6 +40,8 @@ type Membership struct {
 	Org      OrgID     `json:"org"`
 	Role     OrgRole   `json:"role"`
 	JoinedAt time.Time `json:"joinedAt"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // Manages reports whether a holder of this role may give, take away or remove holders of the other.

@@ -6,12 +6,13 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
-// What a store answers when it works and the answer is no.
+// The errors of a store that is working.
 var (
 	ErrNotFound      = errors.New("no such record")
-	ErrEmailTaken    = errors.New("the address belongs to another user")
+	ErrEmailTaken    = errors.New("the email address belongs to another user")
 	ErrIdentityTaken = errors.New("the identity belongs to another user")
 	ErrTokenTaken    = errors.New("the API token belongs to another user")
 	ErrProviderTwice = errors.New("a user can have one identity of each provider")
@@ -21,8 +22,11 @@ var (
 type Store interface {
 	// View runs read on one consistent snapshot.
 	View(ctx context.Context, read func(Tx) error) error
-	// Update runs write once, alone among writers. If it returns nil, all of its
-	// changes are on disk; otherwise none were made.
+	// Update runs write once, alone among writers. Its changes are made all
+	// together or not at all. If Update returns nil, they are on disk. If write
+	// returns an error, none were made. After any other error the outcome is unknown:
+	// the commit may have succeeded though its answer was lost, so the caller must
+	// invalidate its caches as it would after a success.
 	Update(ctx context.Context, write func(Tx) error) error
 }
 
@@ -38,13 +42,13 @@ type Tx interface {
 	Revocations
 }
 
-// Users keeps users, unique by id, by address, by each identity and by each API token.
+// Users keeps users, unique by id, by email address, by each identity and by each API token.
 type Users interface {
 	User(id UserID) (User, error)
 	UserByEmail(email Email) (User, error)
 	UserByIdentity(key IdentityKey) (User, error)
 	UserByAPIToken(digest secret.Digest) (User, error)
-	// Users lists users in the order of their addresses.
+	// Users lists users in the order of their email addresses.
 	Users(page UserPage) ([]User, error)
 	// UsersWithRole lists up to limit holders of a site-wide role, in any state.
 	UsersWithRole(role string, limit int) ([]User, error)
@@ -57,7 +61,7 @@ type Users interface {
 	DeleteUser(id UserID) error
 }
 
-// A UserPage selects up to Limit users whose address starts with Prefix and sorts after After.
+// A UserPage selects up to Limit users whose email address starts with Prefix and sorts after After.
 type UserPage struct {
 	Prefix string
 	After  Email
@@ -74,19 +78,19 @@ type Orgs interface {
 	DeleteOrg(id OrgID) error
 }
 
-// EmailTokens keeps single-use links. Lists include expired ones, in no order.
+// EmailTokens keeps the single-use tokens of emailed links. Lists include expired ones, in no order.
 type EmailTokens interface {
 	EmailToken(digest secret.Digest) (EmailToken, error)
 	EmailTokensTo(email Email) ([]EmailToken, error)
 	EmailTokensOf(user UserID) ([]EmailToken, error)
 	// Invitations lists those to an organisation, or with no id those to the site alone.
 	Invitations(org OrgID) ([]EmailToken, error)
-	// EmailTokens lists up to limit links whose digest sorts after the one given.
+	// EmailTokens lists up to limit tokens whose digest sorts after the one given.
 	EmailTokens(after secret.Digest, limit int) ([]EmailToken, error)
 	CountEmailTokens() (int, error)
-	PutEmailToken(link EmailToken) error
+	PutEmailToken(token EmailToken) error
 	DeleteEmailToken(digest secret.Digest) error
-	// SweepEmailTokens deletes up to limit links whose KeepUntil has come, and counts them.
+	// SweepEmailTokens deletes up to limit tokens whose KeepUntil has come, and counts them.
 	SweepEmailTokens(now time.Time, limit int) (int, error)
 }
 
@@ -130,10 +134,12 @@ type Settings interface {
 // lost writes may say.
 type SignOut struct {
 	Session secret.Digest `json:"session"`
-	// User is announced, and not stored: it would outlast a purge.
+	// User is announced to other nodes. It is not stored, because it would outlast a purge.
 	User UserID `json:"-"`
 	// KeepUntil is when the session would have expired.
 	KeepUntil time.Time `json:"keepUntil"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // Revocations keeps what ends sessions, apart from the users themselves.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 // UserID is what the app reads in X-User. It is never reused.
@@ -19,7 +20,7 @@ func NewID[ID ~string]() ID { return ID(strings.ToLower(rand.Text())) }
 // State says whether a user may sign in.
 type State string
 
-// The states. A deleted user keeps their id and address until purged.
+// The states. A deleted user keeps their id and email address until purged.
 const (
 	Active   State = "active"
 	Disabled State = "disabled"
@@ -33,13 +34,13 @@ const AdminRole = "admin"
 const (
 	PasswordMethod = "credentials"
 	PasskeyMethod  = "passkey"
-	// EmailLinkMethod is a one-time link, where passwords are switched off.
+	// EmailLinkMethod is a single-use emailed link, where passwords are switched off.
 	EmailLinkMethod = "link"
 	// TokenMethod is a personal API token.
 	TokenMethod = "token"
 )
 
-// A User is one person, with all that signs them in.
+// A User is one person, with their credentials.
 type User struct {
 	ID            UserID    `json:"id"`
 	Email         Email     `json:"email"`
@@ -52,10 +53,10 @@ type User struct {
 	Roles      []string          `json:"roles,omitempty"`
 	Attributes map[string]string `json:"attributes,omitempty"`
 
-	// SessionsValidAfter only rises. A session that recorded an earlier value is dead.
+	// SessionsValidAfter only rises. A session that recorded an earlier value is revoked.
 	SessionsValidAfter time.Time `json:"sessionsValidAfter"`
 	// Imported is the SessionsValidAfter that an import left. While the two are
-	// equal, nobody has claimed, reset or shut out the account since.
+	// equal, nobody has taken over the account, reset it or revoked its sessions since.
 	Imported time.Time `json:"imported,omitzero"`
 
 	Password   *Password  `json:"password,omitempty"`
@@ -70,12 +71,16 @@ type User struct {
 
 	Memberships []Membership `json:"memberships,omitempty"`
 	APITokens   []APIToken   `json:"apiTokens,omitempty"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // A Password is a hash, and when its password was chosen.
 type Password struct {
 	Hash  string    `json:"hash"`
 	SetAt time.Time `json:"setAt"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // An IdentityKey names a person at a provider. The issuer is part of it so that
@@ -86,13 +91,15 @@ type IdentityKey struct {
 	Subject  string `json:"subject"`
 }
 
-// An Identity is a user's link to a provider.
+// An Identity is a user's linked identity at a provider.
 type Identity struct {
 	IdentityKey
 	Email    Email     `json:"email,omitempty"`
 	LinkedAt time.Time `json:"linkedAt"`
 	// Groups holds those of the provider's groups that were mapped to roles at the last sign-in.
 	Groups []string `json:"groups,omitempty"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // TOTP is an authenticator app.
@@ -101,6 +108,8 @@ type TOTP struct {
 	AddedAt time.Time `json:"addedAt"`
 	// LastStep is the time step of the last code accepted. Only later ones are.
 	LastStep int64 `json:"lastStep"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // A Passkey is a WebAuthn credential.
@@ -111,13 +120,15 @@ type Passkey struct {
 	LastUsed time.Time `json:"lastUsed,omitzero"`
 	// Credential is the public key and its counters, in package mfa's encoding.
 	Credential []byte `json:"credential"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // An APIToken lets a script through the gate as its owner.
 type APIToken struct {
 	Digest secret.Digest `json:"digest"`
 	Name   string        `json:"name"`
-	// Host, if set, is the only host that it opens.
+	// Host, if set, is the only host where it is valid.
 	Host string `json:"host,omitempty"`
 	// ValidAfter is its owner's SessionsValidAfter when it was made.
 	ValidAfter time.Time `json:"validAfter"`
@@ -127,9 +138,11 @@ type APIToken struct {
 	CreatedAt    time.Time `json:"createdAt"`
 	ExpiresAt    time.Time `json:"expiresAt"`
 	LastUsed     time.Time `json:"lastUsed,omitzero"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
-// Verified reports whether the user has shown that the address is theirs.
+// Verified reports whether the user has shown that the email address is theirs.
 func (u *User) Verified() bool { return !u.EmailVerified.IsZero() }
 
 // HasSecondFactor reports whether signing in takes a second step.
@@ -160,7 +173,7 @@ func (u *User) RemoveIdentity(provider string) {
 	u.Identities = slices.DeleteFunc(u.Identities, func(i Identity) bool { return i.Provider == provider })
 }
 
-// EndSessions kills every session made so far, even if the clock has gone back.
+// EndSessions revokes every session made so far, even if the clock has gone back.
 func (u *User) EndSessions(now time.Time) {
 	if next := u.SessionsValidAfter.Add(time.Microsecond); now.Before(next) {
 		now = next

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
@@ -48,7 +49,7 @@ var (
 		return None{}, g.Maintenance.FinishRestore(ctx, restoreID)
 	})
 	Diagnose = define("doctor", func(ctx context.Context, g *Gateway, _ None) ([]maintenance.Check, error) {
-		return append(g.Maintenance.Diagnose(ctx), g.Warnings...), nil
+		return slices.Concat(g.Maintenance.Diagnose(ctx), g.Warnings, g.keptCopyWarnings()), nil
 	})
 	RotateKey = define("keys-rotate", func(ctx context.Context, g *Gateway, in KeyRotation) (SigningKey, error) {
 		id, err := g.Admin.RotateSigningKey(ctx, in.Discard)

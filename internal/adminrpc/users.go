@@ -43,6 +43,8 @@ type SignInQuery struct {
 // Purged holds the id of a purged user.
 type Purged struct {
 	ID account.UserID `json:"id"`
+	// KeptCopies lists the copies of the bbolt file, which a purge does not reach.
+	KeptCopies []string `json:"keptCopies,omitempty"`
 }
 
 // The operations on users.
@@ -72,7 +74,7 @@ var (
 	})
 	PurgeUser = define("user-purge", func(ctx context.Context, g *Gateway, in UserRef) (Purged, error) {
 		id, err := g.Admin.PurgeUser(ctx, in.User)
-		return Purged{id}, err
+		return Purged{ID: id, KeptCopies: g.keptCopies()}, err
 	})
 )
 

@@ -33,6 +33,8 @@ type Gateway struct {
 	SpoolDir string
 	// Warnings are about the config, for doctor.
 	Warnings []maintenance.Check
+	// KeptCopies lists the copies of the bbolt file that migrations kept. It may be nil.
+	KeptCopies func() []string
 }
 
 // A Conn carries requests to a gateway.

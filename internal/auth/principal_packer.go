@@ -14,7 +14,7 @@ const (
 )
 
 // These are the sizes of a string header and of an account.Membership, for estimating memory use.
-const stringBytes, membershipBytes = 16, 56
+const stringBytes, membershipBytes = 16, 64
 
 // A packer moves the strings and slices of cached principals into shared blocks, so that the garbage collector has fewer objects
 // to mark, as with the pages of session.Cache. A block is freed with the last principal that uses it.

@@ -12,24 +12,26 @@ import (
 	"time"
 
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
+	"github.com/gatehouse/gatehouse/internal/formats"
 )
 
-const (
-	format = 1
-	// maxLine is far above the largest user.
-	maxLine = 8 << 20
-)
+// maxLine is far above the largest user.
+const maxLine = 8 << 20
 
+var errDamaged = errors.New("the backup is damaged or cut short")
+
+// A header is the first line.
 type header struct {
-	Format int       `json:"gatehouseBackup"`
+	Format int `json:"gatehouseBackup"`
+	// Oldest is that of formats.Stamp.
+	Oldest int       `json:"oldestFormat,omitempty"`
 	MadeAt time.Time `json:"madeAt"`
 	Site   string    `json:"site"`
 }
 
-type line struct {
-	transfer.Record
-	// End is on the last line, and counts the records.
-	End *int `json:"end,omitempty"`
+// A trailer is the last line.
+type trailer struct {
+	Records *int `json:"end"`
 }
 
 // Contents describes a backup.
@@ -45,17 +47,25 @@ type Contents struct {
 func Write(to io.Writer, site string, now time.Time, walk func(add func(transfer.Record) error) error) error {
 	packed, _ := gzip.NewWriterLevel(to, gzip.BestSpeed) // it fails only for an unknown level
 	lines, count := json.NewEncoder(packed), 0
-	if err := lines.Encode(header{format, now.UTC().Truncate(time.Second), site}); err != nil {
+	if err := lines.Encode(header{Format: formats.Backup, MadeAt: now.UTC().Truncate(time.Second), Site: site}); err != nil {
 		return err
 	}
 	err := walk(func(record transfer.Record) error {
 		count++
-		return lines.Encode(record)
+		encoded, err := record.MarshalJSON()
+		if err != nil {
+			return err
+		}
+		_, err = packed.Write(append(encoded, '\n'))
+		return err
 	})
 	if err != nil {
 		return err
 	}
-	return errors.Join(lines.Encode(line{End: &count}), packed.Close())
+	if err := lines.Encode(trailer{Records: &count}); err != nil {
+		return err
+	}
+	return packed.Close()
 }
 
 // Read hands over each record with its size in bytes. Damage may show only at
@@ -67,29 +77,54 @@ func Read(from io.Reader, take func(record transfer.Record, size int) error) (co
 	}
 	lines := bufio.NewScanner(unpacked)
 	lines.Buffer(nil, maxLine)
-	var head header
-	switch {
-	case !lines.Scan() || json.Unmarshal(lines.Bytes(), &head) != nil || head.Format < 1:
-		return contents, errors.New("it is not a Gatehouse backup, or is damaged")
-	case head.Format > format:
-		return contents, fmt.Errorf("it is a backup in format %d, and this release reads format %d; upgrade Gatehouse", head.Format, format)
+	head, err := readHeader(lines)
+	if err != nil {
+		return contents, err
 	}
 	contents = Contents{MadeAt: head.MadeAt, Site: head.Site}
 	for count := 0; lines.Scan(); count++ {
-		var next line
-		if json.Unmarshal(lines.Bytes(), &next) != nil || next.Kind() == "" {
-			// Reading past the end checks gzip's checksum.
-			if next.End != nil && *next.End == count && !lines.Scan() && lines.Err() == nil {
-				return contents, nil
-			}
-			break
+		var record transfer.Record
+		err := record.UnmarshalJSON(lines.Bytes())
+		if err != nil || record.Kind() == "" {
+			return contents, checkEnd(lines, count, err)
 		}
-		contents.count(next.Record)
-		if err := take(next.Record, len(lines.Bytes())); err != nil {
+		contents.count(record)
+		if err := take(record, len(lines.Bytes())); err != nil {
 			return contents, err
 		}
 	}
-	return contents, errors.Join(errors.New("the backup is damaged or cut short"), lines.Err())
+	return contents, errors.Join(errDamaged, lines.Err())
+}
+
+func readHeader(lines *bufio.Scanner) (head header, _ error) {
+	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &head) != nil || head.Format < 1 {
+		return head, errors.New("it is not a Gatehouse backup, or is damaged")
+	}
+	stamp := formats.Stamp{Format: head.Format, Oldest: head.Oldest}
+	if err := stamp.Check(formats.Backup); err != nil {
+		return head, fmt.Errorf("it is a backup %w", err)
+	}
+	return head, nil
+}
+
+// checkEnd takes over at the first line that is not a record, which should be the trailer and the last line.
+func checkEnd(lines *bufio.Scanner, records int, notARecord error) error {
+	var last trailer
+	isTrailer := json.Unmarshal(lines.Bytes(), &last) == nil && last.Records != nil
+	// Reading to the end checks gzip's checksum, which tells damage from a newer release's record.
+	further := 0
+	for lines.Scan() {
+		further++
+	}
+	switch {
+	case lines.Err() != nil:
+		return errors.Join(errDamaged, lines.Err())
+	case isTrailer && *last.Records == records && further == 0:
+		return nil
+	case !isTrailer && errors.Is(notARecord, transfer.ErrUnknownKind):
+		return fmt.Errorf("it holds %w; restore it with the release that made it, or a newer one", notARecord)
+	}
+	return errDamaged
 }
 
 func (c *Contents) count(record transfer.Record) {

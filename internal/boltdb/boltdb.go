@@ -7,8 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strconv"
 	"syscall"
 	"time"
 
@@ -19,17 +17,27 @@ import (
 // FileName is the database's name in the data folder.
 const FileName = "gatehouse.db"
 
-// lockWait lets a command that is just finishing let go of the file.
+// lockWait lets a command that is just finishing release the file.
 const lockWait = 2 * time.Second
 
 // ErrLocked means that another process has the file open.
 var ErrLocked = errors.New("another process has it open")
 
-var formatsBucket = []byte("formats")
-
-// Open opens the database in a data folder, and creates both if need be.
-// It returns ErrMoved, and changes nothing, for a file that MarkMoved has marked.
+// Open is OpenUnmigrated and then Migrate, for a caller that has nothing to check in between.
 func Open(dataDir string) (*bolt.DB, error) {
+	db, err := OpenUnmigrated(dataDir)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := Migrate(db); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+// OpenUnmigrated opens the database in a data folder, and creates both if need be.
+// It returns ErrMoved, and changes nothing, for a file that MarkMoved has marked.
+func OpenUnmigrated(dataDir string) (*bolt.DB, error) {
 	if err := os.MkdirAll(dataDir, 0o700); err != nil {
 		return nil, fmt.Errorf("creating data_dir: %w", err)
 	}
@@ -51,7 +59,7 @@ func Open(dataDir string) (*bolt.DB, error) {
 }
 
 func openChecked(path string, options bolt.Options) (*bolt.DB, error) {
-	// bbolt would take an emptied file for a new installation, which anyone who reads the log can claim.
+	// bbolt would take an emptied file for a new installation, which anyone who reads the log can take over.
 	if info, err := os.Stat(path); err == nil && info.Size() == 0 {
 		return nil, damaged(path, "it is empty")
 	}
@@ -94,32 +102,4 @@ func explain(path string, err error) error {
 		return fmt.Errorf("opening %s: %w", path, err)
 	}
 	return damaged(path, err.Error())
-}
-
-// Prepare records a store's format and creates its buckets. It refuses a format
-// other than the one given. It writes only if it must, so a full disk stops no start.
-func Prepare(db *bolt.DB, store string, format int, buckets ...[]byte) error {
-	want, prepared := strconv.Itoa(format), false
-	err := View(db, func(tx *bolt.Tx) error {
-		formats := tx.Bucket(formatsBucket)
-		if formats == nil || formats.Get([]byte(store)) == nil {
-			return nil
-		}
-		if found := formatOf(formats, store); found != want {
-			return fmt.Errorf("%s holds %s in format %s, and this release reads format %s; upgrade Gatehouse", db.Path(), store, found, want)
-		}
-		prepared = !slices.ContainsFunc(buckets, func(name []byte) bool { return tx.Bucket(name) == nil })
-		return nil
-	})
-	if err != nil || prepared {
-		return err
-	}
-	return Update(db, func(tx *bolt.Tx) error {
-		for _, name := range append(buckets, formatsBucket) {
-			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
-				return err
-			}
-		}
-		return tx.Bucket(formatsBucket).Put([]byte(store), []byte(want))
-	})
 }

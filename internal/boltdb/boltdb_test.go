@@ -34,7 +34,7 @@ func filled(t *testing.T) *bolt.DB {
 	db, err := Open(t.TempDir())
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
-	must(t, Prepare(db, "notes", 1, notes.Buckets()...))
+	must(t, Prepare(db, "notes", notes.Buckets()...))
 	must(t, Update(db, func(tx *bolt.Tx) (err error) {
 		for n := range noteCount {
 			err = errors.Join(err, notes.Put(tx, noteID(n), strings.Repeat("x", 100)))
@@ -150,14 +150,6 @@ func TestOurOwnPanicIsNotCalledDamage(t *testing.T) {
 		}
 	}()
 	t.Error(View(db, func(*bolt.Tx) error { panic("a bug") }))
-}
-
-func TestANewerFormatIsRefusedByName(t *testing.T) {
-	db := filled(t)
-	must(t, Prepare(db, "later", 2))
-	if err := Prepare(db, "later", 1); err == nil || !strings.Contains(err.Error(), "later in format 2, and this release reads format 1") {
-		t.Fatal(err)
-	}
 }
 
 func TestASecondOpenerIsToldOfTheLock(t *testing.T) {

@@ -99,7 +99,8 @@ func spotCheck(tx *bolt.Tx) error {
 			if bytes.Compare(previous, key) >= 0 {
 				return damaged(path, fmt.Sprintf("the keys of %.40q are out of order", name))
 			}
-			if previous, seen = key, seen+1; seen == spotCheckKeys {
+			previous, seen = key, seen+1
+			if seen == spotCheckKeys {
 				break
 			}
 		}

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -18,12 +20,10 @@ const movedSuffix = " (moved to PostgreSQL)"
 // MarkMoved makes Open refuse the file from now on.
 func MarkMoved(db *bolt.DB) error {
 	return Update(db, func(tx *bolt.Tx) error {
-		formats, marked := tx.Bucket(formatsBucket), map[string]string{}
-		for store := range From(formats, nil) {
-			marked[string(store)] = formatOf(formats, string(store)) + movedSuffix
-		}
-		for store, format := range marked {
-			if err := formats.Put([]byte(store), []byte(format)); err != nil {
+		for _, store := range storeNames(tx) {
+			stamps := tx.Bucket(formatsBucket)
+			stamp := strings.TrimSuffix(string(stamps.Get([]byte(store))), movedSuffix)
+			if err := stamps.Put([]byte(store), []byte(stamp+movedSuffix)); err != nil {
 				return err
 			}
 		}
@@ -37,18 +37,7 @@ func OpenReadOnly(dataDir string) (*bolt.DB, error) {
 }
 
 func isMoved(tx *bolt.Tx) bool {
-	formats := tx.Bucket(formatsBucket)
-	if formats == nil {
-		return false
-	}
-	for store := range From(formats, nil) {
-		if bytes.HasSuffix(formats.Get(store), []byte(movedSuffix)) {
-			return true
-		}
-	}
-	return false
-}
-
-func formatOf(formats *bolt.Bucket, store string) string {
-	return string(bytes.TrimSuffix(formats.Get([]byte(store)), []byte(movedSuffix)))
+	return slices.ContainsFunc(storeNames(tx), func(store string) bool {
+		return bytes.HasSuffix(tx.Bucket(formatsBucket).Get([]byte(store)), []byte(movedSuffix))
+	})
 }

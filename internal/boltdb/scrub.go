@@ -3,7 +3,6 @@ package boltdb
 import (
 	"bytes"
 	"context"
-	"errors"
 	"os"
 	"time"
 
@@ -16,7 +15,8 @@ const scrubRetry = 10 * time.Millisecond
 // deleted or replaced. It waits until no reader still has use for them.
 func Scrub(ctx context.Context, db *bolt.DB) error {
 	for {
-		if done, err := tryScrub(db); done || err != nil {
+		done, err := tryScrub(db)
+		if done || err != nil {
 			return err
 		}
 		select {
@@ -49,7 +49,11 @@ func tryScrub(db *bolt.DB) (done bool, _ error) {
 	if err != nil {
 		return false, err
 	}
-	return true, errors.Join(guard(db.Path(), func() error { return zeroFreePages(tx, file) }), file.Sync(), file.Close())
+	defer file.Close() // Sync reports a failed write
+	if err := guard(db.Path(), func() error { return zeroFreePages(tx, file) }); err != nil {
+		return false, err
+	}
+	return true, file.Sync()
 }
 
 func zeroFreePages(tx *bolt.Tx, file *os.File) error {
@@ -64,10 +68,13 @@ func zeroFreePages(tx *bolt.Tx, file *os.File) error {
 			continue
 		}
 		at := int64(id) * int64(size)
-		if _, err = file.ReadAt(content, at); err == nil && !bytes.Equal(content, zeros) {
-			_, err = file.WriteAt(zeros, at)
+		if _, err := file.ReadAt(content, at); err != nil {
+			return err
 		}
-		if err != nil {
+		if bytes.Equal(content, zeros) {
+			continue
+		}
+		if _, err := file.WriteAt(zeros, at); err != nil {
 			return err
 		}
 	}

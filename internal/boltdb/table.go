@@ -2,12 +2,13 @@ package boltdb
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 // A Table is a bucket of JSON records whose indexes and count always agree with it.
@@ -46,7 +47,7 @@ func get[T any](bucket *bolt.Bucket, key []byte, missing error) (record T, err e
 	if raw == nil {
 		return record, missing
 	}
-	if err := json.Unmarshal(raw, &record); err != nil {
+	if record, err = storedjson.Unmarshal[T](raw); err != nil {
 		return record, damaged(bucket.Tx().DB().Path(), fmt.Sprintf("a stored %T cannot be read", record))
 	}
 	return record, nil
@@ -71,14 +72,13 @@ func (t Table[T]) Count(tx *bolt.Tx) int { return int(tx.Bucket(t.Bucket).Sequen
 
 // Put creates or replaces a record. If a unique key is taken, it changes nothing.
 func (t Table[T]) Put(tx *bolt.Tx, id []byte, record T) error {
-	raw, err := json.Marshal(record)
+	raw, err := storedjson.Marshal(record)
 	if err != nil {
 		return err
 	}
 	// JSON replaces bytes that are not UTF-8, and the indexes must agree with what it kept.
 	if bytes.Contains(raw, []byte(`\ufffd`)) {
-		record = *new(T)
-		if err := json.Unmarshal(raw, &record); err != nil {
+		if record, err = storedjson.Unmarshal[T](raw); err != nil {
 			return err
 		}
 	}

@@ -168,6 +168,11 @@ func (t *Tree) userPurge() *cobra.Command {
 		Use: "purge USER", Short: "Erase a user for good", Examples: []string{"user purge ada@example.com"},
 		Long: "It erases their record, events, emailed links, queued mail and sessions. This cannot be undone.\nThe email address can be used again; the id is never given out again.",
 	}, func(_ context.Context, r *Run) error {
-		return ask(r, adminrpc.PurgeUser, r.user(), func(user adminrpc.Purged) { r.Say("Purged %s", user.ID) })
+		return ask(r, adminrpc.PurgeUser, r.user(), func(user adminrpc.Purged) {
+			r.Say("Purged %s", user.ID)
+			for _, path := range user.KeptCopies {
+				r.Say("%s, a copy from before an upgrade, may still hold this user. Delete it to erase them there too.", path)
+			}
+		})
 	})
 }

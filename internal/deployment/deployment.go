@@ -1,5 +1,5 @@
 // Package deployment ties an installation's accounts to an id and to the secrets
-// that seal their data, and moves them between stores.
+// that encrypt their data, and moves them between stores.
 package deployment
 
 import (
@@ -27,13 +27,18 @@ func Join(ctx context.Context, accounts account.Store, keys *secret.Keyring) (id
 	current := keys.Tag(fingerprintText)
 	var known []secret.Digest
 	read := func(tx account.Tx) (err error) {
-		if id, err = ID(tx); err == nil || errors.Is(err, account.ErrNotFound) {
-			known, err = checkedFingerprints(tx, keys)
+		id, err = ID(tx)
+		if err != nil && !errors.Is(err, account.ErrNotFound) {
+			return err
 		}
+		known, err = checkedFingerprints(tx, keys)
 		return err
 	}
-	if err := accounts.View(ctx, read); err != nil || (id != "" && slices.Contains(known, current)) {
-		return id, err
+	if err := accounts.View(ctx, read); err != nil {
+		return "", err
+	}
+	if id != "" && slices.Contains(known, current) {
+		return id, nil
 	}
 	err = accounts.Update(ctx, func(tx account.Tx) error {
 		if err := read(tx); err != nil {
@@ -45,7 +50,10 @@ func Join(ctx context.Context, accounts account.Store, keys *secret.Keyring) (id
 		if !slices.Contains(known, current) {
 			known = append(known, current)
 		}
-		return errors.Join(tx.PutSetting(idSetting, []byte(id)), putFingerprints(tx, known...))
+		if err := tx.PutSetting(idSetting, []byte(id)); err != nil {
+			return err
+		}
+		return putFingerprints(tx, known...)
 	})
 	return id, err
 }

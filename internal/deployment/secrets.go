@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// secretsSetting holds a fingerprint of each secret that may have sealed something.
+	// secretsSetting holds a fingerprint of each secret that may have encrypted something.
 	secretsSetting  = "secrets"
 	fingerprintText = "secret fingerprint"
 )
@@ -20,7 +20,7 @@ const (
 // ErrWrongSecret means that the keyring lacks a secret which the data needs.
 var ErrWrongSecret = errors.New("the secret does not match the data")
 
-// CheckSecrets returns ErrWrongSecret unless the keyring can open all that is stored.
+// CheckSecrets returns ErrWrongSecret unless the keyring can decrypt all that is stored.
 func CheckSecrets(tx account.Tx, keys *secret.Keyring) error {
 	_, err := checkedFingerprints(tx, keys)
 	return err

@@ -64,7 +64,7 @@ type set [indexWays]atomic.Uint64
 
 const tagBits = 16
 
-// NewCache returns an empty cache, which answers only while all the leases hold.
+// NewCache returns an empty cache, which answers only while all the leases are valid.
 func NewCache[V any](revocations *Revocations, leases ...*Lease) *Cache[V] {
 	// An empty slot names position zero, so the log begins after that page.
 	return &Cache[V]{revocations: revocations, leases: leases, index: new([indexSets]set), oldest: pageSize, next: pageSize}
@@ -72,7 +72,7 @@ func NewCache[V any](revocations *Revocations, leases ...*Lease) *Cache[V] {
 
 // Get returns a value that is still current, or nil. It must not be changed.
 func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
-	// Leases come first: each vouches for the revocations recorded before it was renewed.
+	// Leases come first: each covers the revocations recorded before it was renewed.
 	if !c.trusted(now) {
 		return nil
 	}
@@ -87,7 +87,7 @@ func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
 	return nil
 }
 
-// Validity say how long a value is kept: until a time, or its user's first revocation after ReadAt.
+// Validity says how long a value is kept: until a time, or its user's first revocation after ReadAt.
 type Validity struct {
 	User   account.UserID
 	ReadAt Mark
@@ -169,7 +169,7 @@ func (c *Cache[V]) entryAt(at position) *entry[V] {
 
 func (c *Cache[V]) trusted(now time.Time) bool {
 	for _, lease := range c.leases {
-		if !lease.holds(now) {
+		if !lease.validAt(now) {
 			return false
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// LeaseTime is how long a cache is believed after a check of its store began.
+// LeaseTime is how long a cache may be used after a check of its store began.
 const LeaseTime = 500 * time.Millisecond
 
 // PropagationDelay is how long after a revocation is committed another node may still
@@ -16,20 +16,20 @@ const PropagationDelay = LeaseTime + LeaseTime/50
 const renewEvery = LeaseTime / 5
 
 // A Lease is a cache's trust in a store that can change behind its back.
-// The zero value does not hold.
+// The zero value is not valid.
 type Lease struct {
 	end atomic.Pointer[time.Time]
 }
 
-// holds reports whether the cache may answer at that moment.
-func (l *Lease) holds(now time.Time) bool {
+// validAt reports whether the cache may answer at that moment.
+func (l *Lease) validAt(now time.Time) bool {
 	end := l.end.Load()
 	// The monotonic clock stands still while a machine is suspended, and the wall clock can go back.
 	return end != nil && now.Before(*end) && now.UnixNano() < end.UnixNano()
 }
 
 // Renew runs check, which records any revocations that it learns of. If that
-// works, the lease holds for LeaseTime from when the check began.
+// works, the lease is valid for LeaseTime from when the check began.
 func (l *Lease) Renew(ctx context.Context, began time.Time, check func(context.Context) error) error {
 	if err := check(ctx); err != nil {
 		return err

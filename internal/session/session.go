@@ -10,9 +10,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/site"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
-// What a store answers when it works and the answer is no.
+// The errors of a store that is working.
 var (
 	ErrNotFound = errors.New("no such record")
 	ErrFull     = errors.New("too many sign-ins are in progress")
@@ -36,7 +37,7 @@ type Session struct {
 	Org account.OrgID `json:"org,omitempty"`
 
 	// Parent and Scope are set in the copy that was handed to another host. It
-	// opens that host alone, and all else about it is read from its parent.
+	// is valid for that host alone, and all else about it is read from its parent.
 	Parent secret.Digest `json:"parent,omitzero"`
 	Scope  site.Scope    `json:"scope,omitempty"`
 
@@ -45,9 +46,14 @@ type Session struct {
 	ExpiresAt  time.Time `json:"expiresAt"`
 	IP         string    `json:"address,omitempty"`
 	UserAgent  string    `json:"userAgent,omitempty"`
+
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // A Store keeps short-lived records. Every backend passes package sessiontest.
+//
+// After an error other than ErrNotFound or ErrFull, a write may still have been
+// applied, wholly or in part: its answer may be all that was lost.
 type Store interface {
 	Sessions
 	Pending
@@ -57,7 +63,7 @@ type Store interface {
 }
 
 // Sessions survive a restart. A store drops them some time after ExpiresAt, so
-// whether one is still alive is for the caller to judge.
+// the caller must check whether one has expired.
 type Sessions interface {
 	Create(ctx context.Context, session Session) error
 	// Get returns ErrNotFound for a missing session.

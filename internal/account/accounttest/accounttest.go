@@ -21,10 +21,10 @@ func Run(t *testing.T, open func(*testing.T) account.Store) {
 		"adding many users replaces none":      addUsers,
 		"indexes follow their user":            indexesFollow,
 		"SessionsValidAfter only rises":        validAfterRises,
-		"users are listed by address":          userPages,
+		"users are listed by email address":    userPages,
 		"any text is only text":                hostileText,
 		"organisations":                        organisations,
-		"links":                                links,
+		"email tokens":                         links,
 		"outbox":                               outbox,
 		"events":                               events,
 		"trimming events":                      trimEvents,
@@ -34,6 +34,7 @@ func Run(t *testing.T, open func(*testing.T) account.Store) {
 		"a view is one snapshot":               snapshot,
 		"writers run alone":                    writersRunAlone,
 		"random writes leave indexes agreeing": randomWrites,
+		"unknown fields survive":               func(r rig) { unknownFields(r, rig{r.T, open(r.T)}) },
 		"every record is copied, and compared": func(r rig) { copyAndCompare(r, rig{r.T, open(r.T)}) },
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -20,14 +20,14 @@ var emailTokens = boltdb.Table[account.EmailToken]{
 	Bucket:  []byte("links"),
 	Missing: account.ErrNotFound,
 	Indexes: []boltdb.Index[account.EmailToken]{
-		{Bucket: emailTokensByEmail, Keys: func(l account.EmailToken) [][]byte { return one(boltdb.Key(string(l.Email))) }},
-		{Bucket: emailTokensByUser, Keys: func(l account.EmailToken) [][]byte { return one(boltdb.Key(string(l.User))) }},
-		{Bucket: emailTokensByExpiry, Keys: func(l account.EmailToken) [][]byte { return one(boltdb.TimeKey(l.KeepUntil)) }},
-		{Bucket: invitationsByOrg, Keys: func(l account.EmailToken) [][]byte {
-			if l.Invite == nil {
+		{Bucket: emailTokensByEmail, Keys: func(token account.EmailToken) [][]byte { return one(boltdb.Key(string(token.Email))) }},
+		{Bucket: emailTokensByUser, Keys: func(token account.EmailToken) [][]byte { return one(boltdb.Key(string(token.User))) }},
+		{Bucket: emailTokensByExpiry, Keys: func(token account.EmailToken) [][]byte { return one(boltdb.TimeKey(token.KeepUntil)) }},
+		{Bucket: invitationsByOrg, Keys: func(token account.EmailToken) [][]byte {
+			if token.Invite == nil {
 				return nil
 			}
-			return one(boltdb.Key(string(l.Invite.Org)))
+			return one(boltdb.Key(string(token.Invite.Org)))
 		}},
 	},
 }
@@ -44,8 +44,8 @@ func (t tx) EmailToken(digest secret.Digest) (account.EmailToken, error) {
 	return emailTokens.Get(t.raw, digest[:])
 }
 func (t tx) CountEmailTokens() (int, error) { return emailTokens.Count(t.raw), nil }
-func (t tx) PutEmailToken(link account.EmailToken) error {
-	return emailTokens.Put(t.raw, link.Digest[:], link)
+func (t tx) PutEmailToken(token account.EmailToken) error {
+	return emailTokens.Put(t.raw, token.Digest[:], token)
 }
 func (t tx) DeleteEmailToken(digest secret.Digest) error { return emailTokens.Delete(t.raw, digest[:]) }
 

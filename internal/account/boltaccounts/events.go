@@ -44,7 +44,10 @@ func (t tx) AddEvent(event account.Event) (err error) {
 	if event.Seq, err = t.raw.Bucket(eventCounts).NextSequence(); err != nil {
 		return err
 	}
-	return cmp.Or(events.Put(t.raw, seqKey(event.Seq), event), t.addToCount(event.Failed(), 1))
+	if err := events.Put(t.raw, seqKey(event.Seq), event); err != nil {
+		return err
+	}
+	return t.addToCount(event.Failed(), 1)
 }
 
 func (t tx) countEvents(failed bool) int {
@@ -85,23 +88,23 @@ func (t tx) EventsAfter(seq uint64, limit int) ([]account.Event, error) {
 }
 
 func (t tx) TrimEvents(failures bool, cutoff time.Time, keep, limit int) (int, error) {
-	var doomed []account.Event
+	var toDelete []account.Event
 	prefix, excess := outcomeKey(failures), t.countEvents(failures)-keep
 	for key := range boltdb.From(t.raw.Bucket(eventsByOutcome), prefix) {
 		id, ok := bytes.CutPrefix(key, prefix)
-		if !ok || len(doomed) == limit {
+		if !ok || len(toDelete) == limit {
 			break
 		}
 		event, err := events.Get(t.raw, id)
 		if err != nil {
 			return 0, err
 		}
-		if len(doomed) >= excess && !event.At.Before(cutoff) {
+		if len(toDelete) >= excess && !event.At.Before(cutoff) {
 			break
 		}
-		doomed = append(doomed, event)
+		toDelete = append(toDelete, event)
 	}
-	return len(doomed), t.deleteEvents(doomed)
+	return len(toDelete), t.deleteEvents(toDelete)
 }
 
 func (t tx) DeleteEventsOf(user account.UserID) error {
@@ -115,16 +118,19 @@ func (t tx) DeleteEventsOf(user account.UserID) error {
 			return err
 		}
 	}
-	doomed, err := events.GetAll(t.raw, t.under(eventsByUser, string(user)))
+	toDelete, err := events.GetAll(t.raw, t.under(eventsByUser, string(user)))
 	if err != nil {
 		return err
 	}
-	return t.deleteEvents(doomed)
+	return t.deleteEvents(toDelete)
 }
 
-func (t tx) deleteEvents(doomed []account.Event) error {
-	for _, event := range doomed {
-		if err := cmp.Or(events.Delete(t.raw, seqKey(event.Seq)), t.addToCount(event.Failed(), -1)); err != nil {
+func (t tx) deleteEvents(toDelete []account.Event) error {
+	for _, event := range toDelete {
+		if err := events.Delete(t.raw, seqKey(event.Seq)); err != nil {
+			return err
+		}
+		if err := t.addToCount(event.Failed(), -1); err != nil {
 			return err
 		}
 	}

@@ -11,8 +11,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/boltdb"
 )
 
-const format = 1
-
 // Store is an account.Store.
 type Store struct {
 	db *bolt.DB
@@ -22,7 +20,7 @@ type Store struct {
 func New(db *bolt.DB) (*Store, error) {
 	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), emailTokens.Buckets(), outbox.Buckets(), events.Buckets(),
 		signOuts.Buckets(), [][]byte{eventCounts, settings})
-	if err := boltdb.Prepare(db, "accounts", format, buckets...); err != nil {
+	if err := boltdb.Prepare(db, "accounts", buckets...); err != nil {
 		return nil, err
 	}
 	return &Store{db: db}, nil

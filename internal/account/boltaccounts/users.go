@@ -89,13 +89,14 @@ func (t tx) PutUser(user account.User) error {
 	return users.Put(t.raw, []byte(user.ID), user)
 }
 
-func (t tx) AddUsers(newcomers []account.User) ([]bool, error) {
-	added := make([]bool, len(newcomers))
-	for i, user := range newcomers {
+func (t tx) AddUsers(newUsers []account.User) ([]bool, error) {
+	added := make([]bool, len(newUsers))
+	for i, user := range newUsers {
 		if user.CheckIdentities() != nil || t.raw.Bucket(users.Bucket).Get([]byte(user.ID)) != nil {
 			continue
 		}
-		switch err := users.Put(t.raw, []byte(user.ID), user); {
+		err := users.Put(t.raw, []byte(user.ID), user)
+		switch {
 		case err == nil:
 			added[i] = true
 		case !errors.Is(err, account.ErrEmailTaken) && !errors.Is(err, account.ErrIdentityTaken) && !errors.Is(err, account.ErrTokenTaken):

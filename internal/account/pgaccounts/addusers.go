@@ -1,14 +1,13 @@
 package pgaccounts
 
 import (
-	"cmp"
-	"encoding/json"
 	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 // AddUsers takes two round trips, however many users there are.
@@ -19,33 +18,47 @@ func (t *tx) AddUsers(users []account.User) ([]bool, error) {
 		return nil, err
 	}
 	var rows userRows
-	claimed := map[uniqueKey]bool{}
+	inBatch := map[uniqueKey]bool{}
 	for i, user := range users {
 		unique := keys[i].unique()
-		if taken[i] || user.CheckIdentities() != nil || slices.ContainsFunc(unique, func(k uniqueKey) bool { return claimed[k] }) {
+		if taken[i] || user.CheckIdentities() != nil || slices.ContainsFunc(unique, func(k uniqueKey) bool { return inBatch[k] }) {
 			continue
 		}
-		record, err := json.Marshal(user)
+		record, err := storedjson.Marshal(user)
 		if err != nil {
 			return nil, err
 		}
 		for _, k := range unique {
-			claimed[k] = true
+			inBatch[k] = true
 		}
 		rows.add(keys[i])
 		rows.records, added[i] = append(rows.records, string(record)), true
 		rows.states, rows.createdAt = append(rows.states, key(user.State)), append(rows.createdAt, user.CreatedAt)
 	}
-	return added, cmp.Or(
-		t.exec(`insert into gatehouse_users (id, email, state, created_at, record)
+	return added, t.insertUsers(rows)
+}
+
+func (t *tx) insertUsers(rows userRows) error {
+	err := t.exec(`insert into gatehouse_users (id, email, state, created_at, record)
 			select i, e, s, c, r::json from unnest($1::text[], $2::text[], $3::text[], $4::timestamptz[], $5::text[]) as new (i, e, s, c, r)`,
-			rows.ids, rows.emails, rows.states, rows.createdAt, rows.records),
-		t.exec(`insert into gatehouse_identities select * from unnest($1::text[], $2::text[], $3::text[], $4::text[])`,
-			rows.providers, rows.issuers, rows.subjects, rows.identityOwners),
-		t.exec(`insert into gatehouse_api_tokens select distinct * from unnest($1::bytea[], $2::text[])`, rows.tokens, rows.tokenOwners),
-		t.exec(`insert into gatehouse_roles select distinct * from unnest($1::text[], $2::text[])`, rows.roles, rows.roleOwners),
-		t.exec(`insert into gatehouse_memberships select distinct * from unnest($1::text[], $2::text[])`, rows.orgs, rows.orgOwners),
-	)
+		rows.ids, rows.emails, rows.states, rows.createdAt, rows.records)
+	if err != nil {
+		return err
+	}
+	err = t.exec(`insert into gatehouse_identities select * from unnest($1::text[], $2::text[], $3::text[], $4::text[])`,
+		rows.providers, rows.issuers, rows.subjects, rows.identityOwners)
+	if err != nil {
+		return err
+	}
+	err = t.exec(`insert into gatehouse_api_tokens select distinct * from unnest($1::bytea[], $2::text[])`, rows.tokens, rows.tokenOwners)
+	if err != nil {
+		return err
+	}
+	err = t.exec(`insert into gatehouse_roles select distinct * from unnest($1::text[], $2::text[])`, rows.roles, rows.roleOwners)
+	if err != nil {
+		return err
+	}
+	return t.exec(`insert into gatehouse_memberships select distinct * from unnest($1::text[], $2::text[])`, rows.orgs, rows.orgOwners)
 }
 
 // withTakenKeys says of each user whether a stored one has any of their keys.

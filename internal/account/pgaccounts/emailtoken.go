@@ -33,14 +33,14 @@ func (t *tx) EmailTokens(after secret.Digest, limit int) ([]account.EmailToken, 
 
 func (t *tx) CountEmailTokens() (int, error) { return t.count(`select count(*) from gatehouse_links`) }
 
-func (t *tx) PutEmailToken(link account.EmailToken) error {
+func (t *tx) PutEmailToken(token account.EmailToken) error {
 	var invitedTo *string
-	if link.Invite != nil {
-		invitedTo = new(key(link.Invite.Org))
+	if token.Invite != nil {
+		invitedTo = new(key(token.Invite.Org))
 	}
 	return put(t, `insert into gatehouse_links (record, digest, email, user_id, invited_to, keep_until) values ($1, $2, $3, $4, $5, $6)
 		on conflict (digest) do update set record = $1, email = $3, user_id = $4, invited_to = $5, keep_until = $6`,
-		link, link.Digest[:], key(link.Email), key(link.User), invitedTo, link.KeepUntil)
+		token, token.Digest[:], key(token.Email), key(token.User), invitedTo, token.KeepUntil)
 }
 
 func (t *tx) DeleteEmailToken(digest secret.Digest) error {

@@ -8,11 +8,18 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 func (t *tx) events(clauses string, args ...any) ([]account.Event, error) {
-	return query(t, func(row pgx.CollectableRow) (event account.Event, err error) {
-		err = row.Scan(&event, &event.Seq)
+	return query(t, func(row pgx.CollectableRow) (account.Event, error) {
+		var encoded []byte
+		var seq uint64
+		if err := row.Scan(&encoded, &seq); err != nil {
+			return account.Event{}, err
+		}
+		event, err := storedjson.Unmarshal[account.Event](encoded)
+		event.Seq = seq
 		return event, err
 	}, "select record, seq from gatehouse_events "+clauses, args...)
 }

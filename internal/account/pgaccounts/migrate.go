@@ -4,58 +4,78 @@ import (
 	"context"
 	_ "embed"
 	"fmt"
+
+	"github.com/gatehouse/gatehouse/internal/formats"
 )
 
-//go:embed migrations/001.sql
-var format1 string
+var (
+	//go:embed migrations/001.sql
+	format1 string
+	//go:embed migrations/002.sql
+	format2 string
+)
+
+// A migration takes the tables from one format to the next.
+type migration struct {
+	// oldest is the oldest format whose release may use the tables afterwards.
+	oldest int
+	script string
+}
 
 // migrations[n] takes the tables from format n to format n+1. A released one never changes.
-var migrations = []string{format1}
+var migrations = []migration{
+	{oldest: 1, script: format1},
+	{oldest: 2, script: format2},
+}
+
+// NeedsMigration reports whether the tables are in an older format than this release's.
+func (s *Store) NeedsMigration(ctx context.Context) (bool, error) {
+	format, err := s.readFormat(ctx)
+	return format < len(migrations), err
+}
+
+// Migrate brings older tables to this release's format.
+func (s *Store) Migrate(ctx context.Context) (formats.Migration, error) {
+	return s.migrate(ctx, migrations, func(format int) bool { return format < len(migrations) })
+}
+
+// createTables leaves existing tables as they are, whatever their format.
+func (s *Store) createTables(ctx context.Context) error {
+	_, err := s.migrate(ctx, migrations, func(format int) bool { return format == 0 })
+	return err
+}
 
 // migrate is safe when nodes start together: it holds the writers' lock, and
 // commits all of its steps or none.
-func (s *Store) migrate(ctx context.Context) error {
-	var format int
-	err := s.view(ctx, func(t *tx) (err error) {
-		format, err = t.format()
-		return err
-	})
-	if err != nil || format == len(migrations) {
-		return err
+func (s *Store) migrate(ctx context.Context, steps []migration, wanted func(format int) bool) (formats.Migration, error) {
+	format, err := s.readFormat(ctx)
+	done := formats.Migration{From: format, To: format}
+	if err != nil || !wanted(format) {
+		return done, err
 	}
-	return s.update(ctx, func(t *tx) error {
+	err = s.withWritersLock(ctx, func(t *tx) error {
 		format, err := t.format()
-		if err != nil {
+		done = formats.Migration{From: format, To: format}
+		if err != nil || !wanted(format) {
 			return err
 		}
-		for ; format < len(migrations); format++ {
-			script := fmt.Sprintf(`create table if not exists gatehouse_formats (format integer primary key, applied_at timestamptz not null default now());
-				%s; insert into gatehouse_formats (format) values (%d)`, migrations[format], format+1)
-			if _, err := t.conn.Exec(ctx, script); err != nil {
-				return fmt.Errorf("postgres: bringing the tables to format %d: %w; the database's user must be allowed to create tables", format+1, err)
+		for _, step := range steps[format:] {
+			done.To++
+			if _, err := t.conn.Exec(ctx, step.scriptFor(done.To)); err != nil {
+				return fmt.Errorf("postgres: bringing the tables to format %d: %w; nothing was changed. The database's user must be "+
+					"allowed to create tables and must own Gatehouse's, and no long transaction, such as pg_dump, may be using them", done.To, err)
 			}
 		}
 		return nil
 	})
+	return done, err
 }
 
-// format is zero for a database without our tables.
-func (t *tx) format() (int, error) {
-	// A look-up by name could answer from a cache that predates the wait for the lock.
-	tables, err := t.count(`select count(*) from pg_tables where tablename = 'gatehouse_formats' and schemaname = any(current_schemas(false))`)
-	if err != nil || tables == 0 {
-		return 0, err
+func (m migration) scriptFor(format int) string {
+	stamp := fmt.Sprintf("(format, oldest) values (%d, %d)", format, m.oldest)
+	if format == 1 {
+		stamp = "(format) values (1)" // format 2 adds the other column
 	}
-	format, err := t.count(`select coalesce(max(format), 0) from gatehouse_formats`)
-	if err != nil {
-		return 0, err
-	}
-	return format, checkFormat(format)
-}
-
-func checkFormat(format int) error {
-	if format > len(migrations) {
-		return fmt.Errorf("postgres: it holds accounts in format %d, and this release reads format %d; upgrade Gatehouse", format, len(migrations))
-	}
-	return nil
+	return `create table if not exists gatehouse_formats (format integer primary key, applied_at timestamptz not null default now());
+		` + m.script + `; insert into gatehouse_formats ` + stamp
 }

@@ -1,7 +1,6 @@
 package pgaccounts
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/formats"
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
@@ -32,10 +32,10 @@ type Cache interface {
 }
 
 type logEntry struct {
-	Seq    int64
-	At     time.Time
-	User   string
-	Format int
+	Seq  int64
+	At   time.Time
+	User string
+	formats.Stamp
 }
 
 // Watch returns a check that passes on every announcement committed before the
@@ -47,7 +47,7 @@ func (s *Store) Watch(cache Cache) func(context.Context) error {
 		if err != nil {
 			return err
 		}
-		// The entry last seen is gone if the log has moved on, and differs if the database was wound back.
+		// The entry last seen is gone if the log has moved on, and differs if the database was rolled back.
 		if entries[0].Seq != last.Seq || !entries[0].At.Equal(last.At) {
 			cache.RevokeAll()
 		}
@@ -63,7 +63,7 @@ func (s *Store) Watch(cache Cache) func(context.Context) error {
 func (s *Store) readLog(ctx context.Context, from int64) ([]logEntry, error) {
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
-	rows, _ := s.watching.Query(ctx, `select seq, at, user_id, (select max(format) from gatehouse_formats) from gatehouse_revocations
+	rows, _ := s.watching.Query(ctx, `select seq, at, user_id, stamp.format, stamp.oldest from gatehouse_revocations, (`+selectStamp+`) stamp
 		where seq >= least($1, (select max(seq) from gatehouse_revocations)) order by seq`, from)
 	entries, err := pgx.CollectRows(rows, pgx.RowToStructByPos[logEntry])
 	if err != nil {
@@ -71,10 +71,16 @@ func (s *Store) readLog(ctx context.Context, from int64) ([]logEntry, error) {
 		return nil, fmt.Errorf("postgres: %w", err)
 	}
 	if len(entries) == 0 {
-		return nil, errors.New("postgres: the table gatehouse_revocations was emptied; mend it with: insert into gatehouse_revocations (seq, user_id) values (0, '')")
+		return nil, errors.New("postgres: the table gatehouse_revocations was emptied; fix it with: " +
+			"set gatehouse.format = 2; insert into gatehouse_revocations (seq, user_id) values (0, '')")
 	}
-	s.format.Store(int64(entries[0].Format))
-	return entries, checkFormat(entries[0].Format)
+	if err := checkStamp(entries[0].Stamp); err != nil {
+		err = fmt.Errorf("postgres: %w", err)
+		s.tooNew.Store(&err)
+		return nil, err
+	}
+	s.tooNew.Store(nil)
+	return entries, nil
 }
 
 func (t *tx) SignedOut(sessions ...secret.Digest) ([]secret.Digest, error) {
@@ -88,8 +94,11 @@ func (t *tx) SignOuts(after secret.Digest, limit int) ([]account.SignOut, error)
 }
 
 func (t *tx) PutSignOut(signOut account.SignOut) error {
-	return cmp.Or(t.Announce(signOut.User), put(t, `insert into gatehouse_sign_outs (record, session, keep_until) values ($1, $2, $3)
-		on conflict (session) do update set record = $1, keep_until = $3`, signOut, signOut.Session[:], signOut.KeepUntil))
+	if err := t.Announce(signOut.User); err != nil {
+		return err
+	}
+	return put(t, `insert into gatehouse_sign_outs (record, session, keep_until) values ($1, $2, $3)
+		on conflict (session) do update set record = $1, keep_until = $3`, signOut, signOut.Session[:], signOut.KeepUntil)
 }
 
 func (t *tx) SweepSignOuts(now time.Time, limit int) (int, error) {

@@ -13,6 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/formats"
 )
 
 const (
@@ -35,6 +36,8 @@ var beginUpdate = []string{
 	`select set_config('idle_in_transaction_session_timeout', '5s', true), set_config('lock_timeout', '9s', true),
 		set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
 		case current_setting('synchronous_commit') when 'off' then set_config('synchronous_commit', 'on', true) end`,
+	// migrations/002.sql says what reads this.
+	fmt.Sprintf("select set_config('gatehouse.format', '%d', true)", formats.Current),
 	"select pg_advisory_xact_lock(1734440037)", // "gate" in ASCII
 }
 
@@ -45,8 +48,8 @@ type Store struct {
 	watching *pgxpool.Pool
 	// writing keeps waiting writers from taking the readers' connections.
 	writing chan struct{}
-	// format is the one last seen by Watch: another node may have upgraded the tables.
-	format atomic.Int64
+	// tooNew is set while Watch finds that another node has migrated the tables beyond this release.
+	tooNew atomic.Pointer[error]
 }
 
 // CheckURL reports what is wrong with a URL, without repeating its password.
@@ -75,8 +78,20 @@ func parseURL(rawURL string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// Open connects, and brings the tables up to this release's format.
+// Open is OpenUnmigrated and then Migrate, for a caller that has nothing to check in between.
 func Open(ctx context.Context, rawURL string) (*Store, error) {
+	s, err := OpenUnmigrated(ctx, rawURL)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := s.Migrate(ctx); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// OpenUnmigrated connects, and creates the tables if there are none.
+func OpenUnmigrated(ctx context.Context, rawURL string) (*Store, error) {
 	config, err := parseURL(rawURL)
 	if err != nil {
 		return nil, err
@@ -90,7 +105,7 @@ func Open(ctx context.Context, rawURL string) (*Store, error) {
 		s.pool.Close()
 		return nil, err
 	}
-	if err := s.migrate(ctx); err != nil {
+	if err := s.createTables(ctx); err != nil {
 		_ = s.Close()
 		return nil, err
 	}
@@ -119,6 +134,13 @@ func (s *Store) view(ctx context.Context, read func(*tx) error) error {
 }
 
 func (s *Store) update(ctx context.Context, write func(*tx) error) error {
+	return s.withWritersLock(ctx, func(t *tx) error {
+		t.requireUsableFormat()
+		return write(t)
+	})
+}
+
+func (s *Store) withWritersLock(ctx context.Context, write func(*tx) error) error {
 	select {
 	case s.writing <- struct{}{}:
 		defer func() { <-s.writing }()
@@ -131,8 +153,8 @@ func (s *Store) update(ctx context.Context, write func(*tx) error) error {
 }
 
 func (s *Store) run(t *tx, begin []string, use func(*tx) error) error {
-	if err := checkFormat(int(s.format.Load())); err != nil {
-		return err
+	if err := s.tooNew.Load(); err != nil {
+		return *err
 	}
 	acquiring, cancel := context.WithTimeout(t.ctx, readTimeout)
 	defer cancel()

@@ -52,6 +52,9 @@ func TestPostgres(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *testserver.PostgresServer, string){
 		"nodes start together, and write one at a time": startTogether,
 		"a newer format is refused by name":             newerFormat,
+		"a neighbouring release's tables are used":      neighbouringFormat,
+		"format 1 is used as it is until Migrate":       olderFormat,
+		"a failed migration changes nothing":            failedMigration,
 		"constraints hold by themselves":                constraints,
 		"the log names every changed user":              revocationLog,
 		"a stalled writer loses the lock":               stalledWriter,
@@ -78,19 +81,10 @@ func startTogether(t *testing.T, server *testserver.PostgresServer, url string) 
 	if err := errors.Join(errs...); err != nil {
 		t.Fatal(err)
 	}
-	if formats := server.SQL(t, url, "select format from gatehouse_formats"); formats != "1" {
+	if formats := server.SQL(t, url, "select format from gatehouse_formats order by format"); formats != "1\n2" {
 		t.Errorf("the formats applied are %q", formats)
 	}
 	accounttest.CountTogether(t, nodes...)
-}
-
-func newerFormat(t *testing.T, server *testserver.PostgresServer, url string) {
-	running := open(t, url)
-	server.SQL(t, url, "insert into gatehouse_formats values (2)")
-	_, err := Open(t.Context(), url)
-	expectError(t, err, "format 2, and this release reads format 1; upgrade")
-	expectError(t, running.Watch(&forgotten{})(t.Context()), "format 2")
-	expectError(t, running.Update(t.Context(), putUser("ada")), "format 2")
 }
 
 func constraints(t *testing.T, _ *testserver.PostgresServer, url string) {
@@ -141,18 +135,22 @@ func revocationLog(t *testing.T, server *testserver.PostgresServer, url string) 
 	expect("a change that was rolled back")
 
 	server.SQL(t, url, "delete from gatehouse_revocations where seq > 2")
-	expect("the database was wound back", "*")
+	expect("the database was rolled back", "*")
 	server.SQL(t, url, "delete from gatehouse_revocations where seq > 1")
 	update(t, writer, putUser("ada"))
-	expect("it was wound back, and caught up", "*")
+	expect("it was rolled back, and caught up", "*")
 
-	server.SQL(t, url, fmt.Sprintf("insert into gatehouse_revocations (seq, user_id) values (2 + %d, 'far')", logLength))
+	server.SQL(t, url, fmt.Sprintf("insert into gatehouse_revocations (seq, user_id, writer_format) values (2 + %d, 'far', 2)", logLength))
 	update(t, writer, putUser("ada"))
 	server.SQL(t, url, "delete from gatehouse_revocations where seq < 2")
 	expect("the log moved on", "*", "ada")
 
 	server.SQL(t, url, "delete from gatehouse_revocations")
-	expectError(t, check(t.Context()), "was emptied")
+	err := check(t.Context())
+	expectError(t, err, "was emptied")
+	_, remedy, _ := strings.Cut(err.Error(), "fix it with: ")
+	server.SQL(t, url, remedy)
+	expect("the remedy", "*")
 }
 
 func stalledWriter(t *testing.T, _ *testserver.PostgresServer, url string) {

@@ -3,7 +3,6 @@ package pgaccounts
 import (
 	"context"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 const maxQueued = 200
@@ -34,7 +34,8 @@ func (t *tx) exec(sql string, args ...any) error {
 	if !t.writable {
 		return errors.New("a view cannot write")
 	}
-	if t.queued.Queue(sql, args...); t.queued.Len() < maxQueued {
+	t.queued.Queue(sql, args...)
+	if t.queued.Len() < maxQueued {
 		return t.failed
 	}
 	return t.flush()
@@ -83,7 +84,13 @@ func query[T any](t *tx, scan pgx.RowToFunc[T], sql string, args ...any) (found 
 
 // records runs a query whose one column is a record.
 func records[T any](t *tx, sql string, args ...any) ([]T, error) {
-	return query(t, pgx.RowTo[T], sql, args...)
+	return query(t, func(row pgx.CollectableRow) (record T, _ error) {
+		var encoded []byte
+		if err := row.Scan(&encoded); err != nil {
+			return record, err
+		}
+		return storedjson.Unmarshal[T](encoded)
+	}, sql, args...)
 }
 
 func first[T any](found []T, err error) (record T, _ error) {
@@ -103,7 +110,7 @@ func (t *tx) count(sql string, args ...any) (int, error) {
 // put runs a statement whose first parameter is a record. It is encoded at once,
 // as the caller may go on to change it.
 func put[T any](t *tx, sql string, record T, args ...any) error {
-	encoded, err := json.Marshal(record)
+	encoded, err := storedjson.Marshal(record)
 	if err != nil {
 		return err
 	}
@@ -112,7 +119,7 @@ func put[T any](t *tx, sql string, record T, args ...any) error {
 
 const escape = "\x01"
 
-// key spells a string so that a text column takes it, and no two alike.
+// key escapes a string that a text column would refuse. Different strings stay different.
 func key[S ~string](value S) string {
 	text := string(value)
 	if utf8.ValidString(text) && !strings.ContainsAny(text, "\x00"+escape) {
@@ -123,8 +130,8 @@ func key[S ~string](value S) string {
 
 // fromKey undoes key.
 func fromKey(stored string) string {
-	if spelt, escaped := strings.CutPrefix(stored, escape); escaped {
-		text, _ := hex.DecodeString(spelt)
+	if encoded, escaped := strings.CutPrefix(stored, escape); escaped {
+		text, _ := hex.DecodeString(encoded)
 		return string(text)
 	}
 	return stored

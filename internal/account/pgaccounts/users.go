@@ -1,13 +1,13 @@
 package pgaccounts
 
 import (
-	"cmp"
 	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/secret"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 func (t *tx) users(clauses string, args ...any) ([]account.User, error) {
@@ -69,7 +69,7 @@ func keysOf(user account.User) userKeys {
 // constraint does, which would end the whole transaction.
 func (t *tx) checkKeys(k userKeys) (*account.User, error) {
 	type row struct {
-		Stored                 *account.User
+		Stored                 []byte
 		Email, Identity, Token bool
 	}
 	found, err := first(query(t, pgx.RowToStructByPos[row], `select
@@ -80,14 +80,18 @@ func (t *tx) checkKeys(k userKeys) (*account.User, error) {
 		exists (select from gatehouse_api_tokens where digest = any($6) and user_id <> $1)`,
 		k.id, k.email, k.providers, k.issuers, k.subjects, k.tokens))
 	switch {
+	case err != nil:
+		return nil, err
 	case found.Email:
-		err = account.ErrEmailTaken
+		return nil, account.ErrEmailTaken
 	case found.Identity:
-		err = account.ErrIdentityTaken
+		return nil, account.ErrIdentityTaken
 	case found.Token:
-		err = account.ErrTokenTaken
+		return nil, account.ErrTokenTaken
+	case found.Stored == nil:
+		return nil, nil
 	}
-	return found.Stored, err
+	return storedjson.Unmarshal[*account.User](found.Stored)
 }
 
 func (t *tx) PutUser(user account.User) error {
@@ -103,24 +107,33 @@ func (t *tx) PutUser(user account.User) error {
 		if stored.SessionsValidAfter.After(user.SessionsValidAfter) {
 			user.SessionsValidAfter = stored.SessionsValidAfter
 		}
-		err = cmp.Or(t.Announce(user.ID), t.exec(`with
+		if err := t.Announce(user.ID); err != nil {
+			return err
+		}
+		err := t.exec(`with
 			identities as (delete from gatehouse_identities where user_id = $1),
 			tokens as (delete from gatehouse_api_tokens where user_id = $1),
 			roles as (delete from gatehouse_roles where user_id = $1)
-			delete from gatehouse_memberships where user_id = $1`, k.id))
+			delete from gatehouse_memberships where user_id = $1`, k.id)
+		if err != nil {
+			return err
+		}
 	}
-	return cmp.Or(err, put(t, `with
+	return put(t, `with
 		identities as (insert into gatehouse_identities select *, $2::text from unnest($6::text[], $7::text[], $8::text[])),
 		tokens as (insert into gatehouse_api_tokens select distinct unnest($9::bytea[]), $2),
 		roles as (insert into gatehouse_roles select distinct unnest($10::text[]), $2),
 		memberships as (insert into gatehouse_memberships select distinct unnest($11::text[]), $2)
 		insert into gatehouse_users (record, id, email, state, created_at) values ($1, $2, $3, $4, $5)
 		on conflict (id) do update set record = $1, email = $3, state = $4, created_at = $5`,
-		user, k.id, k.email, key(user.State), user.CreatedAt, k.providers, k.issuers, k.subjects, k.tokens, k.roles, k.orgs))
+		user, k.id, k.email, key(user.State), user.CreatedAt, k.providers, k.issuers, k.subjects, k.tokens, k.roles, k.orgs)
 }
 
 func (t *tx) DeleteUser(id account.UserID) error {
-	return cmp.Or(t.exec(`delete from gatehouse_users where id = $1`, key(id)), t.Announce(id))
+	if err := t.exec(`delete from gatehouse_users where id = $1`, key(id)); err != nil {
+		return err
+	}
+	return t.Announce(id)
 }
 
 func (t *tx) Org(id account.OrgID) (account.Org, error) {

@@ -4,12 +4,12 @@ package transfer
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
 
 	"github.com/gatehouse/gatehouse/internal/account"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 const pageSize = 500
@@ -23,12 +23,18 @@ type Record struct {
 	Mail       *account.QueuedMail `json:"mail,omitempty"`
 	SignOut    *account.SignOut    `json:"signOut,omitempty"`
 	Event      *account.Event      `json:"event,omitempty"`
+
+	// Unknown is always empty: a store has nowhere to keep it, so UnmarshalJSON refuses it.
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // A Setting is a named value of account.Settings.
 type Setting struct {
 	Name  string `json:"name"`
 	Value []byte `json:"value"`
+
+	// Unknown is always empty: a store has nowhere to keep it, so UnmarshalJSON refuses it.
+	Unknown storedjson.Unknown `json:"-"`
 }
 
 // Kind names what the record is, or is "" for an empty one.
@@ -173,7 +179,7 @@ func same(a, b Record) bool {
 	if a.Event != nil && b.Event != nil {
 		b.Event.Seq = a.Event.Seq
 	}
-	left, leftErr := json.Marshal(a)
-	right, rightErr := json.Marshal(b)
+	left, leftErr := a.MarshalJSON()
+	right, rightErr := b.MarshalJSON()
 	return leftErr == nil && rightErr == nil && bytes.Equal(left, right)
 }

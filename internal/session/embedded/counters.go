@@ -41,7 +41,8 @@ func (c *counters) Count(_ context.Context, key secret.Digest, delta int, length
 	if !now.Before(current.ends) {
 		current = window{ends: now.Add(length)}
 	}
-	if current.count += delta; current.count <= 0 {
+	current.count += delta
+	if current.count <= 0 {
 		delete(c.windows, key)
 		return session.Tally{}, nil
 	}
@@ -61,7 +62,8 @@ func (c *counters) evict() {
 		if candidate.count < lowest {
 			victim, lowest = key, candidate.count
 		}
-		if seen++; seen == evictionSample {
+		seen++
+		if seen == evictionSample {
 			break
 		}
 	}

@@ -11,7 +11,7 @@ import (
 
 const (
 	maxPendingBytes = 64 << 20
-	// entryOverhead is about what the map spends on an entry besides its value.
+	// entryOverhead is about what the map uses for an entry besides its value.
 	entryOverhead = 128
 )
 
@@ -19,17 +19,17 @@ type pending struct {
 	now func() time.Time
 
 	mu     sync.Mutex
-	values map[secret.Digest]held
+	values map[secret.Digest]pendingValue
 	bytes  int
 }
 
-type held struct {
+type pendingValue struct {
 	value   []byte
 	expires time.Time
 }
 
 func newPending(now func() time.Time) *pending {
-	return &pending{now: now, values: map[secret.Digest]held{}}
+	return &pending{now: now, values: map[secret.Digest]pendingValue{}}
 }
 
 // Put implements session.Pending.
@@ -40,7 +40,7 @@ func (p *pending) Put(_ context.Context, key secret.Digest, value []byte, lifeti
 		return session.ErrFull
 	}
 	p.remove(key)
-	p.values[key] = held{value: value, expires: p.now().Add(lifetime)}
+	p.values[key] = pendingValue{value: value, expires: p.now().Add(lifetime)}
 	p.bytes += len(value) + entryOverhead
 	return nil
 }

@@ -14,11 +14,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-const (
-	format = 1
-	// sweepBatch keeps each sweeping transaction short, so that sign-ins get their turn.
-	sweepBatch = 1000
-)
+// sweepBatch keeps each sweeping transaction short, so that sign-ins get their turn.
+const sweepBatch = 1000
 
 var (
 	byUser   = []byte("sessions by user")
@@ -44,7 +41,7 @@ type Store struct {
 
 // New prepares the database, which stays the caller's to close.
 func New(db *bolt.DB, now func() time.Time) (*Store, error) {
-	if err := boltdb.Prepare(db, "sessions", format, sessions.Buckets()...); err != nil {
+	if err := boltdb.Prepare(db, "sessions", sessions.Buckets()...); err != nil {
 		return nil, err
 	}
 	return &Store{pending: newPending(now), counters: newCounters(now), db: db, now: now}, nil

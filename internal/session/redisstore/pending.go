@@ -10,9 +10,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-// maxHeldBytesPerMinute bounds what abandoned sign-ins can take from Redis,
+// maxPendingBytesPerMinute bounds what abandoned sign-ins can take from Redis,
 // since each expires within minutes.
-const maxHeldBytesPerMinute = 16 << 20
+const maxPendingBytesPerMinute = 16 << 20
 
 // count reads without writing when there is nothing to add, so that a full Redis can still answer.
 var count = redis.NewScript(`
@@ -30,11 +30,11 @@ func (s *Store) pendingKey(key secret.Digest) string { return s.prefix + "pendin
 
 // Put implements session.Pending.
 func (s *Store) Put(ctx context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
-	held, err := s.Count(ctx, secret.Hash("held bytes"), len(value), time.Minute)
+	stored, err := s.Count(ctx, secret.Hash("held bytes"), len(value), time.Minute)
 	if err != nil {
 		return err
 	}
-	if held.Count > maxHeldBytesPerMinute {
+	if stored.Count > maxPendingBytesPerMinute {
 		return session.ErrFull
 	}
 	return s.call(ctx, func(ctx context.Context) error {

@@ -2,7 +2,6 @@ package redisstore
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"time"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 // indexSession adds a session to its user's index, drops the expired ones, and
@@ -32,7 +32,7 @@ func (s *Store) indexKey(user account.UserID) string { return s.prefix + "user:"
 
 // Create implements session.Sessions.
 func (s *Store) Create(ctx context.Context, created session.Session) error {
-	encoded, err := json.Marshal(created)
+	encoded, err := storedjson.Marshal(created)
 	if err != nil {
 		return err
 	}
@@ -57,12 +57,12 @@ func (s *Store) Get(ctx context.Context, id secret.Digest) (found session.Sessio
 	return found, err
 }
 
-func decode(reply *redis.StringCmd) (found session.Session, err error) {
+func decode(reply *redis.StringCmd) (session.Session, error) {
 	encoded, err := reply.Bytes()
-	if err == nil {
-		err = json.Unmarshal(encoded, &found)
+	if err != nil {
+		return session.Session{}, err
 	}
-	return found, err
+	return storedjson.Unmarshal[session.Session](encoded)
 }
 
 // Change implements session.Sessions.
@@ -76,11 +76,12 @@ func (s *Store) Change(ctx context.Context, id secret.Digest, edit func(*session
 				return err
 			}
 			edit(&found)
-			after, err := json.Marshal(found)
+			after, err := storedjson.Marshal(found)
 			if err != nil {
 				return err
 			}
-			if swapped, err := swapIfUnchanged.Run(ctx, s.client, []string{key}, before.Val(), after).Bool(); swapped || err != nil {
+			swapped, err := swapIfUnchanged.Run(ctx, s.client, []string{key}, before.Val(), after).Bool()
+			if swapped || err != nil {
 				return err
 			}
 		}

@@ -1,6 +1,6 @@
 // Package redisstore keeps package session's records in Redis: one server, Sentinel or Cluster.
 //
-// Every command and script touches one key, and a missing key never admits anyone.
+// Every command and script touches one key, and a missing key never allows a request.
 package redisstore
 
 import (
@@ -10,6 +10,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -18,16 +19,14 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
 
+	"github.com/gatehouse/gatehouse/internal/formats"
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-const (
-	format = "1"
-	// callTimeout bounds each call, so that a silent Redis gets a prompt 503.
-	callTimeout = 2 * time.Second
-)
+// callTimeout bounds each call, so that a silent Redis gets a prompt 503.
+const callTimeout = 2 * time.Second
 
-// ErrSetUp marks an error that waiting will not mend.
+// ErrSetUp marks an error that waiting will not fix.
 var ErrSetUp = errors.New("redis cannot be used")
 
 // Config says where a store keeps its records, and whose they are.
@@ -98,15 +97,14 @@ func (s *Store) InUse(ctx context.Context) (used bool, err error) {
 	return used, err
 }
 
-// readMarker checks and returns "FORMAT INSTALLATION GENERATION", whose last part is new whenever the data set is.
+// readMarker checks and returns "FORMAT INSTALLATION GENERATION [OLDEST]". The generation
+// is new whenever the data set is, and the two formats are those of formats.Stamp.
 func (s *Store) readMarker(ctx context.Context) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	marker, err := s.client.Get(ctx, s.markerKey()).Result()
 	if errors.Is(err, redis.Nil) {
-		if err = s.client.SetNX(ctx, s.markerKey(), format+" "+s.installation+" "+rand.Text(), 0).Err(); err == nil {
-			marker, err = s.client.Get(ctx, s.markerKey()).Result()
-		}
+		marker, err = s.createMarker(ctx)
 	}
 	if err != nil {
 		return "", s.explain(err)
@@ -119,12 +117,30 @@ func (s *Store) readMarker(ctx context.Context) (string, error) {
 	return marker, nil
 }
 
-func (s *Store) checkMarker(marker string) error {
-	found, rest, _ := strings.Cut(marker, " ")
-	if found != format {
-		return fmt.Errorf("%w: it holds sessions in format %.20s, and this release reads format %s; upgrade Gatehouse", ErrSetUp, found, format)
+// createMarker returns another node's marker if that node was first.
+func (s *Store) createMarker(ctx context.Context) (string, error) {
+	marker := fmt.Sprintf("%d %s %s", formats.Redis, s.installation, rand.Text())
+	if err := s.client.SetNX(ctx, s.markerKey(), marker, 0).Err(); err != nil {
+		return "", err
 	}
-	if installation, _, _ := strings.Cut(rest, " "); installation != s.installation {
+	return s.client.Get(ctx, s.markerKey()).Result()
+}
+
+func (s *Store) checkMarker(marker string) error {
+	var parts [4]string
+	copy(parts[:], strings.Split(marker, " "))
+	format, err := strconv.Atoi(parts[0])
+	if err != nil || format < 1 {
+		return fmt.Errorf("%w: it holds sessions in format %.20s, and this release reads format %d; upgrade Gatehouse", ErrSetUp, parts[0], formats.Redis)
+	}
+	stamp := formats.Stamp{Format: format}
+	if oldest, err := strconv.Atoi(parts[3]); err == nil {
+		stamp.Oldest = oldest
+	}
+	if err := stamp.Check(formats.Redis); err != nil {
+		return fmt.Errorf("%w: it holds sessions %w", ErrSetUp, err)
+	}
+	if installation := parts[1]; installation != s.installation {
 		return fmt.Errorf("%w: the prefix %q belongs to another installation; give each its own redis_prefix, "+
 			"or give nodes of one installation the same postgres; if the other is gone for good, delete the key %q", ErrSetUp, s.prefix, s.markerKey())
 	}
@@ -141,7 +157,7 @@ func (s *Store) explain(err error) error {
 	case redis.IsPermissionError(err):
 		remedy = "allow the user the keys ~" + s.prefix + "* and the commands that the manual lists"
 	case untrusted:
-		remedy = "check the host's name, and name a private authority with ?ca_file=PATH"
+		remedy = "check the host's name, and name a private certificate authority with ?ca_file=PATH"
 	case moved:
 		if _, cluster := s.client.(*redis.ClusterClient); !cluster {
 			remedy = "the server is part of a cluster, so begin the URL with redis+cluster://"

@@ -94,6 +94,17 @@ func TestAPrefixBelongsToOneInstallationAndOneFormat(t *testing.T) {
 	must(t, second.Ping(t.Context()))
 	server.Do(`SET gatehouse:format "2 one x"`)
 	expectSetUpError(t, first.Ping(t.Context()), "format 2, and this release reads format 1")
+	for _, marker := range []string{"3 one x 2", "3 one x 0", "3 one x y", "new one x 1"} {
+		server.Do(fmt.Sprintf("SET gatehouse:format %q", marker))
+		expectSetUpError(t, first.Ping(t.Context()), "upgrade Gatehouse")
+	}
+
+	server.Do(`SET gatehouse:format "2 one x 1"`)
+	must(t, first.Ping(t.Context()))
+	expectSetUpError(t, second.Ping(t.Context()), "another installation")
+	if marker := server.Do("GET gatehouse:format"); marker != "2 one x 1" {
+		t.Errorf("a neighbouring release's marker became %q", marker)
+	}
 }
 
 func TestTheCachesAreEmptiedWhenRedisMayHaveLostItsData(t *testing.T) {
@@ -130,9 +141,9 @@ func TestAFullRedisStillReadsAndDeletesButIsNotReady(t *testing.T) {
 	must(t, errors.Join(err, store.Delete(t.Context(), live.User, live.ID)))
 }
 
-func TestHeldValuesAreBounded(t *testing.T) {
+func TestPendingValuesAreBounded(t *testing.T) {
 	store, value := open(t, Config{URL: testserver.Redis(t).URL()}), make([]byte, 1<<20)
-	for range maxHeldBytesPerMinute / len(value) {
+	for range maxPendingBytesPerMinute / len(value) {
 		must(t, store.Put(t.Context(), secret.Hash("a"), value, time.Minute))
 	}
 	if err := store.Put(t.Context(), secret.Hash("a"), value, time.Minute); !errors.Is(err, session.ErrFull) {

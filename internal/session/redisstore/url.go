@@ -34,12 +34,12 @@ func CheckURL(rawURL string) error {
 }
 
 func parseURL(rawURL string) (connect func() redis.UniversalClient, err error) {
-	address, err := url.Parse(rawURL)
+	parsed, err := url.Parse(rawURL)
 	// An @ anywhere else is the end of a password that held a / or the like, which errors would quote.
-	if err != nil || (address.User == nil && strings.Contains(rawURL, "@")) {
+	if err != nil || (parsed.User == nil && strings.Contains(rawURL, "@")) {
 		err = errors.New("not a URL; percent-encode any punctuation in the password")
 	} else {
-		connect, err = connector(address)
+		connect, err = connector(parsed)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w; write it like redis://user:password@127.0.0.1:6379/0, or with redis+sentinel:// or redis+cluster://", err)
@@ -48,23 +48,23 @@ func parseURL(rawURL string) (connect func() redis.UniversalClient, err error) {
 }
 
 // connector turns retries off: a repeated write could count twice or lose a taken value.
-func connector(address *url.URL) (func() redis.UniversalClient, error) {
-	query := address.Query()
+func connector(parsed *url.URL) (func() redis.UniversalClient, error) {
+	query := parsed.Query()
 	for _, option := range []string{"read_only", "replica_only", "route_by_latency", "route_randomly"} {
 		if query.Has(option) {
 			return nil, fmt.Errorf("remove %s: a replica can be behind", option)
 		}
 	}
-	scheme, topology, _ := strings.Cut(address.Scheme, "+")
+	scheme, topology, _ := strings.Cut(parsed.Scheme, "+")
 	files, err := takeTLSFiles(query, scheme == "rediss")
 	if err != nil {
 		return nil, err
 	}
-	address.Scheme, address.RawQuery = scheme, query.Encode()
+	parsed.Scheme, parsed.RawQuery = scheme, query.Encode()
 
 	switch {
 	case topology == "sentinel", topology == "" && query.Has("master_name"):
-		options, err := redis.ParseFailoverURL(address.String())
+		options, err := redis.ParseFailoverURL(parsed.String())
 		if err != nil {
 			return nil, err
 		}
@@ -75,7 +75,7 @@ func connector(address *url.URL) (func() redis.UniversalClient, error) {
 		files.addTo(options.TLSConfig)
 		return func() redis.UniversalClient { return redis.NewFailoverClient(options) }, nil
 	case topology == "cluster", topology == "" && query.Has("addr"):
-		options, err := redis.ParseClusterURL(address.String())
+		options, err := redis.ParseClusterURL(parsed.String())
 		if err != nil {
 			return nil, err
 		}
@@ -83,7 +83,7 @@ func connector(address *url.URL) (func() redis.UniversalClient, error) {
 		files.addTo(options.TLSConfig)
 		return func() redis.UniversalClient { return redis.NewClusterClient(options) }, nil
 	case topology == "":
-		options, err := redis.ParseURL(address.String())
+		options, err := redis.ParseURL(parsed.String())
 		if err != nil {
 			return nil, err
 		}
@@ -114,7 +114,8 @@ func takeTLSFiles(query url.Values, secure bool) (files tlsFiles, err error) {
 		if err != nil {
 			return files, fmt.Errorf("ca_file: %w", err)
 		}
-		if files.authorities = x509.NewCertPool(); !files.authorities.AppendCertsFromPEM(pem) {
+		files.authorities = x509.NewCertPool()
+		if !files.authorities.AppendCertsFromPEM(pem) {
 			return files, fmt.Errorf("ca_file: %s holds no PEM certificate", authority)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/secret"
 	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 	"github.com/gatehouse/gatehouse/internal/testserver"
 )
 
@@ -23,11 +24,12 @@ func Run(t *testing.T, store session.Store) {
 	for name, test := range map[string]func(rig){
 		"a session comes back whole":              wholeSession,
 		"sessions are listed and deleted by user": listAndDelete,
+		"unknown fields survive a change":         unknownFields,
 		"no change is lost":                       changesTogether,
 		"a change brings no session back":         changeAfterDelete,
 		"expired sessions go":                     sessionsExpire,
-		"a held value is taken once":              takenOnce,
-		"held values expire":                      heldExpire,
+		"a pending value is taken once":           takenOnce,
+		"pending values expire":                   pendingExpires,
 		"counting":                                counting,
 		"no count is lost":                        countsTogether,
 		"a window ends":                           windowEnds,
@@ -197,7 +199,7 @@ func takenOnce(r rig) {
 	}
 }
 
-func heldExpire(r rig) {
+func pendingExpires(r rig) {
 	key := newKey()
 	r.ok(r.store.Put(r.Context(), key, []byte("x"), brief))
 	testserver.Eventually(r, "the value to go", func() bool {
@@ -255,5 +257,19 @@ func windowEnds(r rig) {
 	testserver.Eventually(r, "the window to end", func() bool { return r.count(key, 0, brief).Count == 0 })
 	if tally := r.count(key, 1, time.Hour); tally.Count != 1 {
 		r.Fatalf("a new window began at %d", tally.Count)
+	}
+}
+
+func unknownFields(r rig) {
+	encoded, err := storedjson.Marshal(Sample(newUser(), time.Hour))
+	r.ok(err)
+	created, err := storedjson.Unmarshal[session.Session](append([]byte(`{"fromNextRelease":1,`), encoded[1:]...))
+	r.ok(err)
+	r.ok(r.store.Create(r.Context(), created))
+	r.ok(r.store.Change(r.Context(), created.ID, func(s *session.Session) { s.Org = "other" }))
+	found, err := r.store.Get(r.Context(), created.ID)
+	r.ok(err)
+	if found.Org != "other" || !slices.Equal(found.Unknown.Names(), []string{"fromNextRelease"}) {
+		r.Errorf("got the organisation %q and the unknown fields %q", found.Org, found.Unknown.Names())
 	}
 }

@@ -1,4 +1,4 @@
-package caddymodule
+package storage
 
 import (
 	"context"
@@ -14,7 +14,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/deployment"
 )
 
-// handoverPoll is how often a new config looks whether the one before it has let go of the bbolt file.
+// handoverPoll is how often a new config checks whether the one before it has released the bbolt file.
 const handoverPoll = 10 * time.Millisecond
 
 // adviseOnMoved adds the cause and the remedy to boltdb.ErrMoved.
@@ -22,42 +22,43 @@ func adviseOnMoved(err error) error {
 	if !errors.Is(err, boltdb.ErrMoved) {
 		return err
 	}
-	return fmt.Errorf("%w, and postgres is unset or empty, probably for want of --envfile; set postgres again. "+
+	return fmt.Errorf("%w, and postgres is unset or empty, probably because --envfile is missing; set postgres again. "+
 		"To go back to bbolt, run gatehouse auth backup with postgres set, then gatehouse auth restore without it, into an empty data_dir", err)
 }
 
 // refuseEmptyPostgres is for a data folder that has a bbolt file.
-func refuseEmptyPostgres(settings storeSettings) error {
-	probe := new(stores)
+func refuseEmptyPostgres(settings Settings) error {
+	probe := new(Stores)
 	defer probe.Close()
-	if _, err := probe.holdEmbedded(settings); errors.Is(err, boltdb.ErrMoved) {
+	if _, err := probe.acquireEmbedded(settings); errors.Is(err, boltdb.ErrMoved) {
 		return errMovedElsewhere(settings)
 	}
 	return fmt.Errorf("PostgreSQL is empty, and %s holds an installation; stop the gateway and run: gatehouse auth move-to-postgres. "+
-		"To begin anew instead, move that file aside", settings.boltFile())
+		"To start a new installation instead, move that file aside", settings.BoltFile())
 }
 
-func errMovedElsewhere(settings storeSettings) error {
+func errMovedElsewhere(settings Settings) error {
 	return fmt.Errorf("PostgreSQL is empty, and %s was already moved to a PostgreSQL database, so it is out of date; set postgres to that database. "+
-		"If it is lost, move the file aside, and restore a backup with: gatehouse auth restore FILE", settings.boltFile())
+		"If it is lost, move the file aside, and restore a backup with: gatehouse auth restore FILE", settings.BoltFile())
 }
 
-// markLeftoverFile marks the bbolt file that the accounts in PostgreSQL came from,
+// MarkLeftoverFile marks the bbolt file that the accounts in PostgreSQL came from,
 // if the move did not: it was cut off, or its release made no mark.
-func (s *stores) markLeftoverFile(ctx context.Context, settings storeSettings, logger *zap.Logger) {
-	if settings.Postgres == "" || !settings.hasBoltFile() {
+func (s *Stores) MarkLeftoverFile(ctx context.Context, settings Settings, logger *zap.Logger) {
+	if settings.Postgres == "" || !settings.HasBoltFile() {
 		return
 	}
 	mark := func() {
-		switch marked, err := markIfInstallation(ctx, settings, s.installation); {
+		marked, err := markIfInstallation(ctx, settings, s.installation)
+		switch {
 		case err != nil:
 			logger.Warn("cannot check that the bbolt file is marked as moved; if it is not, a start without postgres would serve its old accounts",
-				zap.String("file", settings.boltFile()), zap.Error(err))
+				zap.String("file", settings.BoltFile()), zap.Error(err))
 		case marked:
-			logger.Info("marked the bbolt file as moved to PostgreSQL", zap.String("file", settings.boltFile()))
+			logger.Info("marked the bbolt file as moved to PostgreSQL", zap.String("file", settings.BoltFile()))
 		}
 	}
-	if !isEmbeddedHeld(settings) {
+	if !isEmbeddedOpen(settings) {
 		mark()
 		return
 	}
@@ -65,7 +66,7 @@ func (s *stores) markLeftoverFile(ctx context.Context, settings storeSettings, l
 	ctx, stop := context.WithCancel(ctx)
 	var marker sync.WaitGroup
 	marker.Go(func() {
-		for isEmbeddedHeld(settings) {
+		for isEmbeddedOpen(settings) {
 			select {
 			case <-ctx.Done():
 				return
@@ -82,8 +83,8 @@ func (s *stores) markLeftoverFile(ctx context.Context, settings storeSettings, l
 }
 
 // markIfInstallation opens the file by itself, so that its lock keeps any config from serving it meanwhile.
-func markIfInstallation(ctx context.Context, settings storeSettings, installation string) (marked bool, _ error) {
-	file, err := openEmbedded(boltdb.Open, settings)
+func markIfInstallation(ctx context.Context, settings Settings, installation string) (marked bool, _ error) {
+	file, err := openEmbedded(boltdb.OpenUnmigrated, settings)
 	if errors.Is(err, boltdb.ErrMoved) {
 		return false, nil
 	}

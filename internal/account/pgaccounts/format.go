@@ -1,0 +1,61 @@
+package pgaccounts
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/gatehouse/gatehouse/internal/formats"
+)
+
+// selectStamp gives one row, a formats.Stamp. It reads oldest by way of JSON because format 1 lacks that column.
+const selectStamp = `select coalesce(max(format), 0) as format,
+	coalesce(max(coalesce((to_json(f) ->> 'oldest')::integer, format)), 0) as oldest from gatehouse_formats f`
+
+func checkStamp(stamp formats.Stamp) error {
+	if err := stamp.Check(formats.Current); err != nil {
+		return fmt.Errorf("it holds accounts %w", err)
+	}
+	return nil
+}
+
+func (s *Store) readFormat(ctx context.Context) (format int, err error) {
+	err = s.view(ctx, func(t *tx) error {
+		format, err = t.format()
+		return err
+	})
+	return format, err
+}
+
+// format is zero for a database without our tables. It returns an error for a format that this release may not use.
+func (t *tx) format() (int, error) {
+	// A look-up by name could answer from a cache that predates the wait for the lock.
+	tables, err := t.count(`select count(*) from pg_tables where tablename = 'gatehouse_formats' and schemaname = any(current_schemas(false))`)
+	if err != nil || tables == 0 {
+		return 0, err
+	}
+	stamp, err := first(query(t, pgx.RowToStructByPos[formats.Stamp], selectStamp))
+	if err != nil {
+		return 0, err
+	}
+	if err := checkStamp(stamp); err != nil {
+		return 0, fmt.Errorf("postgres: %w", err)
+	}
+	return stamp.Format, nil
+}
+
+// requireUsableFormat fails the transaction if another node has migrated the tables beyond this
+// release. Migrations hold the writers' lock too, so none can come between this and the commit.
+func (t *tx) requireUsableFormat() {
+	t.queued.Queue(selectStamp).QueryRow(func(row pgx.Row) error {
+		var stamp formats.Stamp
+		if err := row.Scan(&stamp.Format, &stamp.Oldest); err != nil {
+			return err
+		}
+		return checkStamp(stamp)
+	})
+	// That check words the error, but comes too late if the commit is sent in the same
+	// batch. So the server must fail as well, which this makes it do by dividing by zero.
+	t.queued.Queue(`select 1 / (oldest <= $1)::integer from (`+selectStamp+`) stamp`, formats.Current)
+}
