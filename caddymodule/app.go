@@ -90,7 +90,7 @@ func (a *App) Start() (err error) {
 	if outbox := a.runtime.outbox; outbox != nil {
 		a.workers.Go(func() { outbox.Run(ctx, a.runtime.mailQueued) })
 	} else {
-		a.logger.Info("no mail is configured, so sign-up by password, password reset and change of address are not offered; see the mail setting")
+		a.logger.Info("no mail is configured, so sign-up by password, password reset and email address changes are not offered; see the mail setting")
 	}
 	if len(a.onStart) == 0 {
 		a.logger.Warn("nothing is protected, and the pages are not served: add the gatehouse directive to each site, as well as the global option")

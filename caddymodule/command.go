@@ -138,25 +138,25 @@ func parseConfig(path string, content []byte, adapterName string) (loaded loaded
 }
 
 // connect prefers the running gateway, and opens the stores only if it finds none.
-func connect(ctx context.Context, target command.Target, needs command.Needs) (command.Link, error) {
+func connect(ctx context.Context, target command.Target, needs command.Needs) (command.Connection, error) {
 	loaded, err := loadTarget(target)
 	if err != nil {
-		return command.Link{}, err
+		return command.Connection{}, err
 	}
 	if !target.Offline {
-		link, err := searchFor(target, loaded).dial(ctx)
+		connection, err := searchFor(target, loaded).dial(ctx)
 		if !errors.Is(err, errNobodyListens) {
-			return link, err
+			return connection, err
 		}
 		if loaded.config == nil {
-			return link, fmt.Errorf("%w; for a gateway that is stopped, give --config or --data-dir", err)
+			return connection, fmt.Errorf("%w; for a gateway that is stopped, give --config or --data-dir", err)
 		}
 	}
 	if loaded.config == nil {
-		return command.Link{}, errors.New("--offline needs --config or --data-dir")
+		return command.Connection{}, errors.New("--offline needs --config or --data-dir")
 	}
 	if target.DataDir != "" && target.URL == "" && needs.URL {
-		return command.Link{}, errors.New("the gateway is stopped, so give its address with --url, for the link")
+		return command.Connection{}, errors.New("the gateway is stopped, so give its public URL with --url, for the link")
 	}
 	if target.DataDir != "" && os.Getenv(adminEnv) == "" {
 		loaded.admin = socketAddress(filepath.Join(target.DataDir, socketName)) // as protect would have it

@@ -69,21 +69,21 @@ func newAdminClient(address adminAddress) (*adminClient, error) {
 }
 
 // dialAdmin connects, and asks whether the gateway there is the one meant.
-func dialAdmin(ctx context.Context, address adminAddress, meant installation) (link command.Link, _ error) {
+func dialAdmin(ctx context.Context, address adminAddress, meant installation) (connection command.Connection, _ error) {
 	c, err := newAdminClient(address)
 	if err != nil {
-		return link, err
+		return connection, err
 	}
 	if c.meant, err = json.Marshal(meant); err != nil {
-		return link, err
+		return connection, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	greeting, err := c.Post(ctx, "", nil)
 	if err != nil {
-		return link, c.classify(ctx, err)
+		return connection, c.classify(ctx, err)
 	}
-	return command.Link{Conn: c}, greeting.Close()
+	return command.Connection{Conn: c}, greeting.Close()
 }
 
 // probe connects, and sends nothing.

@@ -77,10 +77,10 @@ func searchFor(target command.Target, loaded loadedTarget) adminSearch {
 	return s
 }
 
-func (s adminSearch) dial(ctx context.Context) (command.Link, error) {
+func (s adminSearch) dial(ctx context.Context) (command.Connection, error) {
 	address, err := s.find(ctx)
 	if err != nil {
-		return command.Link{}, err
+		return command.Connection{}, err
 	}
 	return dialAdmin(ctx, address, s.meant)
 }

@@ -17,45 +17,45 @@ import (
 )
 
 // openStopped opens the stores of a gateway that does not run.
-func openStopped(ctx context.Context, config *Config, admin adminAddress, needs command.Needs) (link command.Link, _ error) {
+func openStopped(ctx context.Context, config *Config, admin adminAddress, needs command.Needs) (connection command.Connection, _ error) {
 	s, err := config.resolve()
 	if err != nil {
-		return link, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell (--envfile loads variables): %w", err)
+		return connection, fmt.Errorf("the gateway is stopped, and its config does not hold in this shell (--envfile loads variables): %w", err)
 	}
 	s.warnOfExposedAdmin(admin)
 	unopened := func(err error) error {
 		return command.Unopened{Err: err, Config: &s.auth, Sender: s.sender, Warnings: s.warnings}
 	}
-	link = command.Link{Stopped: true, Notices: unsetPlaceholders(config)}
+	connection = command.Connection{Stopped: true, Notices: unsetPlaceholders(config)}
 	removeScratch := func() error { return nil }
 	if _, err := os.Stat(s.stores.BoltFile()); s.stores.Postgres == "" && errors.Is(err, fs.ErrNotExist) {
 		switch {
 		case needs.Scratch:
-			link.Notices = append(link.Notices, fmt.Sprintf("There is no database in %s yet; an empty one stands in for it.", s.stores.DataDir))
+			connection.Notices = append(connection.Notices, fmt.Sprintf("There is no database in %s yet; an empty one stands in for it.", s.stores.DataDir))
 			if s.stores, err = s.stores.Scratch(); err != nil {
-				return link, err
+				return connection, err
 			}
 			removeScratch = func() error { return os.RemoveAll(s.stores.DataDir) }
 		case needs.Create:
-			link.Notices = append(link.Notices, fmt.Sprintf("Creating a new database in %s.", s.stores.DataDir))
+			connection.Notices = append(connection.Notices, fmt.Sprintf("Creating a new database in %s.", s.stores.DataDir))
 		default:
-			return link, unopened(fmt.Errorf("%w in %s; check data_dir, and run this as the user that the gateway runs as", command.ErrNoDatabase, s.stores.DataDir))
+			return connection, unopened(fmt.Errorf("%w in %s; check data_dir, and run this as the user that the gateway runs as", command.ErrNoDatabase, s.stores.DataDir))
 		}
 	}
 	logger := caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel))
 	rt, err := newRuntime(ctx, s, logger)
-	if errors.Is(err, redisstore.ErrSetUp) && needs.Succeeds != "" && storage.TakeOverRedis(ctx, s.stores, needs.Succeeds, logger) == nil {
-		link.Notices = append(link.Notices, "Redis belongs to the installation that made the backup; this one takes its place.")
+	if errors.Is(err, redisstore.ErrSetUp) && needs.TakesOverRedisOf != "" && storage.TakeOverRedis(ctx, s.stores, needs.TakesOverRedisOf, logger) == nil {
+		connection.Notices = append(connection.Notices, "Redis belongs to the installation that made the backup; this one takes its place.")
 		rt, err = newRuntime(ctx, s, logger)
 	}
 	if errors.Is(err, boltdb.ErrLocked) {
 		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)
 	}
 	if err != nil {
-		return link, unopened(errors.Join(err, removeScratch()))
+		return connection, unopened(errors.Join(err, removeScratch()))
 	}
-	link.Conn, link.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
-	return link, nil
+	connection.Conn, connection.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
+	return connection, nil
 }
 
 // unsetPlaceholders warns of settings that the server may have, and this shell has not.

@@ -48,7 +48,7 @@ func reseal(ctx context.Context, r *command.Run) error {
 		return err
 	}
 	return command.Show(r, done, func(done maintenance.Resealing) {
-		r.Say("Records encrypted with the new secret: %d.", done.Resealed)
+		r.Say("Records sealed again: %d.", done.Resealed)
 		for line := range strings.SplitSeq(previousSecretAdvice, "\n") {
 			r.Say("%s", line)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/session"
+	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
 // RecentSignIn is how fresh a sign-in must be for a sensitive change.
@@ -23,7 +24,7 @@ const (
 
 // newPrincipal builds the principal of a session that the caller has already found valid.
 func (c *core) newPrincipal(user *account.User, current session.Session) *Principal {
-	current.UserAgent, current.IP = "", "" // the cache has no use for them
+	current.UserAgent, current.IP, current.Unknown = "", "", storedjson.Unknown{} // the cache has no use for them
 	principal := &Principal{
 		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: c.config.rolesOf(user, current.Method),
 		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,

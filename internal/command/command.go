@@ -26,12 +26,12 @@ type Needs struct {
 	Scratch bool
 	// URL says that it makes emailed links, and so must know the public URL.
 	URL bool
-	// Succeeds is the id of an installation whose Redis it may take over, if it has no users.
-	Succeeds string
+	// TakesOverRedisOf is the id of an installation whose Redis it may take over, if it has no users.
+	TakesOverRedisOf string
 }
 
-// A Link is an open way to a gateway.
-type Link struct {
+// A Connection reaches a gateway, whether it is running or the command has opened its stores.
+type Connection struct {
 	adminrpc.Conn
 	// Stopped says that the command opened the stores itself.
 	Stopped bool
@@ -42,7 +42,7 @@ type Link struct {
 
 // A Host is the program that the commands run in.
 type Host struct {
-	Connect func(context.Context, Target, Needs) (Link, error)
+	Connect func(context.Context, Target, Needs) (Connection, error)
 	// Exit is called with a non-zero status, after everything has been closed.
 	Exit func(status int)
 }
@@ -128,8 +128,8 @@ func (t *Tree) Command(spec Spec, run func(context.Context, *Run) error) *cobra.
 				stdin: cmd.InOrStdin(), stdout: cmd.OutOrStdout(), stderr: cmd.ErrOrStderr(),
 			}
 			err := run(ctx, r)
-			if r.link.Close != nil {
-				if closeErr := r.link.Close(); err == nil {
+			if r.connection.Close != nil {
+				if closeErr := r.connection.Close(); err == nil {
 					err = closeErr
 				}
 			}

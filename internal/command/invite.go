@@ -22,7 +22,7 @@ func (t *Tree) inviteCommand() *cobra.Command {
 			case !invited.Mailed:
 				r.Say("No mail is configured. Give %s this link; it works once, for 7 days:", invited.Email)
 				r.Say("%s", invited.Link)
-			case r.link.Stopped:
+			case r.connection.Stopped:
 				r.Say("The invitation to %s is queued; the gateway sends it when it runs", invited.Email)
 			default:
 				r.Say("The invitation to %s is on its way", invited.Email)

@@ -43,7 +43,7 @@ func (t *Tree) restoreCommand() *cobra.Command {
 			if user := record.User; user != nil && user.TOTP != nil && !withoutSecret && len(plan.Sealed) < maintenance.MaxBatch {
 				plan.Sealed[user.ID] = user.TOTP.Sealed
 			}
-			r.needs.Succeeds = cmp.Or(deployment.IDIn(record), r.needs.Succeeds)
+			r.needs.TakesOverRedisOf = cmp.Or(deployment.IDIn(record), r.needs.TakesOverRedisOf)
 			return ctx.Err()
 		})
 		if err != nil {
@@ -68,13 +68,13 @@ func (t *Tree) restoreCommand() *cobra.Command {
 // checkRestore uses its own connection, which creates no database.
 // A database created now would be tied to the current secret, which the check may find to be the wrong one.
 func (r *Run) checkRestore(ctx context.Context, plan maintenance.RestorePlan) error {
-	link, err := r.host.Connect(ctx, r.Target, Needs{Scratch: true, Succeeds: r.needs.Succeeds})
+	connection, err := r.host.Connect(ctx, r.Target, Needs{Scratch: true, TakesOverRedisOf: r.needs.TakesOverRedisOf})
 	if err != nil {
 		return err
 	}
-	_, err = adminrpc.CheckRestore.Call(ctx, link, plan)
-	if link.Close != nil {
-		err = errors.Join(err, link.Close())
+	_, err = adminrpc.CheckRestore.Call(ctx, connection, plan)
+	if connection.Close != nil {
+		err = errors.Join(err, connection.Close())
 	}
 	return err
 }

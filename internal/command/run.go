@@ -20,7 +20,7 @@ type Run struct {
 	cancel         context.CancelFunc
 	host           Host
 	needs          Needs
-	link           Link
+	connection     Connection
 	json           bool
 	stdin          io.Reader
 	stdout, stderr io.Writer
@@ -29,17 +29,17 @@ type Run struct {
 // Post implements adminrpc.Conn. It connects on first use, so that a command
 // that is refused beforehand opens nothing.
 func (r *Run) Post(ctx context.Context, operation string, request []byte) (_ io.ReadCloser, err error) {
-	if r.link.Conn == nil {
+	if r.connection.Conn == nil {
 		r.catchSignal()
-		r.link, err = r.host.Connect(ctx, r.Target, r.needs)
-		for _, notice := range r.link.Notices {
+		r.connection, err = r.host.Connect(ctx, r.Target, r.needs)
+		for _, notice := range r.connection.Notices {
 			r.Warn("%s", notice)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
-	return r.link.Post(ctx, operation, request)
+	return r.connection.Post(ctx, operation, request)
 }
 
 // catchSignal makes the first signal cancel the command's context, so that it can stop cleanly. A second signal, or one that comes

@@ -79,7 +79,7 @@ func (s *shell) exits(want int, args ...string) result {
 	var stdout, stderr bytes.Buffer
 	status, root := 0, &cobra.Command{Use: "auth", Args: cobra.ArbitraryArgs}
 	Mount(root, Host{
-		Connect: func(context.Context, Target, Needs) (Link, error) { return Link{Conn: s.conn}, nil },
+		Connect: func(context.Context, Target, Needs) (Connection, error) { return Connection{Conn: s.conn}, nil },
 		Exit:    func(code int) { status = code },
 	})
 	root.SetArgs(args)
