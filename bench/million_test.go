@@ -72,7 +72,7 @@ func createSessions(b *testing.B, g *harness.Gateway, accounts, count int) []vis
 		token, id := site.TokenPrefix+secret.NewToken(), userID(n*(accounts/count))
 		visitors[n] = visitor{cookie: "gatehouse=" + token, id: id}
 		check(b, store.Create(b.Context(), session.Session{
-			ID: secret.Hash(token), User: account.UserID(id), ValidAfter: now, Method: account.EmailLinkMethod,
+			ID: secret.Hash(token), User: account.UserID(id), Epoch: now, Method: account.EmailLinkMethod,
 			SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(time.Hour),
 		}))
 	}

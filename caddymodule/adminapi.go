@@ -16,15 +16,18 @@ import (
 )
 
 const (
-	adminPrefix      = "/gatehouse/"
-	maxInstallation  = 4096
-	adminContentType = "application/json"
+	adminPrefix          = "/gatehouse/"
+	maxInstallationBytes = 4096
+	adminContentType     = "application/json"
 )
 
 func init() { caddy.RegisterModule(adminAPI{}) }
 
 // adminAPI serves the operations of package adminrpc on Caddy's admin endpoint. A request body holds an
 // installation and then the operation's input. Both go in the body because Caddy logs URLs and headers.
+//
+// There is no authentication: anyone who can reach the endpoint is the operator. The installation
+// is no credential, and only keeps a command from acting on the wrong gateway.
 type adminAPI struct{}
 
 // CaddyModule implements caddy.Module.
@@ -42,9 +45,9 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 	if r.Method != http.MethodPost || r.Header.Get("Content-Type") != adminContentType {
 		return caddy.APIError{HTTPStatus: http.StatusBadRequest, Err: errors.New("operations take a POST of " + adminContentType)}
 	}
-	var meant installation
-	decoder := json.NewDecoder(io.LimitReader(r.Body, maxInstallation))
-	if err := decoder.Decode(&meant); err != nil {
+	var wanted installation
+	decoder := json.NewDecoder(io.LimitReader(r.Body, maxInstallationBytes))
+	if err := decoder.Decode(&wanted); err != nil {
 		return caddy.APIError{HTTPStatus: http.StatusBadRequest, Err: err}
 	}
 	module, _ := caddy.ActiveContext().AppIfConfigured(appName)
@@ -56,7 +59,7 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if setting := meant.differsFrom(&app.Config, rt.settings); setting != "" {
+	if setting := wanted.differsFrom(&app.Config, rt.settings); setting != "" {
 		return caddy.APIError{HTTPStatus: http.StatusConflict, Err: fmt.Errorf("it runs another installation, whose %s differs", setting)}
 	}
 	if r.URL.Path == adminPrefix {
@@ -64,11 +67,11 @@ func serveOperation(w http.ResponseWriter, r *http.Request) error {
 	}
 	w.Header().Set("Content-Type", "application/jsonl")
 	// If the response breaks off, the command notices and reports it.
-	_ = rt.gateway().Serve(r.Context(), strings.TrimPrefix(r.URL.Path, adminPrefix), io.MultiReader(decoder.Buffered(), r.Body), w)
+	_ = rt.rpcServer().Serve(r.Context(), strings.TrimPrefix(r.URL.Path, adminPrefix), io.MultiReader(decoder.Buffered(), r.Body), w)
 	return nil
 }
 
-func (rt *runtime) gateway() *adminrpc.Gateway {
+func (rt *runtime) rpcServer() *adminrpc.Gateway {
 	return &adminrpc.Gateway{
 		Admin: rt.operator, Maintenance: rt.maintenance, PublicURL: rt.settings.auth.Site.Origin.String(),
 		SpoolDir: rt.settings.stores.DataDir, Warnings: rt.settings.warnings, KeptCopies: rt.settings.stores.KeptCopies,
@@ -108,15 +111,15 @@ func realPath(path string) string {
 }
 
 func installationOf(c *Config) installation {
-	meant := installation{Resolved: map[string]secret.Digest{}, Written: map[string]secret.Digest{}}
+	wanted := installation{Resolved: map[string]secret.Digest{}, Written: map[string]secret.Digest{}}
 	for _, setting := range c.identifyingSettings() {
 		if setting.resolved != "" {
-			meant.Resolved[setting.name] = secret.Hash(setting.resolved)
+			wanted.Resolved[setting.name] = secret.Hash(setting.resolved)
 		} else {
-			meant.Written[setting.name] = secret.Hash(setting.written)
+			wanted.Written[setting.name] = secret.Hash(setting.written)
 		}
 	}
-	return meant
+	return wanted
 }
 
 // installationIn identifies an installation by its data folder alone.
@@ -125,15 +128,15 @@ func installationIn(dataDir string) installation {
 }
 
 // differsFrom returns the name of a setting in which the running gateway differs from the one meant, or "" if none does.
-func (meant installation) differsFrom(running *Config, s *settings) string {
+func (wanted installation) differsFrom(running *Config, s *settings) string {
 	for _, setting := range running.identifyingSettings() {
 		if setting.name == "data_dir" {
 			setting.resolved = realPath(s.stores.DataDir)
 		}
-		if want, known := meant.Resolved[setting.name]; known && want != secret.Hash(setting.resolved) {
+		if want, known := wanted.Resolved[setting.name]; known && want != secret.Hash(setting.resolved) {
 			return setting.name
 		}
-		if want, known := meant.Written[setting.name]; known && want != secret.Hash(setting.written) {
+		if want, known := wanted.Written[setting.name]; known && want != secret.Hash(setting.written) {
 			return setting.name
 		}
 	}

@@ -78,7 +78,7 @@ func (a *App) Start() (err error) {
 	defer a.reserved.Release()
 	ctx, cancel := context.WithCancel(context.Background())
 	a.stopWorkers = cancel
-	if a.runtime, err = openRuntime(ctx, a.settings, listenAddresses(a.web), a.logger); err != nil {
+	if a.runtime, err = openForServing(ctx, a.settings, a.web, a.logger); err != nil {
 		return err
 	}
 	a.publishRelativeSocket()

@@ -69,12 +69,12 @@ func newAdminClient(address adminAddress) (*adminClient, error) {
 }
 
 // dialAdmin connects, and asks whether the gateway there is the one meant.
-func dialAdmin(ctx context.Context, address adminAddress, meant installation) (connection command.Connection, _ error) {
+func dialAdmin(ctx context.Context, address adminAddress, wanted installation) (connection command.Connection, _ error) {
 	c, err := newAdminClient(address)
 	if err != nil {
 		return connection, err
 	}
-	if c.meant, err = json.Marshal(meant); err != nil {
+	if c.meant, err = json.Marshal(wanted); err != nil {
 		return connection, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
@@ -104,8 +104,8 @@ func probe(ctx context.Context, address adminAddress) error {
 func isListening(ctx context.Context, address adminAddress) bool { return probe(ctx, address) == nil }
 
 // runsInstallation reports whether the gateway at a listen address is the one meant.
-func runsInstallation(ctx context.Context, address adminAddress, meant installation) bool {
-	_, err := dialAdmin(ctx, address, meant)
+func runsInstallation(ctx context.Context, address adminAddress, wanted installation) bool {
+	_, err := dialAdmin(ctx, address, wanted)
 	return err == nil
 }
 
@@ -140,7 +140,7 @@ func (c *adminClient) send(ctx context.Context, method, path string, body []byte
 	}
 	defer response.Body.Close()
 	var apiErr caddy.APIError
-	if json.NewDecoder(io.LimitReader(response.Body, maxInstallation)).Decode(&apiErr) != nil || apiErr.Message == "" {
+	if json.NewDecoder(io.LimitReader(response.Body, maxInstallationBytes)).Decode(&apiErr) != nil || apiErr.Message == "" {
 		apiErr.Message = "it does not run Gatehouse, and answers " + response.Status
 	}
 	return nil, wrongServerError{c.address, apiErr.Message}

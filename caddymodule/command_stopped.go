@@ -42,11 +42,14 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 			return connection, unopened(fmt.Errorf("%w in %s; check data_dir, and run this as the user that the gateway runs as", command.ErrNoDatabase, s.stores.DataDir))
 		}
 	}
-	logger := caddy.Log().WithOptions(zap.IncreaseLevel(zap.WarnLevel))
-	rt, err := newRuntime(ctx, s, logger)
-	if errors.Is(err, redisstore.ErrSetUp) && needs.TakesOverRedisOf != "" && storage.TakeOverRedis(ctx, s.stores, needs.TakesOverRedisOf, logger) == nil {
+	logger := caddy.Log()
+	if logger.Core().Enabled(zap.InfoLevel) { // zap complains if the level is higher already
+		logger = logger.WithOptions(zap.IncreaseLevel(zap.WarnLevel))
+	}
+	rt, err := openWithoutMigrating(ctx, s, logger)
+	if errors.Is(err, redisstore.ErrMisconfigured) && needs.TakesOverRedisOf != "" && storage.TakeOverRedis(ctx, s.stores, needs.TakesOverRedisOf, logger) == nil {
 		connection.Notices = append(connection.Notices, "Redis belongs to the installation that made the backup; this one takes its place.")
-		rt, err = newRuntime(ctx, s, logger)
+		rt, err = openWithoutMigrating(ctx, s, logger)
 	}
 	if errors.Is(err, boltdb.ErrLocked) {
 		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)
@@ -54,7 +57,7 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 	if err != nil {
 		return connection, unopened(errors.Join(err, removeScratch()))
 	}
-	connection.Conn, connection.Close = rt.gateway(), func() error { return errors.Join(rt.Close(), removeScratch()) }
+	connection.Conn, connection.Close = rt.rpcServer(), func() error { return errors.Join(rt.Close(), removeScratch()) }
 	return connection, nil
 }
 

@@ -22,6 +22,6 @@ func extendVersionCommand(ours *cobra.Command) {
 }
 
 func printVersion(cmd *cobra.Command, _ []string) error {
-	_, err := fmt.Fprintf(cmd.OutOrStdout(), "Gatehouse %s\nStored format %d\n", version.String(), formats.Current)
+	_, err := fmt.Fprintf(cmd.OutOrStdout(), "Gatehouse %s\nStored format %d\n", version.String(), formats.Accounts)
 	return err
 }

@@ -171,7 +171,7 @@ func (d *dryRun) endAt(end routing.Ending) {
 	case d.identified == nil:
 		d.Answer = "allowed without a session: " + answers + ", and gets no identity"
 	default:
-		d.Answer = "allowed: " + answers + ", and gets X-User: " + string(d.identified.ID)
+		d.Answer = "allowed: " + answers + ", and gets X-User: " + string(d.identified.UserID)
 	}
 	if end.Handler != "" {
 		d.DecidedBy = append(d.DecidedBy, gate.Setting{Text: end.Handler + " (route " + end.Route + ")", Line: end.Line})

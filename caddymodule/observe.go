@@ -77,8 +77,8 @@ func newObserver(settings observeSettings, logger *zap.Logger) (*observer, error
 	return &observer{logger: reporter.Watch(logger), reporter: reporter}, nil
 }
 
-// watch wraps the stores so that their calls are timed, and sets up the audit log in the account store.
-func (o *observer) watch(opened *storage.Stores) {
+// instrument wraps the stores so that their calls are timed, and sets up the audit log in the account store.
+func (o *observer) instrument(opened *storage.Stores) {
 	opened.Accounts, opened.Sessions = meters.TimeAccounts(opened.Accounts), meters.TimeSessions(opened.Sessions)
 	o.audit = audit.NewTrail(meters, audit.NewJournal(opened.Accounts, o.logger.Named("audit"), time.Now))
 }

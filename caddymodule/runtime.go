@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 	"go.uber.org/zap"
 
 	"github.com/gatehouse/gatehouse/internal/account"
@@ -41,31 +42,31 @@ type runtime struct {
 	mailQueued chan struct{}
 }
 
-// openRuntime is for a gateway that is about to serve.
-func openRuntime(ctx context.Context, s *settings, listen []string, logger *zap.Logger) (*runtime, error) {
-	rt, err := newRuntime(ctx, s, logger)
+// openForServing is for a gateway that is about to serve.
+func openForServing(ctx context.Context, s *settings, web *caddyhttp.App, logger *zap.Logger) (*runtime, error) {
+	rt, err := openWithoutMigrating(ctx, s, logger)
 	if err != nil {
 		return nil, err
 	}
-	if err := migrateStores(ctx, rt.stores, listen, rt.logger); err != nil {
+	if err := migrateStores(ctx, rt.stores, web, rt.logger); err != nil {
 		return nil, errors.Join(err, rt.Close())
 	}
 	rt.stores.MarkLeftoverFile(ctx, s.stores, rt.logger)
 	return rt, nil
 }
 
-func newRuntime(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
-	watcher, err := newObserver(s.observe, logger)
+func openWithoutMigrating(ctx context.Context, s *settings, logger *zap.Logger) (*runtime, error) {
+	obs, err := newObserver(s.observe, logger)
 	if err != nil {
 		return nil, err
 	}
-	opened, err := storage.Open(ctx, s.stores, watcher.logger)
+	opened, err := storage.Open(ctx, s.stores, obs.logger)
 	if err != nil {
-		return nil, errors.Join(err, watcher.Close())
+		return nil, errors.Join(err, obs.Close())
 	}
-	rt := &runtime{settings: s, stores: opened, observer: watcher, logger: watcher.logger, mailQueued: make(chan struct{}, 1)}
+	rt := &runtime{settings: s, stores: opened, observer: obs, logger: obs.logger, mailQueued: make(chan struct{}, 1)}
 	rt.scrubber, _ = opened.Accounts.(account.Scrubber) // before anything wraps the store
-	watcher.watch(opened)
+	obs.instrument(opened)
 	if err := rt.assemble(); err != nil {
 		return nil, errors.Join(err, rt.Close())
 	}
@@ -80,7 +81,7 @@ func (rt *runtime) assemble() (err error) {
 		}
 	}
 	deps := auth.Dependencies{
-		Accounts: opened.Accounts, Sessions: opened.Sessions, Revocations: opened.Revocations, Leases: opened.Leases,
+		Accounts: opened.Accounts, Sessions: opened.Sessions, Invalidations: opened.Invalidations, Leases: opened.Leases,
 		PropagationDelay: opened.PropagationDelay, Keys: opened.Keys, Scrubber: rt.scrubber, CacheCounts: &cacheCounts,
 		Hashers: hashers, Outbox: rt.outbox, MailQueued: rt.mailQueued,
 		Audit: rt.observer.audit, Logger: rt.logger, Now: time.Now, TimingPadding: auth.DefaultTimingPadding,
@@ -89,7 +90,7 @@ func (rt *runtime) assemble() (err error) {
 		return err
 	}
 	rt.operator = rt.services.AsOperator()
-	rt.maintenance = maintenance.New(rt.operator, &s.auth, deps)
+	rt.maintenance = maintenance.New(rt.operator, &s.auth, deps, opened.Format)
 	rt.portal, err = portal.New(portal.Dependencies{
 		Authenticator: rt.services.Authenticator, SignIn: rt.services.SignIn, SignUp: rt.services.SignUp,
 		SelfService: rt.services.SelfService, Orgs: rt.services.Orgs,

@@ -12,7 +12,6 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/adminrpc"
 	"github.com/gatehouse/gatehouse/internal/command"
-	"github.com/gatehouse/gatehouse/internal/maintenance"
 	"github.com/gatehouse/gatehouse/internal/storage"
 )
 
@@ -47,10 +46,13 @@ func reseal(ctx context.Context, r *command.Run) error {
 	if err != nil {
 		return err
 	}
-	return command.Show(r, done, func(done maintenance.Resealing) {
+	return command.Show(r, done, func(done adminrpc.Resealed) {
 		r.Say("Records sealed again: %d.", done.Resealed)
 		for line := range strings.SplitSeq(previousSecretAdvice, "\n") {
 			r.Say("%s", line)
+		}
+		for _, path := range done.KeptCopies {
+			r.Say("%s, a copy from before an upgrade, is still encrypted with the old secret. Delete it if that has leaked.", path)
 		}
 		if done.Unreadable > 0 {
 			r.Say("Records that no configured secret decrypts: %d. See: auth forget-secret --help", done.Unreadable)

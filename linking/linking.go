@@ -6,9 +6,9 @@ package linking
 // Mode says what happens when a new identity has the email address of a verified user.
 type Mode string
 
-// The account linking modes. Any other value is treated as Manual.
+// The account linking modes. Any other value is treated as Manual. They do not apply to an unverified account: see TakeOver.
 const (
-	Auto    Mode = "auto"    // link at once
+	Auto    Mode = "auto"    // link without asking, unless the user has removed this provider before
 	Confirm Mode = "confirm" // link once the person proves that the account is theirs
 	Manual  Mode = "manual"  // link only from the account page
 )
@@ -19,7 +19,7 @@ type Facts struct {
 	HasEmail, EmailVerified bool
 	// Linked is the user to whom the identity is already linked, or nil.
 	Linked *User
-	// Owner is the user who has the reported email address, or nil.
+	// Owner is the user whose account has the reported email address, verified or not, or nil.
 	Owner *User
 	Mode  Mode
 	// SignupAllowed says whether the sign-up policy allows the email address to get an account.
@@ -31,7 +31,7 @@ type User struct {
 	// Active is false for disabled and deleted users.
 	Active        bool
 	EmailVerified bool
-	// HasProvider says that the user already has a linked identity at this provider.
+	// HasProvider says that the user already has another identity linked at this provider.
 	HasProvider bool
 	// Disconnected says that the user once removed this provider.
 	Disconnected bool
@@ -42,12 +42,19 @@ type Action int
 
 // The actions that Decide can return.
 const (
-	Refuse   Action = iota // deny the sign-in, for Decision.Reason
-	SignIn                 // sign in Facts.Linked; the identity never moves to another user
-	TakeOver               // remove the credentials of Facts.Owner, mark it verified, link and sign in
-	Link                   // link to Facts.Owner, sign in and tell the owner
-	Hold                   // link to Facts.Owner only after the person proves, by one of its sign-in methods, that it is theirs
-	Create                 // create a user with the identity and no password
+	// Refuse denies the sign-in, for Decision.Reason.
+	Refuse Action = iota
+	// SignIn signs in Facts.Linked. An identity never moves to another user.
+	SignIn
+	// TakeOver gives the unverified account Facts.Owner to the person who has proved its email address. Its password, linked
+	// identities and API tokens are removed, so that someone who registered it first cannot pre-hijack it. Its second factors stay.
+	TakeOver
+	// Link links the identity to Facts.Owner, signs in, and tells the owner.
+	Link
+	// Hold is Link, but only after the person has confirmed it with one of the account's own sign-in methods.
+	Hold
+	// Create creates a user with the identity and no password.
+	Create
 )
 
 // Reason says why a sign-in is refused. The values are public error codes.

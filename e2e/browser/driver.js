@@ -32,8 +32,11 @@ async function poll(what, attempt) {
 const find = (page, target, action) => poll(`"${target}"`, () => page.evaluate(inspect, target, action));
 const navigating = (page, action) => Promise.all([page.waitForNavigation(), action()]).then(() => {});
 
+// Firefox fails this while a navigation is replacing the tab's browsing context.
+const activate = (page) => poll("the tab", () => page.bringToFront().then(() => true));
+
 async function pointAt(page, target) {
-  await page.bringToFront();
+  await activate(page);
   const { x, y } = await find(page, target, "point");
   return () => page.mouse.click(x, y);
 }
@@ -88,7 +91,7 @@ const commands = {
     return adopt(page);
   },
   async fill({ page }, target, text) {
-    await page.bringToFront();
+    await activate(page);
     const field = await find(page, target, "focus");
     if (field.text) await page.keyboard.press("Backspace");
     // Key by key, Chromium takes two round trips for each character.
@@ -111,7 +114,7 @@ const commands = {
   },
   async screenshot({ page }, path) {
     await mkdir(dirname(path), { recursive: true });
-    await page.bringToFront();
+    await activate(page);
     await page.screenshot({ path, fullPage: true });
   },
 

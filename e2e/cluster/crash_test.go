@@ -136,7 +136,7 @@ func (j *journey) check(tx account.Tx) error {
 		return err
 	}
 	exists := user != nil && user.Verified() && user.Password != nil
-	changed := exists && user.Password.SetAt.After(user.CreatedAt) && !user.SessionsValidAfter.Before(user.Password.SetAt)
+	changed := exists && user.Password.SetAt.After(user.CreatedAt) && !user.SessionEpoch.Before(user.Password.SetAt)
 	for s, holds := range map[stage]bool{
 		registered:    exists || len(links) > 0,
 		verified:      exists,
@@ -156,12 +156,12 @@ func inspect(t *testing.T, g *harness.Gateway, check func(account.Tx) error) {
 	t.Helper()
 	var store account.Store
 	if g.Postgres != nil {
-		postgres, err := pgaccounts.Open(t.Context(), g.Postgres.URL())
+		postgres, err := pgaccounts.OpenAndMigrate(t.Context(), g.Postgres.URL())
 		must(t, err)
 		defer postgres.Close()
 		store = postgres
 	} else {
-		db, err := boltdb.Open(g.DataDir)
+		db, err := boltdb.OpenAndMigrate(g.DataDir)
 		must(t, err)
 		defer db.Close()
 		must(t, db.View(func(tx *bolt.Tx) (err error) {

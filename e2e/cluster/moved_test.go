@@ -140,7 +140,7 @@ func TestAGatewayOnPostgresMarksOnlyTheFileThatItCameFrom(t *testing.T) {
 	r.Run("validate", "--config", r.ConfigFile).OK()
 	r.expectFile(unmarked)
 
-	held, err := boltdb.Open(r.DataDir)
+	held, err := boltdb.OpenAndMigrate(r.DataDir)
 	must(t, err)
 	r.Start()
 	r.Log.Wait(t, `"warn"`, "marked as moved", "another process has it open")

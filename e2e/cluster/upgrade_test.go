@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -61,7 +62,7 @@ func signInAsFormat1Admin(t *testing.T, g *harness.Gateway) {
 	ada.Get("/auth/me").Expect(http.StatusOK, "Ada Lovelace", `"admin"`)
 }
 
-// failToStart starts a gateway with the wrong secret, and then with a port that is taken.
+// failToStart starts a gateway with the wrong secret, with Redis down, and with each kind of listen address that fails.
 func failToStart(t *testing.T, g *harness.Gateway) {
 	t.Helper()
 	options := g.Config.Options
@@ -69,9 +70,20 @@ func failToStart(t *testing.T, g *harness.Gateway) {
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	defer taken.Close()
-	g.Config.Sites = "http://" + taken.Addr().String() + " {\nrespond ok\n}"
-	for range 8 { // Caddy starts its apps in any order, and Gatehouse must come first in one of these
-		refuses(t, g, options, "address already in use")
+	takenUDP, err := net.ListenPacket("udp", "127.0.0.1:"+strconv.Itoa(testserver.FreePort(t)))
+	must(t, err)
+	defer takenUDP.Close()
+	redisDown := regexp.MustCompile(`\nredis \S+`).ReplaceAllString(options, "") + "\nredis redis://127.0.0.1:" + strconv.Itoa(testserver.FreePort(t))
+	refuses(t, g, redisDown, "the stored data was not migrated")
+	for site, failure := range map[string]string{
+		"http://" + taken.Addr().String() + " {\nrespond ok\n}":                        "address already in use",
+		"https://" + takenUDP.LocalAddr().String() + " {\ntls internal\nrespond ok\n}": "address already in use",
+		"http://socket.test {\nbind unix/" + g.Dir + "/missing/x.sock\nrespond ok\n}":  "no such file or directory",
+	} {
+		g.Config.Sites = site
+		for range 6 { // Caddy starts its apps in any order, and Gatehouse must come first in one of these
+			refuses(t, g, options, failure)
+		}
 	}
 	g.Config.Sites = ""
 	configure(g, options)
@@ -99,6 +111,7 @@ func TestOnlyAStartThatSucceedsMigratesTheFile(t *testing.T) {
 	signInAsFormat1Admin(t, g)
 	g.Client(t).SignIn("dee@example.com", password)
 	expectText(t, auth(t, g, "doctor"), "kept copy", kept)
+	expectText(t, auth(t, g, "reseal"), kept)
 	expectText(t, auth(t, g, "user", "purge", "dee@example.com"), kept)
 	g.Restart()
 	if !bytes.Equal(readFile(t, kept), copied) || len(g.Log.Find("migrated the")) != 1 {
@@ -164,6 +177,10 @@ func TestOnlyAStartThatSucceedsMigratesPostgres(t *testing.T) {
 	g.Reload()
 	auth(t, g, "user", "set", "ada@example.com", "--name", "Ada Lovelace")
 	expectOK(t, g, "/", token)
+	const newer = "with the newer release"
+	expectFailure(t, g.Auth("backup", "incomplete.gz"), newer)
+	expectFailure(t, g.Auth("restore", "backup.gz", "--replace"), newer)
+	expectText(t, auth(t, g, "doctor"), newer)
 
 	const refusal = "format 99, and this release reads format 2"
 	sql("insert into gatehouse_formats values (99)")

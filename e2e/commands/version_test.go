@@ -13,7 +13,7 @@ func TestVersionGivesCaddysLineAndThenOurs(t *testing.T) {
 	t.Parallel()
 	g := harness.New(t, harness.Config{})
 	caddysLine := g.Run("--version").OK().Stdout
-	want := fmt.Sprintf(`^%sGatehouse (v\d\S+|\(devel\))\nStored format %d\n$`, regexp.QuoteMeta(caddysLine), formats.Current)
+	want := fmt.Sprintf(`^%sGatehouse (v\d\S+|\(devel\))\nStored format %d\n$`, regexp.QuoteMeta(caddysLine), formats.Accounts)
 	if got := g.Run("version").OK().Stdout; !regexp.MustCompile(want).MatchString(got) {
 		t.Errorf("got %q; want %q", got, want)
 	}

@@ -39,7 +39,7 @@ func readAudit(c *harness.Client, path string) (page auditPage, kinds string) {
 
 func storeOldEvents(t *testing.T, g *harness.Gateway, ages ...time.Duration) {
 	t.Helper()
-	db, err := boltdb.Open(g.DataDir)
+	db, err := boltdb.OpenAndMigrate(g.DataDir)
 	if err != nil {
 		t.Fatal(err)
 	}

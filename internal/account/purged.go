@@ -10,24 +10,24 @@ import (
 const (
 	tombstonePrefix = "purged user "
 
-	tombstone              = "purged"
+	tombstoneSignedIn      = "purged"
 	tombstoneNeverSignedIn = "purged, never signed in"
 )
 
-// TombstoneName returns the name of the setting that exists once the user has been purged.
-func TombstoneName(id UserID) string { return tombstonePrefix + secret.Hash(string(id)).String() }
+// PurgeTombstoneName returns the name of the setting that exists once the user has been purged.
+func PurgeTombstoneName(id UserID) string { return tombstonePrefix + secret.Hash(string(id)).String() }
 
-// PutTombstone records that a user was purged.
-func PutTombstone(tx Settings, id UserID, mayHaveSignedIn bool) error {
+// PutPurgeTombstone records that a user was purged.
+func PutPurgeTombstone(tx Settings, id UserID, mayHaveSignedIn bool) error {
 	if mayHaveSignedIn {
-		return tx.PutSetting(TombstoneName(id), []byte(tombstone))
+		return tx.PutSetting(PurgeTombstoneName(id), []byte(tombstoneSignedIn))
 	}
-	return tx.PutSetting(TombstoneName(id), []byte(tombstoneNeverSignedIn))
+	return tx.PutSetting(PurgeTombstoneName(id), []byte(tombstoneNeverSignedIn))
 }
 
 // WasPurged reports whether an id is that of a purged user.
 func WasPurged(tx Settings, id UserID) (bool, error) {
-	value, err := Optional(tx.Setting(TombstoneName(id)))
+	value, err := Optional(tx.Setting(PurgeTombstoneName(id)))
 	return value != nil, err
 }
 

@@ -22,10 +22,10 @@ var (
 type Store interface {
 	// View runs read on one consistent snapshot.
 	View(ctx context.Context, read func(Tx) error) error
-	// Update runs write once, alone among writers. Its changes are made all
+	// Update runs write once; writes are serialised. Its changes are made all
 	// together or not at all. If Update returns nil, they are on disk. If write
 	// returns an error, none were made. After any other error the outcome is unknown:
-	// the commit may have succeeded though its answer was lost, so the caller must
+	// the commit may have succeeded though its reply was lost, so the caller must
 	// invalidate its caches as it would after a success.
 	Update(ctx context.Context, write func(Tx) error) error
 }
@@ -39,7 +39,8 @@ type Tx interface {
 	Outbox
 	Events
 	Settings
-	Revocations
+	SessionTombstones
+	InvalidationLog
 }
 
 // Users keeps users, unique by id, by email address, by each identity and by each API token.
@@ -52,8 +53,9 @@ type Users interface {
 	Users(page UserPage) ([]User, error)
 	// UsersWithRole lists up to limit holders of a site-wide role, in any state.
 	UsersWithRole(role string, limit int) ([]User, error)
-	// PutUser creates or replaces a user. It never lowers SessionsValidAfter. After
+	// PutUser creates or replaces a user. It never lowers SessionEpoch. After
 	// one of this package's errors nothing has changed, and the transaction can go on.
+	// Replacing a user also publishes an invalidation of them, as does DeleteUser.
 	PutUser(user User) error
 	// AddUsers creates users in their order, and says which it did. It skips
 	// one whose id is taken, or whom PutUser would refuse.
@@ -130,31 +132,33 @@ type Settings interface {
 	PutSetting(name string, value []byte) error
 }
 
-// A SignOut says that a session has ended, whatever a session store that has
+// A SessionTombstone says that a session has ended, whatever a session store that has
 // lost writes may say.
-type SignOut struct {
+type SessionTombstone struct {
 	Session secret.Digest `json:"session"`
-	// User is announced to other nodes. It is not stored, because it would outlast a purge.
+	// User is whose cache entries other nodes must invalidate. It is not stored, because it would outlast a purge.
 	User UserID `json:"-"`
-	// KeepUntil is when the session would have expired.
+	// KeepUntil is when the session would have expired, plus a margin for clocks.
 	KeepUntil time.Time `json:"keepUntil"`
 
 	Unknown storedjson.Unknown `json:"-"`
 }
 
-// Revocations keeps what ends sessions, apart from the users themselves.
-type Revocations interface {
-	// Announce tells the other nodes that share the store, if it can be shared, to
-	// forget what they have cached about a user. Replacing or deleting a user does
-	// that by itself, and so does PutSignOut.
-	Announce(user UserID) error
-	// SignedOut returns those of the sessions that have a SignOut, in no order.
-	SignedOut(sessions ...secret.Digest) ([]secret.Digest, error)
-	// SignOuts lists up to limit whose Session sorts after the one given.
-	SignOuts(after secret.Digest, limit int) ([]SignOut, error)
-	PutSignOut(signOut SignOut) error
-	// SweepSignOuts deletes up to limit whose KeepUntil has come, and counts them.
-	SweepSignOuts(now time.Time, limit int) (int, error)
+// InvalidationLog tells the other nodes that share the store, if it can be shared, whose cached sessions are stale.
+type InvalidationLog interface {
+	// PublishInvalidation appends a user to the log. Replacing or deleting a user does that by itself, and so does PutSessionTombstone.
+	PublishInvalidation(user UserID) error
+}
+
+// SessionTombstones keeps the tombstones of deleted sessions; see session.WithTombstones.
+type SessionTombstones interface {
+	// TombstonedAmong returns those of the sessions that have a SessionTombstone, in no order.
+	TombstonedAmong(sessions ...secret.Digest) ([]secret.Digest, error)
+	// SessionTombstones lists up to limit whose Session sorts after the one given.
+	SessionTombstones(after secret.Digest, limit int) ([]SessionTombstone, error)
+	PutSessionTombstone(tombstone SessionTombstone) error
+	// SweepSessionTombstones deletes up to limit whose KeepUntil has come, and counts them.
+	SweepSessionTombstones(now time.Time, limit int) (int, error)
 }
 
 // Read returns what read finds in one View.

@@ -32,9 +32,10 @@ const AdminRole = "admin"
 
 // The sign-in methods that are not providers.
 const (
+	// PasswordMethod has the value that apps already read in X-User-Provider.
 	PasswordMethod = "credentials"
 	PasskeyMethod  = "passkey"
-	// EmailLinkMethod is a single-use emailed link, where passwords are switched off.
+	// EmailLinkMethod is a single-use emailed link, where passwords are switched off. It has nothing to do with account linking.
 	EmailLinkMethod = "link"
 	// TokenMethod is a personal API token.
 	TokenMethod = "token"
@@ -42,27 +43,27 @@ const (
 
 // A User is one person, with their credentials.
 type User struct {
-	ID            UserID    `json:"id"`
-	Email         Email     `json:"email"`
-	Name          string    `json:"name,omitempty"`
-	Picture       string    `json:"picture,omitempty"`
-	State         State     `json:"state"`
-	CreatedAt     time.Time `json:"createdAt"`
-	EmailVerified time.Time `json:"emailVerified,omitzero"`
+	ID              UserID    `json:"id"`
+	Email           Email     `json:"email"`
+	Name            string    `json:"name,omitempty"`
+	Picture         string    `json:"picture,omitempty"`
+	State           State     `json:"state"`
+	CreatedAt       time.Time `json:"createdAt"`
+	EmailVerifiedAt time.Time `json:"emailVerified,omitzero"`
 
 	Roles      []string          `json:"roles,omitempty"`
 	Attributes map[string]string `json:"attributes,omitempty"`
 
-	// SessionsValidAfter only rises. A session that recorded an earlier value is revoked.
-	SessionsValidAfter time.Time `json:"sessionsValidAfter"`
-	// Imported is the SessionsValidAfter that an import left. While the two are
+	// SessionEpoch is a version that only rises. Sessions and API tokens that recorded an earlier value are revoked.
+	SessionEpoch time.Time `json:"sessionsValidAfter"`
+	// EpochAtImport is the SessionEpoch that an import left. While the two are
 	// equal, nobody has taken over the account, reset it or revoked its sessions since.
-	Imported time.Time `json:"imported,omitzero"`
+	EpochAtImport time.Time `json:"imported,omitzero"`
 
 	Password   *Password  `json:"password,omitempty"`
 	Identities []Identity `json:"identities,omitempty"`
-	// Disconnected names the providers that the user removed, which are not linked again unasked.
-	Disconnected []string `json:"disconnected,omitempty"`
+	// UnlinkedProviders names the providers that the user removed, which are never linked again automatically.
+	UnlinkedProviders []string `json:"disconnected,omitempty"`
 
 	TOTP     *TOTP     `json:"totp,omitempty"`
 	Passkeys []Passkey `json:"passkeys,omitempty"`
@@ -84,7 +85,7 @@ type Password struct {
 }
 
 // An IdentityKey names a person at a provider. The issuer is part of it so that
-// pointing a provider's name elsewhere hands over no accounts.
+// changing a provider's issuer does not let the new issuer's subjects into existing accounts.
 type IdentityKey struct {
 	Provider string `json:"provider"`
 	Issuer   string `json:"issuer"`
@@ -104,8 +105,8 @@ type Identity struct {
 
 // TOTP is an authenticator app.
 type TOTP struct {
-	Sealed  []byte    `json:"sealed"`
-	AddedAt time.Time `json:"addedAt"`
+	EncryptedSecret []byte    `json:"sealed"`
+	AddedAt         time.Time `json:"addedAt"`
 	// LastStep is the time step of the last code accepted. Only later ones are.
 	LastStep int64 `json:"lastStep"`
 
@@ -130,8 +131,8 @@ type APIToken struct {
 	Name   string        `json:"name"`
 	// Host, if set, is the only host where it is valid.
 	Host string `json:"host,omitempty"`
-	// ValidAfter is its owner's SessionsValidAfter when it was made.
-	ValidAfter time.Time `json:"validAfter"`
+	// Epoch is its owner's SessionEpoch when it was made.
+	Epoch time.Time `json:"validAfter"`
 	// SecondFactor says that the session that made it had passed a second factor.
 	SecondFactor bool      `json:"secondFactor,omitempty"`
 	Org          OrgID     `json:"org,omitempty"`
@@ -143,7 +144,7 @@ type APIToken struct {
 }
 
 // Verified reports whether the user has shown that the email address is theirs.
-func (u *User) Verified() bool { return !u.EmailVerified.IsZero() }
+func (u *User) Verified() bool { return !u.EmailVerifiedAt.IsZero() }
 
 // HasSecondFactor reports whether signing in takes a second step.
 func (u *User) HasSecondFactor() bool { return u.TOTP != nil || len(u.Passkeys) > 0 }
@@ -173,12 +174,12 @@ func (u *User) RemoveIdentity(provider string) {
 	u.Identities = slices.DeleteFunc(u.Identities, func(i Identity) bool { return i.Provider == provider })
 }
 
-// EndSessions revokes every session made so far, even if the clock has gone back.
-func (u *User) EndSessions(now time.Time) {
-	if next := u.SessionsValidAfter.Add(time.Microsecond); now.Before(next) {
+// BumpSessionEpoch revokes every session and API token made so far, even if the clock has gone back.
+func (u *User) BumpSessionEpoch(now time.Time) {
+	if next := u.SessionEpoch.Add(time.Microsecond); now.Before(next) {
 		now = next
 	}
-	u.SessionsValidAfter = Timestamp(now)
+	u.SessionEpoch = Timestamp(now)
 }
 
 // Timestamp rounds a time to what every store keeps.
@@ -201,5 +202,5 @@ func (u *User) CheckIdentities() error {
 	return nil
 }
 
-// TOTPLabel is the associated data of a user's encrypted TOTP secret, so that it decrypts for no other user.
-func TOTPLabel(user UserID) string { return "totp " + string(user) }
+// TOTPAssociatedData is the associated data of a user's encrypted TOTP secret, so that it decrypts for no other user.
+func TOTPAssociatedData(user UserID) string { return "totp " + string(user) }

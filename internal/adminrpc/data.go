@@ -92,7 +92,15 @@ func sendBackup(ctx context.Context, g *Gateway, _ None, emit func([]byte) error
 	}
 }
 
+// Resealed is the result of FinishSecretRotation.
+type Resealed struct {
+	maintenance.Resealing
+	// KeptCopies lists the copies of the bbolt file, which stay encrypted with the old secret.
+	KeptCopies []string `json:"keptCopies,omitempty"`
+}
+
 // FinishSecretRotation encrypts all data again with the current secret.
-var FinishSecretRotation = define("reseal", func(ctx context.Context, g *Gateway, _ None) (maintenance.Resealing, error) {
-	return g.Maintenance.FinishSecretRotation(ctx)
+var FinishSecretRotation = define("reseal", func(ctx context.Context, g *Gateway, _ None) (Resealed, error) {
+	done, err := g.Maintenance.FinishSecretRotation(ctx)
+	return Resealed{Resealing: done, KeptCopies: g.keptCopies()}, err
 })

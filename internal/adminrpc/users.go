@@ -60,7 +60,7 @@ var (
 		return g.Admin.PreviewSignIn(ctx, in.User, in.Provider)
 	})
 	SetUser = define("user-set", func(ctx context.Context, g *Gateway, in UserChange) (auth.UserSummary, error) {
-		user, err := g.Admin.SetUser(ctx, in.User, in.UserEdit)
+		user, err := g.Admin.EditUser(ctx, in.User, in.UserEdit)
 		return auth.SummariseUser(user), err
 	})
 	DisableUser  = defineUserAction("user-disable", (*auth.Admin).DisableUser)

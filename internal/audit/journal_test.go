@@ -40,7 +40,7 @@ var (
 func newRig(t *testing.T) *rig {
 	t.Parallel()
 	r := &rig{t: t}
-	db, err := boltdb.Open(t.TempDir())
+	db, err := boltdb.OpenAndMigrate(t.TempDir())
 	r.ok(err)
 	db.NoSync = true
 	t.Cleanup(func() { _ = db.Close() })

@@ -27,7 +27,7 @@ func (a *Authenticator) AsAdmin(ctx context.Context, request RequestInfo, princi
 	}
 	guarded := *a.core
 	guarded.Accounts = adminStore{store: a.core.Accounts, check: check}
-	request.Actor = principal.ID
+	request.Actor = principal.UserID
 	return &Admin{core: &guarded, request: request}, nil
 }
 
@@ -35,20 +35,21 @@ func (a *Authenticator) checkAdmin(tx account.Users, principal *Principal) error
 	if principal.usesAPIToken() {
 		return errcode.Forbidden
 	}
-	user, err := a.core.userOf(tx, principal, anySignIn)
+	// The role is checked before the age of the sign-in, so that someone who is no admin is not asked to sign in again.
+	user, err := a.core.requireValidSession(tx, principal, allowAnyAge)
 	switch {
 	case err != nil:
 		return err
 	case !slices.Contains(a.core.config.rolesOf(&user, principal.Method()), account.AdminRole):
 		return errcode.Forbidden
-	case !a.core.signedInRecently(principal, &user):
+	case !a.core.mayMakeSensitiveChange(principal, &user):
 		return errcode.SignInAgain
 	}
 	return nil
 }
 
-// Update runs write in one transaction; see core.update. It is exported for package maintenance.
-func (a *Admin) Update(ctx context.Context, write func(*Transaction) error) error {
+// InTransaction runs write in one transaction; see core.update. It is exported for package maintenance.
+func (a *Admin) InTransaction(ctx context.Context, write func(*Transaction) error) error {
 	return a.core.update(ctx, a.request, write)
 }
 

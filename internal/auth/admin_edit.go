@@ -25,8 +25,8 @@ type UserEdit struct {
 	ReplaceAttributes bool `json:"replaceAttributes,omitempty"`
 }
 
-// SetUser edits a user. The change takes effect on their next request.
-func (a *Admin) SetUser(ctx context.Context, idOrEmail string, edit UserEdit) (account.User, error) {
+// EditUser edits a user. The change takes effect on their next request.
+func (a *Admin) EditUser(ctx context.Context, idOrEmail string, edit UserEdit) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.UserChanged, func(tx *Transaction, user *account.User) (err error) {
 		if edit.Name != nil {
 			if user.Name, err = parseName(*edit.Name); err != nil {
@@ -41,7 +41,7 @@ func (a *Admin) SetUser(ctx context.Context, idOrEmail string, edit UserEdit) (a
 			return err
 		}
 		if slices.ContainsFunc(oldRoles, func(role string) bool { return !slices.Contains(user.Roles, role) }) {
-			user.Imported = time.Time{} // importing an old file again must not give the role back
+			user.EpochAtImport = time.Time{} // importing an old file again must not give the role back
 		}
 		if slices.Contains(user.Roles, account.AdminRole) {
 			if err := tx.DeleteFirstAdminTokens(); err != nil {
@@ -90,12 +90,12 @@ func editEmail(tx *Transaction, user *account.User, edit UserEdit) error {
 	}
 	switch {
 	case !verified:
-		user.EmailVerified = time.Time{}
+		user.EmailVerifiedAt = time.Time{}
 	case !user.Verified():
-		user.EmailVerified = tx.Now
+		user.EmailVerifiedAt = tx.Now
 	}
 	if wasVerified && !verified {
-		return tx.revokeAll(user)
+		return tx.revokeSessionsAndTokens(user)
 	}
 	return nil
 }

@@ -33,7 +33,7 @@ func (a *Admin) FirstAdminLink(ctx context.Context) (setupURL string, err error)
 	if hasAdmin {
 		return "", nil
 	}
-	err = a.Update(ctx, func(tx *Transaction) error {
+	err = a.InTransaction(ctx, func(tx *Transaction) error {
 		exists, err := adminExists(tx.Store)
 		if err != nil {
 			return err

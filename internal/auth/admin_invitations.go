@@ -28,7 +28,7 @@ func (a *Admin) Invite(ctx context.Context, form NewInvitation) (invitationURL s
 	if err != nil {
 		return "", err
 	}
-	err = a.Update(ctx, func(tx *Transaction) error {
+	err = a.InTransaction(ctx, func(tx *Transaction) error {
 		owner, err := account.Optional(tx.Store.UserByEmail(email))
 		switch {
 		case err != nil:
@@ -83,5 +83,5 @@ func (a *Admin) SiteInvitations(ctx context.Context) ([]SiteInvitation, error) {
 
 // RevokeInvitation deletes an invitation to an organisation or, if id is empty, an invitation to the site only.
 func (a *Admin) RevokeInvitation(ctx context.Context, id account.OrgID, invitation string) error {
-	return a.Update(ctx, func(tx *Transaction) error { return tx.revokeInvitation(id, invitation, account.OrgOwner) })
+	return a.InTransaction(ctx, func(tx *Transaction) error { return tx.revokeInvitation(id, invitation, account.OrgOwner) })
 }

@@ -63,7 +63,7 @@ func (a *Admin) CreateOrg(ctx context.Context, typedName, owner string) (org acc
 	if err != nil {
 		return org, err
 	}
-	err = a.Update(ctx, func(tx *Transaction) error {
+	err = a.InTransaction(ctx, func(tx *Transaction) error {
 		if owner == "" {
 			org = account.Org{ID: account.NewID[account.OrgID](), Name: name, CreatedAt: tx.Now}
 			tx.Record(audit.Event{Kind: audit.OrgCreated, Org: org.ID})
@@ -86,7 +86,7 @@ func (a *Admin) updateOrg(ctx context.Context, id account.OrgID, write func(*Tra
 	if !a.core.config.Organizations.On() {
 		return errcode.OrgsOff
 	}
-	return a.Update(ctx, func(tx *Transaction) error {
+	return a.InTransaction(ctx, func(tx *Transaction) error {
 		if _, err := tx.Store.Org(id); err != nil {
 			return missingAs(errcode.NotFound, err)
 		}

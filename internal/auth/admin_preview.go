@@ -45,7 +45,7 @@ func (p Preview) Principal() *Principal {
 	if p.State != account.Active || !p.Verified {
 		return nil
 	}
-	principal := &Principal{ID: p.ID, Email: p.Email, Verified: true, Roles: p.Roles, SecondFactor: p.SecondFactor, session: session.Session{Method: p.Method}}
+	principal := &Principal{UserID: p.ID, Email: p.Email, Verified: true, Roles: p.Roles, SecondFactor: p.SecondFactor, session: session.Session{Method: p.Method}}
 	principal.encode(&account.User{ID: p.ID, Email: p.Email, Name: p.Name, Attributes: p.Attributes})
 	principal.Memberships = p.Memberships
 	if len(p.Memberships) > 0 {

@@ -21,7 +21,7 @@ func (a *Admin) PurgeUser(ctx context.Context, idOrEmail string) (account.UserID
 	// The user is soft-deleted first, so that no session can start while the rest is erased.
 	// Their record is erased last, so that a purge that fails can be repeated.
 	var id account.UserID
-	err := a.Update(ctx, func(tx *Transaction) error {
+	err := a.InTransaction(ctx, func(tx *Transaction) error {
 		user, err := findUser(tx.Store, idOrEmail)
 		if err != nil {
 			return err
@@ -41,7 +41,7 @@ func (a *Admin) PurgeUser(ctx context.Context, idOrEmail string) (account.UserID
 	if err := a.DeleteSessions(ctx, id); err != nil {
 		return "", fmt.Errorf("the user is deleted, but not yet erased: %w", err)
 	}
-	if err := a.Update(ctx, func(tx *Transaction) error { return eraseUser(tx, id) }); err != nil {
+	if err := a.InTransaction(ctx, func(tx *Transaction) error { return eraseUser(tx, id) }); err != nil {
 		return id, err
 	}
 	if a.core.Scrubber == nil {
@@ -97,7 +97,7 @@ func eraseUser(tx *Transaction, id account.UserID) error {
 	if err := tx.Store.DeleteUser(id); err != nil {
 		return err
 	}
-	return account.PutTombstone(tx.Store, id, signedIn)
+	return account.PutPurgeTombstone(tx.Store, id, signedIn)
 }
 
 // renameOrgsNamedAfter removes the user's email address from the names of their organisations. An organisation

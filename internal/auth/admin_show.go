@@ -47,7 +47,7 @@ type UserDetails struct {
 	Passkeys      []NamedCredential  `json:"passkeys"`
 	RecoveryCodes int                `json:"recoveryCodes"`
 	APITokens     []NamedCredential  `json:"apiTokens"`
-	Devices       []Device           `json:"devices"`
+	Devices       []SessionInfo      `json:"devices"`
 	Orgs          []OrgSummary       `json:"organizations"`
 }
 
@@ -80,6 +80,6 @@ func (a *Admin) ShowUser(ctx context.Context, idOrEmail string) (UserDetails, er
 	for _, token := range validAPITokens(&user, a.core.now()) {
 		details.APITokens = append(details.APITokens, NamedCredential{token.Name, token.CreatedAt, token.LastUsed})
 	}
-	details.Devices, err = a.core.devicesOf(ctx, &user, secret.Digest{})
+	details.Devices, err = a.core.sessionsOf(ctx, &user, secret.Digest{})
 	return details, err
 }

@@ -13,7 +13,7 @@ import (
 // Set discard after a leak: it replaces all the keys at once, so that earlier assertions no longer verify.
 func (a *Admin) RotateSigningKey(ctx context.Context, discard bool) (keyID string, err error) {
 	var keys assertion.Keys
-	err = a.Update(ctx, func(tx *Transaction) (err error) {
+	err = a.InTransaction(ctx, func(tx *Transaction) (err error) {
 		keys, err = ReadSigningKeys(tx.Store, a.core.Keys)
 		switch {
 		case discard, errors.Is(err, account.ErrNotFound):

@@ -30,7 +30,7 @@ func TestAdminAuthorityNeedsTheRoleARecentSignInAndASession(t *testing.T) {
 	script := must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: token, Host: "app.example.com", Scope: site.MainScope}))
 	r.Refused(errcode.Forbidden, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, script)))
 
-	r.Advance(auth.RecentSignIn + time.Second)
+	r.Advance(auth.ReauthWindow + time.Second)
 	r.Refused(errcode.SignInAgain, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, ana.Principal())))
 	r.Refused(errcode.Forbidden, errOf(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, bo.Principal())))
 }
@@ -39,7 +39,7 @@ func TestAnAdminsAuthorityIsCheckedInEachTransaction(t *testing.T) {
 	t.Parallel()
 	for want, lose := range map[errcode.Code]func(*authtest.Rig) error{
 		errcode.Forbidden: func(r *authtest.Rig) error {
-			return errOf(r.Operator.SetUser(r.Ctx, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
+			return errOf(r.Operator.EditUser(r.Ctx, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
 		},
 		errcode.Unauthenticated: func(r *authtest.Rig) error { return errOf(r.Operator.DisableUser(r.Ctx, "ana@example.com")) },
 	} {

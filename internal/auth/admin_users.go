@@ -30,7 +30,7 @@ func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, r
 			return user, "", err
 		}
 	}
-	err = a.Update(ctx, func(tx *Transaction) (err error) {
+	err = a.InTransaction(ctx, func(tx *Transaction) (err error) {
 		user, err = tx.createUser(created, audit.Event{Kind: audit.UserCreated})
 		if err != nil {
 			return err
@@ -43,10 +43,10 @@ func (a *Admin) AddUser(ctx context.Context, form NewUser) (user account.User, r
 	return user, resetURL, err
 }
 
-// SignOutUser ends all of a user's sessions.
+// SignOutUser revokes all of a user's sessions and API tokens.
 func (a *Admin) SignOutUser(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.LogoutAll, func(tx *Transaction, user *account.User) error {
-		user.EndSessions(tx.Now)
+		user.BumpSessionEpoch(tx.Now)
 		return nil
 	})
 }
@@ -58,7 +58,7 @@ func (a *Admin) DisableUser(ctx context.Context, idOrEmail string) (account.User
 			return errcode.UserDeleted
 		}
 		user.State = account.Disabled
-		return tx.revokeAll(user)
+		return tx.revokeSessionsAndTokens(user)
 	})
 }
 
@@ -109,14 +109,14 @@ func (a *Admin) ResetLink(ctx context.Context, idOrEmail string) (user account.U
 }
 
 // ResetFactors removes a user's authenticator app, passkeys and recovery codes.
-// It ends their sessions too, since the device that they lost may hold one.
+// It revokes their sessions and API tokens too, since the device that they lost may hold one.
 func (a *Admin) ResetFactors(ctx context.Context, idOrEmail string) (account.User, error) {
 	return a.changeUser(ctx, idOrEmail, audit.FactorRemoved, func(tx *Transaction, user *account.User) error {
 		hadFactor := user.HasSecondFactor()
 		user.TOTP = nil
 		user.Passkeys = nil
 		user.RecoveryCodes = nil
-		user.EndSessions(tx.Now)
+		user.BumpSessionEpoch(tx.Now)
 		if !hadFactor {
 			return nil
 		}
@@ -126,7 +126,7 @@ func (a *Admin) ResetFactors(ctx context.Context, idOrEmail string) (account.Use
 
 // changeUser edits one user. From the admin pages, it refuses to leave the site without an admin.
 func (a *Admin) changeUser(ctx context.Context, idOrEmail string, kind audit.Kind, edit func(*Transaction, *account.User) error) (user account.User, err error) {
-	err = a.Update(ctx, func(tx *Transaction) (err error) {
+	err = a.InTransaction(ctx, func(tx *Transaction) (err error) {
 		if user, err = findUser(tx.Store, idOrEmail); err != nil {
 			return err
 		}

@@ -22,7 +22,7 @@ func TestTheAdminPagesCannotRemoveTheLastAdmin(t *testing.T) {
 		"delete":  func(admin *auth.Admin, who string) error { return errOf(admin.DeleteUser(t.Context(), who)) },
 		"purge":   func(admin *auth.Admin, who string) error { return errOf(admin.PurgeUser(t.Context(), who)) },
 		"demote": func(admin *auth.Admin, who string) error {
-			return errOf(admin.SetUser(t.Context(), who, auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
+			return errOf(admin.EditUser(t.Context(), who, auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -54,7 +54,7 @@ func TestSetUser(t *testing.T) {
 	id := string(r.AddUser("ada@example.com", "reader").ID)
 	b := r.SignedIn("ada@example.com")
 	b.Principal()
-	set := func(edit auth.UserEdit) error { return errOf(r.Operator.SetUser(r.Ctx, id, edit)) }
+	set := func(edit auth.UserEdit) error { return errOf(r.Operator.EditUser(r.Ctx, id, edit)) }
 	r.OK(set(auth.UserEdit{AddRoles: []string{"editor"}, RemoveRoles: []string{"reader"}, Attributes: map[string]string{"plan": "pro", "seats": "3"}}))
 	r.OK(set(auth.UserEdit{Attributes: map[string]string{"seats": ""}}))
 	if principal := b.Principal(); !slices.Equal(principal.Roles, []string{"editor"}) || principal.EncodedAttribute("plan") != "pro" || principal.EncodedAttribute("seats") != "" {
@@ -128,7 +128,7 @@ func TestPurgeLeavesNothingOfAPerson(t *testing.T) {
 	r := authtest.New(t)
 	const ada = "ada@example.com"
 	user := r.AddUser("ada.before@example.com")
-	must(r.Operator.SetUser(r.Ctx, string(user.ID), auth.UserEdit{Email: new(ada)})) // notifies the old email address of the new one
+	must(r.Operator.EditUser(r.Ctx, string(user.ID), auth.UserEdit{Email: new(ada)})) // notifies the old email address of the new one
 	r.AddUser("nevada@example.com")
 	b := r.SignedIn(ada)
 	must(r.Operator.CreateOrg(r.Ctx, ada, ada))

@@ -17,21 +17,22 @@ type Authenticator struct {
 	core       *core
 	principals *session.Cache[Principal]
 	packer     packer
-	// assertions returns the cache of signed assertions, which is made on first use.
+	// assertions returns the cache of signed assertions, which is made on first use. It needs no leases,
+	// because its key includes the serial of a principal, and the cache of those has them.
 	assertions func() *session.Cache[string]
 }
 
 func newAuthenticator(core *core) *Authenticator {
 	return &Authenticator{
 		core:       core,
-		principals: session.NewCache[Principal](core.Revocations, core.Leases...),
-		assertions: sync.OnceValue(func() *session.Cache[string] { return session.NewCache[string](core.Revocations) }),
+		principals: session.NewCache[Principal](core.Invalidations, core.Leases...),
+		assertions: sync.OnceValue(func() *session.Cache[string] { return session.NewCache[string](core.Invalidations) }),
 	}
 }
 
 // AuthenticateSession returns the principal of a session that is valid for the scope, or errcode.Unauthenticated.
 // It accepts no API token, because those must not be able to manage an account.
-func (a *Authenticator) AuthenticateSession(ctx context.Context, token string, scope site.Scope) (*Principal, error) {
+func (a *Authenticator) AuthenticateSession(ctx context.Context, token string, scope site.CookieScope) (*Principal, error) {
 	if len(token) != sessionTokenLength {
 		return nil, errcode.Unauthenticated
 	}
@@ -53,7 +54,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 	a.core.CacheCounts.Misses.Add(1)
 
 	// The mark is taken before the read, so that a revocation during the read makes the new entry stale.
-	mark := a.core.Revocations.Mark()
+	generation := a.core.Invalidations.Current()
 	principal, err := a.loadPrincipal(ctx, credential.Token, now)
 	if err != nil {
 		return nil, missingAs(errcode.Unauthenticated, err)
@@ -62,7 +63,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 		return nil, missingAs(errcode.Unauthenticated, err)
 	}
 	nextTouch := principal.session.LastSeen.Add(a.core.config.touchInterval())
-	a.cachePrincipal(id, principal, mark, now, earliest(a.cacheExpiry(principal, now), nextTouch))
+	a.cachePrincipal(id, principal, generation, now, earliest(a.cacheExpiry(principal, now), nextTouch))
 	return principal.checkScope(credential)
 }
 
@@ -71,26 +72,31 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 func (a *Authenticator) Recheck(ctx context.Context, credential Credential) (*Principal, error) {
 	id := secret.Hash(credential.Token)
 	now := a.core.Now()
-	// Recheck caches under a key of its own. If Authenticate found that entry, it would skip a touch that is due.
-	recheckKey := id
-	recheckKey[len(id)-1] ^= 1
+	recheckKey := recheckKeyOf(id)
 	for _, key := range []secret.Digest{id, recheckKey} {
 		if principal := a.principals.Get(key, now); principal != nil {
 			return principal.checkScope(credential)
 		}
 	}
-	mark := a.core.Revocations.Mark()
+	generation := a.core.Invalidations.Current()
 	principal, err := a.loadPrincipal(ctx, credential.Token, now)
 	if err != nil {
 		return nil, missingAs(errcode.Unauthenticated, err)
 	}
-	a.cachePrincipal(recheckKey, principal, mark, now, a.cacheExpiry(principal, now))
+	a.cachePrincipal(recheckKey, principal, generation, now, a.cacheExpiry(principal, now))
 	return principal.checkScope(credential)
 }
 
-func (a *Authenticator) cachePrincipal(key secret.Digest, principal *Principal, readAt session.Mark, now, until time.Time) {
+// recheckKeyOf gives Recheck a cache key of its own, by flipping one bit of the hash.
+// If Authenticate found Recheck's entry, it would skip a touch that is due.
+func recheckKeyOf(id secret.Digest) secret.Digest {
+	id[len(id)-1] ^= 1
+	return id
+}
+
+func (a *Authenticator) cachePrincipal(key secret.Digest, principal *Principal, generation session.Generation, now, until time.Time) {
 	bytes := a.packer.pack(principal)
-	a.principals.Put(key, *principal, now, session.Validity{User: principal.ID, ReadAt: readAt, Until: until, Bytes: bytes})
+	a.principals.Put(key, *principal, now, session.Validity{User: principal.UserID, Generation: generation, Until: until, Bytes: bytes})
 }
 
 // cacheExpiry returns when a cached principal must be read from the stores again.
@@ -114,7 +120,8 @@ func (a *Authenticator) loadSession(ctx context.Context, id secret.Digest, now t
 	if err != nil {
 		return nil, err
 	}
-	// A session that was handed off to another host keeps only its scope. Everything else comes from its parent, so both end together.
+	// A child session, which was handed off to another host, has only its scope. The principal gets the
+	// parent session, so signing out on either host ends both.
 	scope := current.Scope
 	if !current.Parent.IsZero() {
 		current, err = a.core.Sessions.Get(ctx, current.Parent)

@@ -35,7 +35,7 @@ func (a *Authenticator) Assertion(ctx context.Context, principal *Principal, aud
 		return *token, nil
 	}
 	token, err := signer.keys.Sign(assertion.Claims{
-		Issuer: a.core.config.Site.Origin.String(), Audience: site.OriginOf(audience.Secure, audience.Host), Subject: string(principal.ID),
+		Issuer: a.core.config.Site.Origin.String(), Audience: site.OriginOf(audience.Secure, audience.Host), Subject: string(principal.UserID),
 		Email: string(principal.Email), EmailVerified: principal.Verified, Name: principal.name, Provider: principal.Method(),
 		Roles: append([]string{}, principal.Roles...), Org: string(principal.Org.Org), OrgRole: string(principal.Org.Role),
 	}, now)
@@ -43,7 +43,7 @@ func (a *Authenticator) Assertion(ctx context.Context, principal *Principal, aud
 		return "", err
 	}
 	a.assertions().Put(key, token, now, session.Validity{
-		User: principal.ID, ReadAt: a.core.Revocations.Mark(), Until: now.Add(assertion.Lifetime / 2), Bytes: len(token),
+		User: principal.UserID, Generation: a.core.Invalidations.Current(), Until: now.Add(assertion.Lifetime / 2), Bytes: len(token),
 	})
 	return token, nil
 }

@@ -45,7 +45,7 @@ func TestAnAssertionIsReusedUntilItIsOldOrWrong(t *testing.T) {
 	if must(claimsOf(sign(app), keys)).Expiry != r.Now().Add(assertion.Lifetime).Unix() {
 		t.Fatal("an old assertion was not renewed")
 	}
-	must(r.Operator.SetUser(r.Ctx, "ana@example.com", auth.UserEdit{AddRoles: []string{"editor"}}))
+	must(r.Operator.EditUser(r.Ctx, "ana@example.com", auth.UserEdit{AddRoles: []string{"editor"}}))
 	if roles := must(claimsOf(sign(app), keys)).Roles; len(roles) != 1 {
 		t.Fatalf("the roles are %v", roles)
 	}

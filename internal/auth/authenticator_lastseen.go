@@ -21,7 +21,7 @@ func (a *Authenticator) touch(ctx context.Context, principal *Principal, now tim
 	if principal.usesAPIToken() {
 		err = a.touchAPIToken(ctx, principal)
 	} else {
-		err = a.core.Sessions.Change(ctx, principal.session.ID, func(stored *session.Session) { stored.LastSeen = seen })
+		err = a.core.Sessions.Update(ctx, principal.session.ID, func(stored *session.Session) { stored.LastSeen = seen })
 	}
 	if errors.Is(err, session.ErrNotFound) {
 		return err
@@ -34,7 +34,7 @@ func (a *Authenticator) touch(ctx context.Context, principal *Principal, now tim
 
 func (a *Authenticator) touchAPIToken(ctx context.Context, principal *Principal) error {
 	return a.core.update(ctx, RequestInfo{}, func(tx *Transaction) error {
-		user, err := tx.Store.User(principal.ID)
+		user, err := tx.Store.User(principal.UserID)
 		if err != nil {
 			return err
 		}

@@ -11,15 +11,15 @@ import (
 )
 
 // An authResult records that someone has presented a user's credential. It is what a sign-in method hands
-// to completeSignIn, and it is stored as JSON while a second factor is asked for. A session keeps the same facts.
+// to continueSignIn, and it is stored as JSON while a second factor is asked for. A session keeps the fields that validFor checks.
 type authResult struct {
 	User account.UserID `json:"user"`
-	// ValidAfter is the user's SessionsValidAfter, read together with the credential.
-	ValidAfter time.Time `json:"validAfter"`
+	// Epoch is the user's SessionEpoch, read together with the credential. It is a version, and is never compared with the clock.
+	Epoch time.Time `json:"validAfter"`
 	// Method is a provider's name, or one of package account's methods.
 	Method string `json:"method"`
-	// MethodSince is when the user got that password, passkey or linked identity. It distinguishes it from a later replacement.
-	MethodSince time.Time `json:"methodSince,omitzero"`
+	// CredentialCreatedAt is when the user got that password, passkey or linked identity. It distinguishes it from a later replacement.
+	CredentialCreatedAt time.Time `json:"methodSince,omitzero"`
 	// SecondFactor says that a second factor has been passed.
 	SecondFactor bool   `json:"secondFactor,omitempty"`
 	ReturnTo     string `json:"returnTo,omitempty"`
@@ -41,58 +41,66 @@ type authResult struct {
 	Org account.OrgID `json:"org,omitempty"`
 }
 
+// pendingIdentityMethod is the method of a result from a provider until applyPendingChanges has linked its identity and put
+// the provider's name in its place. No provider can have this name.
+const pendingIdentityMethod = "(pending identity)"
+
 func newAuthResult(user *account.User, method, returnTo string) authResult {
 	result := authResult{User: user.ID, ReturnTo: returnTo}
-	result.bindTo(user, method)
+	result.snapshotCredential(user, method)
 	return result
 }
 
 // authResultOf returns the result that a session was started from.
 func authResultOf(stored session.Session) authResult {
 	return authResult{
-		User: stored.User, ValidAfter: stored.ValidAfter, Method: stored.Method, MethodSince: stored.MethodSince,
+		User: stored.User, Epoch: stored.Epoch, Method: stored.Method, CredentialCreatedAt: stored.CredentialCreatedAt,
 		SecondFactor: stored.SecondFactor, SignedInAt: stored.SignedInAt, Org: stored.Org,
 	}
 }
 
-// bindTo records what validFor will compare: the user's present SessionsValidAfter, and when they got the method.
-// For a passkey the caller sets MethodSince, since only it knows which one was used.
-func (r *authResult) bindTo(user *account.User, method string) {
-	r.ValidAfter, r.Method, r.MethodSince = user.SessionsValidAfter, method, time.Time{}
+// snapshotCredential records what validFor will compare: the user's present SessionEpoch, and when they got the method.
+// For a passkey the caller sets CredentialCreatedAt, since only it knows which one was used.
+func (r *authResult) snapshotCredential(user *account.User, method string) {
+	r.Epoch, r.Method, r.CredentialCreatedAt = user.SessionEpoch, method, time.Time{}
 	if identity := user.Identity(method); identity != nil {
-		r.MethodSince = identity.LinkedAt
+		r.CredentialCreatedAt = identity.LinkedAt
 	} else if method == account.PasswordMethod && user.Password != nil {
-		r.MethodSince = user.Password.SetAt
+		r.CredentialCreatedAt = user.Password.SetAt
 	}
 }
 
 // validFor is the check by which a change to a user revokes their sessions and pending sign-ins. It reports false once
 // the user is disabled, deleted or signed out everywhere, or once the sign-in method has been removed or replaced.
 func (r authResult) validFor(user *account.User) bool {
-	if user.ID != r.User || user.State != account.Active || user.SessionsValidAfter.After(r.ValidAfter) {
+	if user.ID != r.User || user.State != account.Active || user.SessionEpoch.After(r.Epoch) {
 		return false
 	}
 	switch r.Method {
+	case pendingIdentityMethod:
+		return r.Identity != nil // applyIdentity checks it, before any session starts
+	case account.TokenMethod:
+		return false // an API token cannot stand in for a session
 	case account.EmailLinkMethod:
 		return true // the link is used up, so there is no credential left to remove
 	case account.PasswordMethod:
-		return user.Password != nil && user.Password.SetAt.Equal(r.MethodSince)
+		return user.Password != nil && user.Password.SetAt.Equal(r.CredentialCreatedAt)
 	case account.PasskeyMethod:
-		return slices.ContainsFunc(user.Passkeys, func(key account.Passkey) bool { return key.AddedAt.Equal(r.MethodSince) })
+		return slices.ContainsFunc(user.Passkeys, func(key account.Passkey) bool { return key.AddedAt.Equal(r.CredentialCreatedAt) })
 	default:
 		identity := user.Identity(r.Method)
-		return identity != nil && identity.LinkedAt.Equal(r.MethodSince)
+		return identity != nil && identity.LinkedAt.Equal(r.CredentialCreatedAt)
 	}
 }
 
-// readUser reads the user again. It returns errcode.FlowExpired if the result is no longer valid for them.
-func (r authResult) readUser(tx account.Users) (account.User, error) {
+// reloadAndValidateUser reads the user again. It returns errcode.FlowInvalid if the result is no longer valid for them.
+func (r authResult) reloadAndValidateUser(tx account.Users) (account.User, error) {
 	user, err := tx.User(r.User)
 	if err != nil {
-		return user, missingAs(errcode.FlowExpired, err)
+		return user, missingAs(errcode.FlowInvalid, err)
 	}
 	if !r.validFor(&user) {
-		return user, errcode.FlowExpired
+		return user, errcode.FlowInvalid
 	}
 	return user, nil
 }

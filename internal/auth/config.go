@@ -50,7 +50,8 @@ func (c *Config) Provider(name string) *Provider {
 	return nil
 }
 
-// ProviderOf returns the provider through which an identity can sign in, or nil.
+// ProviderOf returns the provider through which an identity can sign in, or nil if that
+// provider is no longer configured, or now has another issuer.
 func (c *Config) ProviderOf(identity *account.Identity) *Provider {
 	if identity == nil {
 		return nil

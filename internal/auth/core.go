@@ -41,7 +41,7 @@ func newCore(config Config, deps Dependencies) (*core, error) {
 	limiter := ratelimit.Limiter{Counters: deps.Sessions, Keys: deps.Keys}
 	return &core{
 		Dependencies: deps, config: &config, passkeys: passkeys, limiter: limiter,
-		flows:  flow.Store{Pending: deps.Sessions, Keys: deps.Keys, Limiter: limiter},
+		flows:  flow.Store{Backend: deps.Sessions, Keys: deps.Keys, Limiter: limiter},
 		signer: new(atomic.Pointer[cachedSigner]), serials: new(atomic.Uint64), mailRequests: new(atomic.Int32),
 	}, nil
 }

@@ -19,14 +19,14 @@ const (
 
 // LastMethod returns the method that this browser last signed in with.
 func (r RequestInfo) LastMethod() string {
-	method, _, _ := strings.Cut(r.KnownCookie, knownSeparator)
+	method, _, _ := strings.Cut(r.KnownBrowserCookie, knownSeparator)
 	return method
 }
 
 // knownEntries returns the cookie's entries after the method. Each is a random device id and a MAC
 // over that id and an email address, so checking one needs no store.
 func (r RequestInfo) knownEntries() []string {
-	entries := strings.SplitN(r.KnownCookie, knownSeparator, maxKnownAccounts+2)
+	entries := strings.SplitN(r.KnownBrowserCookie, knownSeparator, maxKnownAccounts+2)
 	return entries[1:min(len(entries), maxKnownAccounts+1)]
 }
 

@@ -14,9 +14,9 @@ import (
 // A WebAuthn ceremony is stored under its challenge together with its holder, who alone may complete it: a
 // browser for a sign-in, a user for a second factor, or a session for an enrolment.
 var (
-	passkeySignInFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey sign-in", Lifetime: 10 * time.Minute, Expired: errcode.FlowExpired}
-	passkeyFactorFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey factor", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
-	passkeyEnrolmentFlow = flow.Kind[mfa.Ceremony]{Name: "passkey enrolment", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
+	passkeySignInFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey sign-in", Lifetime: 10 * time.Minute, Expired: errcode.FlowInvalid}
+	passkeyFactorFlow    = flow.Kind[mfa.Ceremony]{Name: "passkey factor", Lifetime: 5 * time.Minute, Expired: errcode.FlowInvalid}
+	passkeyEnrolmentFlow = flow.Kind[mfa.Ceremony]{Name: "passkey enrolment", Lifetime: 5 * time.Minute, Expired: errcode.FlowInvalid}
 )
 
 // beginCeremony stores the ceremony that begin starts, and returns the WebAuthn options for the browser.
@@ -26,7 +26,7 @@ func (c *core) beginCeremony(ctx context.Context, kind flow.Kind[mfa.Ceremony], 
 	}
 	options, ceremony, err := begin()
 	if err != nil {
-		return nil, errcode.Passkey.Because(err)
+		return nil, errcode.PasskeyRejected.Because(err)
 	}
 	return options, kind.Put(ctx, c.flows, holder+" "+ceremony.Challenge(), ceremony, quotas...)
 }

@@ -11,22 +11,22 @@ import (
 	"github.com/gatehouse/gatehouse/internal/storedjson"
 )
 
-// RecentSignIn is how fresh a sign-in must be for a sensitive change.
-const RecentSignIn = 10 * time.Minute
+// ReauthWindow is how fresh a sign-in must be for a sensitive change.
+const ReauthWindow = 10 * time.Minute
 
 // freshness says whether an operation needs a recent sign-in.
 type freshness bool
 
 const (
-	anySignIn    freshness = false
-	recentSignIn freshness = true
+	allowAnyAge   freshness = false
+	requireRecent freshness = true
 )
 
 // newPrincipal builds the principal of a session that the caller has already found valid.
 func (c *core) newPrincipal(user *account.User, current session.Session) *Principal {
 	current.UserAgent, current.IP, current.Unknown = "", "", storedjson.Unknown{} // the cache has no use for them
 	principal := &Principal{
-		ID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: c.config.rolesOf(user, current.Method),
+		UserID: user.ID, Email: user.Email, Verified: user.Verified(), Roles: c.config.rolesOf(user, current.Method),
 		SecondFactor: current.SecondFactor && user.HasSecondFactor(), session: current, name: user.Name,
 		serial: c.serials.Add(1),
 	}
@@ -38,37 +38,38 @@ func (c *core) newPrincipal(user *account.User, current session.Session) *Princi
 	return principal
 }
 
-// signedInRecently reports whether the principal may make sensitive changes to their account, which is user.
-func (c *core) signedInRecently(principal *Principal, user *account.User) bool {
-	return c.now().Sub(principal.session.SignedInAt) <= RecentSignIn && (principal.SecondFactor || !user.HasSecondFactor())
+// mayMakeSensitiveChange reports whether the principal signed in within ReauthWindow, with the second factor if the user has one.
+func (c *core) mayMakeSensitiveChange(principal *Principal, user *account.User) bool {
+	return c.now().Sub(principal.session.SignedInAt) <= ReauthWindow && (principal.SecondFactor || !user.HasSecondFactor())
 }
 
-// userOf reads the principal's user, and checks that the session is still valid for them.
-func (c *core) userOf(tx account.Users, principal *Principal, need freshness) (account.User, error) {
-	user, err := tx.User(principal.ID)
+// requireValidSession reads the principal's user, and checks that the session is still valid for them. A Principal
+// built outside this package fails, because its private session names no user.
+func (c *core) requireValidSession(tx account.Users, principal *Principal, need freshness) (account.User, error) {
+	user, err := tx.User(principal.UserID)
 	switch {
 	case err != nil:
 		return user, missingAs(errcode.Unauthenticated, err)
 	case !authResultOf(principal.session).validFor(&user):
 		return user, errcode.Unauthenticated
-	case need == recentSignIn && !c.signedInRecently(principal, &user):
+	case need == requireRecent && !c.mayMakeSensitiveChange(principal, &user):
 		return user, errcode.SignInAgain
 	}
 	return user, nil
 }
 
-func (c *core) readUserOf(ctx context.Context, principal *Principal, need freshness) (account.User, error) {
-	return account.Read(ctx, c.Accounts, func(tx account.Tx) (account.User, error) { return c.userOf(tx, principal, need) })
+func (c *core) readSessionUser(ctx context.Context, principal *Principal, need freshness) (account.User, error) {
+	return account.Read(ctx, c.Accounts, func(tx account.Tx) (account.User, error) { return c.requireValidSession(tx, principal, need) })
 }
 
-// updateAs runs write on the principal's user. It checks the session inside the transaction, so that a
+// updateOwnUser runs write on the principal's user. It checks the session inside the transaction, so that a
 // request which races a password reset cannot change the account after it.
-func (c *core) updateAs(ctx context.Context, request RequestInfo, principal *Principal, need freshness, write func(*Transaction, *account.User) error) error {
-	if err := c.limiter.Spend(ctx, changesPerUser.For(string(principal.ID))); err != nil {
+func (c *core) updateOwnUser(ctx context.Context, request RequestInfo, principal *Principal, need freshness, write func(*Transaction, *account.User) error) error {
+	if err := c.limiter.Spend(ctx, changesPerUser.For(string(principal.UserID))); err != nil {
 		return err
 	}
 	return c.update(ctx, request, func(tx *Transaction) error {
-		user, err := c.userOf(tx.Store, principal, need)
+		user, err := c.requireValidSession(tx.Store, principal, need)
 		if err != nil {
 			return err
 		}

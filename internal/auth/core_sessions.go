@@ -19,16 +19,16 @@ const maxSessions = 500
 // createSession stores a session. To make room, it first deletes the user's expired and revoked
 // sessions, and then, at the limit, those least recently seen.
 func (c *core) createSession(ctx context.Context, user *account.User, created session.Session) error {
-	active, dropped, err := c.partitionSessions(ctx, user)
+	unexpired, ended, err := c.partitionSessions(ctx, user)
 	if err != nil {
 		return err
 	}
-	if len(dropped) > 0 {
-		if err := c.Sessions.Delete(ctx, user.ID, dropped...); err != nil {
+	if len(ended) > 0 {
+		if err := c.Sessions.Delete(ctx, user.ID, ended...); err != nil {
 			return err
 		}
 	}
-	for _, oldest := range active[min(len(active), maxSessions-1):] {
+	for _, oldest := range unexpired[min(len(unexpired), maxSessions-1):] {
 		if err := c.endSession(ctx, user.ID, oldest.ID); err != nil {
 			return err
 		}
@@ -36,28 +36,30 @@ func (c *core) createSession(ctx context.Context, user *account.User, created se
 	return c.Sessions.Create(ctx, created)
 }
 
-// partitionSessions returns a user's active sessions, most recently seen first, and the ids of those that have ended for good.
-// The user record may be slightly out of date, so a session that is bound to a newer state of the user counts as active.
-func (c *core) partitionSessions(ctx context.Context, user *account.User) (active []session.Session, ended []secret.Digest, err error) {
+// partitionSessions returns a user's unexpired sessions, most recently seen first, and the ids of those that have ended for good.
+// It ignores removed credentials: the user record may be slightly out of date, and a session may be bound to a newer one.
+func (c *core) partitionSessions(ctx context.Context, user *account.User) (unexpired []session.Session, ended []secret.Digest, err error) {
 	all, err := c.Sessions.List(ctx, user.ID)
 	if err != nil {
 		return nil, nil, err
 	}
-	now, isActive := c.now(), map[secret.Digest]bool{}
+	now, isUnexpired := c.now(), map[secret.Digest]bool{}
 	for _, stored := range all {
-		isActive[stored.ID] = now.Before(c.config.sessionExpiry(stored)) && !user.SessionsValidAfter.After(stored.ValidAfter)
+		isUnexpired[stored.ID] = now.Before(c.config.sessionExpiry(stored)) && !user.SessionEpoch.After(stored.Epoch)
 	}
 	for _, stored := range all {
-		if isActive[cmp.Or(stored.Parent, stored.ID)] {
-			active = append(active, stored)
+		if isUnexpired[cmp.Or(stored.Parent, stored.ID)] {
+			unexpired = append(unexpired, stored)
 		} else {
 			ended = append(ended, stored.ID)
 		}
 	}
-	slices.SortFunc(active, func(a, b session.Session) int { return b.LastSeen.Compare(a.LastSeen) })
-	return active, ended, nil
+	slices.SortFunc(unexpired, func(a, b session.Session) int { return b.LastSeen.Compare(a.LastSeen) })
+	return unexpired, ended, nil
 }
 
+// endSession deletes one session, which also ends its children on other hosts, and waits for the other nodes.
+// With Redis, Delete first writes a tombstone to the account store; see session.WithTombstones.
 func (c *core) endSession(ctx context.Context, user account.UserID, id secret.Digest) error {
 	ctx = context.WithoutCancel(ctx)
 	deleteErr := c.Sessions.Delete(ctx, user, id)
@@ -66,7 +68,8 @@ func (c *core) endSession(ctx context.Context, user account.UserID, id secret.Di
 	return errors.Join(deleteErr, invalidateErr)
 }
 
-// dropReplacedSession ends the session whose cookie is about to be overwritten.
+// dropReplacedSession ends the session whose cookie is about to be overwritten, even on a step-up. Like any
+// sign-out, that ends its child sessions and open streams, and waits for the other nodes.
 func (c *core) dropReplacedSession(ctx context.Context, request RequestInfo) error {
 	if request.SessionCookie == "" {
 		return nil
@@ -83,13 +86,13 @@ func (c *core) dropReplacedSession(ctx context.Context, request RequestInfo) err
 
 // changeSession edits the principal's session. The change takes effect on their next request.
 func (c *core) changeSession(ctx context.Context, principal *Principal, edit func(*session.Session)) error {
-	changeErr := c.Sessions.Change(ctx, principal.session.ID, edit)
-	invalidateErr := c.invalidateCaches(ctx, principal.ID) // even after an error, as in endSession
+	changeErr := c.Sessions.Update(ctx, principal.session.ID, edit)
+	invalidateErr := c.invalidateCaches(ctx, principal.UserID) // even after an error, as in endSession
 	return errors.Join(missingAs(errcode.Unauthenticated, changeErr), invalidateErr)
 }
 
-// A Device is one of a user's active sessions.
-type Device struct {
+// A SessionInfo is one of a user's valid sessions. Templates use the fields' names: Provider is the sign-in method, and Address the IP address.
+type SessionInfo struct {
 	ID         secret.Digest `json:"id"`
 	Current    bool          `json:"current"`
 	Provider   string        `json:"provider"`
@@ -99,15 +102,15 @@ type Device struct {
 	LastSeen   time.Time     `json:"lastSeen"`
 }
 
-// devicesOf lists a user's valid sessions, the current one first. It leaves out those handed off to other hosts.
-func (c *core) devicesOf(ctx context.Context, user *account.User, current secret.Digest) ([]Device, error) {
-	active, _, err := c.partitionSessions(ctx, user)
-	devices := []Device{}
-	for _, stored := range active {
+// sessionsOf lists a user's valid sessions, the current one first. It leaves out those handed off to other hosts.
+func (c *core) sessionsOf(ctx context.Context, user *account.User, current secret.Digest) ([]SessionInfo, error) {
+	unexpired, _, err := c.partitionSessions(ctx, user)
+	devices := []SessionInfo{}
+	for _, stored := range unexpired {
 		if !stored.Parent.IsZero() || !authResultOf(stored).validFor(user) {
 			continue
 		}
-		device := Device{
+		device := SessionInfo{
 			ID: stored.ID, Current: stored.ID == current, Provider: stored.Method,
 			Address: stored.IP, UserAgent: stored.UserAgent, SignedInAt: stored.SignedInAt, LastSeen: stored.LastSeen,
 		}

@@ -73,12 +73,12 @@ func TestSigningOutOneDeviceOrAll(t *testing.T) {
 	b, second, third, fourth, ben := r.SignedIn(anaEmail), r.SignedIn(anaEmail), r.SignedIn(anaEmail), r.SignedIn(anaEmail), r.SignedIn(benEmail)
 	replaced := *b
 	b.Reaches(auth.SignedIn)(b.SignIn(anaEmail, authtest.GoodPassword))
-	devices := must(r.SelfService.Devices(r.Ctx, second.Principal()))
+	devices := must(r.SelfService.Sessions(r.Ctx, second.Principal()))
 	if len(devices) != 4 || !devices[0].Current || devices[0].Address != second.IP.String() || replaced.Principal() != nil {
 		t.Fatalf("got %+v, and the replaced session is %v", devices, replaced.Principal())
 	}
-	r.Refused(errcode.NotFound, r.SelfService.SignOutDevice(r.Ctx, ben.RequestInfo, ben.Principal(), devices[0].ID.String()))
-	r.OK(r.SelfService.SignOutDevice(r.Ctx, b.RequestInfo, b.Principal(), devices[0].ID.String()))
+	r.Refused(errcode.NotFound, r.SelfService.RevokeSession(r.Ctx, ben.RequestInfo, ben.Principal(), devices[0].ID.String()))
+	r.OK(r.SelfService.RevokeSession(r.Ctx, b.RequestInfo, b.Principal(), devices[0].ID.String()))
 	r.OK(r.SelfService.SignOut(r.Ctx, third.RequestInfo, third.Principal()))
 	if second.Principal() != nil || third.Principal() != nil || fourth.Principal() == nil {
 		t.Fatal("the wrong sessions ended")
@@ -97,7 +97,7 @@ func TestTheSessionLeastRecentlySeenMakesRoom(t *testing.T) {
 	r.Advance(time.Second)
 	for range auth.MaxSessions - 1 {
 		r.OK(r.Deps.Sessions.Create(r.Ctx, session.Session{
-			ID: secret.Hash(secret.NewToken()), User: user.ID, ValidAfter: user.SessionsValidAfter, Method: account.EmailLinkMethod,
+			ID: secret.Hash(secret.NewToken()), User: user.ID, Epoch: user.SessionEpoch, Method: account.EmailLinkMethod,
 			SignedInAt: r.Now(), LastSeen: r.Now(), ExpiresAt: r.Now().Add(day),
 		}))
 	}

@@ -7,8 +7,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 )
 
-// update runs write in one transaction. When it returns, no node's cache holds
-// the old state of a user whom write saved with saveAndInvalidate.
+// update runs write in one transaction. When it returns, no node answers from the old
+// cached state of a user whom write saved with saveAndInvalidate.
 func (c *core) update(ctx context.Context, request RequestInfo, write func(*Transaction) error) error {
 	tx := &Transaction{core: c, request: request}
 	var writeErr error
@@ -22,10 +22,10 @@ func (c *core) update(ctx context.Context, request RequestInfo, write func(*Tran
 	}
 
 	// This comes before the check of commitErr, because a commit that reported an error may still have happened.
-	// The store has told the other nodes: replacing or deleting a user adds them to its revocation log.
+	// The store has told the other nodes: replacing or deleting a user adds them to its invalidation log.
 	if len(tx.changedUsers) > 0 {
 		for _, user := range tx.changedUsers {
-			c.Revocations.Revoke(user)
+			c.Invalidations.Invalidate(user)
 		}
 		c.waitForNodes()
 	}
@@ -45,18 +45,18 @@ func (c *core) update(ctx context.Context, request RequestInfo, write func(*Tran
 	return nil
 }
 
-// invalidateCaches follows a change in the session store, which update knows nothing of.
-// When it returns nil, no node's cache holds what it read about the user before the call.
+// invalidateCaches must be called after a change to the session store, since update covers only the account store.
+// When it returns nil, no node answers from what it cached about the user before the call.
 func (c *core) invalidateCaches(ctx context.Context, user account.UserID) error {
-	var announceErr error
+	var publishErr error
 	if mayHaveOtherNodes := c.PropagationDelay > 0; mayHaveOtherNodes {
-		announceErr = c.Accounts.Update(context.WithoutCancel(ctx), func(tx account.Tx) error { return tx.Announce(user) })
+		publishErr = c.Accounts.Update(context.WithoutCancel(ctx), func(tx account.Tx) error { return tx.PublishInvalidation(user) })
 	}
-	c.Revocations.Revoke(user)
+	c.Invalidations.Invalidate(user)
 	c.waitForNodes()
-	return announceErr
+	return publishErr
 }
 
 // waitForNodes sleeps for about half a second with PostgreSQL, and not at all with bbolt. By then every
-// other node has either read the revocation log, or has let its session.Lease expire and stopped using its cache.
+// other node has either read the invalidation log, or has let its session.Lease expire and stopped using its cache.
 func (c *core) waitForNodes() { time.Sleep(c.PropagationDelay) }

@@ -18,9 +18,9 @@ import (
 type Dependencies struct {
 	Accounts account.Store
 	// Scrubber is nil if the store cannot overwrite what it has deleted.
-	Scrubber    account.Scrubber
-	Sessions    session.Store
-	Revocations *session.Revocations
+	Scrubber      account.Scrubber
+	Sessions      session.Store
+	Invalidations *session.Invalidations
 	// Leases must all be current for the session cache to be used.
 	Leases []*session.Lease
 	// CacheCounts may be nil.
@@ -43,7 +43,7 @@ type Dependencies struct {
 }
 
 // DefaultTimingPadding is longer than a usual imported password hash takes to check,
-// so that timing does not tell its owner from an unknown email address.
+// so that timing does not reveal whether the account exists.
 const DefaultTimingPadding = 300 * time.Millisecond
 
 // CacheCounts counts the hits and misses of the session cache.

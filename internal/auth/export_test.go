@@ -20,16 +20,16 @@ const (
 )
 
 var (
-	ErrTooManyEmailTokens                   = errTooManyEmailTokens
-	CodesPerAccount, CodesPerDay            = codesPerAccount, codesPerDay
-	LinkConfirmationFlow, SignupDetailsFlow = linkConfirmationFlow, signupDetailsFlow
-	IsSignInRecorded                        = isSignInRecorded
-	PasswordMatches                         = passwordMatches
-	UpgradeHash                             = (*SignIn).upgradeHash
-	AwaitingSecondFactor                    = (*SignIn).awaitingSecondFactor
+	ErrTooManyEmailTokens                    = errTooManyEmailTokens
+	MFAAttemptsPerAccount, MFAAttemptsPerDay = mfaAttemptsPerAccount, mfaAttemptsPerDay
+	LinkConfirmationFlow, SignupDetailsFlow  = linkConfirmationFlow, signupDetailsFlow
+	IsSignInRecorded                         = isSignInRecorded
+	PasswordMatches                          = passwordMatches
+	UpgradeHash                              = (*SignIn).upgradeHash
+	LoadPendingResult                        = (*SignIn).loadPendingResult
 )
 
-type PendingSignInFlow = flow.Kind[pendingSignIn]
+type PendingIdentityFlow = flow.Kind[pendingIdentity]
 
 func (s *Services) FlowStore() flow.Store                     { return s.core.flows }
 func (s *Services) UsableMethods(user *account.User) []string { return s.core.usableMethods(user) }

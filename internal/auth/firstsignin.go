@@ -99,7 +99,7 @@ func anyUserPredatesAuditLog(tx account.Tx) (bool, error) {
 func predateAuditLog(tx account.Tx, users []account.User) (bool, error) {
 	var imports []time.Time
 	for _, user := range users {
-		if !user.Imported.IsZero() {
+		if !user.EpochAtImport.IsZero() {
 			imports = append(imports, firstImported(user))
 		} else if found, err := hasEvent(tx, account.EventFilter{User: user.ID, Kind: string(audit.UserCreated)}); !found {
 			return true, err
@@ -116,7 +116,7 @@ func predateAuditLog(tx account.Tx, users []account.User) (bool, error) {
 // firstImported returns when a user was first imported. It checks the credentials' dates too, since a
 // restore or another import updates Imported.
 func firstImported(user account.User) time.Time {
-	times := []time.Time{user.Imported}
+	times := []time.Time{user.EpochAtImport}
 	if user.Password != nil {
 		times = append(times, user.Password.SetAt)
 	}

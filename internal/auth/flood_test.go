@@ -42,7 +42,7 @@ func TestAFloodOfAbandonedSignInsLeavesRoomForOwners(t *testing.T) {
 	flood := func(b *authtest.Browser, rd string, most int) (begun int) {
 		t.Helper()
 		for ; begun <= most; begun++ {
-			if _, err := r.SignIn.StartProvider(r.Ctx, b.RequestInfo, "google", auth.ProviderStart{ReturnTo: rd}); err != nil {
+			if _, err := r.SignIn.BeginOAuth(r.Ctx, b.RequestInfo, "google", auth.OAuthForm{ReturnTo: rd}); err != nil {
 				r.Refused(errcode.TooManyRequests, err)
 				return begun
 			}

@@ -29,7 +29,7 @@ func typicalUser(r *authtest.Rig) account.User {
 	now, email := r.Now().Add(123456000), account.Email(strings.ToLower(rand.Text()[:14])+"@example.com")
 	return account.User{
 		ID: account.NewID[account.UserID](), Email: email, Name: "Adaeze Okonkwo", Picture: "https://example.com/" + secret.NewToken() + secret.NewToken(),
-		State: account.Active, CreatedAt: now, EmailVerified: now, SessionsValidAfter: now,
+		State: account.Active, CreatedAt: now, EmailVerifiedAt: now, SessionEpoch: now,
 		Password: &account.Password{Hash: "$argon2id$v=19$m=19456,t=2,p=1$" + rand.Text()[:22] + "$" + secret.NewToken(), SetAt: now},
 		Identities: []account.Identity{{
 			IdentityKey: account.IdentityKey{Provider: "google", Issuer: "https://accounts.google.com", Subject: rand.Text()[:21]}, Email: email, LinkedAt: now,
@@ -40,7 +40,7 @@ func typicalUser(r *authtest.Rig) account.User {
 func typicalSession(user account.User, token string) session.Session {
 	now := user.CreatedAt
 	return session.Session{
-		ID: secret.Hash(token), User: user.ID, ValidAfter: now, Method: account.PasswordMethod, MethodSince: now,
+		ID: secret.Hash(token), User: user.ID, Epoch: now, Method: account.PasswordMethod, CredentialCreatedAt: now,
 		SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(7 * day), IP: "203.0.113.117", UserAgent: strings.Repeat("x", 120),
 	}
 }
@@ -82,7 +82,7 @@ func measureBytes(b *testing.B, r *authtest.Rig, accountBytes, sessionBytes func
 		return tx.AddEvent(account.Event{At: user.CreatedAt, Kind: string(audit.LoginSuccess), User: user.ID, Provider: "google", Address: "203.0.113.117"})
 	}))
 	report("sign-out", accountBytes, inBatches(func(tx account.Tx, user *account.User) error {
-		return tx.PutSignOut(account.SignOut{Session: secret.Hash(string(user.ID)), User: user.ID, KeepUntil: user.CreatedAt})
+		return tx.PutSessionTombstone(account.SessionTombstone{Session: secret.Hash(string(user.ID)), User: user.ID, KeepUntil: user.CreatedAt})
 	}))
 }
 

@@ -50,13 +50,13 @@ type credentials struct {
 }
 
 func populate(r *authtest.Rig) (fixture credentials) {
-	fixture.Deployment = must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys))
+	fixture.Deployment = must(deployment.CheckSecretsAndRegister(r.Ctx, r.Deps.Accounts, r.Deps.Keys))
 	ana, org := r.AddOwner("ana@example.com")
 	r.OK(ana.Connect("google", authtest.VerifiedProfile("ana-at-google", "ana@example.com")))
 	totpSecret, recoveryCodes := ana.AddTOTP()
 	key := must(ana.AddPasskey())
 	_, credential := r.APIToken(ana.Principal(), auth.NewAPIToken{})
-	fixture.Ana, fixture.Org, fixture.Session, fixture.APIToken = ana.Principal().ID, org, ana.SessionCookie, credential.Token
+	fixture.Ana, fixture.Org, fixture.Session, fixture.APIToken = ana.Principal().UserID, org, ana.SessionCookie, credential.Token
 	fixture.TOTP, fixture.RecoveryCode, fixture.PasskeyID, fixture.Passkey = totpSecret, recoveryCodes[0], key.ID, must(key.Private.Bytes())
 	fixture.Invitation, fixture.Signup = ana.Invite(org, "cy@example.com", account.OrgMember), r.Browser().SignUp("dee@example.com", authtest.GoodPassword)
 
@@ -79,18 +79,18 @@ func useEverything(r *authtest.Rig, fixture credentials) {
 		}
 	}
 	r.Advance(time.Minute)
-	expect("the installation's id", must(deployment.Join(r.Ctx, r.Deps.Accounts, r.Deps.Keys)) == fixture.Deployment)
+	expect("the installation's id", must(deployment.CheckSecretsAndRegister(r.Ctx, r.Deps.Accounts, r.Deps.Keys)) == fixture.Deployment)
 	r.OK(r.Deps.Accounts.View(r.Ctx, accounttest.CheckIndexes))
 	expect("the audit log", len(must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]account.Event, error) {
 		return tx.Events(account.EventFilter{User: fixture.Bob, Kind: "AUTH_LOGOUT", Limit: 9})
 	}))) == 1)
 	expect("the signing key", must(r.Authenticator.PublicKeys(r.Ctx)).Keys[0].KeyID == fixture.SigningKey)
-	expect("the API token", must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: fixture.APIToken, Host: "app.example.com"})).ID == fixture.Ana)
+	expect("the API token", must(r.Authenticator.Authenticate(r.Ctx, auth.Credential{Token: fixture.APIToken, Host: "app.example.com"})).UserID == fixture.Ana)
 	ana := r.Browser()
 	ana.SessionCookie = fixture.EndedSession
 	expect("the ended session", ana.Principal() == nil)
 	ana.SessionCookie = fixture.Session
-	expect("the session", ana.Principal().Org.Org == fixture.Org && ana.Principal().SecondFactor && len(must(r.SelfService.Devices(r.Ctx, ana.Principal()))) == 1)
+	expect("the session", ana.Principal().Org.Org == fixture.Org && ana.Principal().SecondFactor && len(must(r.SelfService.Sessions(r.Ctx, ana.Principal()))) == 1)
 
 	b := r.Browser()
 	b.Reaches(auth.NeedsSecondFactor)(b.SignIn("ana@example.com", authtest.GoodPassword))
@@ -126,7 +126,7 @@ func TestEveryReleasedFormatStillSignsIn(t *testing.T) {
 		t.Run(folder+"/bbolt", func(t *testing.T) {
 			r, dataDir := authtest.New(t), t.TempDir()
 			r.OK(os.WriteFile(filepath.Join(dataDir, boltdb.FileName), must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(read("bbolt.db.gz")))))), 0o600))
-			db := must(boltdb.Open(dataDir))
+			db := must(boltdb.OpenAndMigrate(dataDir))
 			defer db.Close()
 			r.Reconfigure(onStores(must(boltaccounts.New(db)), must(embedded.New(db, r.Now))))
 			useEverything(r, credentialsIn("bbolt.json"))

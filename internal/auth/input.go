@@ -33,8 +33,10 @@ func ParseRoles(roles []string) ([]string, error) {
 	return roles, nil
 }
 
-// IsText reports whether a value is valid UTF-8 without NUL bytes, which every store can hold.
-func IsText(value string) bool { return utf8.ValidString(value) && !strings.ContainsRune(value, 0) }
+// IsUTF8WithoutNUL reports whether a value is valid UTF-8 without NUL bytes, which every store can hold.
+func IsUTF8WithoutNUL(value string) bool {
+	return utf8.ValidString(value) && !strings.ContainsRune(value, 0)
+}
 
 func parseEmail(typed string) (account.Email, error) {
 	email, err := account.ParseEmail(typed)
@@ -101,7 +103,7 @@ func ValidAttributeName(name string) bool { return attributeNameForm.MatchString
 // CheckAttributes returns errcode.InvalidAttribute if there are too many attributes, or if a name or a value is invalid.
 func CheckAttributes(attributes map[string]string) error {
 	for name, value := range attributes {
-		if !ValidAttributeName(name) || len(value) > MaxAttributeBytes || !IsText(value) {
+		if !ValidAttributeName(name) || len(value) > MaxAttributeBytes || !IsUTF8WithoutNUL(value) {
 			return errcode.InvalidAttribute
 		}
 	}

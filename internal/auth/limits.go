@@ -15,14 +15,14 @@ var (
 	guessesPerClient        = ratelimit.Limit{Name: "guesses per client", Max: 50, Window: 15 * time.Minute}
 	guessesPerKnownBrowser  = ratelimit.Limit{Name: "guesses per known browser", Max: 10, Window: 15 * time.Minute}
 	guessesAllKnownBrowsers = ratelimit.Limit{Name: "guesses from all known browsers", Max: 50, Window: 15 * time.Minute}
-	codesPerAccount         = ratelimit.Limit{Name: "codes per account", Max: 10, Window: 15 * time.Minute}
-	codesPerDay             = ratelimit.Limit{Name: "codes per day", Max: 50, Window: day}
+	mfaAttemptsPerAccount   = ratelimit.Limit{Name: "codes per account", Max: 10, Window: 15 * time.Minute}
+	mfaAttemptsPerDay       = ratelimit.Limit{Name: "codes per day", Max: 50, Window: day}
 
 	// These three are charged by the size of the state; see flow.Kind.Put. All the flows that anonymous clients can begin
 	// fit into the flow store, with room to spare for people who have presented a credential.
-	startsPerClient = ratelimit.Limit{Name: "sign-ins begun per client", Max: 600, Window: 10 * time.Minute}
-	startsInAll     = ratelimit.Limit{Name: "sign-ins begun by all clients", Max: 40_000, Window: 15 * time.Minute}
-	stepsPerUser    = ratelimit.Limit{Name: "unfinished steps per user", Max: 600, Window: 10 * time.Minute}
+	flowStartsPerClient = ratelimit.Limit{Name: "sign-ins begun per client", Max: 600, Window: 10 * time.Minute}
+	flowStartsTotal     = ratelimit.Limit{Name: "sign-ins begun by all clients", Max: 40_000, Window: 15 * time.Minute}
+	pendingFlowsPerUser = ratelimit.Limit{Name: "unfinished steps per user", Max: 600, Window: 10 * time.Minute}
 
 	// Each kind of mail has its own limit, so that asking for one kind cannot block another.
 	signupsPerClient     = ratelimit.Limit{Name: "sign-ups per client", Max: 100, Window: time.Hour}
@@ -39,7 +39,7 @@ var (
 	handoffsPerSession  = ratelimit.Limit{Name: "hand-offs per session", Max: 600, Window: 10 * time.Minute}
 )
 
-// startQuotas returns the quotas for a flow that anyone can begin without a credential.
-func startQuotas(request RequestInfo) []ratelimit.Quota {
-	return []ratelimit.Quota{startsPerClient.For(request.network()), startsInAll.For("")}
+// flowStartQuotas returns the quotas for a flow that anyone can begin without a credential.
+func flowStartQuotas(request RequestInfo) []ratelimit.Quota {
+	return []ratelimit.Quota{flowStartsPerClient.For(request.network()), flowStartsTotal.For("")}
 }

@@ -25,12 +25,12 @@ type node struct {
 
 func newNode(t testing.TB, postgres *testserver.PostgresServer, redis *testserver.RedisServer) node {
 	n := node{Rig: authtest.New(t), toPostgres: testserver.NewRelay(t, postgres.Addr()), toRedis: testserver.NewRelay(t, redis.Addr())}
-	accounts := must(pgaccounts.Open(n.Ctx, strings.Replace(postgres.URL(), postgres.Addr(), n.toPostgres.Addr(), 1)))
+	accounts := must(pgaccounts.OpenAndMigrate(n.Ctx, strings.Replace(postgres.URL(), postgres.Addr(), n.toPostgres.Addr(), 1)))
 	sessions := must(redisstore.Open(redisstore.Config{URL: "redis://" + n.toRedis.Addr()}, n.Now))
 	t.Cleanup(func() { _, _ = accounts.Close(), sessions.Close() })
-	lease, check := new(session.Lease), accounts.Watch(n.Deps.Revocations)
+	lease, check := new(session.Lease), accounts.NewPoller(n.Deps.Invalidations)
 	n.readLog = func() { n.OK(lease.Renew(n.Ctx, n.Now(), check)) }
-	n.Reconfigure(onStores(accounts, session.WithSignOuts(sessions, accounts, n.Now)), func(_ *auth.Config, deps *auth.Dependencies) {
+	n.Reconfigure(onStores(accounts, session.WithTombstones(sessions, accounts, n.Now)), func(_ *auth.Config, deps *auth.Dependencies) {
 		deps.Leases, deps.PropagationDelay = []*session.Lease{lease}, time.Nanosecond
 	})
 	n.readLog()
@@ -62,15 +62,15 @@ func TestAnotherNodeAnswersFromItsCacheUntilTheLogNamesTheUser(t *testing.T) {
 	for name, change := range map[string]func(*authtest.Browser){
 		"sign-out": func(b *authtest.Browser) { here.OK(here.SelfService.SignOut(here.Ctx, b.RequestInfo, b.Principal())) },
 		"disable": func(b *authtest.Browser) {
-			here.OK(errOf(here.Operator.DisableUser(here.Ctx, string(b.Principal().ID))))
+			here.OK(errOf(here.Operator.DisableUser(here.Ctx, string(b.Principal().UserID))))
 		},
 		"switch": func(b *authtest.Browser) {
 			here.OK(here.Orgs.SwitchOrg(here.Ctx, b.Principal(), b.Principal().Memberships[0].Org))
 		},
 		"crash": func(b *authtest.Browser) {
 			defer func() { _ = recover() }()
-			dying := session.WithSignOuts(dyingSessions{here.Deps.Sessions}, here.Deps.Accounts, here.Now)
-			_ = dying.Delete(here.Ctx, b.Principal().ID, secret.Hash(b.SessionCookie))
+			dying := session.WithTombstones(dyingSessions{here.Deps.Sessions}, here.Deps.Accounts, here.Now)
+			_ = dying.Delete(here.Ctx, b.Principal().UserID, secret.Hash(b.SessionCookie))
 		},
 	} {
 		b, _ := here.AddOwner(name + "@example.com")

@@ -25,7 +25,7 @@ func (o *Orgs) ListOrgs(ctx context.Context, principal *Principal) ([]OrgSummary
 // ShowOrg returns one of the principal's organisations.
 func (o *Orgs) ShowOrg(ctx context.Context, principal *Principal, id account.OrgID) (OrgDetails, error) {
 	return account.Read(ctx, o.core.Accounts, func(tx account.Tx) (OrgDetails, error) {
-		user, err := o.core.userOf(tx, principal, anySignIn)
+		user, err := o.core.requireValidSession(tx, principal, allowAnyAge)
 		if err != nil {
 			return OrgDetails{}, err
 		}
@@ -46,7 +46,7 @@ func (o *Orgs) CreateOrg(ctx context.Context, request RequestInfo, principal *Pr
 	if err != nil {
 		return org, err
 	}
-	err = o.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) (err error) {
+	err = o.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) (err error) {
 		if org, err = tx.createOrg(user, name); err != nil {
 			return err
 		}
@@ -63,7 +63,7 @@ func (o *Orgs) SwitchOrg(ctx context.Context, principal *Principal, org account.
 	if !slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool { return m.Org == org }) {
 		return errcode.NotFound
 	}
-	if err := o.core.limiter.Spend(ctx, changesPerUser.For(string(principal.ID))); err != nil {
+	if err := o.core.limiter.Spend(ctx, changesPerUser.For(string(principal.UserID))); err != nil {
 		return err
 	}
 	return o.switchOrg(ctx, principal, org)
@@ -87,7 +87,7 @@ func (o *Orgs) roleIn(user *account.User, org account.OrgID) (account.OrgRole, e
 
 // updateOrg runs write for a member, with their role as it is inside the transaction.
 func (o *Orgs) updateOrg(ctx context.Context, request RequestInfo, principal *Principal, org account.OrgID, write func(tx *Transaction, role account.OrgRole) error) error {
-	return o.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+	return o.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) error {
 		role, err := o.roleIn(user, org)
 		if err != nil {
 			return err
@@ -112,7 +112,7 @@ func (o *Orgs) DeleteOrg(ctx context.Context, request RequestInfo, principal *Pr
 		if role != account.OrgOwner {
 			return errcode.Forbidden
 		}
-		others, err := tx.otherMembers(id, principal.ID)
+		others, err := tx.otherMembers(id, principal.UserID)
 		if err != nil {
 			return err
 		}

@@ -23,7 +23,7 @@ func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal 
 	if err != nil {
 		return err
 	}
-	quotas := []ratelimit.Quota{invitesPerUser.For(string(principal.ID)), invitesPerEmail.For(string(principal.ID) + " " + string(email))}
+	quotas := []ratelimit.Quota{invitesPerUser.For(string(principal.UserID)), invitesPerEmail.For(string(principal.UserID) + " " + string(email))}
 	if err := o.core.limiter.Spend(ctx, quotas...); err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func (o *Orgs) InviteMember(ctx context.Context, request RequestInfo, principal 
 		}):
 			return errcode.Forbidden // replacing the invitation would revoke it, which this role may not do
 		}
-		_, err = tx.invite(email, account.Invite{Org: org, OrgRole: as, By: principal.ID})
+		_, err = tx.invite(email, account.Invite{Org: org, OrgRole: as, By: principal.UserID})
 		return err
 	})
 	if err != nil {
@@ -64,7 +64,7 @@ func (o *Orgs) RevokeInvitation(ctx context.Context, request RequestInfo, princi
 // AcceptInvitation uses up an invitation for the principal, who must have the email address that it was sent to.
 func (o *Orgs) AcceptInvitation(ctx context.Context, request RequestInfo, principal *Principal, token string) error {
 	var invitation account.EmailToken
-	err := o.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) (err error) {
+	err := o.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) (err error) {
 		if invitation, err = tx.invitationFor(secret.Hash(invitationToken(token)), user.Email); err != nil {
 			return err
 		}

@@ -120,7 +120,7 @@ func TestAProviderUserNamesOrChoosesARequiredOrganisation(t *testing.T) {
 	}); authtest.CountNil(errs) != 1 {
 		t.Fatalf("want one success: %v", errs)
 	}
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.InspectPendingSignup(r.Ctx, request)))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.InspectPendingSignup(r.Ctx, request)))
 	b.Reaches(auth.SignedIn)(b.SignInWith("google", profile))
 	org := b.Principal().Org.Org
 

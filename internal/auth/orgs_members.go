@@ -28,7 +28,7 @@ func (o *Orgs) RemoveMember(ctx context.Context, request RequestInfo, principal 
 		if err != nil {
 			return err
 		}
-		if id != principal.ID && !role.Manages(member.Membership(org).Role) {
+		if id != principal.UserID && !role.Manages(member.Membership(org).Role) {
 			return errcode.Forbidden
 		}
 		return tx.removeMember(&member, org)

@@ -28,7 +28,7 @@ func newTeam(t *testing.T) *team {
 	r.Edit("outsider@example.com", func(user *account.User) { user.Roles = []string{account.AdminRole} })
 	tm := &team{
 		Rig: r, org: org, acting: map[string]*authtest.Browser{"outsider": outsider},
-		other: map[account.OrgRole]account.UserID{account.OrgOwner: creator.Principal().ID}, invited: map[account.OrgRole]string{},
+		other: map[account.OrgRole]account.UserID{account.OrgOwner: creator.Principal().UserID}, invited: map[account.OrgRole]string{},
 	}
 	join := func(email string, role account.OrgRole) *authtest.Browser {
 		b := r.Browser()
@@ -38,7 +38,7 @@ func newTeam(t *testing.T) *team {
 	for _, role := range orgRoles {
 		tm.acting[string(role)] = join(string(role)+"@example.com", role)
 		if role != account.OrgOwner {
-			tm.other[role] = join("other-"+string(role)+"@example.com", role).Principal().ID
+			tm.other[role] = join("other-"+string(role)+"@example.com", role).Principal().UserID
 		}
 		creator.Invite(org, "invited-"+string(role)+"@example.com", role)
 	}
@@ -65,7 +65,7 @@ func TestEveryOrganisationActionAsEveryRoleAndAsAnOutsider(t *testing.T) {
 			return tm.Orgs.RenameOrg(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, "New")
 		}},
 		{"leave", account.OrgMember, func(tm *team, b *authtest.Browser) error {
-			return tm.Orgs.RemoveMember(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, b.Principal().ID)
+			return tm.Orgs.RemoveMember(tm.Ctx, b.RequestInfo, b.Principal(), tm.org, b.Principal().UserID)
 		}},
 	}
 	for role, least := range map[account.OrgRole]account.OrgRole{account.OrgOwner: account.OrgOwner, account.OrgAdmin: account.OrgAdmin, account.OrgMember: account.OrgAdmin} {
@@ -155,7 +155,7 @@ func TestTheLastOwnerCannotGo(t *testing.T) {
 	tm := newTeam(t)
 	owners := []*authtest.Browser{tm.acting["owner"], tm.SignedIn("founder@example.com")}
 	errs := tm.Race(2, func(i int) error {
-		return tm.Orgs.RemoveMember(tm.Ctx, owners[i].RequestInfo, owners[i].Principal(), tm.org, owners[i].Principal().ID)
+		return tm.Orgs.RemoveMember(tm.Ctx, owners[i].RequestInfo, owners[i].Principal(), tm.org, owners[i].Principal().UserID)
 	})
 	if authtest.CountNil(errs) != 1 {
 		t.Fatalf("want one success: %v", errs)
@@ -164,7 +164,7 @@ func TestTheLastOwnerCannotGo(t *testing.T) {
 	if errs[0] == nil {
 		last = owners[1]
 	}
-	tm.Refused(errcode.LastOwner, tm.Orgs.SetMemberRole(tm.Ctx, last.RequestInfo, last.Principal(), tm.org, last.Principal().ID, account.OrgAdmin))
+	tm.Refused(errcode.LastOwner, tm.Orgs.SetMemberRole(tm.Ctx, last.RequestInfo, last.Principal(), tm.org, last.Principal().UserID, account.OrgAdmin))
 	tm.Refused(errcode.LastOwner, tm.SelfService.DeleteAccount(tm.Ctx, last.RequestInfo, last.Principal(), string(last.Principal().Email)))
 }
 
@@ -180,7 +180,7 @@ func TestAChangeOfMembershipHoldsFromTheNextRequest(t *testing.T) {
 	}
 	want(tm.org, "admin")
 	stale := b.Principal()
-	tm.OK(tm.Orgs.SetMemberRole(tm.Ctx, owner.RequestInfo, owner.Principal(), tm.org, stale.ID, account.OrgMember))
+	tm.OK(tm.Orgs.SetMemberRole(tm.Ctx, owner.RequestInfo, owner.Principal(), tm.org, stale.UserID, account.OrgMember))
 	want(tm.org, "member")
 	tm.Refused(errcode.Forbidden, tm.Orgs.RenameOrg(tm.Ctx, b.RequestInfo, stale, tm.org, "Mine"))
 
@@ -188,7 +188,7 @@ func TestAChangeOfMembershipHoldsFromTheNextRequest(t *testing.T) {
 	want(own, "owner")
 	tm.OK(tm.Orgs.SwitchOrg(tm.Ctx, b.Principal(), tm.org))
 	want(tm.org, "member")
-	tm.OK(tm.Orgs.RemoveMember(tm.Ctx, owner.RequestInfo, owner.Principal(), tm.org, stale.ID))
+	tm.OK(tm.Orgs.RemoveMember(tm.Ctx, owner.RequestInfo, owner.Principal(), tm.org, stale.UserID))
 	want(own, "owner")
 	tm.Reconfigure(authtest.WithOrgs(auth.OrgsOff))
 	want("", "")

@@ -24,19 +24,20 @@ const (
 type Credential struct {
 	Token string
 	Host  string
-	Scope site.Scope
+	Scope site.CookieScope
 }
 
 // A Principal is the user behind a valid session or API token. It is shared between requests, and must not be changed.
 type Principal struct {
 	// Every request reads these, so they are next to each other in memory.
 	encoded [fieldCount]string
-	scope   site.Scope
+	scope   site.CookieScope
 	// onlyHost, if set, is the only host on which an API token is valid.
 	onlyHost string
-	session  session.Session
+	// session is the parent of a child session. For an API token it is made up from the token's record.
+	session session.Session
 
-	ID       account.UserID
+	UserID   account.UserID
 	Email    account.Email
 	Verified bool
 	// SecondFactor says that this sign-in passed a second factor, and that the user still has one.
@@ -102,8 +103,8 @@ func (principal *Principal) checkScope(credential Credential) (*Principal, error
 	return principal, nil
 }
 
-// HasAccessOf reports whether the principal still has the roles and the organisation role that they had before.
-func (principal *Principal) HasAccessOf(before *Principal) bool {
+// RetainsAccessOf reports whether the principal still has the roles and the organisation role that they had before.
+func (principal *Principal) RetainsAccessOf(before *Principal) bool {
 	lostRole := slices.ContainsFunc(before.Roles, func(role string) bool { return !slices.Contains(principal.Roles, role) })
 	return !lostRole && (before.Org.Org == "" || slices.ContainsFunc(principal.Memberships, func(m account.Membership) bool {
 		return m.Org == before.Org.Org && m.Role == before.Org.Role

@@ -42,7 +42,7 @@ func (p *packer) pack(principal *Principal) (bytes int) {
 	for i := range principal.Memberships {
 		texts = append(texts, (*string)(&principal.Memberships[i].Org), (*string)(&principal.Memberships[i].Role))
 	}
-	texts = append(texts, (*string)(&principal.ID), (*string)(&principal.Email), (*string)(&principal.Org.Org), (*string)(&principal.Org.Role), (*string)(&principal.scope),
+	texts = append(texts, (*string)(&principal.UserID), (*string)(&principal.Email), (*string)(&principal.Org.Org), (*string)(&principal.Org.Role), (*string)(&principal.scope),
 		&principal.name, &principal.onlyHost, (*string)(&principal.session.User), (*string)(&principal.session.Org), &principal.session.Method)
 	kept := make(map[string]string, len(texts))
 	for _, text := range texts {

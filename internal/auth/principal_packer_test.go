@@ -15,8 +15,8 @@ func principalNumber(n int) Principal {
 	text := func(kind string) string { return kind + strconv.Itoa(n) + strings.Repeat("x", n%7*n%11*textBlock/40) }
 	org := account.Membership{Org: account.OrgID(text("org")), Role: account.OrgAdmin}
 	principal := Principal{
-		ID: account.UserID(text("id")), Email: account.Email(text("email")), name: text("name"), onlyHost: text("host"), Org: org,
-		scope: site.Scope(text("host")), session: session.Session{User: account.UserID(text("id")), Org: org.Org, Method: text("method")},
+		UserID: account.UserID(text("id")), Email: account.Email(text("email")), name: text("name"), onlyHost: text("host"), Org: org,
+		scope: site.CookieScope(text("host")), session: session.Session{User: account.UserID(text("id")), Org: org.Org, Method: text("method")},
 		encoded: [fieldCount]string{FieldID: text("id"), FieldName: text("encoded name")},
 	}
 	for i := range n % (listBlock + 5) {

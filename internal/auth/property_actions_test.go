@@ -78,7 +78,7 @@ func (w *world) pickProfile(p *person, name string) provider.Profile {
 		profile.Email = w.addressOf(w.other(p))
 		if user := w.Stored(profile.Email); user != nil && user.Verified() {
 			linked := user.Identity(name)
-			profile.EmailVerified = w.mode != linking.Auto || slices.Contains(user.Disconnected, name) ||
+			profile.EmailVerified = w.mode != linking.Auto || slices.Contains(user.UnlinkedProviders, name) ||
 				(linked != nil && linked.Issuer == w.Config.Provider(name).Issuer())
 		}
 	}
@@ -99,15 +99,15 @@ func (w *world) anyInvitation() string {
 func (w *world) signInByProvider() {
 	p, b := w.pickBrowser(anyBrowser)
 	name := w.pickProvider()
-	start, profile := auth.ProviderStart{Invite: w.anyInvitation()}, w.pickProfile(p, name)
-	w.trySignIn(b.ComeBack(name, must(w.SignIn.StartProvider(w.Ctx, b.RequestInfo, name, start)), profile))
+	start, profile := auth.OAuthForm{Invite: w.anyInvitation()}, w.pickProfile(p, name)
+	w.trySignIn(b.ComeBack(name, must(w.SignIn.BeginOAuth(w.Ctx, b.RequestInfo, name, start)), profile))
 }
 
 func (w *world) confirmLink() {
 	p, b := w.pickBrowser(w.waitsIn(auth.LinkConfirmationFlow))
 	typed, principal := pickFrom(w, "password", p.password(), ""), b.Principal()
 	w.step.agreed, w.step.factor = true, typed == "" && principal != nil && principal.SecondFactor
-	w.trySignIn(b.Keep(w.SignIn.ConfirmLink(w.Ctx, b.RequestInfo, principal, typed)))
+	w.trySignIn(b.Keep(w.SignIn.ConfirmAccountLink(w.Ctx, b.RequestInfo, principal, typed)))
 }
 
 func (w *world) complete() {
@@ -121,7 +121,7 @@ func (w *world) connectProvider() {
 	name, finisher := w.pickProvider(), pickFrom(w, "who finishes", p, p, p, w.other(p))
 	profile := w.pickProfile(finisher, name)
 	w.step.agreed, w.step.factor = true, b.Principal().SecondFactor
-	authURL, err := w.SignIn.StartConnect(w.Ctx, b.RequestInfo, b.Principal(), name)
+	authURL, err := w.SignIn.BeginLinking(w.Ctx, b.RequestInfo, b.Principal(), name)
 	if err == nil {
 		_, err = finisher.browsers[slices.Index(p.browsers, b)].ComeBack(name, authURL, profile)
 	}
@@ -130,7 +130,7 @@ func (w *world) connectProvider() {
 
 func (w *world) disconnect() {
 	_, b := w.pickBrowser(w.hasSession)
-	user := w.users[b.Principal().ID]
+	user := w.users[b.Principal().UserID]
 	method := pickFrom(w, "method", w.SelfService.ConnectedAccounts(&user)...)
 	w.step.removing = true
 	w.try(w.SelfService.Disconnect(w.Ctx, b.RequestInfo, b.Principal(), method.Provider))
@@ -172,13 +172,13 @@ func (w *world) addFactor() {
 	w.try(err)
 	if err == nil {
 		w.OK(errOf(w.SelfService.ConfirmTOTP(w.Ctx, b.RequestInfo, b.Principal(), w.TOTPCode(enrolment.Secret))))
-		p.totp[b.Principal().ID] = enrolment.Secret
+		p.totp[b.Principal().UserID] = enrolment.Secret
 	}
 }
 
 func (w *world) removeFactor() {
 	_, b := w.pickBrowser(w.hasSession)
-	if passkeys := w.users[b.Principal().ID].Passkeys; len(passkeys) > 0 {
+	if passkeys := w.users[b.Principal().UserID].Passkeys; len(passkeys) > 0 {
 		w.try(w.SelfService.RemovePasskey(w.Ctx, b.RequestInfo, b.Principal(), passkeys[0].ID))
 	} else {
 		w.try(w.SelfService.RemoveTOTP(w.Ctx, b.RequestInfo, b.Principal()))
@@ -187,7 +187,7 @@ func (w *world) removeFactor() {
 
 func (w *world) answer() {
 	p, b := w.pickBrowser(func(_ *person, b *authtest.Browser) bool { return b.FactorCookie != "" })
-	waiting, user, err := auth.AwaitingSecondFactor(w.SignIn, w.Ctx, b.RequestInfo, nil)
+	waiting, user, err := auth.LoadPendingResult(w.SignIn, w.Ctx, b.RequestInfo, nil)
 	if err != nil {
 		b.FactorCookie = ""
 		return
@@ -225,7 +225,7 @@ func (w *world) invite() {
 	}
 	_, b := w.pickBrowser(w.hasSession)
 	org := must(w.Orgs.CreateOrg(w.Ctx, b.RequestInfo, b.Principal(), "Team")).ID
-	w.invited[account.Email(email)], invited.orgs[org], w.creators[org] = true, true, b.Principal().ID
+	w.invited[account.Email(email)], invited.orgs[org], w.creators[org] = true, true, b.Principal().UserID
 	w.try(w.Orgs.InviteMember(w.Ctx, b.RequestInfo, b.Principal(), org, email, account.OrgMember))
 }
 
@@ -250,7 +250,7 @@ func (w *world) operate() {
 			w.try(errOf(w.Operator.EnableUser(w.Ctx, string(id))))
 		}
 	case "wait":
-		w.Advance(auth.RecentSignIn)
+		w.Advance(auth.ReauthWindow)
 	}
 }
 

@@ -73,7 +73,7 @@ func (w *world) checkCredentials(user account.User) {
 			w.t.Fatalf("a stranger's identity %v is on %s", identity.IdentityKey, user.Email)
 		}
 	}
-	if user.TOTP != nil && string(must(w.Deps.Keys.Open(account.TOTPLabel(user.ID), user.TOTP.Sealed))) != owner.totp[user.ID] {
+	if user.TOTP != nil && string(must(w.Deps.Keys.Open(account.TOTPAssociatedData(user.ID), user.TOTP.EncryptedSecret))) != owner.totp[user.ID] {
 		w.t.Fatalf("a stranger's authenticator is on %s", user.Email)
 	}
 	for _, passkey := range user.Passkeys {
@@ -126,7 +126,7 @@ func (w *world) checkChange(before, after account.User) {
 		case earlier != nil && earlier.IdentityKey == identity.IdentityKey:
 		case before.HasSecondFactor() && !w.step.factor:
 			w.t.Fatalf("%s was linked before its second factor", after.Email)
-		case !w.step.agreed && (w.mode != linking.Auto || slices.Contains(before.Disconnected, identity.Provider)):
+		case !w.step.agreed && (w.mode != linking.Auto || slices.Contains(before.UnlinkedProviders, identity.Provider)):
 			w.t.Fatalf("%s was linked unasked", after.Email)
 		}
 	}
@@ -136,8 +136,8 @@ func (w *world) checkSessions(before map[account.UserID]account.User) {
 	for _, p := range w.people {
 		for _, b := range p.browsers {
 			principal := b.Principal()
-			if w.signedIn[b] = principal != nil; principal != nil && (w.ownerOf(w.users[principal.ID]) != p || w.users[principal.ID].State != account.Active) {
-				w.t.Fatalf("%s has a session of %s, which is %s", p.name, principal.Email, w.users[principal.ID].State)
+			if w.signedIn[b] = principal != nil; principal != nil && (w.ownerOf(w.users[principal.UserID]) != p || w.users[principal.UserID].State != account.Active) {
+				w.t.Fatalf("%s has a session of %s, which is %s", p.name, principal.Email, w.users[principal.UserID].State)
 			}
 		}
 	}
@@ -164,7 +164,7 @@ func (w *world) checkEveryoneCanSignIn() {
 		if b.FactorCookie != "" {
 			w.OK(errOf(w.answerFor(owner, b, user)))
 		}
-		if principal := b.Principal(); principal == nil || principal.ID != user.ID {
+		if principal := b.Principal(); principal == nil || principal.UserID != user.ID {
 			w.t.Fatalf("%s cannot sign in by %s", user.Email, methods[0])
 		}
 	}

@@ -113,7 +113,7 @@ func newWorld(t *rapid.T, mode linking.Mode) *world {
 // importUnverified adds an account that another system may have let anyone set up under any email address.
 func (w *world) importUnverified(email string, holder *person) {
 	user := account.User{
-		ID: account.NewID[account.UserID](), Email: account.Email(email), State: account.Active, SessionsValidAfter: w.Now(),
+		ID: account.NewID[account.UserID](), Email: account.Email(email), State: account.Active, SessionEpoch: w.Now(),
 		Password: &account.Password{Hash: authtest.CheapHasher.Hash(holder.password()), SetAt: w.Now()},
 	}
 	subject := w.subjectOf(holder, "google", w.pick("account", 2))
@@ -211,9 +211,9 @@ func anyBrowser(*person, *authtest.Browser) bool { return true }
 
 func (w *world) hasSession(_ *person, b *authtest.Browser) bool { return w.signedIn[b] }
 
-func (w *world) waitsIn(kind auth.PendingSignInFlow) func(*person, *authtest.Browser) bool {
+func (w *world) waitsIn(kind auth.PendingIdentityFlow) func(*person, *authtest.Browser) bool {
 	return func(_ *person, b *authtest.Browser) bool {
-		return errOf(kind.Get(w.Ctx, w.FlowStore(), b.IdentityCookie)) == nil
+		return errOf(kind.Get(w.Ctx, w.FlowStore(), b.PendingIdentityCookie)) == nil
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// A RequestInfo says where a request came from, and holds its cookies. The zero value is the operator at a command line.
+// A RequestInfo says where a request came from, and holds its cookies. The zero value means that there is no HTTP request.
 type RequestInfo struct {
 	IP        netip.Addr
 	UserAgent string
@@ -18,7 +18,7 @@ type RequestInfo struct {
 	Actor account.UserID
 
 	// These are the values of the cookies of the same names in package site.
-	SessionCookie, BrowserCookie, KnownCookie, FactorCookie, IdentityCookie string
+	SessionCookie, BrowserCookie, KnownBrowserCookie, FactorCookie, PendingIdentityCookie string
 }
 
 const maxUserAgent = 256

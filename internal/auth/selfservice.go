@@ -15,18 +15,18 @@ type SelfService struct {
 	signIn *SignIn
 }
 
-// SignedInRecently reports whether the principal may make sensitive changes to their account, which is user.
-func (s *SelfService) SignedInRecently(principal *Principal, user *account.User) bool {
-	return s.core.signedInRecently(principal, user)
+// MayMakeSensitiveChange reports whether the principal may make sensitive changes to their account, which is user.
+func (s *SelfService) MayMakeSensitiveChange(principal *Principal, user *account.User) bool {
+	return s.core.mayMakeSensitiveChange(principal, user)
 }
 
-// Me returns the principal's user. It is the only operation here that accepts an API token.
+// Me returns the principal's user. It is the only operation to which the portal passes the principal of an API token.
 func (s *SelfService) Me(ctx context.Context, principal *Principal) (account.User, error) {
 	if principal.usesAPIToken() {
-		user, err := s.core.readUser(ctx, principal.ID)
+		user, err := s.core.readUser(ctx, principal.UserID)
 		return user, missingAs(errcode.Unauthenticated, err)
 	}
-	return s.core.readUserOf(ctx, principal, anySignIn)
+	return s.core.readSessionUser(ctx, principal, allowAnyAge)
 }
 
 // Rename changes the user's name.
@@ -35,7 +35,7 @@ func (s *SelfService) Rename(ctx context.Context, request RequestInfo, principal
 	if err != nil {
 		return err
 	}
-	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) error {
 		user.Name = name
 		tx.Record(audit.Event{Kind: audit.UserChanged, User: user.ID})
 		return tx.saveAndInvalidate(user)
@@ -44,9 +44,9 @@ func (s *SelfService) Rename(ctx context.Context, request RequestInfo, principal
 
 // DeleteAccount soft-deletes the user, who confirms by typing their email address.
 func (s *SelfService) DeleteAccount(ctx context.Context, request RequestInfo, principal *Principal, confirmation string) error {
-	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		if email, _ := account.ParseEmail(confirmation); email != user.Email {
-			return errcode.Confirmation
+			return errcode.ConfirmationRequired
 		}
 		if err := checkNotLastAdmin(tx.Store, user); err != nil {
 			return err
@@ -64,10 +64,10 @@ func (s *SelfService) DeleteAccount(ctx context.Context, request RequestInfo, pr
 
 // OwnEvents returns the user's audit events, newest first. It leaves out the IP address of anyone else who acted on their account.
 func (s *SelfService) OwnEvents(ctx context.Context, principal *Principal, filter account.EventFilter) ([]account.Event, error) {
-	if _, err := s.core.readUserOf(ctx, principal, anySignIn); err != nil {
+	if _, err := s.core.readSessionUser(ctx, principal, allowAnyAge); err != nil {
 		return nil, err
 	}
-	filter.User = principal.ID
+	filter.User = principal.UserID
 	events, err := s.core.events(ctx, filter)
 	for i := range events {
 		if events[i].Actor != "" {

@@ -39,13 +39,13 @@ func (s *SelfService) CreateAPIToken(ctx context.Context, request RequestInfo, p
 	record.Digest = secret.Hash(token)
 	record.SecondFactor = principal.SecondFactor
 	record.Org = principal.Org.Org
-	return record, token, s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	return record, token, s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		user.APITokens = validAPITokens(user, tx.Now)
 		if len(user.APITokens) >= maxAPITokens {
 			return errcode.LimitReached
 		}
 		stored := record
-		stored.ValidAfter = user.SessionsValidAfter
+		stored.Epoch = user.SessionEpoch
 		user.APITokens = append(user.APITokens, stored)
 		tx.Record(audit.Event{Kind: audit.APITokenCreated, User: user.ID})
 		return tx.Store.PutUser(*user)
@@ -80,13 +80,13 @@ func (s *SelfService) parseAPIToken(form NewAPIToken) (token account.APIToken, e
 
 // APITokens lists the user's API tokens that are still valid.
 func (s *SelfService) APITokens(ctx context.Context, principal *Principal) ([]account.APIToken, error) {
-	user, err := s.core.readUserOf(ctx, principal, anySignIn)
+	user, err := s.core.readSessionUser(ctx, principal, allowAnyAge)
 	return validAPITokens(&user, s.core.now()), err
 }
 
 // RevokeAPIToken deletes one of the user's API tokens.
 func (s *SelfService) RevokeAPIToken(ctx context.Context, request RequestInfo, principal *Principal, id string) error {
-	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) error {
 		found := slices.IndexFunc(user.APITokens, func(token account.APIToken) bool { return token.Digest.String() == id })
 		if found < 0 {
 			return errcode.NotFound

@@ -98,6 +98,6 @@ func TestAPITokensThatAreRefused(t *testing.T) {
 		r.OK(create(auth.NewAPIToken{Name: strconv.Itoa(i)}))
 	}
 	r.Refused(errcode.LimitReached, create(auth.NewAPIToken{Name: "a"}))
-	r.Advance(auth.RecentSignIn + time.Second)
+	r.Advance(auth.ReauthWindow + time.Second)
 	r.Refused(errcode.SignInAgain, create(auth.NewAPIToken{Name: "a"}))
 }

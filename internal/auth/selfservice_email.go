@@ -25,26 +25,26 @@ func (s *SelfService) RequestEmailChange(ctx context.Context, request RequestInf
 	case s.core.config.Signup.Mode == SignupDomains && !s.core.config.Signup.allows(email):
 		return errcode.EmailNotAllowed
 	}
-	if _, err := s.core.readUserOf(ctx, principal, recentSignIn); err != nil {
+	if _, err := s.core.readSessionUser(ctx, principal, requireRecent); err != nil {
 		return err
 	}
-	if err := s.core.limiter.Spend(ctx, emailChangesPerUser.For(string(principal.ID))); err != nil {
+	if err := s.core.limiter.Spend(ctx, emailChangesPerUser.For(string(principal.UserID))); err != nil {
 		return err
 	}
 	wait := s.core.startTimingPadding()
 	defer wait()
 	return s.core.handleMailRequest(ctx, request, email, []ratelimit.Quota{emailChangesPerEmail.For(string(email))}, func(tx *Transaction, owner *account.User) error {
-		if _, err := s.core.userOf(tx.Store, principal, recentSignIn); err != nil {
+		if _, err := s.core.requireValidSession(tx.Store, principal, requireRecent); err != nil {
 			return err
 		}
-		if err := tx.deleteEarlierEmailTokens(principal.ID, account.ChangeEmail); err != nil {
+		if err := tx.deleteEarlierEmailTokens(principal.UserID, account.ChangeEmail); err != nil {
 			return err
 		}
-		tx.Record(audit.Event{Kind: audit.EmailChangeRequested, User: principal.ID})
+		tx.Record(audit.Event{Kind: audit.EmailChangeRequested, User: principal.UserID})
 		if owner != nil {
 			return tx.mailAccountExists(owner)
 		}
-		return tx.mailEmailToken(account.EmailToken{Purpose: account.ChangeEmail, Email: email, User: principal.ID}, verifyLifetime, mail.ConfirmEmailChange)
+		return tx.mailEmailToken(account.EmailToken{Purpose: account.ChangeEmail, Email: email, User: principal.UserID}, verifyLifetime, mail.ConfirmEmailChange)
 	})
 }
 
@@ -57,9 +57,9 @@ func (s *SelfService) InspectEmailChange(ctx context.Context, principal *Princip
 }
 
 // ConfirmEmailChange uses up the token, changes the email address and notifies the old one.
-// It returns the new value of the browser's KnownCookie, which depends on the email address.
+// It returns the new value of the browser's KnownBrowserCookie, which depends on the email address.
 func (s *SelfService) ConfirmEmailChange(ctx context.Context, request RequestInfo, principal *Principal, token string) (known string, err error) {
-	err = s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+	err = s.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) error {
 		emailToken, err := s.findEmailChange(tx.Store, principal, token)
 		if err != nil {
 			return err
@@ -79,7 +79,7 @@ func (s *SelfService) findEmailChange(tx account.EmailTokens, principal *Princip
 		return emailToken, err
 	case principal == nil:
 		return emailToken, errcode.Unauthenticated
-	case principal.ID != emailToken.User:
+	case principal.UserID != emailToken.User:
 		return emailToken, errcode.WrongAccount
 	}
 	return emailToken, nil

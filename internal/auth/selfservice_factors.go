@@ -15,11 +15,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session"
 )
 
-var totpEnrolmentFlow = flow.Kind[string]{Name: "totp enrolment", Lifetime: RecentSignIn, Expired: errcode.FlowExpired}
+var totpEnrolmentFlow = flow.Kind[string]{Name: "totp enrolment", Lifetime: ReauthWindow, Expired: errcode.FlowInvalid}
 
 // A TOTPEnrolment is what an authenticator app needs.
 type TOTPEnrolment struct {
-	Secret  string `json:"secret"`
+	Secret string `json:"secret"`
+	// Address is the otpauth URI. Templates use this name.
 	Address string `json:"uri"`
 }
 
@@ -33,7 +34,7 @@ func (s *SelfService) BeginTOTP(ctx context.Context, principal *Principal) (TOTP
 		return TOTPEnrolment{}, errcode.FactorExists
 	}
 	totpSecret, err := totpEnrolmentFlow.Get(ctx, s.core.flows, principal.session.ID.String())
-	if errors.Is(err, errcode.FlowExpired) {
+	if errors.Is(err, errcode.FlowInvalid) {
 		totpSecret = mfa.NewTOTPSecret()
 		err = totpEnrolmentFlow.Put(ctx, s.core.flows, principal.session.ID.String(), totpSecret)
 	}
@@ -54,7 +55,7 @@ func (s *SelfService) ConfirmTOTP(ctx context.Context, request RequestInfo, prin
 		if !ok {
 			return errcode.InvalidCode
 		}
-		user.TOTP = &account.TOTP{Sealed: s.core.Keys.Seal(account.TOTPLabel(user.ID), []byte(totpSecret)), AddedAt: tx.Now, LastStep: step}
+		user.TOTP = &account.TOTP{EncryptedSecret: s.core.Keys.Seal(account.TOTPAssociatedData(user.ID), []byte(totpSecret)), AddedAt: tx.Now, LastStep: step}
 		return nil
 	})
 	if err == nil {
@@ -66,7 +67,7 @@ func (s *SelfService) ConfirmTOTP(ctx context.Context, request RequestInfo, prin
 
 // RemoveTOTP removes the user's authenticator app.
 func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, principal *Principal) error {
-	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		if user.TOTP == nil {
 			return errcode.NotFound
 		}
@@ -80,7 +81,7 @@ func (s *SelfService) RemoveTOTP(ctx context.Context, request RequestInfo, princ
 
 // RenewRecoveryCodes replaces the user's recovery codes.
 func (s *SelfService) RenewRecoveryCodes(ctx context.Context, request RequestInfo, principal *Principal) (codes []string, err error) {
-	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	err = s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		if !user.HasSecondFactor() {
 			return errcode.NotFound
 		}
@@ -96,7 +97,7 @@ func (s *SelfService) RenewRecoveryCodes(ctx context.Context, request RequestInf
 // checkCanEnrol requires a verified email address. Otherwise someone who does not own the address could
 // add a second factor, and so keep its owner from taking the account over.
 func (s *SelfService) checkCanEnrol(ctx context.Context, principal *Principal) (account.User, error) {
-	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
+	user, err := s.core.readSessionUser(ctx, principal, requireRecent)
 	if err == nil && !user.Verified() {
 		err = errcode.EmailNotVerified
 	}
@@ -105,7 +106,7 @@ func (s *SelfService) checkCanEnrol(ctx context.Context, principal *Principal) (
 
 // addFactor runs add, creates recovery codes if the user had no second factor, and marks this session as having passed one.
 func (s *SelfService) addFactor(ctx context.Context, request RequestInfo, principal *Principal, add func(*Transaction, *account.User) error) (codes []string, err error) {
-	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	err = s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		first := !user.HasSecondFactor()
 		if err := add(tx, user); err != nil {
 			return err

@@ -25,7 +25,7 @@ type PasswordChange struct {
 
 // ChangePassword sets the password, revokes all of the user's sessions, and starts a new one for this browser.
 func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, principal *Principal, form PasswordChange) (Outcome, error) {
-	user, err := s.core.readUserOf(ctx, principal, recentSignIn)
+	user, err := s.core.readSessionUser(ctx, principal, requireRecent)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -42,8 +42,8 @@ func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, p
 	if err != nil {
 		return Outcome{}, err
 	}
-	// If the password has changed since the check above, that change has revoked this session, and updateAs fails.
-	err = s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, current *account.User) error {
+	// If the password has changed since the check above, that change has revoked this session, and updateOwnUser fails.
+	err = s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, current *account.User) error {
 		if err := tx.setPassword(current, hash); err != nil {
 			return err
 		}
@@ -58,25 +58,25 @@ func (s *SelfService) ChangePassword(ctx context.Context, request RequestInfo, p
 		return Outcome{}, err
 	}
 	result := authResultOf(principal.session)
-	result.ValidAfter = user.SessionsValidAfter
+	result.Epoch = user.SessionEpoch
 	if result.Method == account.PasswordMethod {
-		result.bindTo(&user, result.Method)
+		result.snapshotCredential(&user, result.Method)
 	}
-	return s.signIn.completeSignIn(ctx, request, user, result)
+	return s.signIn.continueSignIn(ctx, request, user, result)
 }
 
 // Disconnect removes a linked identity or the password, which revokes the sessions that were started with it.
 func (s *SelfService) Disconnect(ctx context.Context, request RequestInfo, principal *Principal, name string) error {
-	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		event, notice := audit.OAuthUnlinked, mail.ProviderUnlinked
 		switch {
 		case name == account.PasswordMethod && user.Password != nil:
 			event, notice = audit.PasswordRemoved, mail.PasswordRemoved
 			user.Password = nil
-			user.Imported = time.Time{} // importing an old file again must not give the password back
+			user.EpochAtImport = time.Time{} // importing an old file again must not give the password back
 		case user.Identity(name) != nil:
 			user.RemoveIdentity(name)
-			user.Disconnected = append(user.Disconnected, name)
+			user.UnlinkedProviders = append(user.UnlinkedProviders, name)
 		default:
 			return errcode.NotFound
 		}

@@ -23,7 +23,7 @@ func (s *SelfService) BeginPasskeyEnrolment(ctx context.Context, principal *Prin
 	if len(user.Passkeys) >= maxPasskeys {
 		return nil, errcode.LimitReached
 	}
-	return s.core.beginCeremony(ctx, passkeyEnrolmentFlow, principal.session.ID.String(), []ratelimit.Quota{stepsPerUser.For(string(user.ID))}, func() (json.RawMessage, mfa.Ceremony, error) {
+	return s.core.beginCeremony(ctx, passkeyEnrolmentFlow, principal.session.ID.String(), []ratelimit.Quota{pendingFlowsPerUser.For(string(user.ID))}, func() (json.RawMessage, mfa.Ceremony, error) {
 		return s.core.passkeys.BeginRegistration(user)
 	})
 }
@@ -39,7 +39,7 @@ func (s *SelfService) AddPasskey(ctx context.Context, request RequestInfo, princ
 	}
 	attestation, err := mfa.ParseAttestation(credential)
 	if err != nil {
-		return nil, errcode.Passkey.Because(err)
+		return nil, errcode.PasskeyRejected.Because(err)
 	}
 	ceremony, err := passkeyEnrolmentFlow.Take(ctx, s.core.flows, principal.session.ID.String()+" "+attestation.Challenge())
 	if err != nil {
@@ -49,9 +49,9 @@ func (s *SelfService) AddPasskey(ctx context.Context, request RequestInfo, princ
 		passkey, err := s.core.passkeys.FinishRegistration(*user, ceremony, attestation)
 		switch {
 		case err != nil:
-			return errcode.Passkey.Because(err)
+			return errcode.PasskeyRejected.Because(err)
 		case user.Passkey(passkey.ID) != nil:
-			return errcode.Passkey
+			return errcode.PasskeyRejected
 		case len(user.Passkeys) >= maxPasskeys:
 			return errcode.LimitReached
 		}
@@ -67,7 +67,7 @@ func (s *SelfService) RenamePasskey(ctx context.Context, request RequestInfo, pr
 	if err != nil {
 		return err
 	}
-	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) error {
 		passkey := user.Passkey(id)
 		if passkey == nil {
 			return errcode.NotFound
@@ -79,7 +79,7 @@ func (s *SelfService) RenamePasskey(ctx context.Context, request RequestInfo, pr
 
 // RemovePasskey removes a passkey, which revokes the sessions that were started with it.
 func (s *SelfService) RemovePasskey(ctx context.Context, request RequestInfo, principal *Principal, id string) error {
-	return s.core.updateAs(ctx, request, principal, recentSignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, requireRecent, func(tx *Transaction, user *account.User) error {
 		if user.Passkey(id) == nil {
 			return errcode.NotFound
 		}

@@ -25,7 +25,7 @@ func TestSensitiveChangesNeedASignInWithinTenMinutes(t *testing.T) {
 	for name, err := range map[string]error{
 		"change password": errOf(r.SelfService.ChangePassword(r.Ctx, request, principal, auth.PasswordChange{Current: authtest.GoodPassword, New: authtest.OtherPassword})),
 		"change address":  r.SelfService.RequestEmailChange(r.Ctx, request, principal, benEmail),
-		"connect":         errOf(r.SignIn.StartConnect(r.Ctx, request, principal, "corp")),
+		"connect":         errOf(r.SignIn.BeginLinking(r.Ctx, request, principal, "corp")),
 		"disconnect":      r.SelfService.Disconnect(r.Ctx, request, principal, "google"),
 		"add an app":      errOf(r.SelfService.BeginTOTP(r.Ctx, principal)),
 		"remove the app":  r.SelfService.RemoveTOTP(r.Ctx, request, principal),
@@ -82,7 +82,7 @@ func TestDeletingAnAccountKeepsItsAddressFromEveryone(t *testing.T) {
 	r := authtest.New(t)
 	r.AddUser(anaEmail, account.AdminRole)
 	b := r.SignedIn(anaEmail)
-	r.Refused(errcode.Confirmation, r.SelfService.DeleteAccount(r.Ctx, b.RequestInfo, b.Principal(), ""))
+	r.Refused(errcode.ConfirmationRequired, r.SelfService.DeleteAccount(r.Ctx, b.RequestInfo, b.Principal(), ""))
 	r.Refused(errcode.LastAdmin, r.SelfService.DeleteAccount(r.Ctx, b.RequestInfo, b.Principal(), anaEmail))
 	r.AddUser(benEmail, account.AdminRole)
 	r.OK(r.SelfService.DeleteAccount(r.Ctx, b.RequestInfo, b.Principal(), "Ana@example.com "))
@@ -107,6 +107,6 @@ func TestAnImportUndoesNoRemovedPasswordOrMovedAddress(t *testing.T) {
 	r.Imports(maintenance.RowRejected, ada, authtest.Updating)
 
 	r.Imports(maintenance.RowCreated, maintenance.ImportRow{ID: "8", Email: "bo@example.com"})
-	must(r.Operator.SetUser(r.Ctx, "8", auth.UserEdit{Email: new("cy@example.com")}))
+	must(r.Operator.EditUser(r.Ctx, "8", auth.UserEdit{Email: new("cy@example.com")}))
 	r.Imports(maintenance.RowRejected, maintenance.ImportRow{Email: "cy@example.com", Identities: authtest.Identities("google", "the first cy")})
 }

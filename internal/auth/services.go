@@ -37,7 +37,8 @@ func New(config Config, deps Dependencies) (*Services, error) {
 	}, nil
 }
 
-// AsOperator returns the admin operations for someone who can run commands on the server.
+// AsOperator returns the admin operations for the command line. It checks nothing: the operator, who can run
+// commands on the server, has more authority than any admin.
 func (s *Services) AsOperator() *Admin { return &Admin{core: s.core, isOperator: true} }
 
 // Sweep deletes the records and cache entries that have expired.

@@ -16,8 +16,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-// SignIn holds the operations that lead to a session: signing in by any method, and resetting a password.
-// Anyone may call them.
+// SignIn holds the operations that lead to a session: signing in by any method, and resetting a password. Anyone may call
+// them, apart from those that build on a session: BeginLinking, OfferHandoff and a step-up to a second factor.
 type SignIn struct {
 	core          *core
 	authenticator *Authenticator
@@ -35,17 +35,17 @@ func (s *SignIn) HasMail() bool { return s.core.hasMail() }
 func (s *SignIn) HasPasskeys() bool { return s.core.hasPasskeys() }
 
 // secondFactorFlow keeps the result of a first factor while the second is asked for.
-var secondFactorFlow = flow.Kind[authResult]{Name: "second factor", Lifetime: 10 * time.Minute, Expired: errcode.FlowExpired}
+var secondFactorFlow = flow.Kind[authResult]{Name: "second factor", Lifetime: 10 * time.Minute, Expired: errcode.FlowInvalid}
 
-// completeSignIn is the last step of every sign-in method, and the only caller of startSession.
+// continueSignIn is the last step of every sign-in method, and the only caller of startSession.
 // It asks for the second factor if one is due, then applies the pending changes, and then starts the session.
 // After the second factor, VerifySecondFactor calls it again.
 //
-// The user must be the record that the credential was checked against. If the user is signed
-// out everywhere after that read, the new session carries the old ValidAfter and is never valid.
-func (s *SignIn) completeSignIn(ctx context.Context, request RequestInfo, user account.User, result authResult) (Outcome, error) {
+// Pass the same User value that the credential was checked against, and do not read it again. If the user is signed
+// out everywhere after that read, the new session carries the old Epoch and is never valid.
+func (s *SignIn) continueSignIn(ctx context.Context, request RequestInfo, user account.User, result authResult) (Outcome, error) {
 	if !result.validFor(&user) {
-		return Outcome{}, errcode.FlowExpired
+		return Outcome{}, errcode.FlowInvalid
 	}
 	if result.needsSecondFactor(&user) {
 		return s.askForSecondFactor(ctx, result)
@@ -56,7 +56,7 @@ func (s *SignIn) completeSignIn(ctx context.Context, request RequestInfo, user a
 
 	var factorAddedMeanwhile bool
 	err := s.core.update(ctx, request, func(tx *Transaction) (err error) {
-		user, err = result.readUser(tx.Store)
+		user, err = result.reloadAndValidateUser(tx.Store)
 		if err != nil {
 			return err
 		}
@@ -78,12 +78,12 @@ func (s *SignIn) completeSignIn(ctx context.Context, request RequestInfo, user a
 // askForSecondFactor stores the result, under a token that the browser keeps in its factor cookie.
 func (s *SignIn) askForSecondFactor(ctx context.Context, result authResult) (Outcome, error) {
 	token := secret.NewToken()
-	err := secondFactorFlow.Put(ctx, s.core.flows, token, result, stepsPerUser.For(string(result.User)))
-	return Outcome{Next: NeedsSecondFactor, Token: token, Lifetime: secondFactorFlow.Lifetime, ReturnTo: result.ReturnTo}, err
+	err := secondFactorFlow.Put(ctx, s.core.flows, token, result, pendingFlowsPerUser.For(string(result.User)))
+	return Outcome{Next: NeedsSecondFactor, FlowToken: token, Lifetime: secondFactorFlow.Lifetime, ReturnTo: result.ReturnTo}, err
 }
 
 // applyPendingChanges marks the email address as verified, links the external identity or accepts the invitation.
-// These wait for the second factor because otherwise a stolen mailbox or provider account alone could change the account.
+// These wait for the second factor because otherwise a stolen mailbox or provider account alone could make them.
 func (s *SignIn) applyPendingChanges(tx *Transaction, user *account.User, result *authResult) error {
 	if result.EmailToVerify != "" {
 		// This comes from an emailed link, which carries neither an identity nor an invitation.
@@ -93,8 +93,9 @@ func (s *SignIn) applyPendingChanges(tx *Transaction, user *account.User, result
 		if err := s.applyIdentity(tx, user, *result.Identity, result.LinkConfirmed); err != nil {
 			return err
 		}
-		// The identity is linked now, so the session can be bound to it.
-		result.bindTo(user, result.Identity.Key.Provider)
+		// The identity is linked now, so the session can be bound to it. This also reads the
+		// epoch again, without which a takeover would have revoked the new session too.
+		result.snapshotCredential(user, result.Identity.Key.Provider)
 	}
 	if result.Invitation.IsZero() || !user.Verified() {
 		return nil
@@ -112,9 +113,9 @@ func (s *SignIn) applyPendingChanges(tx *Transaction, user *account.User, result
 
 func markEmailVerified(tx *Transaction, user *account.User, proved account.Email) error {
 	if proved != user.Email {
-		return errcode.FlowExpired // it was changed while the second factor was asked for
+		return errcode.FlowInvalid // it was changed while the second factor was asked for
 	}
-	user.EmailVerified = tx.Now
+	user.EmailVerifiedAt = tx.Now
 	tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
 	return tx.saveAndInvalidate(user)
 }
@@ -124,10 +125,11 @@ func (s *SignIn) startSession(ctx context.Context, request RequestInfo, user acc
 	now, token := s.core.now(), site.TokenPrefix+secret.NewToken()
 	signedInAt := cmp.Or(result.SignedInAt, now)
 	created := session.Session{
-		ID: secret.Hash(token), User: user.ID, ValidAfter: result.ValidAfter, Method: result.Method, MethodSince: result.MethodSince,
+		ID: secret.Hash(token), User: user.ID, Epoch: result.Epoch, Method: result.Method, CredentialCreatedAt: result.CredentialCreatedAt,
 		SecondFactor: result.SecondFactor, Org: result.Org, IP: request.ip(), UserAgent: request.userAgent(),
 		SignedInAt: signedInAt, LastSeen: now, ExpiresAt: signedInAt.Add(s.core.config.SessionLifetime),
 	}
+	s.recordFirstSignIn(ctx)
 	if err := s.closeFirstAdminSetup(ctx, &user, result.Method); err != nil {
 		return Outcome{}, err
 	}
@@ -145,7 +147,7 @@ func (s *SignIn) startSession(ctx context.Context, request RequestInfo, user acc
 		s.core.record(request, audit.Event{Kind: kind, User: user.ID, Provider: result.Method})
 	}
 	return Outcome{
-		Next: SignedIn, Token: token, Lifetime: created.ExpiresAt.Sub(now), ReturnTo: s.core.config.Site.ReturnURL(result.ReturnTo),
-		User: user, Roles: s.core.config.rolesOf(&user, result.Method), KnownCookie: s.core.knownBrowserCookie(request, user.Email, result.Method),
+		Next: SignedIn, SessionToken: token, Lifetime: created.ExpiresAt.Sub(now), ReturnTo: s.core.config.Site.ReturnURL(result.ReturnTo),
+		User: user, Roles: s.core.config.rolesOf(&user, result.Method), KnownBrowserCookie: s.core.knownBrowserCookie(request, user.Email, result.Method),
 	}, nil
 }

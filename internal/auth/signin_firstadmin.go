@@ -9,10 +9,9 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account"
 )
 
-// closeFirstAdminSetup runs before each new session. It records the sign-in, so that no later start logs a first-admin link.
-// If the user is an admin only through a provider's group, it also invalidates the links already logged, as creating an admin does.
+// closeFirstAdminSetup deletes the first-admin tokens when someone signs in who is an admin only through a
+// provider's group. For any other admin they were deleted when the role was given.
 func (s *SignIn) closeFirstAdminSetup(ctx context.Context, user *account.User, method string) error {
-	s.recordFirstSignIn(ctx)
 	if slices.Contains(user.Roles, account.AdminRole) || !slices.Contains(s.core.config.rolesOf(user, method), account.AdminRole) {
 		return nil
 	}

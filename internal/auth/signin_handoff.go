@@ -13,14 +13,14 @@ import (
 
 // A handoff passes a session from the sign-in host to one other host. It can be used once, and in one browser.
 type handoff struct {
-	Session secret.Digest `json:"session"`
-	Scope   site.Scope    `json:"scope"`
+	Session secret.Digest    `json:"session"`
+	Scope   site.CookieScope `json:"scope"`
 	// Browser is the hash of the cookie that the other host set before it redirected to the sign-in host.
 	Browser  secret.Digest `json:"browser"`
 	ReturnTo string        `json:"returnTo"`
 }
 
-var handoffFlow = flow.Kind[handoff]{Name: "hand-off", Lifetime: time.Minute, Expired: errcode.FlowExpired}
+var handoffFlow = flow.Kind[handoff]{Name: "hand-off", Lifetime: time.Minute, Expired: errcode.FlowInvalid}
 
 // HandoffRequest is the query with which another host redirects a browser to the sign-in host.
 type HandoffRequest struct {
@@ -48,7 +48,7 @@ func (s *SignIn) OfferHandoff(ctx context.Context, principal *Principal, request
 		return h.ReturnTo, nil
 	}
 	if err := h.Browser.UnmarshalText([]byte(request.Browser)); err != nil {
-		return "", errcode.FlowExpired
+		return "", errcode.FlowInvalid
 	}
 	if err := s.core.limiter.Spend(ctx, handoffsPerSession.For(h.Session.String())); err != nil {
 		return "", err
@@ -59,19 +59,19 @@ func (s *SignIn) OfferHandoff(ctx context.Context, principal *Principal, request
 
 // AcceptHandoff is the last step, on the other host. It starts a session that is valid only for this scope.
 // A code that is presented on the wrong host or in the wrong browser is still used up.
-func (s *SignIn) AcceptHandoff(ctx context.Context, request RequestInfo, scope site.Scope, code string) (Outcome, error) {
+func (s *SignIn) AcceptHandoff(ctx context.Context, request RequestInfo, scope site.CookieScope, code string) (Outcome, error) {
 	h, err := handoffFlow.Take(ctx, s.core.flows, code)
 	if err != nil {
 		return Outcome{}, err
 	}
 	if h.Scope != scope || !request.isBrowser(h.Browser) {
-		return Outcome{}, errcode.FlowExpired
+		return Outcome{}, errcode.FlowInvalid
 	}
 	parent, err := s.authenticator.loadSession(ctx, h.Session, s.core.now())
 	if err != nil {
 		return Outcome{}, missingAs(errcode.Unauthenticated, err)
 	}
-	user, err := s.core.readUserOf(ctx, parent, anySignIn)
+	user, err := s.core.readSessionUser(ctx, parent, allowAnyAge)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -80,5 +80,5 @@ func (s *SignIn) AcceptHandoff(ctx context.Context, request RequestInfo, scope s
 	if err := s.core.createSession(ctx, &user, handed); err != nil {
 		return Outcome{}, err
 	}
-	return Outcome{Next: SignedIn, Token: token, Lifetime: handed.ExpiresAt.Sub(now), ReturnTo: h.ReturnTo}, s.core.dropReplacedSession(ctx, request)
+	return Outcome{Next: SignedIn, SessionToken: token, Lifetime: handed.ExpiresAt.Sub(now), ReturnTo: h.ReturnTo}, s.core.dropReplacedSession(ctx, request)
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-const wikiScope site.Scope = "wiki.example.org"
+const wikiScope site.CookieScope = "wiki.example.org"
 
 func TestAHandoffWorksOnceInOneBrowserOnOneHost(t *testing.T) {
 	r := authtest.New(t, withWiki)
@@ -23,21 +23,21 @@ func TestAHandoffWorksOnceInOneBrowserOnOneHost(t *testing.T) {
 		return must(url.Parse(handoffURL)).Query().Get("code")
 	}
 	r.Refused(errcode.HostNotListed, errOf(r.SignIn.OfferHandoff(r.Ctx, principal, auth.HandoffRequest{ReturnTo: "https://other.example.org/"})))
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: secret.NewToken()}, wikiScope, offer())))
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{}, wikiScope, offer())))
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, "git.example.org", offer())))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: secret.NewToken()}, wikiScope, offer())))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{}, wikiScope, offer())))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, "git.example.org", offer())))
 	late := offer()
 	r.Advance(time.Minute + time.Second)
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, wikiScope, late)))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, wikiScope, late)))
 
 	code, unused := offer(), offer()
 	handed := must(r.SignIn.AcceptHandoff(r.Ctx, onWiki, wikiScope, code))
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, wikiScope, code)))
-	r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, handed.Token, site.MainScope)))
-	r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, handed.Token, "git.example.org")))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, wikiScope, code)))
+	r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, handed.SessionToken, site.MainScope)))
+	r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, handed.SessionToken, "git.example.org")))
 
-	r.OK(r.SelfService.SignOut(r.Ctx, onWiki, must(r.Authenticator.AuthenticateSession(r.Ctx, handed.Token, wikiScope))))
-	r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, handed.Token, wikiScope)))
+	r.OK(r.SelfService.SignOut(r.Ctx, onWiki, must(r.Authenticator.AuthenticateSession(r.Ctx, handed.SessionToken, wikiScope))))
+	r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, handed.SessionToken, wikiScope)))
 	r.Refused(errcode.Unauthenticated, errOf(r.SignIn.AcceptHandoff(r.Ctx, onWiki, wikiScope, unused)))
 }
 

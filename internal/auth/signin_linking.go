@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -14,23 +15,23 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// A pendingSignIn is a person whom a provider has authenticated, and who has no session here yet.
-type pendingSignIn struct {
+// A pendingIdentity is a person whom a provider has authenticated, and who has no session here yet.
+type pendingIdentity struct {
 	Identity externalIdentity `json:"identity"`
 	ReturnTo string           `json:"returnTo"`
 	// Invitation is the hash of the token of the invitation that they came from, if any.
 	Invitation secret.Digest `json:"invitation,omitzero"`
 }
 
-// A pending sign-in is stored while the person confirms that an existing account is theirs, or gives the details of a new one.
+// A pending identity is stored while the person confirms that an existing account is theirs, or gives the details of a new one.
 var (
-	linkConfirmationFlow = flow.Kind[pendingSignIn]{Name: "link confirmation", Lifetime: 5 * time.Minute, Expired: errcode.FlowExpired}
-	signupDetailsFlow    = flow.Kind[pendingSignIn]{Name: "sign-up details", Lifetime: 15 * time.Minute, Expired: errcode.FlowExpired}
+	linkConfirmationFlow = flow.Kind[pendingIdentity]{Name: "link confirmation", Lifetime: 5 * time.Minute, Expired: errcode.FlowInvalid}
+	signupDetailsFlow    = flow.Kind[pendingIdentity]{Name: "sign-up details", Lifetime: 15 * time.Minute, Expired: errcode.FlowInvalid}
 )
 
 // signInWithIdentity follows a provider's callback. It finds or creates the account that the
 // external identity belongs to, and either completes the sign-in or asks the person for more.
-func (s *SignIn) signInWithIdentity(ctx context.Context, request RequestInfo, pending pendingSignIn) (Outcome, error) {
+func (s *SignIn) signInWithIdentity(ctx context.Context, request RequestInfo, pending pendingIdentity) (Outcome, error) {
 	var decision linkingDecision
 	var needsDetails bool
 	err := s.core.update(ctx, request, func(tx *Transaction) (err error) {
@@ -53,35 +54,36 @@ func (s *SignIn) signInWithIdentity(ctx context.Context, request RequestInfo, pe
 		return err
 	})
 	user := decision.user
-	switch {
-	case err != nil:
+	if err != nil {
 		return Outcome{User: user}, err // the audit event of the failure names the user
-	case needsDetails:
-		return s.savePendingSignIn(ctx, signupDetailsFlow, NeedsSignupDetails, pending)
-	case decision.Action == linking.Hold:
-		return s.savePendingSignIn(ctx, linkConfirmationFlow, NeedsLinkConfirmation, pending)
-	case decision.Action == linking.Create:
-		return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
-	default: // linking.SignIn, linking.Link or linking.TakeOver
-		return s.completeSignIn(ctx, request, user, pending.attachTo(newAuthResult(&user, methodNotBoundYet, "")))
+	}
+	switch decision.Action {
+	case linking.Create:
+		if needsDetails {
+			return s.savePendingIdentity(ctx, signupDetailsFlow, NeedsSignupDetails, pending)
+		}
+		return s.continueSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
+	case linking.Hold:
+		return s.savePendingIdentity(ctx, linkConfirmationFlow, NeedsLinkConfirmation, pending)
+	case linking.SignIn, linking.Link, linking.TakeOver:
+		// applyIdentity refreshes, links or takes over, once any second factor has been passed.
+		return s.continueSignIn(ctx, request, user, pending.addPendingChangesTo(newAuthResult(&user, pendingIdentityMethod, "")))
+	default:
+		return Outcome{User: user}, fmt.Errorf("unexpected linking action %d", decision.Action)
 	}
 }
 
-// methodNotBoundYet is the method of a result whose identity may not be linked yet, and so cannot be checked by validFor.
-// It has the value of the one method that needs no stored credential. applyPendingChanges replaces it with the provider's name.
-const methodNotBoundYet = account.EmailLinkMethod
-
-// attachTo makes the identity and the invitation pending changes of a result.
-func (p pendingSignIn) attachTo(result authResult) authResult {
+// addPendingChangesTo makes the identity and the invitation pending changes of a result.
+func (p pendingIdentity) addPendingChangesTo(result authResult) authResult {
 	result.Identity, result.Invitation, result.ReturnTo = &p.Identity, p.Invitation, p.ReturnTo
 	return result
 }
 
-// savePendingSignIn stores it under a token that the browser keeps in its identity cookie.
-func (s *SignIn) savePendingSignIn(ctx context.Context, kind flow.Kind[pendingSignIn], next Step, pending pendingSignIn) (Outcome, error) {
+// savePendingIdentity stores it under a token that the browser keeps in a cookie.
+func (s *SignIn) savePendingIdentity(ctx context.Context, kind flow.Kind[pendingIdentity], next Step, pending pendingIdentity) (Outcome, error) {
 	token := secret.NewToken()
 	err := kind.Put(ctx, s.core.flows, token, pending)
-	return Outcome{Next: next, Token: token, Lifetime: kind.Lifetime, ReturnTo: pending.ReturnTo}, err
+	return Outcome{Next: next, FlowToken: token, Lifetime: kind.Lifetime, ReturnTo: pending.ReturnTo}, err
 }
 
 // applyIdentity links an external identity to the user, or refreshes it if it is linked already. It makes the
@@ -92,21 +94,26 @@ func (s *SignIn) applyIdentity(tx *Transaction, user *account.User, external ext
 		return err
 	}
 	if decision.user.ID != user.ID {
-		return errcode.FlowExpired
+		return errcode.FlowInvalid
 	}
 	switch decision.Action {
 	case linking.SignIn:
 		return tx.refreshIdentity(user, external)
+	case linking.Link:
+		return tx.linkIdentity(user, external)
 	case linking.Hold:
 		if !linkConfirmed {
-			return errcode.FlowExpired
+			return errcode.FlowInvalid
 		}
+		return tx.linkIdentity(user, external)
 	case linking.TakeOver:
 		if err := tx.takeOver(user); err != nil {
 			return err
 		}
+		return tx.linkIdentity(user, external)
+	default:
+		return errcode.FlowInvalid
 	}
-	return tx.linkIdentity(user, external)
 }
 
 // A linkingDecision is package linking's decision, with the user whom it is about, if there is one.
@@ -136,7 +143,7 @@ func (s *SignIn) decideLinking(tx account.Tx, external externalIdentity) (linkin
 	}
 	decision := linkingDecision{Decision: linking.Decide(linking.Facts{
 		HasEmail:      external.Email != "" || external.EmailUnverified,
-		EmailVerified: !external.EmailUnverified,
+		EmailVerified: external.Email != "", // Email is set only if the provider has verified it
 		Linked:        s.linkingFacts(linkedUser, provider),
 		Owner:         s.linkingFacts(emailOwner, provider),
 		Mode:          provider.Linking,
@@ -160,7 +167,7 @@ func (s *SignIn) linkingFacts(user *account.User, provider *Provider) *linking.U
 		EmailVerified: user.Verified(),
 		// If the operator has pointed this provider at another issuer, the old identity can never sign in, and so is no conflict.
 		HasProvider:  s.core.config.ProviderOf(user.Identity(provider.Name)) != nil,
-		Disconnected: slices.Contains(user.Disconnected, provider.Name),
+		Disconnected: slices.Contains(user.UnlinkedProviders, provider.Name),
 	}
 }
 

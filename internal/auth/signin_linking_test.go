@@ -24,7 +24,7 @@ func TestFiftyFirstSignInsAtOnceMakeOneUser(t *testing.T) {
 		b := r.Browser()
 		_, err := b.SignInWith("corp", authtest.VerifiedProfile("1", anaEmail))
 		if principal := b.Principal(); principal != nil {
-			ids[i] = principal.ID
+			ids[i] = principal.UserID
 		}
 		return err
 	})
@@ -54,10 +54,10 @@ func TestAutomaticLinkingKeepsTheAccountAndTellsItsOwner(t *testing.T) {
 			t.Errorf("reporting %q moved the identity or changed the email address: %+v", email, user)
 		}
 	}
-	r.Refused(errcode.ProviderEmail, errOf(b.SignInWith("google", provider.Profile{Subject: "1", Email: anaEmail})))
+	r.Refused(errcode.ProviderEmailNotVerified, errOf(b.SignInWith("google", provider.Profile{Subject: "1", Email: anaEmail})))
 	r.Refused(errcode.ProviderConflict, errOf(b.SignInWith("google", authtest.VerifiedProfile("2", anaEmail))))
 	r.Refused(errcode.Code(linking.EmailMissing), errOf(b.SignInWith("google", authtest.VerifiedProfile("2", "\u212aate@example.com"))))
-	r.Refused(errcode.ProviderResponse, errOf(b.SignInWith("google", authtest.VerifiedProfile("", benEmail))))
+	r.Refused(errcode.OAuthCallbackError, errOf(b.SignInWith("google", authtest.VerifiedProfile("", benEmail))))
 	r.OK(errOf(r.Operator.DisableUser(r.Ctx, anaEmail)))
 	r.Refused(errcode.Code(linking.AccountDisabled), errOf(b.SignInWith("google", profile)))
 }
@@ -77,23 +77,23 @@ func TestACallbackWorksOnceInItsOwnBrowserAtItsOwnProvider(t *testing.T) {
 	r := authtest.New(t)
 	b, profile := r.Browser(), authtest.VerifiedProfile("1", anaEmail)
 	start := func(rd string) string {
-		return must(r.SignIn.StartProvider(r.Ctx, b.RequestInfo, "google", auth.ProviderStart{ReturnTo: rd}))
+		return must(r.SignIn.BeginOAuth(r.Ctx, b.RequestInfo, "google", auth.OAuthForm{ReturnTo: rd}))
 	}
 	older, newer := start("/older"), start("//other.example")
-	r.Refused(errcode.ProviderState, errOf(r.Browser().ComeBack("google", older, profile)))
+	r.Refused(errcode.OAuthStateInvalid, errOf(r.Browser().ComeBack("google", older, profile)))
 	if b.Reaches(auth.SignedIn)(b.ComeBack("google", newer, profile)).ReturnTo != "/" || b.Reaches(auth.SignedIn)(b.ComeBack("google", older, profile)).ReturnTo != "/older" {
 		t.Error("two tabs did not each end on their own safe page")
 	}
-	r.Refused(errcode.ProviderState, errOf(b.ComeBack("google", older, profile)))
-	r.Refused(errcode.ProviderState, errOf(b.ComeBack("corp", start("/"), profile)))
+	r.Refused(errcode.OAuthStateInvalid, errOf(b.ComeBack("google", older, profile)))
+	r.Refused(errcode.OAuthStateInvalid, errOf(b.ComeBack("corp", start("/"), profile)))
 
 	cancelled := url.Values{"state": authtest.CallbackFor(start("/"), profile)["state"], "error": {"access_denied"}}
-	r.Refused(errcode.Cancelled, errOf(r.SignIn.FinishProvider(r.Ctx, b.RequestInfo, nil, "google", cancelled)))
+	r.Refused(errcode.Cancelled, errOf(r.SignIn.HandleOAuthCallback(r.Ctx, b.RequestInfo, nil, "google", cancelled)))
 	late := start("/")
 	r.Advance(15 * time.Minute)
-	r.Refused(errcode.ProviderState, errOf(b.ComeBack("google", late, profile)))
-	r.Refused(errcode.ProviderState, errOf(r.SignIn.StartProvider(r.Ctx, auth.RequestInfo{}, "google", auth.ProviderStart{})))
-	r.Refused(errcode.ProviderOff, errOf(r.SignIn.StartProvider(r.Ctx, b.RequestInfo, "github", auth.ProviderStart{})))
+	r.Refused(errcode.OAuthStateInvalid, errOf(b.ComeBack("google", late, profile)))
+	r.Refused(errcode.OAuthStateInvalid, errOf(r.SignIn.BeginOAuth(r.Ctx, auth.RequestInfo{}, "google", auth.OAuthForm{})))
+	r.Refused(errcode.ProviderOff, errOf(r.SignIn.BeginOAuth(r.Ctx, b.RequestInfo, "github", auth.OAuthForm{})))
 }
 
 func TestAHeldLinkWantsThePasswordWithinFiveMinutes(t *testing.T) {
@@ -104,22 +104,22 @@ func TestAHeldLinkWantsThePasswordWithinFiveMinutes(t *testing.T) {
 	b, profile := r.SignedIn(benEmail), authtest.VerifiedProfile("1", anaEmail)
 	b.Reaches(auth.NeedsLinkConfirmation)(b.SignInWith("corp", profile))
 	r.Refused(errcode.PasswordRequired, errOf(b.ConfirmLink("")))
-	r.Refused(errcode.FlowExpired, errOf(r.Browser().ConfirmLink(authtest.GoodPassword)))
+	r.Refused(errcode.FlowInvalid, errOf(r.Browser().ConfirmLink(authtest.GoodPassword)))
 	for range 10 {
 		r.Refused(errcode.InvalidCredentials, errOf(b.ConfirmLink(authtest.OtherPassword)))
 	}
 	r.Refused(errcode.TooManyRequests, errOf(b.ConfirmLink(authtest.GoodPassword)))
 	r.Refused(errcode.TooManyRequests, errOf(b.SignIn(anaEmail, authtest.GoodPassword)))
 	r.Advance(5 * time.Minute)
-	r.Refused(errcode.FlowExpired, errOf(b.ConfirmLink(authtest.GoodPassword)))
+	r.Refused(errcode.FlowInvalid, errOf(b.ConfirmLink(authtest.GoodPassword)))
 
 	r.Advance(10 * time.Minute)
 	b.Reaches(auth.NeedsLinkConfirmation)(b.SignInWith("corp", profile))
 	b.Reaches(auth.SignedIn)(b.ConfirmLink(authtest.GoodPassword))
-	if b.Principal().ID != id || b.Principal().Method() != "corp" {
+	if b.Principal().UserID != id || b.Principal().Method() != "corp" {
 		t.Errorf("signed in as %+v", b.Principal())
 	}
-	r.Refused(errcode.FlowExpired, errOf(b.ConfirmLink(authtest.GoodPassword)))
+	r.Refused(errcode.FlowInvalid, errOf(b.ConfirmLink(authtest.GoodPassword)))
 }
 
 func TestAUserWithNoPasswordConfirmsALinkByAnotherMethod(t *testing.T) {
@@ -127,7 +127,7 @@ func TestAUserWithNoPasswordConfirmsALinkByAnotherMethod(t *testing.T) {
 	r := authtest.New(t)
 	b := r.Browser()
 	b.Reaches(auth.SignedIn)(b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))
-	r.Advance(auth.RecentSignIn + time.Second)
+	r.Advance(auth.ReauthWindow + time.Second)
 	b.Reaches(auth.NeedsLinkConfirmation)(b.SignInWith("corp", authtest.VerifiedProfile("2", anaEmail)))
 	if pending := must(r.SignIn.InspectPendingLink(r.Ctx, b.RequestInfo, b.Principal())); pending.Proven || !slices.Equal(pending.Methods, []string{"google"}) {
 		t.Errorf("got %+v", pending)
@@ -147,7 +147,7 @@ func TestConnectingIsBoundToTheSessionThatAsked(t *testing.T) {
 	r.AddUser(benEmail)
 	b, ben, profile := r.SignedIn(anaEmail), r.SignedIn(benEmail), authtest.VerifiedProfile("1", "work@example.org")
 	r.Refused(errcode.Code(linking.AccountNotLinked), errOf(r.Browser().SignInWith("google", authtest.VerifiedProfile("1", anaEmail))))
-	r.Refused(errcode.ProviderEmail, b.Connect("google", provider.Profile{Subject: "1", Email: anaEmail}))
+	r.Refused(errcode.ProviderEmailNotVerified, b.Connect("google", provider.Profile{Subject: "1", Email: anaEmail}))
 	r.OK(b.Connect("google", profile))
 	r.OK(b.Connect("google", profile))
 	r.Refused(errcode.ProviderConflict, b.Connect("google", authtest.VerifiedProfile("2", anaEmail)))
@@ -156,11 +156,11 @@ func TestConnectingIsBoundToTheSessionThatAsked(t *testing.T) {
 		t.Error("the identity opens another account")
 	}
 
-	authURL := must(r.SignIn.StartConnect(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
+	authURL := must(r.SignIn.BeginLinking(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
 	b.Reaches(auth.SignedIn)(b.SignIn(benEmail, authtest.GoodPassword))
-	r.Refused(errcode.ProviderState, errOf(b.ComeBack("corp", authURL, profile)))
+	r.Refused(errcode.OAuthStateInvalid, errOf(b.ComeBack("corp", authURL, profile)))
 
-	authURL = must(r.SignIn.StartConnect(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
+	authURL = must(r.SignIn.BeginLinking(r.Ctx, b.RequestInfo, b.Principal(), "corp"))
 	ben.AddTOTP()
 	r.Refused(errcode.SignInAgain, errOf(b.ComeBack("corp", authURL, profile)))
 }

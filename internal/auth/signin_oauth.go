@@ -15,77 +15,76 @@ import (
 	"github.com/gatehouse/gatehouse/internal/secret"
 )
 
-// An oauthState is what a sign-in keeps while the browser is at the provider. It is stored under the state
+// An oauthAttempt is what a sign-in keeps while the browser is at the provider. It is stored under the state
 // parameter together with the browser cookie, so no other browser can find it.
-type oauthState struct {
+type oauthAttempt struct {
 	provider.Attempt
 	Provider   string        `json:"provider"`
 	ReturnTo   string        `json:"returnTo"`
 	Invitation secret.Digest `json:"invitation,omitzero"`
-	// Connecting is the id of the session that asked to link the identity to its account. It is zero for a sign-in.
-	Connecting secret.Digest `json:"connecting,omitzero"`
+	// LinkingSession is the id of the session that asked to link the identity to its account. It is zero for a sign-in.
+	LinkingSession secret.Digest `json:"connecting,omitzero"`
 }
 
 // oauthFlow's Name is part of a stored key, so it must not be reworded.
-var oauthFlow = flow.Kind[oauthState]{Name: "provider trip", Lifetime: 15 * time.Minute, Expired: errcode.ProviderState}
+var oauthFlow = flow.Kind[oauthAttempt]{Name: "provider trip", Lifetime: 15 * time.Minute, Expired: errcode.OAuthStateInvalid}
 
-// ProviderStart is the form that begins a sign-in through a provider.
-type ProviderStart struct {
+// OAuthForm is the form that begins a sign-in through a provider.
+type OAuthForm struct {
 	ReturnTo string `json:"rd"`
 	Invite   string `json:"invite"`
 }
 
-// StartProvider begins a sign-in through a provider, and returns the provider's authorization URL.
-func (s *SignIn) StartProvider(ctx context.Context, request RequestInfo, name string, form ProviderStart) (string, error) {
-	state := oauthState{Provider: name, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
+// BeginOAuth begins a sign-in through a provider, and returns the provider's authorization URL.
+func (s *SignIn) BeginOAuth(ctx context.Context, request RequestInfo, name string, form OAuthForm) (string, error) {
+	attempt := oauthAttempt{Provider: name, ReturnTo: s.core.config.Site.ReturnURL(form.ReturnTo)}
 	if form.Invite != "" {
-		state.Invitation = secret.Hash(invitationToken(form.Invite))
+		attempt.Invitation = secret.Hash(invitationToken(form.Invite))
 	}
-	return s.startOAuth(ctx, request, state)
+	return s.beginOAuthAttempt(ctx, request, attempt)
 }
 
-// StartConnect begins linking an identity to the principal's account, and returns the provider's authorization URL.
-func (s *SignIn) StartConnect(ctx context.Context, request RequestInfo, principal *Principal, name string) (string, error) {
-	if _, err := s.core.readUserOf(ctx, principal, recentSignIn); err != nil {
+// BeginLinking begins linking an identity to the principal's account, and returns the provider's authorization URL.
+func (s *SignIn) BeginLinking(ctx context.Context, request RequestInfo, principal *Principal, name string) (string, error) {
+	if _, err := s.core.readSessionUser(ctx, principal, requireRecent); err != nil {
 		return "", err
 	}
-	return s.startOAuth(ctx, request, oauthState{Provider: name, Connecting: principal.session.ID})
+	return s.beginOAuthAttempt(ctx, request, oauthAttempt{Provider: name, LinkingSession: principal.session.ID})
 }
 
-func (s *SignIn) startOAuth(ctx context.Context, request RequestInfo, state oauthState) (string, error) {
-	p := s.core.config.Provider(state.Provider)
+func (s *SignIn) beginOAuthAttempt(ctx context.Context, request RequestInfo, attempt oauthAttempt) (string, error) {
+	p := s.core.config.Provider(attempt.Provider)
 	if p == nil {
 		return "", errcode.ProviderOff
 	}
 	if request.BrowserCookie == "" {
-		return "", errcode.ProviderState
+		return "", errcode.OAuthStateInvalid
 	}
-	state.Attempt = provider.Attempt{State: secret.NewToken(), Nonce: secret.NewToken(), Verifier: secret.NewToken()}
-	if err := oauthFlow.Put(ctx, s.core.flows, request.BrowserCookie+" "+state.State, state, startQuotas(request)...); err != nil {
+	attempt.Attempt = provider.Attempt{State: secret.NewToken(), Nonce: secret.NewToken(), Verifier: secret.NewToken()}
+	if err := oauthFlow.Put(ctx, s.core.flows, request.BrowserCookie+" "+attempt.State, attempt, flowStartQuotas(request)...); err != nil {
 		return "", err
 	}
-	authURL, err := p.AuthURL(ctx, state.Attempt)
+	authURL, err := p.AuthURL(ctx, attempt.Attempt)
 	if err != nil {
 		return "", s.core.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, Provider: p.Name}, providerError(err))
 	}
 	return authURL, nil
 }
 
-// FinishProvider handles a provider's callback. The principal may be nil.
-// Even with an error, the outcome has the return URL, and its step is Connected if the flow began with StartConnect.
-func (s *SignIn) FinishProvider(ctx context.Context, request RequestInfo, principal *Principal, name string, callback url.Values) (outcome Outcome, err error) {
-	state, identity, err := s.exchangeCallback(ctx, request, name, callback)
+// HandleOAuthCallback handles a provider's callback. The principal may be nil.
+// Even with an error, the outcome has ReturnTo and WasLinking, which choose the page that shows it.
+func (s *SignIn) HandleOAuthCallback(ctx context.Context, request RequestInfo, principal *Principal, name string, callback url.Values) (outcome Outcome, err error) {
+	attempt, identity, err := s.exchangeCallback(ctx, request, name, callback)
+	wasLinking := !attempt.LinkingSession.IsZero()
 	if err == nil {
-		if state.Connecting.IsZero() {
-			outcome, err = s.signInWithIdentity(ctx, request, pendingSignIn{Identity: identity, ReturnTo: state.ReturnTo, Invitation: state.Invitation})
+		if wasLinking {
+			outcome.Next = Linked
+			err = s.linkToSignedInUser(ctx, request, principal, attempt.LinkingSession, identity)
 		} else {
-			err = s.connectIdentity(ctx, request, principal, state.Connecting, identity)
+			outcome, err = s.signInWithIdentity(ctx, request, pendingIdentity{Identity: identity, ReturnTo: attempt.ReturnTo, Invitation: attempt.Invitation})
 		}
 	}
-	if !state.Connecting.IsZero() {
-		outcome.Next = Connected
-	}
-	outcome.ReturnTo = state.ReturnTo
+	outcome.ReturnTo, outcome.WasLinking = attempt.ReturnTo, wasLinking
 	if err != nil {
 		err = s.core.recordFailure(request, audit.Event{Kind: audit.OAuthLoginFailed, User: outcome.User.ID, Provider: name}, err)
 	}
@@ -93,43 +92,43 @@ func (s *SignIn) FinishProvider(ctx context.Context, request RequestInfo, princi
 }
 
 // exchangeCallback uses up the OAuth state that a callback names, and asks the provider who signed in.
-func (s *SignIn) exchangeCallback(ctx context.Context, request RequestInfo, name string, callback url.Values) (oauthState, externalIdentity, error) {
+func (s *SignIn) exchangeCallback(ctx context.Context, request RequestInfo, name string, callback url.Values) (oauthAttempt, externalIdentity, error) {
 	p := s.core.config.Provider(name)
 	if p == nil {
-		return oauthState{}, externalIdentity{}, errcode.ProviderOff
+		return oauthAttempt{}, externalIdentity{}, errcode.ProviderOff
 	}
 	if request.BrowserCookie == "" {
-		return oauthState{}, externalIdentity{}, errcode.ProviderState.Because(errors.New("the callback came without the browser's cookie"))
+		return oauthAttempt{}, externalIdentity{}, errcode.OAuthStateInvalid.Because(errors.New("the callback came without the browser's cookie"))
 	}
-	state, err := oauthFlow.Take(ctx, s.core.flows, request.BrowserCookie+" "+callback.Get("state"))
-	if errors.Is(err, errcode.ProviderState) {
-		err = errcode.ProviderState.Because(errors.New("the state is unknown, used, expired or another browser's"))
+	attempt, err := oauthFlow.Take(ctx, s.core.flows, request.BrowserCookie+" "+callback.Get("state"))
+	if errors.Is(err, errcode.OAuthStateInvalid) {
+		err = errcode.OAuthStateInvalid.Because(errors.New("the state is unknown, used, expired or another browser's"))
 	}
 	if err != nil {
-		return state, externalIdentity{}, err
+		return attempt, externalIdentity{}, err
 	}
-	if state.Provider != name {
-		return state, externalIdentity{}, errcode.ProviderState.Because(fmt.Errorf("the sign-in began at %s", state.Provider))
+	if attempt.Provider != name {
+		return attempt, externalIdentity{}, errcode.OAuthStateInvalid.Because(fmt.Errorf("the sign-in began at %s", attempt.Provider))
 	}
-	profile, err := p.Profile(ctx, state.Attempt, callback)
+	profile, err := p.Profile(ctx, attempt.Attempt, callback)
 	if err != nil {
-		return state, externalIdentity{}, providerError(err)
+		return attempt, externalIdentity{}, providerError(err)
 	}
-	if profile.Subject == "" || !IsText(profile.Subject) {
-		return state, externalIdentity{}, errcode.ProviderResponse.Because(errors.New("the subject is empty or not text"))
+	if profile.Subject == "" || !IsUTF8WithoutNUL(profile.Subject) {
+		return attempt, externalIdentity{}, errcode.OAuthCallbackError.Because(errors.New("the subject is empty or not text"))
 	}
-	return state, newExternalIdentity(p, profile), nil
+	return attempt, newExternalIdentity(p, profile), nil
 }
 
-// connectIdentity links an identity, whatever its email address, to the account of the session that asked for it.
-func (s *SignIn) connectIdentity(ctx context.Context, request RequestInfo, principal *Principal, askedBy secret.Digest, external externalIdentity) error {
+// linkToSignedInUser links an identity, whatever its email address, to the account of the session that asked for it.
+func (s *SignIn) linkToSignedInUser(ctx context.Context, request RequestInfo, principal *Principal, askedBy secret.Digest, external externalIdentity) error {
 	if principal == nil || principal.session.ID != askedBy {
-		return errcode.ProviderState.Because(errors.New("the session that asked to connect is no longer this browser's"))
+		return errcode.OAuthStateInvalid.Because(errors.New("the session that asked to connect is no longer this browser's"))
 	}
 	if external.EmailUnverified {
-		return errcode.ProviderEmail // it could never sign in
+		return errcode.ProviderEmailNotVerified // it could never sign in
 	}
-	return s.core.updateAs(ctx, request, principal, anySignIn, func(tx *Transaction, user *account.User) error {
+	return s.core.updateOwnUser(ctx, request, principal, allowAnyAge, func(tx *Transaction, user *account.User) error {
 		linked := user.Identity(external.Key.Provider)
 		switch {
 		case user.HasSecondFactor() && !principal.SecondFactor:
@@ -144,16 +143,16 @@ func (s *SignIn) connectIdentity(ctx context.Context, request RequestInfo, princ
 }
 
 func providerError(err error) error {
-	code := errcode.ProviderResponse
+	code := errcode.OAuthCallbackError
 	switch {
 	case errors.Is(err, provider.ErrCancelled):
 		code = errcode.Cancelled
 	case errors.Is(err, provider.ErrUnavailable):
 		code = errcode.ProviderDown
 	case errors.Is(err, provider.ErrEmailUnverified):
-		code = errcode.ProviderEmail
+		code = errcode.ProviderEmailNotVerified
 	case errors.Is(err, provider.ErrNotAllowed):
-		code = errcode.ProviderDomain
+		code = errcode.OAuthDomainNotAllowed
 	}
 	return code.Because(err)
 }

@@ -22,7 +22,7 @@ func TestAPasskeySignsInAloneOrAsTheSecondFactor(t *testing.T) {
 	key.Flags = protocol.FlagUserPresent // the password has shown who is there
 	second.Reaches(auth.SignedIn)(second.AnswerWithKey(key))
 	for b, method := range map[*authtest.Browser]string{alone: account.PasskeyMethod, second: account.PasswordMethod} {
-		if principal := b.Principal(); principal.ID != id || !principal.SecondFactor || principal.Method() != method {
+		if principal := b.Principal(); principal.UserID != id || !principal.SecondFactor || principal.Method() != method {
 			t.Errorf("signed in as %+v", principal)
 		}
 	}
@@ -48,20 +48,20 @@ func TestADoubtfulPasskeyIsRefused(t *testing.T) {
 	} {
 		spoilt := *key
 		spoil(&spoilt)
-		if _, err := r.Browser().SignInWithKey(&spoilt); errcode.Of(err) != errcode.Passkey {
+		if _, err := r.Browser().SignInWithKey(&spoilt); errcode.Of(err) != errcode.PasskeyRejected {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
-	r.Refused(errcode.Passkey, errOf(halfway(r).AnswerWithKey(bens)))
+	r.Refused(errcode.PasskeyRejected, errOf(halfway(r).AnswerWithKey(bens)))
 
 	b := r.Browser()
 	options := must(r.SignIn.BeginPasskeySignIn(r.Ctx, b.RequestInfo))
-	r.Refused(errcode.Passkey, errOf(r.SignIn.WithPasskey(r.Ctx, b.RequestInfo, auth.SecondFactorForm{Credential: "{}"})))
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.WithPasskey(r.Ctx, r.Browser().RequestInfo, auth.SecondFactorForm{Credential: key.Sign(options)})))
-	r.OK(errOf(r.SignIn.WithPasskey(r.Ctx, b.RequestInfo, auth.SecondFactorForm{Credential: key.Sign(options)})))
-	r.Refused(errcode.FlowExpired, errOf(r.SignIn.WithPasskey(r.Ctx, b.RequestInfo, auth.SecondFactorForm{Credential: key.Sign(options)})))
+	r.Refused(errcode.PasskeyRejected, errOf(r.SignIn.WithPasskey(r.Ctx, b.RequestInfo, auth.PasskeyForm{Credential: "{}"})))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.WithPasskey(r.Ctx, r.Browser().RequestInfo, auth.PasskeyForm{Credential: key.Sign(options)})))
+	r.OK(errOf(r.SignIn.WithPasskey(r.Ctx, b.RequestInfo, auth.PasskeyForm{Credential: key.Sign(options)})))
+	r.Refused(errcode.FlowInvalid, errOf(r.SignIn.WithPasskey(r.Ctx, b.RequestInfo, auth.PasskeyForm{Credential: key.Sign(options)})))
 	r.OK(errOf(r.Operator.DisableUser(r.Ctx, anaEmail)))
-	r.Refused(errcode.Passkey, errOf(b.SignInWithKey(key)))
+	r.Refused(errcode.PasskeyRejected, errOf(b.SignInWithKey(key)))
 }
 
 func TestPasskeysCountAsSignInMethods(t *testing.T) {
@@ -82,7 +82,7 @@ func TestPasskeysCountAsSignInMethods(t *testing.T) {
 		r.OK(r.SelfService.RemovePasskey(r.Ctx, first.RequestInfo, first.Principal(), key.Name()))
 	}
 	r.Refused(errcode.LastMethod, r.SelfService.RemovePasskey(r.Ctx, first.RequestInfo, first.Principal(), keys[0].Name()))
-	r.Refused(errcode.Passkey, errOf(second.SignInWithKey(keys[1])))
+	r.Refused(errcode.PasskeyRejected, errOf(second.SignInWithKey(keys[1])))
 	if second.Principal() != nil {
 		t.Error("a session outlived its passkey")
 	}
@@ -100,7 +100,7 @@ func TestAKeyAddedWithoutAPINIsOnlyASecondFactor(t *testing.T) {
 	r.Refused(errcode.LastMethod, r.SelfService.Disconnect(r.Ctx, b.RequestInfo, b.Principal(), account.PasswordMethod))
 
 	key.Flags |= protocol.FlagUserVerified // whoever finds the key can give it a PIN
-	r.Refused(errcode.Passkey, errOf(r.Browser().SignInWithKey(key)))
+	r.Refused(errcode.PasskeyRejected, errOf(r.Browser().SignInWithKey(key)))
 
 	r.OK(errOf(halfway(r).AnswerWithKey(key))) // beside the password, the PIN is the owner's
 	r.OK(r.SelfService.Disconnect(r.Ctx, b.RequestInfo, b.Principal(), account.PasswordMethod))

@@ -29,7 +29,7 @@ func (s *SignIn) WithPassword(ctx context.Context, request RequestInfo, form Pas
 	user, err := s.checkPassword(ctx, request, form.Email, form.Password)
 	var outcome Outcome
 	if err == nil {
-		outcome, err = s.completeSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, s.core.config.Site.ReturnURL(form.ReturnTo)))
+		outcome, err = s.continueSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, s.core.config.Site.ReturnURL(form.ReturnTo)))
 	}
 	if err != nil {
 		return Outcome{}, s.core.recordFailure(request, audit.Event{Kind: audit.LoginFailed, User: user.ID, Provider: account.PasswordMethod}, err)
@@ -37,7 +37,7 @@ func (s *SignIn) WithPassword(ctx context.Context, request RequestInfo, form Pas
 	return outcome, nil
 }
 
-// checkPassword returns the user who has the email address, if there is one, even with an error.
+// checkPassword returns the user who has the email address, if there is one. It does so even with an error, for the audit log.
 func (s *SignIn) checkPassword(ctx context.Context, request RequestInfo, typedEmail, typedPassword string) (user account.User, err error) {
 	wait := s.core.startTimingPadding()
 	// An invalid email address matches no user, and its guesses are counted under the text as it was typed.
@@ -55,7 +55,7 @@ func (s *SignIn) checkPassword(ctx context.Context, request RequestInfo, typedEm
 		if err != nil {
 			return err
 		}
-		matches, outdated := hasher.Verify(typedPassword, usableHash(&user))
+		matches, outdated := hasher.Verify(typedPassword, activePasswordHash(&user))
 		switch {
 		case typedPassword == "":
 			return errcode.InvalidCredentials
@@ -64,8 +64,10 @@ func (s *SignIn) checkPassword(ctx context.Context, request RequestInfo, typedEm
 				upgraded = hasher.Hash(typedPassword)
 			}
 			return nil
-		case matches, signup != nil && passwordMatches(hasher, typedPassword, signup.Signup.PasswordHash):
-			return errcode.EmailNotVerified
+		case matches:
+			return errcode.EmailNotVerified // the account exists, but is unverified
+		case signup != nil && passwordMatches(hasher, typedPassword, signup.Signup.PasswordHash):
+			return errcode.EmailNotVerified // the password is that of a sign-up whose link has not been opened
 		}
 		return errcode.InvalidCredentials
 	})
@@ -85,7 +87,7 @@ func (s *SignIn) upgradeHash(ctx context.Context, checked account.User, upgraded
 		if err != nil {
 			return err
 		}
-		if usableHash(&user) != checked.Password.Hash {
+		if activePasswordHash(&user) != checked.Password.Hash {
 			return nil
 		}
 		user.Password.Hash = upgraded

@@ -28,7 +28,7 @@ func addEveryKindOfUser(r *authtest.Rig) []string {
 	}
 	r.OK(errOf(r.Operator.DisableUser(r.Ctx, "disabled@example.com")))
 	r.OK(errOf(r.Operator.DeleteUser(r.Ctx, "deleted@example.com")))
-	r.Edit("unverified@example.com", func(user *account.User) { user.EmailVerified = time.Time{} })
+	r.Edit("unverified@example.com", func(user *account.User) { user.EmailVerifiedAt = time.Time{} })
 	r.OK(errOf(r.Browser().SignInWith("google", authtest.VerifiedProfile("1", "passwordless@example.com"))))
 	return append(addresses, "passwordless@example.com", "unknown@example.com")
 }
@@ -131,7 +131,7 @@ func TestAStrangerCannotLockAnOwnerOutOfAKnownBrowser(t *testing.T) {
 	}
 	r.Refused(errcode.TooManyRequests, errOf(bens.SignIn(anaEmail, authtest.GoodPassword)))
 	forged := r.Browser()
-	forged.KnownCookie = strings.Replace(known.KnownCookie, "~", "~x", 1)
+	forged.KnownBrowserCookie = strings.Replace(known.KnownBrowserCookie, "~", "~x", 1)
 	r.Refused(errcode.TooManyRequests, errOf(forged.SignIn(anaEmail, authtest.GoodPassword)))
 
 	r.OK(errOf(known.SignIn(anaEmail, authtest.GoodPassword)))
@@ -167,8 +167,8 @@ func TestABrowserIsKnownToItsLastFourAccounts(t *testing.T) {
 			t.Errorf("account %d: known is %t", i, known)
 		}
 	}
-	if len(b.KnownCookie) > 256 || b.LastMethod() != account.PasswordMethod {
-		t.Errorf("the cookie is %q", b.KnownCookie)
+	if len(b.KnownBrowserCookie) > 256 || b.LastMethod() != account.PasswordMethod {
+		t.Errorf("the cookie is %q", b.KnownBrowserCookie)
 	}
 }
 
@@ -239,7 +239,7 @@ func TestAProviderUserSetsAFirstPassword(t *testing.T) {
 	b := r.Browser()
 	b.Reaches(auth.SignedIn)(b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))
 	b.Reaches(auth.SignedIn)(r.SelfService.ChangePassword(r.Ctx, b.RequestInfo, b.Principal(), auth.PasswordChange{New: authtest.GoodPassword}))
-	if b.Principal().Method() != "google" || r.SignedIn(anaEmail).Principal().ID != b.Principal().ID {
+	if b.Principal().Method() != "google" || r.SignedIn(anaEmail).Principal().UserID != b.Principal().UserID {
 		t.Error("the session changed its method, or the password opens another account")
 	}
 }

@@ -23,7 +23,7 @@ type PendingSignup struct {
 
 // InspectPendingSignup returns the sign-up that this browser is waiting to complete.
 func (s *SignIn) InspectPendingSignup(ctx context.Context, request RequestInfo) (PendingSignup, error) {
-	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.IdentityCookie)
+	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.PendingIdentityCookie)
 	if err != nil {
 		return PendingSignup{}, err
 	}
@@ -62,7 +62,7 @@ type SignupDetails struct {
 
 // CompleteSignup creates the user, their identity and their membership in one transaction.
 func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, details SignupDetails) (Outcome, error) {
-	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.IdentityCookie)
+	pending, err := signupDetailsFlow.Get(ctx, s.core.flows, request.PendingIdentityCookie)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -73,7 +73,7 @@ func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, detail
 			return err
 		}
 		if decision.Action != linking.Create {
-			return errcode.FlowExpired
+			return errcode.FlowInvalid
 		}
 		created, err := s.newAccountFor(tx, pending, details)
 		if err == nil {
@@ -85,13 +85,13 @@ func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, detail
 		return Outcome{}, err
 	}
 	// The error is ignored: if two requests race, the transaction above has already failed for one of them.
-	_, _ = signupDetailsFlow.Take(ctx, s.core.flows, request.IdentityCookie)
-	return s.completeSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
+	_, _ = signupDetailsFlow.Take(ctx, s.core.flows, request.PendingIdentityCookie)
+	return s.continueSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
 }
 
 // newAccountFor describes the account to create for a pending sign-in. It returns errcode.OrgRequired if the person must
 // first name or choose an organisation: nobody is put into one that they have not agreed to join.
-func (s *SignIn) newAccountFor(tx *Transaction, pending pendingSignIn, details SignupDetails) (created newAccount, err error) {
+func (s *SignIn) newAccountFor(tx *Transaction, pending pendingIdentity, details SignupDetails) (created newAccount, err error) {
 	email := pending.Identity.Email
 	chosen := pending.Invitation
 	if details.Invite != "" {

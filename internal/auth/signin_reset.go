@@ -39,8 +39,8 @@ type ResetForm struct {
 	Password string `json:"password"`
 }
 
-// ResetPassword uses up a reset token: it sets the password, revokes every session, and signs the token's holder in.
-// If passwords are off, it sets none, and leads to the account page, where they can connect a provider.
+// ResetPassword uses up a reset token: it sets the password, and revokes every session and API token. Only the sign-in that
+// follows asks for the second factor. If passwords are off, it sets none, and leads to the account page to connect a provider.
 func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form ResetForm) (Outcome, error) {
 	email, err := s.InspectReset(ctx, form.Token)
 	if err != nil {
@@ -62,7 +62,7 @@ func (s *SignIn) ResetPassword(ctx context.Context, request RequestInfo, form Re
 		return Outcome{}, err
 	}
 	s.resetGuessLimits(ctx, request, email)
-	return s.completeSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, emailToken.ReturnTo))
+	return s.continueSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, emailToken.ReturnTo))
 }
 
 func (s *SignIn) findReset(tx account.Tx, token string) (emailToken account.EmailToken, user account.User, err error) {
@@ -77,7 +77,10 @@ func (s *SignIn) findReset(tx account.Tx, token string) (emailToken account.Emai
 }
 
 func resetPassword(tx *Transaction, user *account.User, hash string) error {
-	if err := tx.takeOverByEmailToken(user); err != nil {
+	if err := tx.revokeSessionsAndTokens(user); err != nil {
+		return err
+	}
+	if err := tx.takeOverIfUnverified(user); err != nil {
 		return err
 	}
 	if hash != "" {

@@ -105,12 +105,12 @@ func TestNothingBegunBeforeAResetCanBeFinishedAfterIt(t *testing.T) {
 	totpSecret, _ := thief.AddTOTP()
 	stale := thief.Principal()
 	halfway.Reaches(auth.NeedsSecondFactor)(halfway.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))
-	authURL := must(r.SignIn.StartConnect(r.Ctx, thief.RequestInfo, stale, "corp"))
+	authURL := must(r.SignIn.BeginLinking(r.Ctx, thief.RequestInfo, stale, "corp"))
 
 	r.OK(errOf(r.Browser().Reset(r.ResetToken(anaEmail))))
-	r.Refused(errcode.FlowExpired, errOf(halfway.Answer(r.TOTPCode(totpSecret))))
+	r.Refused(errcode.FlowInvalid, errOf(halfway.Answer(r.TOTPCode(totpSecret))))
 	r.Refused(errcode.Unauthenticated, r.SelfService.RemoveTOTP(r.Ctx, thief.RequestInfo, stale))
-	r.Refused(errcode.Unauthenticated, errOf(r.SignIn.FinishProvider(r.Ctx, thief.RequestInfo, stale, "corp", authtest.CallbackFor(authURL, authtest.VerifiedProfile("2", benEmail)))))
+	r.Refused(errcode.Unauthenticated, errOf(r.SignIn.HandleOAuthCallback(r.Ctx, thief.RequestInfo, stale, "corp", authtest.CallbackFor(authURL, authtest.VerifiedProfile("2", benEmail)))))
 }
 
 func TestResetMailIsLimitedInSilence(t *testing.T) {
@@ -189,7 +189,7 @@ func TestEachLinkLastsItsTimeAndServesOnePurpose(t *testing.T) {
 			r.OK(r.SelfService.RequestEmailChange(r.Ctx, b.RequestInfo, b.Principal(), benEmail))
 			return r.MailedToken(benEmail, mail.ConfirmEmailChange)
 		}, func(r *authtest.Rig, token string) error {
-			return errOf(r.SelfService.InspectEmailChange(r.Ctx, &auth.Principal{ID: r.Stored(anaEmail).ID}, token))
+			return errOf(r.SelfService.InspectEmailChange(r.Ctx, &auth.Principal{UserID: r.Stored(anaEmail).ID}, token))
 		}},
 		"invitation": {7 * 24 * time.Hour, func(r *authtest.Rig, _ *authtest.Browser) string {
 			return r.InvitationToken(auth.NewInvitation{Email: benEmail})

@@ -15,8 +15,8 @@ import (
 	"github.com/gatehouse/gatehouse/internal/ratelimit"
 )
 
-// A Challenge says which second factors a person can use.
-type Challenge struct {
+// FactorOptions says which second factors a person can use.
+type FactorOptions struct {
 	Email         account.Email `json:"email"`
 	TOTP          bool          `json:"totp"`
 	Passkey       bool          `json:"passkey"`
@@ -25,13 +25,13 @@ type Challenge struct {
 	StepUp bool `json:"stepUp"`
 }
 
-// InspectChallenge returns the second factors that this browser is being asked for. The principal may be nil.
-func (s *SignIn) InspectChallenge(ctx context.Context, request RequestInfo, principal *Principal) (Challenge, error) {
-	result, user, err := s.awaitingSecondFactor(ctx, request, principal)
+// InspectFactorOptions returns the second factors that this browser is being asked for. The principal may be nil.
+func (s *SignIn) InspectFactorOptions(ctx context.Context, request RequestInfo, principal *Principal) (FactorOptions, error) {
+	result, user, err := s.loadPendingResult(ctx, request, principal)
 	if err != nil {
-		return Challenge{}, err
+		return FactorOptions{}, err
 	}
-	return Challenge{
+	return FactorOptions{
 		Email: user.Email, TOTP: user.TOTP != nil, Passkey: len(user.Passkeys) > 0 && s.core.hasPasskeys(),
 		RecoveryCodes: len(user.RecoveryCodes) > 0, StepUp: result.replacesSession(),
 	}, nil
@@ -43,14 +43,14 @@ type SecondFactorForm struct {
 	Code string `json:"code"`
 	// Credential is a passkey's assertion.
 	Credential string `json:"credential"`
-	// ReturnTo is the return URL of a step-up, or of a sign-in with a passkey alone.
+	// ReturnTo is the return URL of a step-up.
 	ReturnTo string `json:"rd"`
 }
 
 // VerifySecondFactor finishes a sign-in, or steps a session up. Guesses count
 // against the account, however often the sign-in is begun again.
 func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, principal *Principal, form SecondFactorForm) (Outcome, error) {
-	result, _, err := s.awaitingSecondFactor(ctx, request, principal)
+	result, _, err := s.loadPendingResult(ctx, request, principal)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -63,8 +63,8 @@ func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, pr
 	if err != nil {
 		return Outcome{}, s.core.recordFailure(request, audit.Event{Kind: audit.FactorFailed, User: result.User}, err)
 	}
-	if result.replacesSession() {
-		result.ReturnTo = form.ReturnTo // a step-up has no stored flow
+	if isStepUp := result.replacesSession(); isStepUp {
+		result.ReturnTo = form.ReturnTo // it has no stored flow
 	} else {
 		// Taking the flow lets only one of several concurrent requests go on.
 		if _, err := secondFactorFlow.Take(ctx, s.core.flows, request.FactorCookie); err != nil {
@@ -72,36 +72,37 @@ func (s *SignIn) VerifySecondFactor(ctx context.Context, request RequestInfo, pr
 		}
 	}
 	result.SecondFactor = true
-	return s.completeSignIn(ctx, request, user, result)
+	return s.continueSignIn(ctx, request, user, result)
 }
 
-// awaitingSecondFactor returns the sign-in that is waiting for a second factor: this browser's
+// loadPendingResult returns the sign-in that is waiting for a second factor: this browser's
 // unfinished one or else, for a step-up, the principal's session.
-func (s *SignIn) awaitingSecondFactor(ctx context.Context, request RequestInfo, principal *Principal) (authResult, account.User, error) {
+func (s *SignIn) loadPendingResult(ctx context.Context, request RequestInfo, principal *Principal) (authResult, account.User, error) {
 	result, err := secondFactorFlow.Get(ctx, s.core.flows, request.FactorCookie)
-	if errors.Is(err, errcode.FlowExpired) && principal != nil {
+	if errors.Is(err, errcode.FlowInvalid) && principal != nil {
+		// No first factor is waiting, so this is a step-up. Its result replaces a session: see replacesSession.
 		result, err = authResultOf(principal.session), nil
 	}
 	if err != nil {
 		return result, account.User{}, err
 	}
-	user, err := account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.User, error) { return result.readUser(tx) })
+	user, err := account.Read(ctx, s.core.Accounts, func(tx account.Tx) (account.User, error) { return result.reloadAndValidateUser(tx) })
 	return result, user, err
 }
 
 // consumeCode checks and uses up a code in one transaction, so that none is accepted twice.
 func (s *SignIn) consumeCode(ctx context.Context, request RequestInfo, result authResult, code string) (user account.User, err error) {
-	quotas := []ratelimit.Quota{codesPerAccount.For(string(result.User))}
+	quotas := []ratelimit.Quota{mfaAttemptsPerAccount.For(string(result.User))}
 	// The daily limit skips recovery codes. They cannot be guessed, and they let the owner sign in after
 	// an attacker has used that limit up.
 	if !mfa.IsRecoveryCode(code) {
-		quotas = append(quotas, codesPerDay.For(string(result.User)))
+		quotas = append(quotas, mfaAttemptsPerDay.For(string(result.User)))
 	}
 	if err := s.core.limiter.Spend(ctx, quotas...); err != nil {
 		return user, err
 	}
 	err = s.core.update(ctx, request, func(tx *Transaction) (err error) {
-		if user, err = result.readUser(tx.Store); err != nil {
+		if user, err = result.reloadAndValidateUser(tx.Store); err != nil {
 			return err
 		}
 		if i := slices.Index(user.RecoveryCodes, mfa.RecoveryDigest(user.ID, code)); i >= 0 {
@@ -115,7 +116,7 @@ func (s *SignIn) consumeCode(ctx context.Context, request RequestInfo, result au
 		if user.TOTP == nil {
 			return errcode.InvalidCode
 		}
-		totpSecret, err := s.core.Keys.Open(account.TOTPLabel(user.ID), user.TOTP.Sealed)
+		totpSecret, err := s.core.Keys.Open(account.TOTPAssociatedData(user.ID), user.TOTP.EncryptedSecret)
 		if err != nil {
 			return fmt.Errorf("reading an authenticator's secret: %w", err)
 		}

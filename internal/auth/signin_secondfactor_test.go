@@ -52,8 +52,8 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 			return b.Reset(r.ResetToken(anaEmail))
 		},
 		"invitation, by provider": func(r *authtest.Rig, _, b *authtest.Browser) (auth.Outcome, error) {
-			start := auth.ProviderStart{Invite: r.InvitationToken(auth.NewInvitation{Email: anaEmail, Roles: []string{"editor"}})}
-			return b.ComeBack("google", must(r.SignIn.StartProvider(r.Ctx, b.RequestInfo, "google", start)), profile)
+			start := auth.OAuthForm{Invite: r.InvitationToken(auth.NewInvitation{Email: anaEmail, Roles: []string{"editor"}})}
+			return b.ComeBack("google", must(r.SignIn.BeginOAuth(r.Ctx, b.RequestInfo, "google", start)), profile)
 		},
 		"invitation, by password": func(r *authtest.Rig, _, b *authtest.Browser) (auth.Outcome, error) {
 			token := r.InvitationToken(auth.NewInvitation{Email: anaEmail, Roles: []string{"editor"}})
@@ -77,13 +77,13 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r, owner, totpSecret, _ := anaWithTOTP(t)
 			b, verified := r.Browser(), !strings.HasPrefix(name, "unverified")
-			r.OK(errOf(r.Operator.SetUser(r.Ctx, anaEmail, auth.UserEdit{Verified: &verified})))
+			r.OK(errOf(r.Operator.EditUser(r.Ctx, anaEmail, auth.UserEdit{Verified: &verified})))
 			pending := b.Reaches(auth.NeedsSecondFactor)(way(r, owner, b))
-			for _, token := range []string{pending.Token, site.TokenPrefix + pending.Token} {
+			for _, token := range []string{pending.FlowToken, site.TokenPrefix + pending.FlowToken} {
 				r.Refused(errcode.Unauthenticated, errOf(r.Authenticator.AuthenticateSession(r.Ctx, token, site.MainScope)))
 			}
 			r.Refused(errcode.InvalidCode, errOf(b.Answer("")))
-			if user := r.Stored(anaEmail); len(user.Roles) > 0 || (len(user.Identities) > 0) != (name == "linked provider") || user.Verified() != verified || pending.KnownCookie != "" {
+			if user := r.Stored(anaEmail); len(user.Roles) > 0 || (len(user.Identities) > 0) != (name == "linked provider") || user.Verified() != verified || pending.KnownBrowserCookie != "" {
 				t.Errorf("something was recorded before the second factor: %+v", user)
 			}
 			user := b.Reaches(auth.SignedIn)(b.Answer(r.TOTPCode(totpSecret))).User
@@ -97,10 +97,10 @@ func TestEveryWayInAsksForTheSecondFactor(t *testing.T) {
 func TestALinkVerifiesOnlyTheAddressThatItWentTo(t *testing.T) {
 	t.Parallel()
 	r, b, totpSecret, _ := anaWithTOTP(t)
-	r.OK(errOf(r.Operator.SetUser(r.Ctx, anaEmail, auth.UserEdit{Verified: new(false)})))
+	r.OK(errOf(r.Operator.EditUser(r.Ctx, anaEmail, auth.UserEdit{Verified: new(false)})))
 	b.Reaches(auth.NeedsSecondFactor)(b.Reset(r.ResetToken(anaEmail)))
-	r.OK(errOf(r.Operator.SetUser(r.Ctx, anaEmail, auth.UserEdit{Email: new(benEmail)})))
-	r.Refused(errcode.FlowExpired, errOf(b.Answer(r.TOTPCode(totpSecret))))
+	r.OK(errOf(r.Operator.EditUser(r.Ctx, anaEmail, auth.UserEdit{Email: new(benEmail)})))
+	r.Refused(errcode.FlowInvalid, errOf(b.Answer(r.TOTPCode(totpSecret))))
 }
 
 func TestCodeGuessesCountPerAccountHoweverOftenTheSignInIsBegun(t *testing.T) {
@@ -131,14 +131,14 @@ func TestCodeGuessesCountPerAccountHoweverOftenTheSignInIsBegun(t *testing.T) {
 func TestAThiefsGuessesDoNotBlockRecoveryCodesForADay(t *testing.T) {
 	t.Parallel()
 	r, _, _, recoveryCodes := anaWithTOTP(t)
-	for range auth.CodesPerDay.Max / auth.CodesPerAccount.Max {
-		r.Advance(auth.CodesPerAccount.Window)
-		for range auth.CodesPerAccount.Max {
+	for range auth.MFAAttemptsPerDay.Max / auth.MFAAttemptsPerAccount.Max {
+		r.Advance(auth.MFAAttemptsPerAccount.Window)
+		for range auth.MFAAttemptsPerAccount.Max {
 			r.Refused(errcode.InvalidCode, errOf(halfway(r).Answer("12345")))
 		}
 	}
 	r.Refused(errcode.TooManyRequests, errOf(halfway(r).Answer(recoveryCodes[0])))
-	r.Advance(auth.CodesPerAccount.Window)
+	r.Advance(auth.MFAAttemptsPerAccount.Window)
 	r.Refused(errcode.TooManyRequests, errOf(halfway(r).Answer("123456")))
 	r.OK(errOf(halfway(r).Answer(recoveryCodes[0])))
 }
@@ -170,9 +170,9 @@ func TestAnUnfinishedSignInServesOnceForTenMinutes(t *testing.T) {
 	b, slow := halfway(r), halfway(r)
 	copied := *b
 	b.Reaches(auth.SignedIn)(b.Answer(recoveryCodes[0]))
-	r.Refused(errcode.FlowExpired, errOf(copied.Answer(recoveryCodes[1])))
+	r.Refused(errcode.FlowInvalid, errOf(copied.Answer(recoveryCodes[1])))
 	r.Advance(10 * time.Minute)
-	r.Refused(errcode.FlowExpired, errOf(slow.Answer(recoveryCodes[1])))
+	r.Refused(errcode.FlowInvalid, errOf(slow.Answer(recoveryCodes[1])))
 }
 
 func TestAnOlderSessionStepsUpWithoutGettingYounger(t *testing.T) {
@@ -182,7 +182,7 @@ func TestAnOlderSessionStepsUpWithoutGettingYounger(t *testing.T) {
 	older, enrolling := r.SignedIn(anaEmail), r.SignedIn(anaEmail)
 	totpSecret, _ := enrolling.AddTOTP()
 	r.Mailed(anaEmail, mail.FactorsChanged)
-	if older.Principal().SecondFactor || !enrolling.Principal().SecondFactor || !must(r.SignIn.InspectChallenge(r.Ctx, older.RequestInfo, older.Principal())).StepUp {
+	if older.Principal().SecondFactor || !enrolling.Principal().SecondFactor || !must(r.SignIn.InspectFactorOptions(r.Ctx, older.RequestInfo, older.Principal())).StepUp {
 		t.Fatal("only the session that enrolled has passed a second factor")
 	}
 	r.Refused(errcode.SignInAgain, r.SelfService.RemoveTOTP(r.Ctx, older.RequestInfo, older.Principal()))
@@ -212,5 +212,5 @@ func TestAddingAndRemovingAnAuthenticatorApp(t *testing.T) {
 	}
 	r.Refused(errcode.InvalidCode, errOf(r.SelfService.ConfirmTOTP(r.Ctx, b.RequestInfo, b.Principal(), "wrong")))
 	other := r.SignedIn(anaEmail)
-	r.Refused(errcode.FlowExpired, errOf(r.SelfService.ConfirmTOTP(r.Ctx, other.RequestInfo, other.Principal(), r.TOTPCode(second.Secret))))
+	r.Refused(errcode.FlowInvalid, errOf(r.SelfService.ConfirmTOTP(r.Ctx, other.RequestInfo, other.Principal(), r.TOTPCode(second.Secret))))
 }

@@ -45,7 +45,7 @@ func (s *SignUp) CreateFirstAdmin(ctx context.Context, request RequestInfo, form
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.signIn.completeSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, "/"))
+	return s.signIn.continueSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, "/"))
 }
 
 func (s *SignUp) checkFirstAdminToken(tx account.Tx, token string) error {

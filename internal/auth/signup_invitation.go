@@ -62,5 +62,5 @@ func (s *SignUp) registerInvited(ctx context.Context, request RequestInfo, form 
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.signIn.completeSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, form.ReturnTo))
+	return s.signIn.continueSignIn(ctx, request, user, newAuthResult(&user, account.PasswordMethod, form.ReturnTo))
 }

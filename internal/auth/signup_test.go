@@ -169,7 +169,7 @@ func TestWhoeverProvesAnUnverifiedAddressTakesTheAccount(t *testing.T) {
 		squatter, owner, profile := r.SignedIn(anaEmail), r.Browser(), authtest.VerifiedProfile("2", benEmail)
 		r.OK(squatter.Connect("google", profile))
 		r.Edit(anaEmail, func(user *account.User) {
-			user.EmailVerified, user.APITokens = time.Time{}, make([]account.APIToken, 1)
+			user.EmailVerifiedAt, user.APITokens = time.Time{}, make([]account.APIToken, 1)
 		})
 		r.Refused(errcode.EmailNotVerified, errOf(r.SelfService.BeginTOTP(r.Ctx, squatter.Principal())))
 		r.Refused(errcode.LastMethod, r.SelfService.Disconnect(r.Ctx, squatter.RequestInfo, squatter.Principal(), "google"))

@@ -60,7 +60,7 @@ func (s *SignUp) VerifyEmail(ctx context.Context, request RequestInfo, form Veri
 	if !ownSignup {
 		returnTo = "/"
 	}
-	return s.signIn.completeSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, returnTo))
+	return s.signIn.continueSignIn(ctx, request, user, s.core.authResultByEmailToken(&user, returnTo))
 }
 
 // A pendingVerification is what a verification link would confirm.
@@ -74,7 +74,7 @@ func (verification pendingVerification) passwordHash() string {
 	if verification.emailToken.Signup != nil {
 		return verification.emailToken.Signup.PasswordHash
 	}
-	return usableHash(verification.owner)
+	return activePasswordHash(verification.owner)
 }
 
 func (verification pendingVerification) begunBy(request RequestInfo) bool {
@@ -110,7 +110,10 @@ func (s *SignUp) findVerification(tx account.Tx, token string) (verification pen
 // ignores the sign-up's name and organisation, which an attacker may have chosen.
 func completeVerification(tx *Transaction, verification pendingVerification, hash string, ownSignup bool) (account.User, error) {
 	if user := verification.owner; user != nil {
-		if err := tx.takeOverByEmailToken(user); err != nil {
+		if err := tx.revokeSessionsAndTokens(user); err != nil {
+			return *user, err
+		}
+		if err := tx.takeOverIfUnverified(user); err != nil {
 			return *user, err
 		}
 		user.Password = &account.Password{Hash: hash, SetAt: tx.Now}

@@ -67,7 +67,7 @@ func expectNoSecretIn(t *testing.T, r *authtest.Rig, copyAccounts, copySessions 
 	encryptedKeys := must(account.Read(r.Ctx, r.Deps.Accounts, func(tx account.Tx) ([]byte, error) { return tx.Setting(auth.SigningKeysSetting) }))
 	for name, found := range map[string]bool{
 		"an email token's digest":    containsSecret(accounts, emailTokenDigest[:]),
-		"an encrypted TOTP secret":   containsSecret(accounts, r.Stored(anaEmail).TOTP.Sealed),
+		"an encrypted TOTP secret":   containsSecret(accounts, r.Stored(anaEmail).TOTP.EncryptedSecret),
 		"the encrypted signing keys": containsSecret(accounts, encryptedKeys),
 		"a stored event":             containsSecret(accounts, []byte(audit.LoginFailed)),
 		"a session's digest":         containsSecret(sessions, sessionDigest[:]),
@@ -118,7 +118,7 @@ func (s secrets) addCredentials(r *authtest.Rig) (ana *authtest.Browser) {
 	s.addToken("an API token", credential.Token)
 	s.addToken("a session token", ana.SessionCookie)
 	s.addToken("the browser's cookie", ana.BrowserCookie)
-	s.addToken("the known browser's cookie", ana.KnownCookie)
+	s.addToken("the known browser's cookie", ana.KnownBrowserCookie)
 	return ana
 }
 
@@ -138,7 +138,7 @@ func (s secrets) addUnfinishedSignIns(r *authtest.Rig, ana *authtest.Browser) {
 
 	google := &watchedProvider{Provider: r.Config.Provider("google").Provider}
 	r.Reconfigure(func(config *auth.Config, _ *auth.Dependencies) { config.Provider("google").Provider = google })
-	must(r.SignIn.StartProvider(r.Ctx, ana.RequestInfo, "google", auth.ProviderStart{}))
+	must(r.SignIn.BeginOAuth(r.Ctx, ana.RequestInfo, "google", auth.OAuthForm{}))
 	s.addToken("an OAuth state", google.attempt.State)
 	s.addToken("an OpenID Connect nonce", google.attempt.Nonce)
 	s.addToken("a PKCE verifier", google.attempt.Verifier)
@@ -147,14 +147,14 @@ func (s secrets) addUnfinishedSignIns(r *authtest.Rig, ana *authtest.Browser) {
 	cy := r.SignedIn("cy@example.com")
 	s.addTOTP("a TOTP secret that awaits its first code", must(r.SelfService.BeginTOTP(r.Ctx, cy.Principal())).Secret)
 	cy.Reaches(auth.NeedsLinkConfirmation)(cy.SignInWith("corp", authtest.VerifiedProfile("ana", anaEmail)))
-	s.addToken("an identity that awaits linking", cy.IdentityCookie)
+	s.addToken("an identity that awaits linking", cy.PendingIdentityCookie)
 
 	offerHandoff := func() string {
 		handoffURL := must(r.SignIn.OfferHandoff(r.Ctx, ana.Principal(), auth.HandoffRequest{ReturnTo: "https://wiki.example.org/", Browser: secret.Hash(ana.BrowserCookie).String()}))
 		return must(url.Parse(handoffURL)).Query().Get("code")
 	}
 	s.addToken("a hand-off code", offerHandoff())
-	s.addToken("another host's session token", must(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: ana.BrowserCookie}, wikiScope, offerHandoff())).Token)
+	s.addToken("another host's session token", must(r.SignIn.AcceptHandoff(r.Ctx, auth.RequestInfo{BrowserCookie: ana.BrowserCookie}, wikiScope, offerHandoff())).SessionToken)
 }
 
 func (s secrets) addSigningKeys(r *authtest.Rig) {

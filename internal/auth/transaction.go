@@ -17,7 +17,7 @@ const noticeLifetime = 3 * 24 * time.Hour
 // A Transaction is a write transaction of the account store, together with what
 // must happen once it is committed: invalidating caches, audit events and mail.
 type Transaction struct {
-	// Store reads and writes records. Its PutUser leaves cached principals as they are: see saveAndInvalidate.
+	// Store reads and writes records. Its PutUser neither invalidates this node's cache at once, nor waits for other nodes: see saveAndInvalidate.
 	Store account.Tx
 	Now   time.Time
 

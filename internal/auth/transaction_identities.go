@@ -14,7 +14,7 @@ func (tx *Transaction) linkIdentity(user *account.User, external externalIdentit
 	name := external.Key.Provider
 	user.RemoveIdentity(name)
 	user.Identities = append(user.Identities, external.linkedIdentity(tx.Now))
-	user.Disconnected = slices.DeleteFunc(user.Disconnected, func(other string) bool { return other == name })
+	user.UnlinkedProviders = slices.DeleteFunc(user.UnlinkedProviders, func(other string) bool { return other == name })
 	external.fillInProfile(user)
 	if err := tx.saveAndInvalidate(user); errors.Is(err, account.ErrIdentityTaken) {
 		return errcode.AlreadyLinked
@@ -36,7 +36,7 @@ func (tx *Transaction) refreshIdentity(user *account.User, external externalIden
 	changed = changed || user.Name != name || user.Picture != picture
 
 	if !user.Verified() && external.Email == user.Email && hasOneCredential(user) {
-		user.EmailVerified = tx.Now
+		user.EmailVerifiedAt = tx.Now
 		changed = true
 		tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
 	}

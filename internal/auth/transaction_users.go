@@ -27,7 +27,7 @@ func (tx *Transaction) createUser(created newAccount, event audit.Event) (accoun
 	}
 	user := created.user
 	user.ID, user.State = account.NewID[account.UserID](), account.Active
-	user.CreatedAt, user.EmailVerified, user.SessionsValidAfter = tx.Now, tx.Now, tx.Now
+	user.CreatedAt, user.EmailVerifiedAt, user.SessionEpoch = tx.Now, tx.Now, tx.Now
 	if created.passwordHash != "" {
 		user.Password = &account.Password{Hash: created.passwordHash, SetAt: tx.Now}
 	}
@@ -58,8 +58,8 @@ func (tx *Transaction) createUser(created newAccount, event audit.Event) (accoun
 
 func (tx *Transaction) changeEmail(user *account.User, to account.Email) error {
 	from := user.Email
-	user.Email, user.EmailVerified = to, tx.Now
-	user.Imported = time.Time{} // an old import file's row for the new email address describes someone else
+	user.Email, user.EmailVerifiedAt = to, tx.Now
+	user.EpochAtImport = time.Time{} // an old import file's row for the new email address describes someone else
 	if err := tx.saveAndInvalidate(user); errors.Is(err, account.ErrEmailTaken) {
 		return errcode.EmailTaken
 	} else if err != nil {
@@ -72,39 +72,40 @@ func (tx *Transaction) changeEmail(user *account.User, to account.Email) error {
 	return tx.notify(from, mail.EmailChanged, string(to))
 }
 
-// setPassword gives a user a new password, and revokes their sessions and email tokens. The caller must save the user.
+// setPassword gives a user a new password, and revokes their sessions, API tokens and email tokens. The caller must save the user.
 func (tx *Transaction) setPassword(user *account.User, hash string) error {
 	user.Password = &account.Password{Hash: hash, SetAt: tx.Now}
-	return tx.revokeAll(user)
+	return tx.revokeSessionsAndTokens(user)
 }
 
-// revokeAll revokes a user's sessions and API tokens, and deletes their email tokens. The caller must save the user.
-func (tx *Transaction) revokeAll(user *account.User) error {
-	user.EndSessions(tx.Now)
+// revokeSessionsAndTokens revokes a user's sessions and API tokens, and deletes their email tokens. The caller must save the user.
+func (tx *Transaction) revokeSessionsAndTokens(user *account.User) error {
+	user.BumpSessionEpoch(tx.Now)
 	return tx.deleteEmailTokensOf(user)
 }
 
-// takeOver gives an account with an unverified email address to the person who has just proved that they own the address, and
-// has passed the account's second factor if it has one. Whoever set the account up keeps no credential.
+// takeOver gives an account with an unverified email address to the person who has just proved that they own the address.
+// It removes the password, linked identities, sessions and API tokens. The second factors stay: the caller has checked that
+// this person passed one, if there is any.
 func (tx *Transaction) takeOver(user *account.User) error {
-	user.EmailVerified = tx.Now
-	user.Password, user.Identities, user.Disconnected, user.APITokens = nil, nil, nil, nil
+	user.EmailVerifiedAt = tx.Now
+	user.Password, user.Identities, user.UnlinkedProviders, user.APITokens = nil, nil, nil, nil
 	tx.Record(audit.Event{Kind: audit.EmailVerified, User: user.ID})
-	return tx.revokeAll(user)
+	return tx.revokeSessionsAndTokens(user)
 }
 
-// takeOverByEmailToken is for the holder of an emailed link, who has passed no second factor. If the account has one, from before
-// an admin marked it unverified, it stays unverified until that is passed; see authResult.EmailToVerify.
-func (tx *Transaction) takeOverByEmailToken(user *account.User) error {
+// takeOverIfUnverified is for the holder of an emailed link, who has passed no second factor. An unverified
+// account that has one stays unverified until it is passed; see authResult.EmailToVerify.
+func (tx *Transaction) takeOverIfUnverified(user *account.User) error {
 	if user.Verified() || user.HasSecondFactor() {
-		return tx.revokeAll(user)
+		return nil
 	}
 	return tx.takeOver(user)
 }
 
 func (tx *Transaction) softDelete(user *account.User) error {
 	user.State = account.Deleted
-	return tx.revokeAll(user)
+	return tx.revokeSessionsAndTokens(user)
 }
 
 // saveUnlessLockedOut saves a user who has lost a sign-in method, or returns errcode.LastMethod if it was their last.

@@ -31,7 +31,7 @@ func TestALinkedIdentityVerifiesAnAddressOnlyIfNothingElseOpensTheAccount(t *tes
 		b := r.Browser()
 		b.Reaches(auth.SignedIn)(b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))
 		r.Edit(anaEmail, func(user *account.User) {
-			user.EmailVerified = time.Time{}
+			user.EmailVerifiedAt = time.Time{}
 			row.imported(user)
 		})
 		b.Reaches(auth.SignedIn)(b.SignInWith("google", authtest.VerifiedProfile("1", row.reported)))

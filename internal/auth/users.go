@@ -34,8 +34,8 @@ func findUndeletedUser(tx account.Users, idOrEmail string) (account.User, error)
 	return user, err
 }
 
-// usableHash returns the user's password hash, or "" if they have none or are not active.
-func usableHash(user *account.User) string {
+// activePasswordHash returns the user's password hash, or "" if they have none or are not active.
+func activePasswordHash(user *account.User) string {
 	if user.State != account.Active || user.Password == nil {
 		return ""
 	}
@@ -61,5 +61,5 @@ func validAPITokens(user *account.User, now time.Time) []account.APIToken {
 }
 
 func isAPITokenValid(token *account.APIToken, user *account.User, now time.Time) bool {
-	return user.State == account.Active && !user.SessionsValidAfter.After(token.ValidAfter) && now.Before(token.ExpiresAt)
+	return user.State == account.Active && !user.SessionEpoch.After(token.Epoch) && now.Before(token.ExpiresAt)
 }

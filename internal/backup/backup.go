@@ -23,7 +23,7 @@ var errDamaged = errors.New("the backup is damaged or cut short")
 // A header is the first line.
 type header struct {
 	Format int `json:"gatehouseBackup"`
-	// Oldest is that of formats.Stamp.
+	// Oldest is formats.Version.MinCompatible.
 	Oldest int       `json:"oldestFormat,omitempty"`
 	MadeAt time.Time `json:"madeAt"`
 	Site   string    `json:"site"`
@@ -100,8 +100,8 @@ func readHeader(lines *bufio.Scanner) (head header, _ error) {
 	if !lines.Scan() || json.Unmarshal(lines.Bytes(), &head) != nil || head.Format < 1 {
 		return head, errors.New("it is not a Gatehouse backup, or is damaged")
 	}
-	stamp := formats.Stamp{Format: head.Format, Oldest: head.Oldest}
-	if err := stamp.Check(formats.Backup); err != nil {
+	version := formats.Version{Format: head.Format, MinCompatible: head.Oldest}
+	if err := version.Check(formats.Backup); err != nil {
 		return head, fmt.Errorf("it is a backup %w", err)
 	}
 	return head, nil

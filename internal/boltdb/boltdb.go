@@ -23,8 +23,8 @@ const lockWait = 2 * time.Second
 // ErrLocked means that another process has the file open.
 var ErrLocked = errors.New("another process has it open")
 
-// Open is OpenUnmigrated and then Migrate, for a caller that has nothing to check in between.
-func Open(dataDir string) (*bolt.DB, error) {
+// OpenAndMigrate is OpenUnmigrated and then Migrate, for a caller that has nothing to check in between.
+func OpenAndMigrate(dataDir string) (*bolt.DB, error) {
 	db, err := OpenUnmigrated(dataDir)
 	if err != nil {
 		return nil, err

@@ -31,7 +31,7 @@ func must(t *testing.T, err error) {
 func noteID(n int) []byte { return fmt.Appendf(nil, "%04d", n) }
 
 func filled(t *testing.T) *bolt.DB {
-	db, err := Open(t.TempDir())
+	db, err := OpenAndMigrate(t.TempDir())
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	must(t, Prepare(db, "notes", notes.Buckets()...))
@@ -64,7 +64,7 @@ func readAll(db *bolt.DB) error {
 func openImage(t *testing.T, image []byte) (*bolt.DB, error) {
 	path := filepath.Join(t.TempDir(), FileName)
 	must(t, os.WriteFile(path, image, 0o600))
-	db, err := Open(filepath.Dir(path))
+	db, err := OpenAndMigrate(filepath.Dir(path))
 	if err == nil {
 		t.Cleanup(func() { _ = db.Close() })
 		return db, nil
@@ -154,7 +154,7 @@ func TestOurOwnPanicIsNotCalledDamage(t *testing.T) {
 
 func TestASecondOpenerIsToldOfTheLock(t *testing.T) {
 	t.Parallel()
-	if _, err := Open(filepath.Dir(filled(t).Path())); !errors.Is(err, ErrLocked) {
+	if _, err := OpenAndMigrate(filepath.Dir(filled(t).Path())); !errors.Is(err, ErrLocked) {
 		t.Fatal(err)
 	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// copyPrefix is followed by the copy's format, so a migrated file never takes the name of an earlier copy.
+	// copyPrefix is followed by the copy's format, so that copies of different formats do not overwrite each other.
 	copyPrefix = FileName + ".format"
 	// partialCopyName is fixed, so that the next attempt removes what a crash left. The database's lock guards it.
 	partialCopyName = ".gatehouse-copy.tmp"
@@ -40,10 +40,30 @@ func keepCopy(db *bolt.DB, format int) (string, error) {
 	if err := writeCopy(db, partial); err != nil {
 		return "", err
 	}
+	if err := setAside(path); err != nil {
+		return "", err
+	}
 	if err := os.Rename(partial, path); err != nil {
 		return "", err
 	}
 	return path, syncFolder(folder)
+}
+
+// setAside adds a number to the name of an earlier copy. It may be the only one of an installation that was since started anew.
+func setAside(path string) error {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for n := 1; ; n++ {
+		numbered := path + "." + strconv.Itoa(n)
+		_, err := os.Lstat(numbered)
+		if errors.Is(err, fs.ErrNotExist) {
+			return os.Rename(path, numbered)
+		}
+		if err != nil {
+			return err
+		}
+	}
 }
 
 func writeCopy(db *bolt.DB, path string) error {

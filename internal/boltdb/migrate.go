@@ -10,76 +10,76 @@ import (
 
 // A migration takes the file from one format to the next.
 type migration struct {
-	// oldest is the oldest format whose release may use the file afterwards.
-	oldest int
-	apply  func(*bolt.Tx) error
+	// minCompatible is the lowest format that a release must support to use the file afterwards.
+	minCompatible int
+	apply         func(*bolt.Tx) error
 }
 
-// A history lists migrations in order. The first takes format 1 to format 2.
-type history []migration
+// A migrationList lists migrations in order. The first takes format 1 to format 2.
+type migrationList []migration
 
-// A released migration never changes.
-var migrations = history{
-	// Format 2 changes no record. It excludes the release of format 1, which erases fields that it does not know.
-	{oldest: 2, apply: func(*bolt.Tx) error { return nil }},
+// Never edit a released migration; add a new one.
+var migrations = migrationList{
+	// Format 2 changes no record. It locks out format-1 releases, which erase fields that they do not know.
+	{minCompatible: 2, apply: func(*bolt.Tx) error { return nil }},
 }
 
-func (h history) latest() int { return len(h) + 1 }
+func (h migrationList) latest() int { return len(h) + 1 }
 
-func (h history) newFileStamp() formats.Stamp {
-	stamp := formats.Stamp{Format: h.latest()}
+func (h migrationList) newFileVersion() formats.Version {
+	version := formats.Version{Format: h.latest()}
 	for _, step := range h {
-		stamp.Oldest = max(stamp.Oldest, step.oldest)
+		version.MinCompatible = max(version.MinCompatible, step.minCompatible)
 	}
-	return stamp
+	return version
 }
 
 // Format returns the file's format.
 func Format(db *bolt.DB) (int, error) {
-	stamp, err := migrations.stampOf(db)
-	return stamp.Format, err
+	version, err := migrations.versionOf(db)
+	return version.Format, err
 }
 
-func (h history) stampOf(db *bolt.DB) (stamp formats.Stamp, err error) {
+func (h migrationList) versionOf(db *bolt.DB) (version formats.Version, err error) {
 	err = View(db, func(tx *bolt.Tx) error {
-		stamp, err = readStamp(tx, h.latest())
+		version, err = readVersion(tx, h.latest())
 		return err
 	})
-	return stamp, err
+	return version, err
 }
 
 // Migrate brings an older file to this release's format, and keeps a copy of it first.
 // Each migration is one transaction, so after a crash the next call carries on from the last that committed.
-func Migrate(db *bolt.DB) (formats.Migration, error) { return migrations.run(db) }
+func Migrate(db *bolt.DB) (formats.MigrationResult, error) { return migrations.run(db) }
 
-func (h history) run(db *bolt.DB) (formats.Migration, error) {
-	stamp, err := h.stampOf(db)
-	done := formats.Migration{From: stamp.Format, To: stamp.Format}
-	isNew := stamp.Format == 0
-	if err != nil || isNew || stamp.Format >= h.latest() {
-		return done, err
+func (h migrationList) run(db *bolt.DB) (formats.MigrationResult, error) {
+	version, err := h.versionOf(db)
+	result := formats.MigrationResult{From: version.Format, To: version.Format}
+	isNew := version.Format == 0
+	if err != nil || isNew || version.Format >= h.latest() {
+		return result, err
 	}
-	done.Copy, err = keepCopy(db, stamp.Format)
+	result.CopyPath, err = keepCopy(db, version.Format)
 	if err != nil {
-		return done, fmt.Errorf("%s must be copied before it is migrated to format %d: %w; "+
+		return result, fmt.Errorf("%s must be copied before it is migrated to format %d: %w; "+
 			"it is unchanged, so make room for a second copy in its folder, check that the folder is writable, and start again", db.Path(), h.latest(), err)
 	}
-	for _, step := range h[stamp.Format-1:] {
-		stamp = formats.Stamp{Format: stamp.Format + 1, Oldest: max(stamp.Oldest, step.oldest)}
-		if err := Update(db, func(tx *bolt.Tx) error { return step.applyAndStamp(tx, stamp) }); err != nil {
-			return done, fmt.Errorf("migrating %s to format %d: %w; fix that and start again (%s is the file as it was)", db.Path(), stamp.Format, err, done.Copy)
+	for _, step := range h[version.Format-1:] {
+		version = formats.Version{Format: version.Format + 1, MinCompatible: max(version.MinCompatible, step.minCompatible)}
+		if err := Update(db, func(tx *bolt.Tx) error { return step.applyAndRecord(tx, version) }); err != nil {
+			return result, fmt.Errorf("migrating %s to format %d: %w; fix that and start again (%s is the file as it was)", db.Path(), version.Format, err, result.CopyPath)
 		}
-		done.To = stamp.Format
+		result.To = version.Format
 	}
-	return done, nil
+	return result, nil
 }
 
-func (m migration) applyAndStamp(tx *bolt.Tx, stamp formats.Stamp) error {
+func (m migration) applyAndRecord(tx *bolt.Tx, version formats.Version) error {
 	if err := m.apply(tx); err != nil {
 		return err
 	}
 	for _, store := range storeNames(tx) {
-		if err := tx.Bucket(formatsBucket).Put([]byte(store), encodeStamp(stamp)); err != nil {
+		if err := tx.Bucket(formatsBucket).Put([]byte(store), encodeVersion(version)); err != nil {
 			return err
 		}
 	}

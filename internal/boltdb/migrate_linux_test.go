@@ -46,7 +46,7 @@ func TestWithoutRoomForTheCopyNothingChanges(t *testing.T) {
 	if os.Getenv(childEnv) != "" {
 		limit := uint64(3 * pageSize)
 		must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: limit, Max: limit}))
-		_, err := Open(".")
+		_, err := OpenAndMigrate(".")
 		fmt.Println(err)
 		return
 	}
@@ -68,10 +68,10 @@ func TestTheCopyIsPrivateAndHasTheFilesOwner(t *testing.T) {
 		owner = 65534
 		must(t, os.Chown(filepath.Join(folder, FileName), owner, owner))
 	}
-	done, err := migrateWith(migrations, folder)
+	result, err := migrateWith(migrations, folder)
 	must(t, err)
 	var copied syscall.Stat_t
-	must(t, syscall.Stat(done.Copy, &copied))
+	must(t, syscall.Stat(result.CopyPath, &copied))
 	if int(copied.Uid) != owner || copied.Mode&0o777 != 0o600 {
 		t.Errorf("the copy has the owner %d and the mode %o", copied.Uid, copied.Mode&0o777)
 	}

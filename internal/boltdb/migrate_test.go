@@ -63,8 +63,8 @@ func expectFolder(t *testing.T, folder string, want ...string) {
 }
 
 // nextRelease has one more migration, which puts "3" before every note and calls halfway in the middle.
-func nextRelease(halfway func() error) history {
-	return append(slices.Clone(migrations), migration{oldest: formats.Current, apply: func(tx *bolt.Tx) error {
+func nextRelease(halfway func() error) migrationList {
+	return append(slices.Clone(migrations), migration{minCompatible: formats.Accounts, apply: func(tx *bolt.Tx) error {
 		for n := range noteCount {
 			note, err := notes.Get(tx, noteID(n))
 			if err == nil && n == noteCount/2 {
@@ -83,22 +83,22 @@ func nextRelease(halfway func() error) history {
 
 func carryOn() error { return nil }
 
-func migrateWith(h history, folder string) (formats.Migration, error) {
+func migrateWith(h migrationList, folder string) (formats.MigrationResult, error) {
 	db, err := OpenUnmigrated(folder)
 	if err != nil {
-		return formats.Migration{}, err
+		return formats.MigrationResult{}, err
 	}
 	defer db.Close()
 	return h.run(db)
 }
 
 func TestTheMigrationsLeadToTheCurrentFormat(t *testing.T) {
-	if migrations.latest() != formats.Current {
-		t.Errorf("they lead to format %d, and formats.Current is %d", migrations.latest(), formats.Current)
+	if migrations.latest() != formats.Accounts {
+		t.Errorf("they lead to format %d, and formats.Current is %d", migrations.latest(), formats.Accounts)
 	}
 	for i, step := range migrations {
-		if step.oldest < 1 || step.oldest > i+2 {
-			t.Errorf("format %d declares %d as its oldest", i+2, step.oldest)
+		if step.minCompatible < 1 || step.minCompatible > i+2 {
+			t.Errorf("format %d declares %d as its oldest", i+2, step.minCompatible)
 		}
 	}
 }
@@ -115,16 +115,32 @@ func TestANewFileIsCurrentAndHasNoCopy(t *testing.T) {
 func TestMigrationsRunInOrderAfterACopyIsKept(t *testing.T) {
 	folder := stamped(t, "1")
 	must(t, os.WriteFile(filepath.Join(folder, partialCopyName), []byte("left by a crash"), 0o600))
-	done, err := migrateWith(nextRelease(carryOn), folder)
-	want := formats.Migration{From: 1, To: 3, Copy: filepath.Join(folder, "gatehouse.db.format1")}
-	if err != nil || done != want || !slices.Equal(KeptCopies(folder), []string{want.Copy}) {
-		t.Fatalf("got %+v, %v, and the copies %q", done, err, KeptCopies(folder))
+	result, err := migrateWith(nextRelease(carryOn), folder)
+	want := formats.MigrationResult{From: 1, To: 3, CopyPath: filepath.Join(folder, "gatehouse.db.format1")}
+	if err != nil || result != want || !slices.Equal(KeptCopies(folder), []string{want.CopyPath}) {
+		t.Fatalf("got %+v, %v, and the copies %q", result, err, KeptCopies(folder))
 	}
 	_, err = migrateWith(nextRelease(carryOn), folder)
 	must(t, err)
 	expectFile(t, folder, FileName, "3 oldest 2", "3x")
 	expectFile(t, folder, "gatehouse.db.format1", "1", "x")
 	expectFolder(t, folder, FileName, "gatehouse.db.format1")
+}
+
+func TestAnEarlierCopyIsNeverOverwritten(t *testing.T) {
+	folder := stamped(t, "1")
+	earlier := map[string]string{"gatehouse.db.format1": "gatehouse.db.format1.2", "gatehouse.db.format1.1": "gatehouse.db.format1.1"}
+	for name := range earlier {
+		must(t, os.WriteFile(filepath.Join(folder, name), []byte(name), 0o600))
+	}
+	_, err := migrateWith(migrations, folder)
+	must(t, err)
+	expectFile(t, folder, "gatehouse.db.format1", "1", "x")
+	for was, is := range earlier {
+		if content, err := os.ReadFile(filepath.Join(folder, is)); string(content) != was {
+			t.Errorf("%s holds %q: %v", is, content, err)
+		}
+	}
 }
 
 func TestAFailedMigrationLeavesTheLastFormat(t *testing.T) {
@@ -160,7 +176,7 @@ func TestANewerFileIsUsedOnlyIfItAllowsThisRelease(t *testing.T) {
 		t.Run(stamp, func(t *testing.T) {
 			folder := stamped(t, stamp)
 			before := contentOf(t, folder)
-			db, err := Open(folder)
+			db, err := OpenAndMigrate(folder)
 			if refusal == "" {
 				must(t, err)
 				must(t, errors.Join(Prepare(db, "notes", []byte("missing")), notesAreWritable(db), db.Close()))
@@ -183,7 +199,7 @@ func TestAMovedFileOfEitherFormatIsOnlyRead(t *testing.T) {
 		db, err := OpenUnmigrated(folder)
 		must(t, err)
 		must(t, errors.Join(MarkMoved(db), MarkMoved(db), db.Close()))
-		if _, err := Open(folder); !errors.Is(err, ErrMoved) {
+		if _, err := OpenAndMigrate(folder); !errors.Is(err, ErrMoved) {
 			t.Fatalf("format %s: %v", stamp, err)
 		}
 		db, err = OpenReadOnly(folder)

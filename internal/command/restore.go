@@ -41,7 +41,7 @@ func (t *Tree) restoreCommand() *cobra.Command {
 		plan := maintenance.RestorePlan{Replace: replace, Sealed: map[account.UserID][]byte{}}
 		report.Contents, err = backup.Read(content, func(record transfer.Record, _ int) error {
 			if user := record.User; user != nil && user.TOTP != nil && !withoutSecret && len(plan.Sealed) < maintenance.MaxBatch {
-				plan.Sealed[user.ID] = user.TOTP.Sealed
+				plan.Sealed[user.ID] = user.TOTP.EncryptedSecret
 			}
 			r.needs.TakesOverRedisOf = cmp.Or(deployment.IDIn(record), r.needs.TakesOverRedisOf)
 			return ctx.Err()

@@ -50,7 +50,7 @@ func newShell(t *testing.T) *shell {
 
 func anotherShell(t *testing.T) *shell {
 	dir := t.TempDir()
-	db := must(boltdb.Open(dir))
+	db := must(boltdb.OpenAndMigrate(dir))
 	db.NoSync = true
 	t.Cleanup(func() { _ = db.Close() })
 	accounts := must(boltaccounts.New(db))
@@ -59,12 +59,13 @@ func anotherShell(t *testing.T) *shell {
 		Signup: auth.SignupPolicy{Mode: auth.SignupInvite}, Passwords: true, MinPasswordLength: password.DefaultMinLength, Organizations: auth.OrgsOptional,
 	}
 	deps := auth.Dependencies{
-		Accounts: accounts, Sessions: must(embedded.New(db, time.Now)), Revocations: session.NewRevocations(),
+		Accounts: accounts, Sessions: must(embedded.New(db, time.Now)), Invalidations: session.NewInvalidations(),
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
 		Audit: audit.NewJournal(accounts, zap.NewNop(), time.Now), Logger: zap.NewNop(), Now: time.Now,
 	}
 	operator := must(auth.New(config, deps)).AsOperator()
-	gateway := &adminrpc.Gateway{Admin: operator, Maintenance: maintenance.New(operator, &config, deps), PublicURL: config.Site.Origin.String(), SpoolDir: dir}
+	service := maintenance.New(operator, &config, deps, func(context.Context) (int, error) { return boltdb.Format(db) })
+	gateway := &adminrpc.Gateway{Admin: operator, Maintenance: service, PublicURL: config.Site.Origin.String(), SpoolDir: dir}
 	return &shell{t: t, dir: dir, conn: gateway}
 }
 

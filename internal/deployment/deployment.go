@@ -1,5 +1,7 @@
 // Package deployment ties an installation's accounts to an id and to the secrets
 // that encrypt their data, and moves them between stores.
+//
+// An installation is one set of accounts. A gateway, or node, is one running process that serves it.
 package deployment
 
 import (
@@ -21,9 +23,9 @@ func ID(tx account.Tx) (string, error) {
 	return string(id), err
 }
 
-// Join checks the secrets, notes that the current one is in use, and returns the
-// installation's id. It writes only what is new, so a full disk stops no start.
-func Join(ctx context.Context, accounts account.Store, keys *secret.Keyring) (id string, err error) {
+// CheckSecretsAndRegister checks the secrets, notes that the current one is in use, and returns the
+// installation's id. It writes only what is new, so a full disk does not prevent start-up.
+func CheckSecretsAndRegister(ctx context.Context, accounts account.Store, keys *secret.Keyring) (id string, err error) {
 	current := keys.Tag(fingerprintText)
 	var known []secret.Digest
 	read := func(tx account.Tx) (err error) {

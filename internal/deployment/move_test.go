@@ -23,7 +23,7 @@ func must(t *testing.T, err error) {
 }
 
 func openStores(t *testing.T) (account.Store, *embedded.Store) {
-	db, err := boltdb.Open(t.TempDir())
+	db, err := boltdb.OpenAndMigrate(t.TempDir())
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	accounts, err := boltaccounts.New(db)

@@ -40,53 +40,54 @@ const (
 	PasswordsOff       Code = "PasswordSignInDisabled"
 	MailOff            Code = "MailNotConfigured"
 	EmailTokenInvalid  Code = "InvalidToken"
-	FlowExpired        Code = "SignInExpired"
-	TooManyRequests    Code = "TooManyRequests"
-	Unavailable        Code = "Unavailable"
-	HostNotListed      Code = "HostNotListed"
+	// FlowInvalid means that an unfinished sign-in has expired or been used, or that the account has changed since it began.
+	FlowInvalid     Code = "SignInExpired"
+	TooManyRequests Code = "TooManyRequests"
+	Unavailable     Code = "Unavailable"
+	HostNotListed   Code = "HostNotListed"
 )
 
 // These codes are about input in forms and commands.
 const (
-	InvalidEmail     Code = "InvalidEmail"
-	InvalidName      Code = "InvalidName"
-	InvalidRole      Code = "InvalidRole"
-	PasswordTooShort Code = "PasswordTooShort"
-	PasswordTooLong  Code = "PasswordTooLong"
-	PasswordCommon   Code = "PasswordTooCommon"
-	PasswordIsEmail  Code = "PasswordIsEmail"
-	WrongPassword    Code = "WrongPassword"
-	EmailTaken       Code = "EmailTaken"
-	EmailUnchanged   Code = "EmailUnchanged"
-	EmailNotAllowed  Code = "EmailDomainNotAllowed"
-	Confirmation     Code = "ConfirmationRequired"
-	WrongAccount     Code = "WrongAccount"
-	UserDeleted      Code = "UserDeleted"
-	UserDisabled     Code = "UserDisabled"
-	InvalidAttribute Code = "InvalidAttribute"
-	LastAdmin        Code = "LastAdmin"
-	LimitReached     Code = "LimitReached"
+	InvalidEmail         Code = "InvalidEmail"
+	InvalidName          Code = "InvalidName"
+	InvalidRole          Code = "InvalidRole"
+	PasswordTooShort     Code = "PasswordTooShort"
+	PasswordTooLong      Code = "PasswordTooLong"
+	PasswordCommon       Code = "PasswordTooCommon"
+	PasswordIsEmail      Code = "PasswordIsEmail"
+	WrongPassword        Code = "WrongPassword"
+	EmailTaken           Code = "EmailTaken"
+	EmailUnchanged       Code = "EmailUnchanged"
+	EmailNotAllowed      Code = "EmailDomainNotAllowed"
+	ConfirmationRequired Code = "ConfirmationRequired"
+	WrongAccount         Code = "WrongAccount"
+	UserDeleted          Code = "UserDeleted"
+	UserDisabled         Code = "UserDisabled"
+	InvalidAttribute     Code = "InvalidAttribute"
+	LastAdmin            Code = "LastAdmin"
+	LimitReached         Code = "LimitReached"
 )
 
 // These codes are about providers. Every linking.Reason is a code too.
 const (
-	SignupClosed          = Code(linking.SignupClosed)
-	ProviderEmail         = Code(linking.EmailNotVerified)
-	ProviderConflict      = Code(linking.AccountConflict)
-	ProviderOff      Code = "ProviderNotConfigured"
-	Cancelled        Code = "OAuthAccessDenied"
-	ProviderDown     Code = "OAuthProviderUnavailable"
-	ProviderResponse Code = "OAuthCallbackError"
-	ProviderState    Code = "OAuthStateInvalid"
-	ProviderDomain   Code = "OAuthDomainNotAllowed"
-	AlreadyLinked    Code = "OAuthAccountAlreadyLinked"
-	LastMethod       Code = "LastSignInMethod"
+	SignupClosed                  = Code(linking.SignupClosed)
+	ProviderEmailNotVerified      = Code(linking.EmailNotVerified)
+	ProviderConflict              = Code(linking.AccountConflict)
+	ProviderOff              Code = "ProviderNotConfigured"
+	Cancelled                Code = "OAuthAccessDenied"
+	ProviderDown             Code = "OAuthProviderUnavailable"
+	OAuthCallbackError       Code = "OAuthCallbackError"
+	OAuthStateInvalid        Code = "OAuthStateInvalid"
+	OAuthDomainNotAllowed    Code = "OAuthDomainNotAllowed"
+	AlreadyLinked            Code = "OAuthAccountAlreadyLinked"
+	LastMethod               Code = "LastSignInMethod"
 )
 
 // These codes are about second factors and organisations.
 const (
 	InvalidCode        Code = "InvalidCode"
-	Passkey            Code = "PasskeyRejected"
+	PasskeyRejected    Code = "PasskeyRejected"
 	PasskeysOff        Code = "PasskeysUnavailable"
 	FactorExists       Code = "AuthenticatorAlreadyAdded"
 	OrgsOff            Code = "OrganizationsDisabled"

@@ -19,7 +19,7 @@ const bytesPerCost = 384
 
 // A Store holds the state of every kind of flow.
 type Store struct {
-	Pending session.Pending
+	Backend session.FlowStore
 	Keys    *secret.Keyring
 	Limiter ratelimit.Limiter
 }
@@ -46,17 +46,17 @@ func (k Kind[T]) Put(ctx context.Context, store Store, token string, state T, qu
 	if err := store.Limiter.Spend(ctx, quotas...); err != nil {
 		return err
 	}
-	return store.Pending.Put(ctx, key, encrypted, k.Lifetime)
+	return store.Backend.Put(ctx, key, encrypted, k.Lifetime)
 }
 
 // Get returns the state, and leaves it in the store.
 func (k Kind[T]) Get(ctx context.Context, store Store, token string) (T, error) {
-	return k.read(ctx, store.Keys, token, store.Pending.Peek)
+	return k.read(ctx, store.Keys, token, store.Backend.Peek)
 }
 
 // Take returns the state and deletes it. Of several concurrent calls, only one gets it.
 func (k Kind[T]) Take(ctx context.Context, store Store, token string) (T, error) {
-	return k.read(ctx, store.Keys, token, store.Pending.Take)
+	return k.read(ctx, store.Keys, token, store.Backend.Take)
 }
 
 func (k Kind[T]) read(ctx context.Context, keys *secret.Keyring, token string, fetch func(context.Context, secret.Digest) ([]byte, error)) (state T, err error) {

@@ -21,8 +21,8 @@ import (
 )
 
 var (
-	signIn = Kind[string]{Name: "sign-in", Lifetime: time.Minute, Expired: errcode.FlowExpired}
-	oauth  = Kind[string]{Name: "oauth", Lifetime: time.Minute, Expired: errcode.ProviderState}
+	signIn = Kind[string]{Name: "sign-in", Lifetime: time.Minute, Expired: errcode.FlowInvalid}
+	oauth  = Kind[string]{Name: "oauth", Lifetime: time.Minute, Expired: errcode.OAuthStateInvalid}
 )
 
 // newStore returns a flow store on the embedded store, and a function that advances its clock.
@@ -36,7 +36,7 @@ func newStore(t *testing.T) (store Store, advance func(time.Duration)) {
 	wantError(t, err, nil)
 	keys, err := secret.NewKeyring(strings.Repeat("s", secret.MinLength))
 	wantError(t, err, nil)
-	store = Store{Pending: sessions, Keys: keys, Limiter: ratelimit.Limiter{Counters: sessions, Keys: keys}}
+	store = Store{Backend: sessions, Keys: keys, Limiter: ratelimit.Limiter{Counters: sessions, Keys: keys}}
 	return store, func(by time.Duration) { now = now.Add(by) }
 }
 
@@ -101,12 +101,12 @@ func TestStateIsEncryptedAndBoundToItsToken(t *testing.T) {
 	const state = "a PKCE verifier"
 	store, _ := newStore(t)
 	wantError(t, signIn.Put(t.Context(), store, "token", state), nil)
-	stored, err := store.Pending.Peek(t.Context(), signIn.key("token"))
+	stored, err := store.Backend.Peek(t.Context(), signIn.key("token"))
 	wantError(t, err, nil)
 	if bytes.Contains(stored, []byte(state)) {
 		t.Error("the state is stored in the clear")
 	}
-	wantError(t, store.Pending.Put(t.Context(), signIn.key("another token"), stored, time.Minute), nil)
+	wantError(t, store.Backend.Put(t.Context(), signIn.key("another token"), stored, time.Minute), nil)
 	wantError(t, errOf(signIn.Get(t.Context(), store, "another token")), signIn.Expired)
 }
 
@@ -122,12 +122,12 @@ func TestLargeStateUsesMoreOfAQuota(t *testing.T) {
 
 var errDown = errors.New("the store is down")
 
-type unreachablePending struct{ session.Pending }
+type unreachablePending struct{ session.FlowStore }
 
 func (unreachablePending) Peek(context.Context, secret.Digest) ([]byte, error) { return nil, errDown }
 
 func TestAStoreErrorIsNotReportedAsExpiry(t *testing.T) {
-	_, err := signIn.Get(t.Context(), Store{Pending: unreachablePending{}}, "token")
+	_, err := signIn.Get(t.Context(), Store{Backend: unreachablePending{}}, "token")
 	if !errors.Is(err, errDown) || errors.Is(err, signIn.Expired) {
 		t.Errorf("got %v, want only %v", err, errDown)
 	}

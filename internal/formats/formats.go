@@ -3,41 +3,42 @@ package formats
 
 import "fmt"
 
-// The formats that this release writes. Each rises only when its own layout changes.
+// The formats that this release writes. Raise one when its layout changes, or to lock older releases out.
 const (
-	// Current is the format of the bbolt file and of the PostgreSQL tables.
-	Current = 2
-	Redis   = 1
-	Backup  = 1
+	// Accounts is the format of both the bbolt file and the PostgreSQL tables.
+	// The migrations in packages boltdb and pgaccounts must both end at it.
+	Accounts = 2
+	Redis    = 1
+	Backup   = 1
 )
 
-// A Stamp is what a store records about its format.
-type Stamp struct {
+// A Version is what a store records about its format.
+type Version struct {
 	Format int
-	// Oldest is the oldest format whose release may use the store. If it is zero, that is Format itself.
-	Oldest int
+	// A release may use the store if its own format is at least MinCompatible. Zero means Format itself.
+	MinCompatible int
 }
 
-// OldestAllowed returns the oldest format whose release may use the store.
-func (s Stamp) OldestAllowed() int {
-	if s.Oldest < 1 {
-		return s.Format
+// MinCompatibleFormat returns MinCompatible, or Format if that is not set.
+func (v Version) MinCompatibleFormat() int {
+	if v.MinCompatible < 1 {
+		return v.Format
 	}
-	return s.Oldest
+	return v.MinCompatible
 }
 
-// Check returns an error unless a release whose format is own may use the store.
+// Check returns an error unless a release that supports that format may use the store.
 // The error continues a sentence such as "it holds accounts".
-func (s Stamp) Check(own int) error {
-	if s.OldestAllowed() > own {
-		return fmt.Errorf("in format %d, and this release reads format %d; upgrade Gatehouse", s.Format, own)
+func (v Version) Check(supported int) error {
+	if v.MinCompatibleFormat() > supported {
+		return fmt.Errorf("in format %d, and this release reads format %d; upgrade Gatehouse", v.Format, supported)
 	}
 	return nil
 }
 
-// A Migration reports what was done to a store. From equals To if nothing was.
-type Migration struct {
+// A MigrationResult reports what was done to a store. From equals To if nothing was.
+type MigrationResult struct {
 	From, To int
-	// Copy is the path of the bbolt file as it was before. PostgreSQL has none.
-	Copy string
+	// CopyPath is the path of the bbolt file as it was before. PostgreSQL has none.
+	CopyPath string
 }

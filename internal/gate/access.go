@@ -15,24 +15,24 @@ type access int
 const (
 	public access = iota
 	optional
-	private
+	authRequired
 )
 
 // accessTo returns the access level of a request, and adds the rules that apply to it to state. A
 // request to which any rule applies is private.
-func (p *Policy) accessTo(state *RequestState, r *http.Request) (need access) {
+func (p *Policy) accessTo(state *RequestState, r *http.Request) (level access) {
 	if len(p.config.Public)+len(p.config.Optional)+len(p.config.Rules) == 0 && !p.hasMatchers() {
-		return private
+		return authRequired
 	}
 	if original := p.server.Original(r); original != nil {
-		need = p.accessToRewritten(state, r, original)
+		level = p.accessToRewritten(state, r, original)
 	} else {
-		need = p.accessByAnyMethod(state, r)
+		level = p.accessByAnyMethod(state, r)
 	}
 	if len(state.rules) > 0 {
-		return private
+		return authRequired
 	}
-	return need
+	return level
 }
 
 func (p *Policy) hasMatchers() bool {
@@ -41,9 +41,9 @@ func (p *Policy) hasMatchers() bool {
 
 // accessByAnyMethod returns the strictest access level over every method and host that an app could take the request to have.
 func (p *Policy) accessByAnyMethod(state *RequestState, r *http.Request) access {
-	need := p.accessByAnyPath(state, r)
+	level := p.accessByAnyPath(state, r)
 	if len(p.config.Rules) == 0 && !p.hasMatchers() || hasOneMethodAndHost(r) {
-		return need
+		return level
 	}
 	methods := methodsOf(r)
 	if methods == nil {
@@ -53,10 +53,10 @@ func (p *Policy) accessByAnyMethod(state *RequestState, r *http.Request) access 
 		for _, method := range methods {
 			changed := *r
 			changed.Host, changed.Method = host, method
-			need = max(need, p.accessByAnyPath(state, p.server.PrepareCopy(&changed)))
+			level = max(level, p.accessByAnyPath(state, p.server.PrepareCopy(&changed)))
 		}
 	}
-	return need
+	return level
 }
 
 // accessByAnyPath returns the strictest access level over every interpretation of the path. It takes
@@ -67,26 +67,26 @@ func (p *Policy) accessByAnyPath(state *RequestState, r *http.Request) access {
 		if lower := strings.ToLower(r.URL.Path); lower != r.URL.Path {
 			p.addRulesFor(state, r, lower)
 		}
-		need, _ := p.exemption(state, r, r.URL.Path)
-		return need
+		level, _ := p.exemption(state, r, r.URL.Path)
+		return level
 	}
 	interpretations := interpretationsOf(r)
 	if interpretations == nil {
 		return p.accessToUnknown(state)
 	}
 	p.addRules(state, r)
-	need := public
+	level := public
 	for _, interpretation := range interpretations {
 		p.addRulesFor(state, r, withLiteralDots(interpretation))
 		p.addRulesFor(state, r, withLiteralDots(strings.ToLower(interpretation)))
 		changed := r
-		if p.hasMatchers() && need != private {
+		if p.hasMatchers() && level != authRequired {
 			changed = p.withPath(r, withLiteralDots(interpretation))
 		}
-		needed, _ := p.exemption(state, changed, interpretation)
-		need = max(need, needed)
+		levelHere, _ := p.exemption(state, changed, interpretation)
+		level = max(level, levelHere)
 	}
-	return need
+	return level
 }
 
 // exemption returns the access level of one path interpretation if no rule applies, and the setting
@@ -98,7 +98,7 @@ func (p *Policy) exemption(state *RequestState, r *http.Request, interpretation 
 	if setting := p.firstMatch(state, r, interpretation, p.config.Optional, p.config.OptionalMatchers); setting != nil {
 		return optional, setting
 	}
-	return private, &p.config.Setting
+	return authRequired, &p.config.Setting
 }
 
 func (p *Policy) firstMatch(state *RequestState, r *http.Request, interpretation string, patterns []Pattern, matchers []Matcher) *Setting {
@@ -154,7 +154,7 @@ func (p *Policy) accessToUnknown(state *RequestState) access {
 	for i := range p.config.Rules {
 		state.addRule(&p.config.Rules[i])
 	}
-	return private
+	return authRequired
 }
 
 func (p *Policy) withPath(r *http.Request, other string) *http.Request {

@@ -25,7 +25,7 @@ func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
 			"/assets/a.js;v=2", "/assets//a.js", "/theme/site.css", "/caf%C3%A9/menu", "/users/7/avatar", "/.well-known/security.txt",
 		},
 		optional: {"/blog/", "/blog/%E2%80%A6", "/blog/../assets/a"},
-		private: {
+		authRequired: {
 			"/", "/healthz/", "/healthzz", "/Assets/a", "/assets", "/private?x=/assets/a", "/private?.css", "/users/7/8/avatar",
 			"/assets/../private", "/assets/%2e%2e/private", "/assets/%252e%252e/private", "/assets/..%2fprivate", "/assets/..%5cprivate",
 			"/assets/..;/private", "/assets/.%09./private", "/assets/..%20/private", "/assets/%EF%BC%8E%EF%BC%8E/private",
@@ -41,10 +41,10 @@ func TestAPathIsPublicOnlyIfEveryReadingIs(t *testing.T) {
 		}
 	}
 	for _, name := range pathHeaders {
-		if p.accessTo(new(RequestState), request("/assets/a", name, "/private")) != private {
+		if p.accessTo(new(RequestState), request("/assets/a", name, "/private")) != authRequired {
 			t.Errorf("%s leads from a public path to a private one", name)
 		}
-		if p.accessTo(new(RequestState), request("/assets/a", name, "admin/a.css")) != private {
+		if p.accessTo(new(RequestState), request("/assets/a", name, "admin/a.css")) != authRequired {
 			t.Errorf("%s without a first slash escapes the rules", name)
 		}
 	}
@@ -63,8 +63,8 @@ func TestARuleAppliesIfAnyReadingMatches(t *testing.T) {
 	} {
 		for _, target := range targets {
 			state := new(RequestState)
-			if need := p.accessTo(state, request(target)); (len(state.rules) > 0) != want || need != private {
-				t.Errorf("%.60s: %d rules apply, and it needs %d", target, len(state.rules), need)
+			if level := p.accessTo(state, request(target)); (len(state.rules) > 0) != want || level != authRequired {
+				t.Errorf("%.60s: %d rules apply, and it needs %d", target, len(state.rules), level)
 			}
 		}
 	}
@@ -83,15 +83,15 @@ func TestARuleAppliesToEveryReadingOfTheMethodAndTheHost(t *testing.T) {
 		{"POST", "wiki.example.org", nil, optional},
 		{"post", "wiki.example.org.", []string{"X-Http-Method-Override", "PUT"}, optional},
 		{"delete", "app.example.com.", nil, optional},
-		{"Delete", "wiki.example.org", nil, private},
-		{"delete", "[::1]:80", nil, private},
-		{"POST", "wiki.example.org", []string{"X-Http-Method-Override", "delete"}, private},
-		{"POST", "wiki.example.org", []string{"X-Http-Method", "PUT, DELETE"}, private},
-		{"POST", "wiki.example.org", []string{"X-Method-Override", "PUT", "X-Method-Override", "DELETE"}, private},
-		{"POST", "app.example.com", []string{"X-Method-Override", "A,B,C"}, private},
-		{"DELETE", "wiki.example.org.", nil, private},
-		{"DELETE", "wiki.example.org:1:2", nil, private},
-		{"delete", "wiki.example.org.:443", nil, private},
+		{"Delete", "wiki.example.org", nil, authRequired},
+		{"delete", "[::1]:80", nil, authRequired},
+		{"POST", "wiki.example.org", []string{"X-Http-Method-Override", "delete"}, authRequired},
+		{"POST", "wiki.example.org", []string{"X-Http-Method", "PUT, DELETE"}, authRequired},
+		{"POST", "wiki.example.org", []string{"X-Method-Override", "PUT", "X-Method-Override", "DELETE"}, authRequired},
+		{"POST", "app.example.com", []string{"X-Method-Override", "A,B,C"}, authRequired},
+		{"DELETE", "wiki.example.org.", nil, authRequired},
+		{"DELETE", "wiki.example.org:1:2", nil, authRequired},
+		{"delete", "wiki.example.org.:443", nil, authRequired},
 	} {
 		r := request("/", c.headers...)
 		r.Method, r.Host = c.method, c.host
@@ -158,10 +158,10 @@ func FuzzPublicPaths(f *testing.F) {
 			return
 		}
 		state := new(RequestState)
-		need := p.accessTo(state, &http.Request{URL: parsed, Header: http.Header{}})
+		level := p.accessTo(state, &http.Request{URL: parsed, Header: http.Header{}})
 		for name, read := range upstreams {
 			interpretation := read(parsed) + "/"
-			if need == public && !strings.HasPrefix(interpretation, "/assets/") {
+			if level == public && !strings.HasPrefix(interpretation, "/assets/") {
 				t.Errorf("%q is public, but is %q to %s", target, interpretation, name)
 			}
 			if len(state.rules) == 0 && strings.HasPrefix(interpretation, "/admin/") {

@@ -24,8 +24,11 @@ func (g *Gate) authorizeAdminPages(state *RequestState, r *http.Request) bool {
 	if err == nil {
 		principal, err = evaluateRules(state.rules, principal, g.Server.ClientIP(r))
 	}
-	if err == nil || errors.Is(err, errcode.Unauthenticated) {
+	if err == nil {
 		return true
+	}
+	if errors.Is(err, errcode.Unauthenticated) {
+		return true // the pages find no session either, and ask for a sign-in
 	}
 	g.Counts.add(principal, err)
 	g.Pages.Deny(state.writer, r, principal, err)

@@ -12,9 +12,9 @@ type requestStateKey struct{}
 // parent after the request, which frees it. A request that can be cancelled through its connection never allocates.
 type lazyContext struct {
 	context.Context
-	state  *RequestState
-	making sync.Once
-	made   atomic.Pointer[cancellable]
+	state       *RequestState
+	once        sync.Once
+	cancellable atomic.Pointer[cancellable]
 }
 
 type cancellable struct {
@@ -23,17 +23,17 @@ type cancellable struct {
 }
 
 func (c *lazyContext) prepare() {
-	c.making.Do(func() {
+	c.once.Do(func() {
 		if own := c.state.ownConnection(); own == nil || own.cancel == nil {
 			ctx, cancel := context.WithCancel(c.Context)
-			c.made.Store(&cancellable{Context: ctx, cancel: cancel})
+			c.cancellable.Store(&cancellable{Context: ctx, cancel: cancel})
 		}
 	})
 }
 
 func (c *lazyContext) cancel() {
 	c.prepare()
-	if made := c.made.Load(); made != nil {
+	if made := c.cancellable.Load(); made != nil {
 		made.cancel()
 	} else {
 		c.state.ownConnection().cancel()
@@ -41,7 +41,7 @@ func (c *lazyContext) cancel() {
 }
 
 func (c *lazyContext) current() context.Context {
-	if made := c.made.Load(); made != nil {
+	if made := c.cancellable.Load(); made != nil {
 		return made.Context
 	}
 	return c.Context

@@ -25,7 +25,7 @@ type Dependencies struct {
 // An Authenticator finds out who sent a request. See auth.Authenticator for the methods.
 type Authenticator interface {
 	Authenticate(ctx context.Context, credential auth.Credential) (*auth.Principal, error)
-	AuthenticateSession(ctx context.Context, token string, scope site.Scope) (*auth.Principal, error)
+	AuthenticateSession(ctx context.Context, token string, scope site.CookieScope) (*auth.Principal, error)
 	Recheck(ctx context.Context, credential auth.Credential) (*auth.Principal, error)
 	Assertion(ctx context.Context, principal *auth.Principal, audience auth.Audience) (string, error)
 }

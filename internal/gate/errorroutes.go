@@ -10,9 +10,9 @@ import (
 func (g *Gate) AuthorizeErrorRoutes(w http.ResponseWriter, r *http.Request, earlier *RequestState, sites []Site) *RequestState {
 	state := &RequestState{gate: g, writer: w}
 	g.findCredential(state, r, earlier)
-	var need access
-	state.policies, need = accessToErrorRoutes(state, r, sites, g.Server)
-	if g.decide(state, r, need, state.policies) != nil {
+	var level access
+	state.policies, level = accessToErrorRoutes(state, r, sites, g.Server)
+	if g.authenticateAndDecide(state, r, level, state.policies) != nil {
 		state.principal = nil
 		return state
 	}
@@ -24,7 +24,7 @@ func (g *Gate) AuthorizeErrorRoutes(w http.ResponseWriter, r *http.Request, earl
 
 // accessToErrorRoutes applies the rules of the gates on the request's route or, if there are none, of all the site's gates. The
 // request needs a session unless every gate of the site exempts it, because an error route can serve what any of them guards.
-func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, server Server) (policies []*Policy, need access) {
+func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, server Server) (policies []*Policy, level access) {
 	if original := server.Original(r); original != nil {
 		r = original
 	}
@@ -37,19 +37,19 @@ func accessToErrorRoutes(state *RequestState, r *http.Request, sites []Site, ser
 			var onRoute []*Policy
 			for policy, arriving := range s.Route(request) {
 				onRoute = append(onRoute, policy)
-				need = max(need, policy.accessTo(state, arriving))
+				level = max(level, policy.accessTo(state, arriving))
 			}
 			for _, policy := range s.Policies() {
 				switch {
 				case len(onRoute) == 0:
 					policies = append(policies, policy)
-					need = max(need, policy.accessTo(state, request))
+					level = max(level, policy.accessTo(state, request))
 				case !slices.Contains(onRoute, policy):
-					need = max(need, policy.accessTo(new(RequestState), request))
+					level = max(level, policy.accessTo(new(RequestState), request))
 				}
 			}
 			policies = append(policies, onRoute...)
 		}
 	}
-	return policies, need
+	return policies, level
 }

@@ -38,16 +38,16 @@ func (d *DryRun) Authorize(policy *Policy, r *http.Request) Decision {
 		return Decision{Preflight: true, DecidedBy: []Setting{{Text: "cors", Line: policy.config.Setting.Line}}}
 	}
 	state := new(RequestState)
-	need := policy.accessTo(state, r)
+	level := policy.accessTo(state, r)
 	exempted := &policy.config.Setting
-	if need != private {
+	if level != authRequired {
 		exempted = policy.exemptionOf(r)
 	}
-	if need != public {
+	if level != public {
 		state.addRulesOf(&d.state)
 	}
 	_, state.credential.hostListed = d.Site.ScopeOf(site.Hostname(r.Host))
-	decision := d.decide(state, policy, r, need, exempted)
+	decision := d.evaluate(state, policy, r, level, exempted)
 	d.state.addRulesOf(state)
 	setIdentityHeaders(state, r.Header, []*Policy{policy})
 	return decision
@@ -57,11 +57,11 @@ func (d *DryRun) Authorize(policy *Policy, r *http.Request) Decision {
 func (d *DryRun) AuthorizeAdminPages(policy *Policy, r *http.Request) Decision {
 	state := &RequestState{credential: presentedCredential{hostListed: true}}
 	policy.addAdminRules(state, r, d.Layout)
-	return d.decide(state, policy, r, private, &policy.config.Setting)
+	return d.evaluate(state, policy, r, authRequired, &policy.config.Setting)
 }
 
-func (d *DryRun) decide(state *RequestState, policy *Policy, r *http.Request, need access, withoutRules *Setting) Decision {
-	err := state.decide(policy.server, r, need, func() (*auth.Principal, error) {
+func (d *DryRun) evaluate(state *RequestState, policy *Policy, r *http.Request, level access, withoutRules *Setting) Decision {
+	err := state.evaluate(policy.server, r, level, func() (*auth.Principal, error) {
 		if d.Principal == nil {
 			return nil, errcode.Unauthenticated
 		}

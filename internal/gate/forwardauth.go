@@ -55,7 +55,7 @@ func (g *Gate) verify(state *RequestState, r *http.Request, route string) {
 func (g *Gate) decideForwarded(state *RequestState, r *http.Request, forwarded forwardAuthRequest) error {
 	g.findCredential(state, forwarded.request, nil)
 	state.ipUnknown = !forwarded.knowsIP
-	need := g.accessToForwarded(state, g.Layout.SiteOf(r), forwarded)
+	level := g.accessToForwarded(state, g.Layout.SiteOf(r), forwarded)
 	headerErr := denyIdentityHeaders(forwarded, state.policies)
 	tunnelErr := g.denyTunnel(forwarded) // runs even after headerErr, because it may warn about the proxy's setup
 	if headerErr != nil {
@@ -64,7 +64,7 @@ func (g *Gate) decideForwarded(state *RequestState, r *http.Request, forwarded f
 	if tunnelErr != nil {
 		return tunnelErr
 	}
-	err := g.decide(state, forwarded.request, need, state.policies)
+	err := g.authenticateAndDecide(state, forwarded.request, level, state.policies)
 	if errors.Is(err, errcode.HostNotListed) && forwarded.knowsPath {
 		g.Logger.Warn("a proxy asked about a host that is not under hosts", zap.String("host", state.credential.Host))
 	}
@@ -72,7 +72,7 @@ func (g *Gate) decideForwarded(state *RequestState, r *http.Request, forwarded f
 }
 
 // accessToForwarded evaluates a forward-auth request at this gate, and at every other gate of the site that the request would pass.
-func (g *Gate) accessToForwarded(state *RequestState, s Site, forwarded forwardAuthRequest) (need access) {
+func (g *Gate) accessToForwarded(state *RequestState, s Site, forwarded forwardAuthRequest) (level access) {
 	state.policies = g.ownPolicyOnly
 	addPolicy := func(policy *Policy) {
 		if !slices.Contains(state.policies, policy) {
@@ -84,19 +84,19 @@ func (g *Gate) accessToForwarded(state *RequestState, s Site, forwarded forwardA
 			addPolicy(policy)
 			policy.accessToUnknown(state)
 		}
-		return private
+		return authRequired
 	}
 	for _, request := range g.possibleRequests(forwarded) {
-		need = max(need, g.accessTo(state, request))
+		level = max(level, g.accessTo(state, request))
 		if s.IsSimple() {
 			continue
 		}
 		for policy, arriving := range s.Route(request) {
 			addPolicy(policy)
-			need = max(need, policy.accessTo(state, arriving))
+			level = max(level, policy.accessTo(state, arriving))
 		}
 	}
-	return need
+	return level
 }
 
 // OutsideIP stands for a client on none of the operator's networks. It is in a range reserved for documentation (RFC 5737).

@@ -1,7 +1,8 @@
 // Package gate is the per-request path: it decides whether a request may reach the app, and which identity headers the app gets.
 //
-// Start at [Gate.Authorize]. A [Policy] works out whether a request needs a session and which [Rule]s apply to it. Requests
-// that are allowed are then rechecked until they finish (watch.go), so that a revocation also ends open streams.
+// Start at [Gate.Authorize]. A [Policy] works out whether a request needs a session and which [Rule]s apply to it. An allowed
+// request of a signed-in user is then rechecked until it finishes (rechecker.go), so that a revocation also closes WebSockets
+// and other streams. That cannot be done for forward-auth, where the request stays with the other proxy.
 package gate
 
 import (
@@ -23,7 +24,7 @@ type Gate struct {
 	// ownPolicyOnly holds just this gate's policy. It is built once, so that a request need not allocate the slice.
 	ownPolicyOnly  []*Policy
 	signInHostname string
-	watch          watch
+	rechecker      rechecker
 
 	untrustedWarning, upgradeWarning sync.Once
 }
@@ -32,7 +33,7 @@ type Gate struct {
 func New(policy *Policy, deps Dependencies) *Gate {
 	g := &Gate{Dependencies: deps, Policy: policy, ownPolicyOnly: []*Policy{policy}}
 	g.signInHostname = g.Site.Origin.Hostname()
-	g.watch.stillAllowed = g.stillAllowed
+	g.rechecker.stillAllowed = g.stillAllowed
 	return g
 }
 
@@ -50,17 +51,17 @@ func (g *Gate) Authorize(w http.ResponseWriter, r *http.Request) *RequestState {
 	}
 	earlier, _ := r.Context().Value(requestStateKey{}).(*RequestState)
 	g.findCredential(state, r, earlier)
-	need := g.accessTo(state, r)
+	level := g.accessTo(state, r)
 	state.policies = g.ownPolicyOnly
 	if earlier != nil {
 		state.policies = append(slices.Clip(earlier.policies), g.Policy)
 		// The rules of both gates are evaluated together. Otherwise org in one and org_role in the next could
 		// be met by two different organisations.
-		if need != public {
+		if level != public {
 			state.addRulesOf(earlier)
 		}
 	}
-	err := g.decide(state, r, need, state.policies)
+	err := g.authenticateAndDecide(state, r, level, state.policies)
 	g.Counts.add(state.principal, err)
 	if err != nil {
 		allowOrigin(w.Header(), corsOrigin)
@@ -121,9 +122,9 @@ func (g *Gate) findCredential(state *RequestState, r *http.Request, earlier *Req
 	}
 }
 
-// decide sets the principal and the assertion in state. It returns why the request is denied, or nil.
-func (g *Gate) decide(state *RequestState, r *http.Request, need access, policies []*Policy) error {
-	err := state.decide(g.Server, r, need, func() (*auth.Principal, error) {
+// authenticateAndDecide sets the principal and the assertion in state. It returns why the request is denied, or nil.
+func (g *Gate) authenticateAndDecide(state *RequestState, r *http.Request, level access, policies []*Policy) error {
+	err := state.evaluate(g.Server, r, level, func() (*auth.Principal, error) {
 		if state.credential.fromCookie && g.isForeignWebSocket(r) {
 			return nil, errcode.CrossOrigin
 		}
@@ -135,16 +136,16 @@ func (g *Gate) decide(state *RequestState, r *http.Request, need access, policie
 	return err
 }
 
-// decide authenticates the request if its access level calls for that, and evaluates the rules. Gate and DryRun share it.
-func (state *RequestState) decide(server Server, r *http.Request, need access, authenticate func() (*auth.Principal, error)) (err error) {
+// evaluate authenticates the request if its access level calls for that, and evaluates the rules. Gate and DryRun share it.
+func (state *RequestState) evaluate(server Server, r *http.Request, level access, authenticate func() (*auth.Principal, error)) (err error) {
 	switch {
-	case need == public, need == optional && !state.credential.hostListed:
+	case level == public, level == optional && !state.credential.hostListed:
 		return nil
 	case !state.credential.hostListed:
 		return errcode.HostNotListed
 	}
 	if state.principal, err = authenticate(); err != nil {
-		if need == optional && errors.Is(err, errcode.Unauthenticated) {
+		if level == optional && errors.Is(err, errcode.Unauthenticated) {
 			return nil
 		}
 		return err
@@ -165,7 +166,7 @@ func (g *Gate) isSecure(r *http.Request) bool {
 // all the access that the app was told about.
 func (g *Gate) stillAllowed(ctx context.Context, state *RequestState) bool {
 	principal, err := g.Authenticator.Recheck(ctx, state.credential.Credential)
-	if err != nil || !principal.HasAccessOf(state.principal) {
+	if err != nil || !principal.RetainsAccessOf(state.principal) {
 		return false
 	}
 	if state.principal.Org.Org != "" {

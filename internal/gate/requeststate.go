@@ -34,8 +34,8 @@ type RequestState struct {
 	// sharesConnection is set for HTTP/2 and HTTP/3, where other requests use the same connection.
 	sharesConnection bool
 
-	context lazyContext
-	watched watched
+	context  lazyContext
+	listNode listNode
 
 	// finishMu orders abort and Finish, so that a late abort cannot hit the next request on the connection.
 	finishMu sync.Mutex
@@ -87,7 +87,8 @@ func (state *RequestState) allow(r *http.Request, corsOrigin string) {
 	if r.ProtoMajor > 2 {
 		state.writer = stoppingWriter{ResponseWriter: state.writer, state: state}
 	}
-	state.gate.watch.add(state)
+	// The rechecks last until Finish. Caddy's proxy does not return before a WebSocket closes, so they cover its whole life.
+	state.gate.rechecker.add(state)
 }
 
 // Finish must be called when the app is done. If the request was aborted, it panics with
@@ -96,7 +97,7 @@ func (state *RequestState) Finish() {
 	if state.principal == nil {
 		return
 	}
-	state.gate.watch.remove(state)
+	state.gate.rechecker.remove(state)
 	state.finishMu.Lock()
 	state.finished = true
 	state.finishMu.Unlock()
@@ -116,7 +117,8 @@ func (state *RequestState) abort() {
 	if alreadyAborted := state.aborted.Swap(true); alreadyAborted {
 		return
 	}
-	// Closing the connection is not enough: once a client has sent a byte beyond its request, the server no longer notices a close.
+	// net/http notices a closed connection by a background read, which it stops once a client
+	// has sent any byte beyond its request. So the context is cancelled too.
 	defer state.context.cancel()
 	if own := state.ownConnection(); own != nil {
 		_ = own.Close()

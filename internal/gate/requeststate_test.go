@@ -52,7 +52,7 @@ func TestACutStopsItsRequestAndNoOther(t *testing.T) {
 			state, l, own, connection := authorize(version)
 			done, alone := own.Done(), version == 1
 			state.abort()
-			r.watch.remove(state)
+			r.rechecker.remove(state)
 			if l.closed != alone || l.readsStopped == alone || l.writesStopped == alone {
 				t.Errorf("HTTP/%d: got %+v", version, l)
 			}

@@ -55,9 +55,9 @@ func (p *Policy) accessToRewritten(state *RequestState, rewritten, original *htt
 		now.prefixes = prefixes
 	} else {
 		// Any other rewrite could lead from a public path anywhere, or from a path that a matcher excepts to one that it does not.
-		now.withoutExceptions = asSent == private
+		now.withoutExceptions = asSent == authRequired
 	}
-	need := p.accessByAnyMethod(now, rewritten)
+	level := p.accessByAnyMethod(now, rewritten)
 	state.addRulesOf(now)
-	return need
+	return level
 }

@@ -85,7 +85,7 @@ func newRig(t testing.TB, config Config) *rig {
 	t.Helper()
 	r := new(rig)
 	now := func() time.Time { return time.Now().Add(time.Duration(r.ahead.Load())) }
-	db := must(boltdb.Open(t.TempDir()))
+	db := must(boltdb.OpenAndMigrate(t.TempDir()))
 	db.NoSync, r.closeStore = true, db.Close
 	t.Cleanup(func() { _ = db.Close() })
 	services := must(auth.New(auth.Config{
@@ -95,7 +95,7 @@ func newRig(t testing.TB, config Config) *rig {
 		},
 		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 24 * time.Hour, SessionIdle: time.Hour, Organizations: auth.OrgsOptional,
 	}, auth.Dependencies{
-		Accounts: must(boltaccounts.New(db)), Sessions: must(embedded.New(db, now)), Revocations: session.NewRevocations(),
+		Accounts: must(boltaccounts.New(db)), Sessions: must(embedded.New(db, now)), Invalidations: session.NewInvalidations(),
 		Keys: must(secret.NewKeyring(strings.Repeat("s", secret.MinLength))), Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 1),
 		Audit: audit.Log{Logger: zap.NewNop()}, Logger: zap.NewNop(), Now: now,
 	}))
@@ -118,7 +118,7 @@ func (r *rig) signIn(email string, roles ...string) string {
 	if _, _, err := r.operator.AddUser(ctx, auth.NewUser{Email: email, Name: "Ana Lima", Roles: roles, Password: new(testPassword)}); err != nil {
 		panic(err)
 	}
-	return "__Host-gatehouse=" + must(r.services.SignIn.WithPassword(ctx, auth.RequestInfo{}, auth.PasswordForm{Email: email, Password: testPassword})).Token
+	return "__Host-gatehouse=" + must(r.services.SignIn.WithPassword(ctx, auth.RequestInfo{}, auth.PasswordForm{Email: email, Password: testPassword})).SessionToken
 }
 
 // request takes header names and values.

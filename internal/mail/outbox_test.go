@@ -61,7 +61,7 @@ func withOutbox(t *testing.T, test func(t *testing.T, r *outboxRig)) {
 }
 
 func (r *outboxRig) open(folder string) {
-	r.db = must(boltdb.Open(folder))
+	r.db = must(boltdb.OpenAndMigrate(folder))
 	r.db.NoSync = true
 	r.Store = must(boltaccounts.New(r.db))
 }

@@ -13,6 +13,9 @@ import (
 // API tokens, which may be used up or revoked before the backup is restored.
 // The snapshot stays open meanwhile, so emit must not wait on a network.
 func (s *Service) Backup(ctx context.Context, emit func(transfer.Record) error) error {
+	if err := s.checkFormatIsKnown(ctx); err != nil {
+		return err
+	}
 	if journal, ok := s.deps.Audit.(audit.Flusher); ok {
 		_ = journal.Flush(ctx) // a full disk must not prevent a backup
 	}
@@ -43,5 +46,5 @@ func (s *Service) Backup(ctx context.Context, emit func(transfer.Record) error) 
 }
 
 func belongsInBackup(record transfer.Record) bool {
-	return record.EmailToken == nil && record.Mail == nil && record.SignOut == nil
+	return record.EmailToken == nil && record.Mail == nil && record.SessionTombstone == nil
 }

@@ -51,6 +51,9 @@ func (s *Service) Diagnose(ctx context.Context) []Check {
 	}
 	if checks[0].Health == Healthy {
 		checks = append(checks, s.checkRecords(ctx)...)
+		if err := s.checkFormatIsKnown(ctx); err != nil {
+			checks = append(checks, Check{Name: "format", Health: Warning, Detail: err.Error()})
+		}
 	}
 	var sender mail.Sender
 	if s.deps.Outbox != nil {

@@ -33,7 +33,7 @@ func (s *Service) Export(ctx context.Context, emit func(ExportedUser) error) err
 func rowOf(user account.User) ImportRow {
 	row := ImportRow{
 		ID: user.ID, Email: user.Email, Name: user.Name, Picture: user.Picture, Roles: user.Roles, Attributes: user.Attributes,
-		State: user.State, Verified: new(user.Verified()), VerifiedAt: user.EmailVerified, CreatedAt: user.CreatedAt,
+		State: user.State, Verified: new(user.Verified()), VerifiedAt: user.EmailVerifiedAt, CreatedAt: user.CreatedAt,
 	}
 	if user.Password != nil {
 		row.PasswordHash = user.Password.Hash

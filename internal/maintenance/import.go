@@ -67,7 +67,7 @@ func (s *Service) Import(ctx context.Context, batch ImportBatch) ([]ImportResult
 	for i := range batch.Rows {
 		results[i] = s.prepareRow(&batch.Rows[i])
 	}
-	err := s.admin.Update(ctx, func(tx *auth.Transaction) error {
+	err := s.admin.InTransaction(ctx, func(tx *auth.Transaction) error {
 		if err := account.CheckNotRestoring(tx.Store); err != nil {
 			return err
 		}

@@ -35,7 +35,7 @@ func (s *Service) importRow(tx *auth.Transaction, row ImportRow, update bool) (_
 // importExistingUser imports a row whose account exists. It changes the account only if that is still as an
 // import left it, because the file may hold a credential that the owner has since removed.
 func (s *Service) importExistingUser(tx *auth.Transaction, user account.User, row ImportRow, update bool) (ImportOutcome, string, error) {
-	untouched := user.Imported.Equal(user.SessionsValidAfter) && !user.Imported.IsZero()
+	untouched := user.EpochAtImport.Equal(user.SessionEpoch) && !user.EpochAtImport.IsZero()
 	added, err := s.addImportedIdentities(tx, &user, row.Identities)
 	if err != nil {
 		return "", "", err
@@ -50,8 +50,8 @@ func (s *Service) importExistingUser(tx *auth.Transaction, user account.User, ro
 		if auth.CheckAttributes(updated.Attributes) != nil {
 			return "", "", rejectRow("the account would have more than %d attributes", auth.MaxAttributes)
 		}
-		updated.EndSessions(tx.Now)
-		updated.Imported = updated.SessionsValidAfter
+		updated.BumpSessionEpoch(tx.Now)
+		updated.EpochAtImport = updated.SessionEpoch
 		tx.InvalidateCache(user.ID)
 		return RowUpdated, differences, putImported(tx, updated, row)
 	case len(added) > 0:
@@ -69,7 +69,7 @@ func (s *Service) addImportedIdentities(tx *auth.Transaction, user *account.User
 		switch {
 		case linked != nil && linked.IdentityKey == key:
 			continue
-		case slices.Contains(user.Disconnected, key.Provider):
+		case slices.Contains(user.UnlinkedProviders, key.Provider):
 			return nil, rejectRow("the user has since disconnected %s", key.Provider)
 		// An identity that was imported before its provider was configured may move to that provider's issuer.
 		case linked != nil && (linked.Subject != key.Subject || config.ProviderOf(&identity) == nil):
@@ -103,9 +103,9 @@ func applyRow(tx *auth.Transaction, user *account.User, row ImportRow) (changed 
 		user.Password = &account.Password{Hash: row.PasswordHash, SetAt: tx.Now}
 	})
 	set("verification", row.Verified != nil && *row.Verified != user.Verified(), func() {
-		user.EmailVerified = time.Time{}
+		user.EmailVerifiedAt = time.Time{}
 		if *row.Verified {
-			user.EmailVerified = notAfterNow(tx, row.VerifiedAt)
+			user.EmailVerifiedAt = notAfterNow(tx, row.VerifiedAt)
 		}
 	})
 	return changed

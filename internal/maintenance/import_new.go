@@ -12,7 +12,7 @@ import (
 func importNewUsers(tx *auth.Transaction, rows []ImportRow, results []ImportResult) (changed bool, _ error) {
 	tombstones := make([]string, len(rows))
 	for i, row := range rows {
-		tombstones[i] = account.TombstoneName(row.ID)
+		tombstones[i] = account.PurgeTombstoneName(row.ID)
 	}
 	purged, err := tx.Store.SettingsAmong(tombstones)
 	if err != nil {
@@ -56,8 +56,8 @@ func userFrom(tx *auth.Transaction, row ImportRow) account.User {
 		row.ID = account.NewID[account.UserID]()
 	}
 	user := account.User{
-		ID: row.ID, Email: row.Email, State: account.Active, CreatedAt: notAfterNow(tx, row.CreatedAt), EmailVerified: notAfterNow(tx, row.VerifiedAt),
-		SessionsValidAfter: tx.Now, Imported: tx.Now,
+		ID: row.ID, Email: row.Email, State: account.Active, CreatedAt: notAfterNow(tx, row.CreatedAt), EmailVerifiedAt: notAfterNow(tx, row.VerifiedAt),
+		SessionEpoch: tx.Now, EpochAtImport: tx.Now,
 	}
 	applyRow(tx, &user, row)
 	for _, identity := range row.Identities {

@@ -29,7 +29,7 @@ func (s *Service) FinishSecretRotation(ctx context.Context) (done Resealing, err
 			return done, err
 		}
 	}
-	err = s.admin.Update(ctx, func(tx *auth.Transaction) error {
+	err = s.admin.InTransaction(ctx, func(tx *auth.Transaction) error {
 		tx.Record(audit.Event{Kind: audit.SecretRotated})
 		if err := s.resealMail(tx.Store, &done); err != nil {
 			return err
@@ -54,10 +54,10 @@ func (s *Service) resealUsers(ctx context.Context, done *Resealing) error {
 				if user.TOTP == nil {
 					continue
 				}
-				resealed, err := s.deps.Keys.Reseal(account.TOTPLabel(user.ID), user.TOTP.Sealed)
+				resealed, err := s.deps.Keys.Reseal(account.TOTPAssociatedData(user.ID), user.TOTP.EncryptedSecret)
 				done.count(resealed, err)
 				if resealed != nil {
-					user.TOTP.Sealed = resealed
+					user.TOTP.EncryptedSecret = resealed
 					if err := tx.PutUser(user); err != nil {
 						return err
 					}

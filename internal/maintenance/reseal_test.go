@@ -22,7 +22,7 @@ func restartWith(r *authtest.Rig, letters ...string) error {
 	}
 	keys := must(secret.NewKeyring(letters[0], letters[1:]...))
 	r.Reconfigure(func(_ *auth.Config, deps *auth.Dependencies) { deps.Keys, deps.Outbox.Keys = keys, keys })
-	return errOf(deployment.Join(r.Ctx, r.Deps.Accounts, keys))
+	return errOf(deployment.CheckSecretsAndRegister(r.Ctx, r.Deps.Accounts, keys))
 }
 
 func TestAfterResealingTheOldSecretCanBeDropped(t *testing.T) {
@@ -34,7 +34,7 @@ func TestAfterResealingTheOldSecretCanBeDropped(t *testing.T) {
 		for n := range 250 {
 			err = errors.Join(err, tx.PutUser(account.User{ID: account.UserID(fmt.Sprint(n)), Email: account.Email(fmt.Sprint(n, "@example.com"))}))
 		}
-		return errors.Join(err, tx.PutUser(account.User{ID: "lost", Email: "lost@example.com", TOTP: &account.TOTP{Sealed: []byte("by no known secret")}}))
+		return errors.Join(err, tx.PutUser(account.User{ID: "lost", Email: "lost@example.com", TOTP: &account.TOTP{EncryptedSecret: []byte("by no known secret")}}))
 	}))
 	r.AddUser(email)
 	totpSecret, _ := r.SignedIn(email).AddTOTP()

@@ -24,6 +24,9 @@ type RestorePlan struct {
 
 // CheckRestore returns the error that would stop a restore, without changing anything.
 func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
+	if err := s.checkFormatIsKnown(ctx); err != nil {
+		return err
+	}
 	if err := s.deps.Sessions.Ping(ctx); err != nil {
 		return err
 	}
@@ -32,23 +35,38 @@ func (s *Service) CheckRestore(ctx context.Context, plan RestorePlan) error {
 
 func (s *Service) checkRestore(tx account.Tx, plan RestorePlan) error {
 	for id, encrypted := range plan.Sealed {
-		if !canDecrypt(s.deps.Keys, account.TOTPLabel(id), encrypted) {
+		if !canDecrypt(s.deps.Keys, account.TOTPAssociatedData(id), encrypted) {
 			return errcode.BackupNeedsSecret
 		}
 	}
-	restoreID, restoreIDErr := account.RestoreID(tx)
-	users, usersErr := tx.Users(account.UserPage{Limit: 1})
-	orgs, orgsErr := tx.Orgs("", 1)
-	if len(users)+len(orgs) > 0 && !plan.Replace && restoreID == "" {
+	restoreID, err := account.RestoreID(tx)
+	if err != nil {
+		return err
+	}
+	if plan.Replace || restoreID != "" {
+		return nil
+	}
+	users, err := tx.Users(account.UserPage{Limit: 1})
+	if err != nil {
+		return err
+	}
+	orgs, err := tx.Orgs("", 1)
+	if err != nil {
+		return err
+	}
+	if len(users)+len(orgs) > 0 {
 		return errcode.StoreNotEmpty
 	}
-	return errors.Join(restoreIDErr, usersErr, orgsErr)
+	return nil
 }
 
 // BeginRestore empties the store, and returns an id for Restore and FinishRestore. Until FinishRestore, no account can be created.
 func (s *Service) BeginRestore(ctx context.Context, plan RestorePlan) (restoreID string, err error) {
+	if err := s.checkFormatIsKnown(ctx); err != nil {
+		return "", err
+	}
 	restoreID = rand.Text()
-	err = s.admin.Update(ctx, func(tx *auth.Transaction) error {
+	err = s.admin.InTransaction(ctx, func(tx *auth.Transaction) error {
 		if err := s.checkRestore(tx.Store, plan); err != nil {
 			return err
 		}
@@ -118,7 +136,7 @@ func (s *Service) FinishRestore(ctx context.Context, restoreID string) error {
 
 // updateRestoring runs write in one transaction, unless another restore has begun since this one.
 func (s *Service) updateRestoring(ctx context.Context, restoreID string, write func(*auth.Transaction) error) error {
-	return s.admin.Update(ctx, func(tx *auth.Transaction) error {
+	return s.admin.InTransaction(ctx, func(tx *auth.Transaction) error {
 		current, err := account.RestoreID(tx.Store)
 		if err != nil {
 			return err
@@ -165,14 +183,14 @@ func (s *Service) restoreRecord(tx *auth.Transaction, record transfer.Record) er
 		reseal(auth.SigningKeysSetting, &setting.Value)
 	}
 	if user := record.User; user != nil {
-		asImported := user.Imported.Equal(user.SessionsValidAfter)
+		asImported := user.EpochAtImport.Equal(user.SessionEpoch)
 		user.APITokens = nil
-		user.EndSessions(tx.Now)
+		user.BumpSessionEpoch(tx.Now)
 		if asImported {
-			user.Imported = user.SessionsValidAfter
+			user.EpochAtImport = user.SessionEpoch
 		}
 		if user.TOTP != nil {
-			reseal(account.TOTPLabel(user.ID), &user.TOTP.Sealed)
+			reseal(account.TOTPAssociatedData(user.ID), &user.TOTP.EncryptedSecret)
 		}
 	}
 	if event := record.Event; event != nil && event.Actor != "" && event.Address != "" {

@@ -24,7 +24,7 @@ func TestARestoreRevivesNothingThatWasEnded(t *testing.T) {
 		r.AddUser(email)
 	}
 	r.Edit(ada, func(user *account.User) {
-		user.APITokens = []account.APIToken{{Digest: secret.Hash("token"), ValidAfter: r.Now().Add(day), ExpiresAt: r.Now().Add(day)}}
+		user.APITokens = []account.APIToken{{Digest: secret.Hash("token"), Epoch: r.Now().Add(day), ExpiresAt: r.Now().Add(day)}}
 	})
 	ended := r.SignedIn(ada)
 	_, link, _ := r.Operator.ResetLink(r.Ctx, ada)
@@ -74,7 +74,7 @@ func TestASignInThatBeganBeforeARestoreCannotEndAfterIt(t *testing.T) {
 	b.Reaches(auth.NeedsSecondFactor)(b.SignIn("ada@example.com", authtest.GoodPassword))
 	r.RestoreAll(backup)
 	r.Advance(time.Minute)
-	r.Refused(errcode.FlowExpired, errOf(b.Answer(r.TOTPCode(totpSecret))))
+	r.Refused(errcode.FlowInvalid, errOf(b.Answer(r.TOTPCode(totpSecret))))
 }
 
 func TestARestoreElsewhereNeedsTheSecret(t *testing.T) {
@@ -88,7 +88,7 @@ func TestARestoreElsewhereNeedsTheSecret(t *testing.T) {
 		}
 	}
 	old, fresh := strings.Repeat("s", secret.MinLength), strings.Repeat("n", secret.MinLength)
-	plan := maintenance.RestorePlan{Sealed: map[account.UserID][]byte{user.ID: from.Stored("ada@example.com").TOTP.Sealed}}
+	plan := maintenance.RestorePlan{Sealed: map[account.UserID][]byte{user.ID: from.Stored("ada@example.com").TOTP.EncryptedSecret}}
 
 	without := authtest.New(t, withSecrets(fresh))
 	without.Refused(errcode.BackupNeedsSecret, without.Maintenance.CheckRestore(without.Ctx, plan))
@@ -149,7 +149,7 @@ func TestABackupIsOneSnapshot(t *testing.T) {
 	r.OK(r.Maintenance.Backup(r.Ctx, func(record transfer.Record) error {
 		if got = append(got, record); len(got) == 1 {
 			return errors.Join(authtest.AtOnce(1, func(int) error {
-				return errOf(r.Operator.SetUser(r.Ctx, string(rows[599].Email), auth.UserEdit{Name: new("Changed")}))
+				return errOf(r.Operator.EditUser(r.Ctx, string(rows[599].Email), auth.UserEdit{Name: new("Changed")}))
 			})...)
 		}
 		return nil

@@ -55,9 +55,9 @@ func (t timedSessions) Get(ctx context.Context, id secret.Digest) (session.Sessi
 	return t.Store.Get(ctx, id)
 }
 
-func (t timedSessions) Change(ctx context.Context, id secret.Digest, edit func(*session.Session)) error {
+func (t timedSessions) Update(ctx context.Context, id secret.Digest, edit func(*session.Session)) error {
 	defer t.time("write").ObserveDuration()
-	return t.Store.Change(ctx, id, edit)
+	return t.Store.Update(ctx, id, edit)
 }
 
 func (t timedSessions) List(ctx context.Context, user account.UserID) ([]session.Session, error) {

@@ -21,7 +21,7 @@ type accountPage struct {
 	TOTP          bool                    `json:"totp"`
 	Passkeys      []passkeyJSON           `json:"passkeys"`
 	RecoveryCodes int                     `json:"recoveryCodesLeft"`
-	Devices       []auth.Device           `json:"devices"`
+	Devices       []auth.SessionInfo      `json:"devices"`
 }
 
 type passkeyJSON struct {
@@ -31,16 +31,16 @@ type passkeyJSON struct {
 	LastUsed time.Time `json:"lastUsed,omitzero"`
 }
 
-func showAccount(x *exchange) error {
-	user, err := x.SelfService.Me(x.ctx, x.principal)
+func showAccount(rc *requestContext) error {
+	user, err := rc.SelfService.Me(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
 	page := accountPage{
-		User: describeUser(user, x.principal.Roles), Recent: x.SelfService.SignedInRecently(x.principal, &user),
-		Accounts: x.SelfService.ConnectedAccounts(&user), TOTP: user.TOTP != nil, Passkeys: []passkeyJSON{}, RecoveryCodes: len(user.RecoveryCodes),
+		User: describeUser(user, rc.principal.Roles), Recent: rc.SelfService.MayMakeSensitiveChange(rc.principal, &user),
+		Accounts: rc.SelfService.ConnectedAccounts(&user), TOTP: user.TOTP != nil, Passkeys: []passkeyJSON{}, RecoveryCodes: len(user.RecoveryCodes),
 	}
-	page.Connectable = slices.DeleteFunc(x.providerButtons("", ""), func(button providerButton) bool {
+	page.Connectable = slices.DeleteFunc(rc.providerButtons("", ""), func(button providerButton) bool {
 		return slices.ContainsFunc(page.Accounts, func(connected auth.ConnectedAccount) bool {
 			return connected.Provider == button.Name && connected.Usable
 		})
@@ -48,28 +48,28 @@ func showAccount(x *exchange) error {
 	for _, passkey := range user.Passkeys {
 		page.Passkeys = append(page.Passkeys, passkeyJSON{ID: passkey.ID, Name: passkey.Name, AddedAt: passkey.AddedAt, LastUsed: passkey.LastUsed})
 	}
-	if page.Devices, err = x.SelfService.Devices(x.ctx, x.principal); err != nil {
+	if page.Devices, err = rc.SelfService.Sessions(rc.ctx, rc.principal); err != nil {
 		return err
 	}
-	return show(x, "account", page)
+	return show(rc, "account", page)
 }
 
 type nameForm struct {
 	Name string `json:"name"`
 }
 
-func rename(x *exchange, form nameForm) error {
-	return x.done(x.SelfService.Rename(x.ctx, x.request, x.principal, form.Name), x.notice("/account", "saved"))
+func rename(rc *requestContext, form nameForm) error {
+	return rc.done(rc.SelfService.Rename(rc.ctx, rc.request, rc.principal, form.Name), rc.notice("/account", "saved"))
 }
 
-func changePassword(x *exchange, form auth.PasswordChange) error {
-	outcome, err := x.SelfService.ChangePassword(x.ctx, x.request, x.principal, form)
-	outcome.ReturnTo = x.notice("/account", "passwordChanged")
-	return x.proceed(outcome, err)
+func changePassword(rc *requestContext, form auth.PasswordChange) error {
+	outcome, err := rc.SelfService.ChangePassword(rc.ctx, rc.request, rc.principal, form)
+	outcome.ReturnTo = rc.notice("/account", "passwordChanged")
+	return rc.respondWithOutcome(outcome, err)
 }
 
-func changeEmail(x *exchange, form auth.EmailForm) error {
-	return x.checkInbox(x.SelfService.RequestEmailChange(x.ctx, x.request, x.principal, form.Email), "address")
+func changeEmail(rc *requestContext, form auth.EmailForm) error {
+	return rc.checkInbox(rc.SelfService.RequestEmailChange(rc.ctx, rc.request, rc.principal, form.Email), "address")
 }
 
 type confirmEmailPage struct {
@@ -79,28 +79,28 @@ type confirmEmailPage struct {
 	Here   string `json:"-"`
 }
 
-func showConfirmEmail(x *exchange) (err error) {
-	if err := x.authenticate(); err != nil {
+func showConfirmEmail(rc *requestContext) (err error) {
+	if err := rc.loadOptionalSession(); err != nil {
 		return err
 	}
-	token := x.typed.Get("token")
-	page := confirmEmailPage{Here: x.site.Path("/confirm-email", "token", token)}
-	page.Email, err = x.SelfService.InspectEmailChange(x.ctx, x.principal, token)
-	page.Switch = errors.Is(err, errcode.WrongAccount) && !x.wantsJSON
+	token := rc.params.Get("token")
+	page := confirmEmailPage{Here: rc.site.Path("/confirm-email", "token", token)}
+	page.Email, err = rc.SelfService.InspectEmailChange(rc.ctx, rc.principal, token)
+	page.Switch = errors.Is(err, errcode.WrongAccount) && !rc.wantsJSON
 	if page.Switch {
-		x.problem = err
+		rc.formError = err
 	} else if err != nil {
-		return x.orOfferNewLink(err, "/account")
+		return rc.orOfferNewLink(err, "/account")
 	}
-	return show(x, "confirm-email", page)
+	return show(rc, "confirm-email", page)
 }
 
-func confirmEmail(x *exchange, form tokenForm) error {
-	known, err := x.SelfService.ConfirmEmailChange(x.ctx, x.request, x.principal, form.Token)
+func confirmEmail(rc *requestContext, form tokenForm) error {
+	known, err := rc.SelfService.ConfirmEmailChange(rc.ctx, rc.request, rc.principal, form.Token)
 	if err == nil {
-		x.setCookie(site.KnownCookie, known, longCookie)
+		rc.setCookie(site.KnownBrowserCookie, known, longCookie)
 	}
-	return x.done(err, x.notice("/account", "emailChanged"))
+	return rc.done(err, rc.notice("/account", "emailChanged"))
 }
 
 type deletionForm struct {
@@ -108,22 +108,22 @@ type deletionForm struct {
 	Confirm string `json:"confirm"`
 }
 
-func deleteAccount(x *exchange, form deletionForm) error {
-	return x.signedOut(x.SelfService.DeleteAccount(x.ctx, x.request, x.principal, form.Confirm), x.notice("/login", "deleted"))
+func deleteAccount(rc *requestContext, form deletionForm) error {
+	return rc.respondToSignOut(rc.SelfService.DeleteAccount(rc.ctx, rc.request, rc.principal, form.Confirm), rc.notice("/login", "deleted"))
 }
 
 type devicesJSON struct {
-	Devices []auth.Device `json:"devices"`
+	Devices []auth.SessionInfo `json:"devices"`
 }
 
-func listDevices(x *exchange) error {
-	devices, err := x.SelfService.Devices(x.ctx, x.principal)
+func listDevices(rc *requestContext) error {
+	devices, err := rc.SelfService.Sessions(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
-	return writeJSON(x, http.StatusOK, devicesJSON{Devices: devices})
+	return writeJSON(rc, http.StatusOK, devicesJSON{Devices: devices})
 }
 
-func signOutDevice(x *exchange) error {
-	return x.done(x.SelfService.SignOutDevice(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "deviceSignedOut"))
+func signOutDevice(rc *requestContext) error {
+	return rc.done(rc.SelfService.RevokeSession(rc.ctx, rc.request, rc.principal, rc.r.PathValue("id")), rc.notice("/account", "deviceSignedOut"))
 }

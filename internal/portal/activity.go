@@ -12,18 +12,18 @@ import (
 )
 
 // readEvents returns the page of events that the query asks for.
-func readEvents(x *exchange, read func(account.EventFilter) ([]account.Event, error)) ([]account.Event, pager, error) {
-	size, badSize := x.pageSize()
-	before, badCursor := strconv.ParseUint(cmp.Or(x.filter("before"), "0"), 10, 63)
-	since, badSince := parseTimeFilter(x.filter("since"), 0)
-	until, badUntil := parseTimeFilter(x.filter("until"), 1)
+func readEvents(rc *requestContext, read func(account.EventFilter) ([]account.Event, error)) ([]account.Event, pager, error) {
+	size, badSize := rc.pageSize()
+	before, badCursor := strconv.ParseUint(cmp.Or(rc.filter("before"), "0"), 10, 63)
+	since, badSince := parseTimeFilter(rc.filter("since"), 0)
+	until, badUntil := parseTimeFilter(rc.filter("until"), 1)
 	if errors.Join(badSize, badCursor, badSince, badUntil) != nil {
 		return nil, pager{}, errFilter
 	}
 	events, err := read(account.EventFilter{
-		User: account.UserID(x.filter("user")), Kind: x.filter("kind"), Since: since, Until: until, Before: before, Limit: size + 1,
+		User: account.UserID(rc.filter("user")), Kind: rc.filter("kind"), Since: since, Until: until, Before: before, Limit: size + 1,
 	})
-	events, paging := paged(x, events, size, "before", func(event account.Event) string { return strconv.FormatUint(event.Seq, 10) })
+	events, paging := paged(rc, events, size, "before", func(event account.Event) string { return strconv.FormatUint(event.Seq, 10) })
 	return events, paging, err
 }
 
@@ -44,13 +44,13 @@ type eventsPage struct {
 	pager
 }
 
-func showEvents(x *exchange, admin *auth.Admin) error {
-	events, paging, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) { return admin.Events(x.ctx, filter) })
+func showEvents(rc *requestContext, admin *auth.Admin) error {
+	events, paging, err := readEvents(rc, func(filter account.EventFilter) ([]account.Event, error) { return admin.Events(rc.ctx, filter) })
 	page := eventsPage{Kinds: audit.Kinds, pager: paging}
 	if err == nil {
-		page.Events, err = admin.NameEvents(x.ctx, events)
+		page.Events, err = admin.NameEvents(rc.ctx, events)
 	}
-	return showList(x, "admin-events", page, notFoundAs(errNoSuchUser, err))
+	return showList(rc, "admin-events", page, notFoundAs(errNoSuchUser, err))
 }
 
 // An ownEvent is an audit event as its own user sees it. It shows that someone else acted, but not who.
@@ -68,14 +68,14 @@ type activityPage struct {
 	pager
 }
 
-func showActivity(x *exchange) error {
-	events, paging, err := readEvents(x, func(filter account.EventFilter) ([]account.Event, error) {
-		return x.SelfService.OwnEvents(x.ctx, x.principal, filter)
+func showActivity(rc *requestContext) error {
+	events, paging, err := readEvents(rc, func(filter account.EventFilter) ([]account.Event, error) {
+		return rc.SelfService.OwnEvents(rc.ctx, rc.principal, filter)
 	})
 	page := activityPage{Events: []ownEvent{}, pager: paging}
 	for _, event := range events {
 		// OwnEvents blanks the IP address when someone else acted, and a command has none, so an empty one means ByOther.
 		page.Events = append(page.Events, ownEvent{event.At, event.Kind, event.Provider, event.Address, event.Reason, event.Address == ""})
 	}
-	return showList(x, "activity", page, err)
+	return showList(rc, "activity", page, err)
 }

@@ -12,7 +12,6 @@ import (
 
 // addAdminRoutes adds the routes that docs/admin.md describes.
 func (p *Portal) addAdminRoutes() {
-	p.get("/account/activity", signedIn(showActivity))
 
 	p.adminSection("/admin", showUsers)
 	p.adminSection("/admin/users", showUsers)
@@ -20,28 +19,28 @@ func (p *Portal) addAdminRoutes() {
 	p.get("/admin/{$}", asAdmin("/admin", showUsers))
 
 	user := p.adminSection("/admin/users/{user}", showUser)
-	user.post("", withForm(editUser))
+	user.post("", withAdminForm(editUser))
 	user.post("/disable", changeUser((*auth.Admin).DisableUser, "userDisabled"))
 	user.post("/enable", changeUser((*auth.Admin).EnableUser, "userEnabled"))
 	user.post("/restore", changeUser((*auth.Admin).RestoreUser, "userEnabled"))
 	user.post("/logout", changeUser((*auth.Admin).SignOutUser, "userSignedOut"))
 	user.post("/reset-mfa", changeUser((*auth.Admin).ResetFactors, "userFactorsReset"))
 	user.post("/reset-link", showResetLink)
-	user.remove("", changeUser((*auth.Admin).DeleteUser, "userDeleted"))
+	user.deleteRoute("", changeUser((*auth.Admin).DeleteUser, "userDeleted"))
 
 	invitations := p.adminSection("/admin/invitations", showSiteInvitations)
-	invitations.post("", withForm(inviteToSite))
-	invitations.remove("/{id}", revokeAnyInvitation)
+	invitations.post("", withAdminForm(inviteToSite))
+	invitations.deleteRoute("/{id}", revokeAnyInvitation)
 
-	p.adminSection("/admin/orgs", showAllOrgs).post("", withForm(createAnyOrg))
+	p.adminSection("/admin/orgs", showAllOrgs).post("", withAdminForm(createAnyOrg))
 	org := p.adminSection("/admin/orgs/{org}", showAnyOrg)
-	org.post("", withForm(renameAnyOrg))
-	org.remove("", deleteAnyOrg)
-	org.post("/members", withForm(addAnyMember))
-	org.post("/members/{user}", withForm(setAnyMemberRole))
-	org.remove("/members/{user}", removeAnyMember)
-	org.post("/invitations", withForm(inviteToAnyOrg))
-	org.remove("/invitations/{id}", revokeAnyInvitation)
+	org.post("", withAdminForm(renameAnyOrg))
+	org.deleteRoute("", deleteAnyOrg)
+	org.post("/members", withAdminForm(addAnyMember))
+	org.post("/members/{user}", withAdminForm(setAnyMemberRole))
+	org.deleteRoute("/members/{user}", removeAnyMember)
+	org.post("/invitations", withAdminForm(inviteToAnyOrg))
+	org.deleteRoute("/invitations/{id}", revokeAnyInvitation)
 }
 
 // An adminSection is an admin page and the actions under its route. It wraps every route that it adds in asAdmin.
@@ -61,52 +60,52 @@ func (s adminSection) post(path string, act adminHandler) {
 	s.portal.post(s.route+path, s.page, asAdmin(s.route, act))
 }
 
-func (s adminSection) remove(path string, act adminHandler) {
-	s.portal.remove(s.route+path, s.page, asAdmin(s.route, act))
+func (s adminSection) deleteRoute(path string, act adminHandler) {
+	s.portal.deleteRoute(s.route+path, s.page, asAdmin(s.route, act))
 }
 
-// An adminHandler serves an admin page. Its type differs from handler, so it can be routed only through asAdmin.
-type adminHandler func(*exchange, *auth.Admin) error
+// An adminHandler serves an admin page. It needs an Admin, which the portal can get only from AsAdmin.
+type adminHandler func(*requestContext, *auth.Admin) error
 
-// withForm decodes the request's fields for an adminHandler.
-func withForm[T any](handle func(*exchange, *auth.Admin, T) error) adminHandler {
-	return func(x *exchange, admin *auth.Admin) error {
-		fields, err := decode[T](x)
+// withAdminForm decodes the request's fields for an adminHandler.
+func withAdminForm[T any](handle func(*requestContext, *auth.Admin, T) error) adminHandler {
+	return func(rc *requestContext, admin *auth.Admin) error {
+		fields, err := decode[T](rc)
 		if err != nil {
 			return err
 		}
-		return handle(x, admin, fields)
+		return handle(rc, admin, fields)
 	}
 }
 
 // asAdmin runs handle only if the request is from an admin. The route is that of the page which the handler belongs to.
 func asAdmin(route string, handle adminHandler) handler {
-	guarded := signedIn(func(x *exchange) error {
-		admin, err := x.Authenticator.AsAdmin(x.ctx, x.request, x.principal)
+	guarded := signedIn(func(rc *requestContext) error {
+		admin, err := rc.Authenticator.AsAdmin(rc.ctx, rc.request, rc.principal)
 		if err != nil {
 			return err
 		}
-		if !auth.IsText(x.r.URL.Path) {
+		if !auth.IsUTF8WithoutNUL(rc.r.URL.Path) {
 			return errcode.NotFound
 		}
-		return handle(x, admin)
+		return handle(rc, admin)
 	})
-	return func(x *exchange) error {
-		err := guarded(x)
-		if x.wantsJSON {
+	return func(rc *requestContext) error {
+		err := guarded(rc)
+		if rc.wantsJSON {
 			return err
 		}
 		switch {
 		case errors.Is(err, errcode.Forbidden):
-			return render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: x.principal.Email, ReturnTo: x.site.Path("/admin")})
-		case needsSignIn(err) && !x.isRead() && x.fromPage():
-			return x.redirect(x.site.Path(x.fillRoute(route))) // that page redirects to sign-in, which returns to it
+			return render(rc, http.StatusForbidden, "forbidden", forbiddenPage{Email: rc.principal.Email, ReturnTo: rc.site.Path("/admin")})
+		case needsSignIn(err) && !rc.isRead() && rc.isBrowserNavigation():
+			return rc.redirect(rc.site.Path(rc.fillRoute(route))) // that page redirects to sign-in, which returns to it
 		}
 		return err
 	}
 }
 
 // fillRoute replaces {user} and {org} in a route with the request's values.
-func (x *exchange) fillRoute(route string) string {
-	return strings.NewReplacer("{user}", url.PathEscape(x.r.PathValue("user")), "{org}", url.PathEscape(x.r.PathValue("org"))).Replace(route)
+func (rc *requestContext) fillRoute(route string) string {
+	return strings.NewReplacer("{user}", url.PathEscape(rc.r.PathValue("user")), "{org}", url.PathEscape(rc.r.PathValue("org"))).Replace(route)
 }

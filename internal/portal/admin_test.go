@@ -18,7 +18,7 @@ var askJSON = harness.Header("Accept", jsonType)
 // admin is member, with the role.
 func (s *stage) admin(email string) *harness.Client {
 	visitor := s.member(email)
-	sure(s.operator.SetUser(s.t.Context(), email, auth.UserEdit{AddRoles: []string{account.AdminRole}}))
+	sure(s.operator.EditUser(s.t.Context(), email, auth.UserEdit{AddRoles: []string{account.AdminRole}}))
 	return visitor
 }
 
@@ -66,7 +66,7 @@ func TestEveryAdminRouteIsForRecentAdminsAlone(t *testing.T) {
 	s := newStage(t)
 	ctx, orgs := t.Context(), s.operator
 	stale := s.admin("stale@example.com")
-	s.skip(auth.RecentSignIn + time.Second)
+	s.skip(auth.ReauthWindow + time.Second)
 	ana, cy, stranger := s.admin("ana@example.com"), s.member("cy@example.com"), s.visitor()
 	s.member("bo@example.com")
 	var script tokenJSON
@@ -233,9 +233,9 @@ func TestARoleLostDuringARequestStopsIt(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana, bo := s.admin("ana@example.com"), s.member("bo@example.com")
-	s.adminSection("/admin/slow/{user}", showUser).post("", func(x *exchange, admin *auth.Admin) error {
-		sure(s.operator.SetUser(x.ctx, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
-		return changeUser((*auth.Admin).DisableUser, "userDisabled")(x, admin)
+	s.adminSection("/admin/slow/{user}", showUser).post("", func(rc *requestContext, admin *auth.Admin) error {
+		sure(s.operator.EditUser(rc.ctx, "ana@example.com", auth.UserEdit{RemoveRoles: []string{account.AdminRole}}))
+		return changeUser((*auth.Admin).DisableUser, "userDisabled")(rc, admin)
 	})
 	ana.PostJSON("/auth/admin/slow/bo@example.com", nil).ExpectError(http.StatusForbidden, "Forbidden")
 	bo.Get("/auth/me").Expect(http.StatusOK)

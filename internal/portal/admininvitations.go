@@ -6,12 +6,12 @@ type invitationsPage struct {
 	Invitations []auth.SiteInvitation `json:"invitations"`
 }
 
-func showSiteInvitations(x *exchange, admin *auth.Admin) error {
-	invitations, err := admin.SiteInvitations(x.ctx)
+func showSiteInvitations(rc *requestContext, admin *auth.Admin) error {
+	invitations, err := admin.SiteInvitations(rc.ctx)
 	if err != nil {
 		return err
 	}
-	return show(x, "admin-invitations", invitationsPage{Invitations: invitations})
+	return show(rc, "admin-invitations", invitationsPage{Invitations: invitations})
 }
 
 type inviteForm struct {
@@ -19,34 +19,34 @@ type inviteForm struct {
 	Roles roleList `json:"roles"`
 }
 
-func inviteToSite(x *exchange, admin *auth.Admin, form inviteForm) error {
-	return inviteAsAdmin(x, admin, auth.NewInvitation{Email: form.Email, Roles: form.Roles})
+func inviteToSite(rc *requestContext, admin *auth.Admin, form inviteForm) error {
+	return inviteAsAdmin(rc, admin, auth.NewInvitation{Email: form.Email, Roles: form.Roles})
 }
 
 // invitationsRoute is the page that lists the invitations which a request is about.
-func (x *exchange) invitationsRoute() string {
-	if x.org() == "" {
+func (rc *requestContext) invitationsRoute() string {
+	if rc.org() == "" {
 		return "/admin/invitations"
 	}
-	return x.fillRoute("/admin/orgs/{org}")
+	return rc.fillRoute("/admin/orgs/{org}")
 }
 
-func inviteAsAdmin(x *exchange, admin *auth.Admin, invitation auth.NewInvitation) error {
-	link, err := admin.Invite(x.ctx, invitation)
+func inviteAsAdmin(rc *requestContext, admin *auth.Admin, invitation auth.NewInvitation) error {
+	link, err := admin.Invite(rc.ctx, invitation)
 	if err != nil {
 		return err
 	}
 	if link == "" { // the invitation goes by email
-		return x.done(nil, x.notice(x.invitationsRoute(), "invited"))
+		return rc.done(nil, rc.notice(rc.invitationsRoute(), "invited"))
 	}
-	return show(x, "admin-link", handOverPage{Link: link, Kind: "invitation", Email: invitation.Email, Back: x.site.Path(x.invitationsRoute())})
+	return show(rc, "admin-link", handOverPage{Link: link, Kind: "invitation", Email: invitation.Email, Back: rc.site.Path(rc.invitationsRoute())})
 }
 
-func revokeAnyInvitation(x *exchange, admin *auth.Admin) error {
-	err := admin.RevokeInvitation(x.ctx, x.org(), x.r.PathValue("id"))
-	return x.done(err, x.notice(x.invitationsRoute(), "invitationRevoked"))
+func revokeAnyInvitation(rc *requestContext, admin *auth.Admin) error {
+	err := admin.RevokeInvitation(rc.ctx, rc.org(), rc.r.PathValue("id"))
+	return rc.done(err, rc.notice(rc.invitationsRoute(), "invitationRevoked"))
 }
 
-func inviteToAnyOrg(x *exchange, admin *auth.Admin, form memberForm) error {
-	return inviteAsAdmin(x, admin, auth.NewInvitation{Email: form.Email, Org: x.org(), Roles: []string{string(form.Role)}})
+func inviteToAnyOrg(rc *requestContext, admin *auth.Admin, form memberForm) error {
+	return inviteAsAdmin(rc, admin, auth.NewInvitation{Email: form.Email, Org: rc.org(), Roles: []string{string(form.Role)}})
 }

@@ -16,21 +16,21 @@ type allOrgsPage struct {
 	pager
 }
 
-func showAllOrgs(x *exchange, admin *auth.Admin) error {
+func showAllOrgs(rc *requestContext, admin *auth.Admin) error {
 	page := allOrgsPage{Organizations: []account.Org{}}
-	size, err := x.pageSize()
+	size, err := rc.pageSize()
 	if err == nil {
 		var orgs []account.Org
-		orgs, err = admin.ListOrgs(x.ctx, account.OrgID(x.filter("after")), size+1)
-		page.Organizations, page.pager = paged(x, append(page.Organizations, orgs...), size, "after", func(org account.Org) string { return string(org.ID) })
+		orgs, err = admin.ListOrgs(rc.ctx, account.OrgID(rc.filter("after")), size+1)
+		page.Organizations, page.pager = paged(rc, append(page.Organizations, orgs...), size, "after", func(org account.Org) string { return string(org.ID) })
 	}
-	if typed := x.filter("q"); err == nil && typed != "" {
+	if typed := rc.filter("q"); err == nil && typed != "" {
 		var id account.OrgID
-		if id, err = admin.FindOrg(x.ctx, typed); err == nil {
-			return x.redirect(x.site.Path("/admin/orgs/" + url.PathEscape(string(id))))
+		if id, err = admin.FindOrg(rc.ctx, typed); err == nil {
+			return rc.redirect(rc.site.Path("/admin/orgs/" + url.PathEscape(string(id))))
 		}
 	}
-	return showList(x, "admin-orgs", page, notFoundAs(errNoSuchOrg, err))
+	return showList(rc, "admin-orgs", page, notFoundAs(errNoSuchOrg, err))
 }
 
 // These replace NotFound when the admin typed a user or an organisation that does not exist, since the page itself does.
@@ -52,35 +52,35 @@ type newOrgForm struct {
 	Owner string `json:"owner"`
 }
 
-func createAnyOrg(x *exchange, admin *auth.Admin, form newOrgForm) error {
-	if !auth.IsText(form.Owner) {
+func createAnyOrg(rc *requestContext, admin *auth.Admin, form newOrgForm) error {
+	if !auth.IsUTF8WithoutNUL(form.Owner) {
 		return errNoSuchUser
 	}
-	org, err := admin.CreateOrg(x.ctx, form.Name, strings.TrimSpace(form.Owner))
-	if err == nil && x.wantsJSON {
-		return writeJSON(x, http.StatusCreated, org)
+	org, err := admin.CreateOrg(rc.ctx, form.Name, strings.TrimSpace(form.Owner))
+	if err == nil && rc.wantsJSON {
+		return writeJSON(rc, http.StatusCreated, org)
 	}
-	return x.done(notFoundAs(errNoSuchUser, err), x.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
+	return rc.done(notFoundAs(errNoSuchUser, err), rc.notice("/admin/orgs/"+url.PathEscape(string(org.ID)), "orgCreated"))
 }
 
-func showAnyOrg(x *exchange, admin *auth.Admin) error {
-	details, err := admin.ShowOrg(x.ctx, x.org())
+func showAnyOrg(rc *requestContext, admin *auth.Admin) error {
+	details, err := admin.ShowOrg(rc.ctx, rc.org())
 	if err != nil {
 		return err
 	}
-	return show(x, "admin-org", orgPage{OrgDetails: details, Route: x.fillRoute("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
+	return show(rc, "admin-org", orgPage{OrgDetails: details, Route: rc.fillRoute("/admin/orgs/{org}"), Grantable: account.OrgRoles()})
 }
 
-func (x *exchange) orgChanged(err error, notice string) error {
-	return x.done(err, x.notice(x.fillRoute("/admin/orgs/{org}"), notice))
+func (rc *requestContext) orgChanged(err error, notice string) error {
+	return rc.done(err, rc.notice(rc.fillRoute("/admin/orgs/{org}"), notice))
 }
 
-func renameAnyOrg(x *exchange, admin *auth.Admin, form nameForm) error {
-	return x.orgChanged(admin.RenameOrg(x.ctx, x.org(), form.Name), "saved")
+func renameAnyOrg(rc *requestContext, admin *auth.Admin, form nameForm) error {
+	return rc.orgChanged(admin.RenameOrg(rc.ctx, rc.org(), form.Name), "saved")
 }
 
-func deleteAnyOrg(x *exchange, admin *auth.Admin) error {
-	return x.done(admin.DeleteOrg(x.ctx, x.org()), x.notice("/admin/orgs", "orgDeleted"))
+func deleteAnyOrg(rc *requestContext, admin *auth.Admin) error {
+	return rc.done(admin.DeleteOrg(rc.ctx, rc.org()), rc.notice("/admin/orgs", "orgDeleted"))
 }
 
 type newMemberForm struct {
@@ -89,21 +89,21 @@ type newMemberForm struct {
 	Role account.OrgRole `json:"role"`
 }
 
-func addAnyMember(x *exchange, admin *auth.Admin, form newMemberForm) error {
-	if _, err := admin.ShowOrg(x.ctx, x.org()); err != nil {
+func addAnyMember(rc *requestContext, admin *auth.Admin, form newMemberForm) error {
+	if _, err := admin.ShowOrg(rc.ctx, rc.org()); err != nil {
 		return err
 	}
-	if !auth.IsText(form.User) {
+	if !auth.IsUTF8WithoutNUL(form.User) {
 		return errNoSuchUser
 	}
-	err := admin.AddMember(x.ctx, x.org(), strings.TrimSpace(form.User), form.Role)
-	return x.orgChanged(notFoundAs(errNoSuchUser, err), "saved")
+	err := admin.AddMember(rc.ctx, rc.org(), strings.TrimSpace(form.User), form.Role)
+	return rc.orgChanged(notFoundAs(errNoSuchUser, err), "saved")
 }
 
-func setAnyMemberRole(x *exchange, admin *auth.Admin, form memberForm) error {
-	return x.orgChanged(admin.SetMember(x.ctx, x.org(), x.r.PathValue("user"), form.Role), "saved")
+func setAnyMemberRole(rc *requestContext, admin *auth.Admin, form memberForm) error {
+	return rc.orgChanged(admin.SetMember(rc.ctx, rc.org(), rc.r.PathValue("user"), form.Role), "saved")
 }
 
-func removeAnyMember(x *exchange, admin *auth.Admin) error {
-	return x.orgChanged(admin.RemoveMember(x.ctx, x.org(), x.r.PathValue("user")), "memberRemoved")
+func removeAnyMember(rc *requestContext, admin *auth.Admin) error {
+	return rc.orgChanged(admin.RemoveMember(rc.ctx, rc.org(), rc.r.PathValue("user")), "memberRemoved")
 }

@@ -17,22 +17,22 @@ type usersPage struct {
 	pager
 }
 
-func showUsers(x *exchange, admin *auth.Admin) error {
-	page, err := searchUsers(x, admin)
-	return showList(x, "admin-users", page, err)
+func showUsers(rc *requestContext, admin *auth.Admin) error {
+	page, err := searchUsers(rc, admin)
+	return showList(rc, "admin-users", page, err)
 }
 
-func searchUsers(x *exchange, admin *auth.Admin) (page usersPage, err error) {
-	size, err := x.pageSize()
+func searchUsers(rc *requestContext, admin *auth.Admin) (page usersPage, err error) {
+	size, err := rc.pageSize()
 	if err != nil {
 		return page, err
 	}
-	typed := x.filter("q")
-	users, err := admin.SearchUsers(x.ctx, typed, account.Email(x.filter("after")), size+1)
+	typed := rc.filter("q")
+	users, err := admin.SearchUsers(rc.ctx, typed, account.Email(rc.filter("after")), size+1)
 	if len(users) > 0 && !strings.HasPrefix(string(users[0].Email), strings.ToLower(typed)) {
 		size++ // a user found by id is out of order, so the next page must not start from them
 	}
-	users, page.pager = paged(x, users, size, "after", func(user account.User) string { return string(user.Email) })
+	users, page.pager = paged(rc, users, size, "after", func(user account.User) string { return string(user.Email) })
 	page.Users = []auth.UserSummary{}
 	for _, user := range users {
 		page.Users = append(page.Users, auth.SummariseUser(user))
@@ -47,19 +47,19 @@ type userPage struct {
 	Events []auth.NamedEvent `json:"events"`
 }
 
-func showUser(x *exchange, admin *auth.Admin) (err error) {
+func showUser(rc *requestContext, admin *auth.Admin) (err error) {
 	var page userPage
-	if page.UserDetails, err = admin.ShowUser(x.ctx, x.r.PathValue("user")); err != nil {
+	if page.UserDetails, err = admin.ShowUser(rc.ctx, rc.r.PathValue("user")); err != nil {
 		return err
 	}
-	events, err := admin.Events(x.ctx, account.EventFilter{User: page.ID, Limit: eventsOnUserPage})
+	events, err := admin.Events(rc.ctx, account.EventFilter{User: page.ID, Limit: eventsOnUserPage})
 	if err != nil {
 		return err
 	}
-	if page.Events, err = admin.NameEvents(x.ctx, events); err != nil {
+	if page.Events, err = admin.NameEvents(rc.ctx, events); err != nil {
 		return err
 	}
-	return show(x, "admin-user", page)
+	return show(rc, "admin-user", page)
 }
 
 // A roleList decodes from a JSON array, or from one form field with commas or spaces between the roles.
@@ -83,7 +83,7 @@ type userForm struct {
 	Value     string  `json:"value"`
 }
 
-func editUser(x *exchange, admin *auth.Admin, form userForm) error {
+func editUser(rc *requestContext, admin *auth.Admin, form userForm) error {
 	edit := auth.UserEdit{Name: form.Name, Roles: (*[]string)(form.Roles), Attributes: form.Attributes}
 	if form.Attribute != nil {
 		edit.Attributes = map[string]string{strings.TrimSpace(*form.Attribute): form.Value}
@@ -91,25 +91,25 @@ func editUser(x *exchange, admin *auth.Admin, form userForm) error {
 	if edit.Name == nil && edit.Roles == nil && edit.Attributes == nil {
 		return errNoChange
 	}
-	user, err := admin.SetUser(x.ctx, x.r.PathValue("user"), edit)
-	return x.userChanged(user, err, "saved")
+	user, err := admin.EditUser(rc.ctx, rc.r.PathValue("user"), edit)
+	return rc.userChanged(user, err, "saved")
 }
 
 // errNoChange keeps a misspelt field from looking like a success.
 const errNoChange errcode.Code = "NothingToChange"
 
 func changeUser(operation func(*auth.Admin, context.Context, string) (account.User, error), notice string) adminHandler {
-	return func(x *exchange, admin *auth.Admin) error {
-		user, err := operation(admin, x.ctx, x.r.PathValue("user"))
-		return x.userChanged(user, err, notice)
+	return func(rc *requestContext, admin *auth.Admin) error {
+		user, err := operation(admin, rc.ctx, rc.r.PathValue("user"))
+		return rc.userChanged(user, err, notice)
 	}
 }
 
-func (x *exchange) userChanged(user account.User, err error, notice string) error {
-	if err == nil && x.wantsJSON {
-		return writeJSON(x, http.StatusOK, auth.SummariseUser(user))
+func (rc *requestContext) userChanged(user account.User, err error, notice string) error {
+	if err == nil && rc.wantsJSON {
+		return writeJSON(rc, http.StatusOK, auth.SummariseUser(user))
 	}
-	return x.done(err, x.notice(x.fillRoute("/admin/users/{user}"), notice))
+	return rc.done(err, rc.notice(rc.fillRoute("/admin/users/{user}"), notice))
 }
 
 // A handOverPage shows a password reset or invitation link once, for the admin to give to its user.
@@ -121,11 +121,11 @@ type handOverPage struct {
 	Back  string `json:"-"`
 }
 
-func showResetLink(x *exchange, admin *auth.Admin) error {
-	user, link, err := admin.ResetLink(x.ctx, x.r.PathValue("user"))
+func showResetLink(rc *requestContext, admin *auth.Admin) error {
+	user, link, err := admin.ResetLink(rc.ctx, rc.r.PathValue("user"))
 	if err != nil {
 		return err
 	}
-	back := x.site.Path(x.fillRoute("/admin/users/{user}"))
-	return show(x, "admin-link", handOverPage{Link: link, Kind: "reset", Email: string(user.Email), Back: back})
+	back := rc.site.Path(rc.fillRoute("/admin/users/{user}"))
+	return show(rc, "admin-link", handOverPage{Link: link, Kind: "reset", Email: string(user.Email), Back: back})
 }

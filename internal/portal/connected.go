@@ -10,32 +10,32 @@ type accountsJSON struct {
 	Accounts []auth.ConnectedAccount `json:"accounts"`
 }
 
-func listAccounts(x *exchange) error {
-	user, err := x.SelfService.Me(x.ctx, x.principal)
+func listAccounts(rc *requestContext) error {
+	user, err := rc.SelfService.Me(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
-	return writeJSON(x, http.StatusOK, accountsJSON{Accounts: x.SelfService.ConnectedAccounts(&user)})
+	return writeJSON(rc, http.StatusOK, accountsJSON{Accounts: rc.SelfService.ConnectedAccounts(&user)})
 }
 
-func connect(x *exchange) error {
-	x.setBrowserCookie()
-	authURL, err := x.SignIn.StartConnect(x.ctx, x.request, x.principal, x.r.PathValue("provider"))
-	x.reportProviderFault(err)
+func connect(rc *requestContext) error {
+	rc.setBrowserCookie()
+	authURL, err := rc.SignIn.BeginLinking(rc.ctx, rc.request, rc.principal, rc.r.PathValue("provider"))
+	rc.reportProviderFault(err)
 	switch {
 	case err != nil:
 		return err
-	case x.wantsJSON:
-		return writeJSON(x, http.StatusOK, urlJSON{URL: authURL})
+	case rc.wantsJSON:
+		return writeJSON(rc, http.StatusOK, urlJSON{URL: authURL})
 	}
-	return x.redirect(authURL)
+	return rc.redirect(authURL)
 }
 
-func disconnect(x *exchange) error {
-	name := x.r.PathValue("provider")
-	err := x.SelfService.Disconnect(x.ctx, x.request, x.principal, name)
-	if name == x.principal.Method() {
-		return x.signedOut(err, x.site.Path("/login", "notice", "methodRemoved", "rd", x.site.Path("/account")))
+func disconnect(rc *requestContext) error {
+	name := rc.r.PathValue("provider")
+	err := rc.SelfService.Disconnect(rc.ctx, rc.request, rc.principal, name)
+	if name == rc.principal.Method() {
+		return rc.respondToSignOut(err, rc.site.Path("/login", "notice", "methodRemoved", "rd", rc.site.Path("/account")))
 	}
-	return x.done(err, x.notice("/account", "disconnected"))
+	return rc.done(err, rc.notice("/account", "disconnected"))
 }

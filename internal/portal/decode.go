@@ -19,31 +19,31 @@ const maxBody = 64 << 10
 var queryFields = []string{"rd", "token", "invite"}
 
 // decode reads a form or JSON into a struct of strings, by their JSON names.
-func decode[T any](x *exchange) (fields T, err error) {
-	x.r.Body = http.MaxBytesReader(x.w, x.r.Body, maxBody)
+func decode[T any](rc *requestContext) (fields T, err error) {
+	rc.r.Body = http.MaxBytesReader(rc.w, rc.r.Body, maxBody)
 	values := url.Values{}
-	for name, value := range x.typed {
-		if x.isRead() || slices.Contains(queryFields, name) {
+	for name, value := range rc.params {
+		if rc.isRead() || slices.Contains(queryFields, name) {
 			values[name] = value
 		}
 	}
 	var body []byte
-	switch media := mediaType(x.r); {
-	case x.isRead(): // a GET or HEAD has only its query
+	switch media := mediaType(rc.r); {
+	case rc.isRead(): // a GET or HEAD has only its query
 	case media == jsonType:
-		body, err = io.ReadAll(x.r.Body)
+		body, err = io.ReadAll(rc.r.Body)
 	case media == formType:
-		err = x.r.ParseForm()
+		err = rc.r.ParseForm()
 	case media == "multipart/form-data":
-		err = x.r.ParseMultipartForm(maxBody) //nolint:gosec // the body is bounded above
-	case x.r.ContentLength > 0:
+		err = rc.r.ParseMultipartForm(maxBody) //nolint:gosec // the body is bounded above
+	case rc.r.ContentLength > 0:
 		return fields, errMediaType
 	}
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return fields, errTooLarge
 	}
-	maps.Copy(values, x.r.PostForm)
-	x.typed = values
+	maps.Copy(values, rc.r.PostForm)
+	rc.params = values
 	if err != nil || !utf8.Valid(body) {
 		return fields, errMalformed
 	}
@@ -87,13 +87,13 @@ func fillFromJSON[T any](fields *T, body []byte) error {
 	return nil
 }
 
-// with decodes the request's fields for a handler.
-func with[T any](handle func(*exchange, T) error) handler {
-	return func(x *exchange) error {
-		fields, err := decode[T](x)
+// withForm decodes the request's fields for a handler.
+func withForm[T any](handle func(*requestContext, T) error) handler {
+	return func(rc *requestContext) error {
+		fields, err := decode[T](rc)
 		if err != nil {
 			return err
 		}
-		return handle(x, fields)
+		return handle(rc, fields)
 	}
 }

@@ -52,56 +52,56 @@ func (p *Portal) DenyForwarded(w http.ResponseWriter, r *http.Request, principal
 }
 
 func (p *Portal) deny(w http.ResponseWriter, r *http.Request, denied denial) {
-	x := p.newExchange(w, r)
-	returnTo := x.requestedPage()
-	x.wantsJSON = !isNavigation(r)
-	next := x.nextPageFor(denied.err, returnTo)
+	rc := p.newRequestContext(w, r)
+	returnTo := rc.requestedPage()
+	rc.wantsJSON = !isNavigation(r)
+	next := rc.nextPageFor(denied.err, returnTo)
 	if strings.HasPrefix(next, "/") {
 		next = denied.origin + next
 	}
 	switch {
-	case x.wantsJSON:
-		x.fail(denied.err)
+	case rc.wantsJSON:
+		rc.fail(denied.err)
 	case next != "":
 		w.Header().Set("Location", next)
 		if denied.noRedirect {
-			w.WriteHeader(x.statusFor(errcode.Unauthenticated))
+			w.WriteHeader(rc.statusFor(errcode.Unauthenticated))
 		} else {
 			w.WriteHeader(http.StatusFound)
 		}
 	case errors.Is(denied.err, errcode.Forbidden):
-		if err := render(x, http.StatusForbidden, "forbidden", forbiddenPage{Email: denied.principal.Email, ReturnTo: returnTo}); err != nil {
-			x.fail(err)
+		if err := render(rc, http.StatusForbidden, "forbidden", forbiddenPage{Email: denied.principal.Email, ReturnTo: returnTo}); err != nil {
+			rc.fail(err)
 		}
 	default:
-		x.fail(denied.err)
+		rc.fail(denied.err)
 	}
 }
 
 // nextPageFor returns the page where the user can fix a denial by signing in or giving a second factor, or "" if there is none.
-func (x *exchange) nextPageFor(err error, returnTo string) string {
+func (rc *requestContext) nextPageFor(err error, returnTo string) string {
 	route := "/login"
 	switch {
 	case errors.Is(err, errcode.StepUpRequired):
 		route = "/mfa"
 	case !errors.Is(err, errcode.Unauthenticated):
 		return ""
-	case x.scope != site.MainScope: // the hand-off begins on this host
-		return x.site.Path(route, "rd", returnTo)
+	case rc.scope != site.MainScope: // the hand-off begins on this host
+		return rc.site.Path(route, "rd", returnTo)
 	}
-	if x.onSignInHost() {
-		return x.site.Path(route, "rd", returnTo)
+	if rc.onSignInHost() {
+		return rc.site.Path(route, "rd", returnTo)
 	}
-	return x.site.URL(route, "rd", x.absolute(returnTo))
+	return rc.site.URL(route, "rd", rc.absolute(returnTo))
 }
 
 // requestedPage returns the return URL for a denied request: its own URL or, for a form, that of the page it was sent from.
-func (x *exchange) requestedPage() string {
-	if !x.isRead() {
-		return x.site.ReturnURL(x.r.Referer())
+func (rc *requestContext) requestedPage() string {
+	if !rc.isRead() {
+		return rc.site.ReturnURL(rc.r.Referer())
 	}
-	_, asSent := site.SplitOrigin(x.r.RequestURI)
-	return x.site.ReturnURL(asSent)
+	_, asSent := site.SplitOrigin(rc.r.RequestURI)
+	return rc.site.ReturnURL(asSent)
 }
 
 type allowedOriginKey struct{}
@@ -111,4 +111,4 @@ func (p *Portal) ServeAllowedOrigin(w http.ResponseWriter, r *http.Request) {
 	p.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), allowedOriginKey{}, true)))
 }
 
-func (x *exchange) fromAllowedOrigin() bool { return x.ctx.Value(allowedOriginKey{}) != nil }
+func (rc *requestContext) fromAllowedOrigin() bool { return rc.ctx.Value(allowedOriginKey{}) != nil }

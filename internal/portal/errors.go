@@ -37,7 +37,7 @@ func (fieldError) Unwrap() error   { return errField }
 // StatusOf returns the HTTP status for an error code. It is 400 for every code that is not listed.
 func StatusOf(code errcode.Code) int {
 	switch code {
-	case errcode.Unauthenticated, errcode.InvalidCredentials, errcode.PasswordRequired, errcode.InvalidCode, errcode.Passkey, errSecondFactor:
+	case errcode.Unauthenticated, errcode.InvalidCredentials, errcode.PasswordRequired, errcode.InvalidCode, errcode.PasskeyRejected, errSecondFactor:
 		return http.StatusUnauthorized
 	case errcode.Forbidden, errcode.EmailNotVerified, errcode.SignInAgain, errcode.SignupClosed, errcode.WrongPassword,
 		errcode.WrongAccount, errcode.InvitationMismatch, errcode.EmailNotAllowed, errcode.CrossOrigin, errcode.StepUpRequired,
@@ -58,7 +58,7 @@ func StatusOf(code errcode.Code) int {
 		return http.StatusMisdirectedRequest
 	case errcode.TooManyRequests:
 		return http.StatusTooManyRequests
-	case errcode.ProviderDown, errcode.ProviderResponse:
+	case errcode.ProviderDown, errcode.OAuthCallbackError:
 		return http.StatusBadGateway
 	case errcode.Unavailable:
 		return http.StatusServiceUnavailable
@@ -74,42 +74,42 @@ type errorJSON struct {
 }
 
 // errorMessage returns the translated message for an error's code. It never includes the underlying cause.
-func (x *exchange) errorMessage(err error) string {
+func (rc *requestContext) errorMessage(err error) string {
 	key := "error." + string(errcode.Of(err))
-	if !x.catalogue.Has(key) {
+	if !rc.catalogue.Has(key) {
 		key = "error.Unknown"
 	}
 	field, _ := errors.AsType[fieldError](err)
 	throttled, _ := errors.AsType[ratelimit.Throttled](err)
-	return x.catalogue.Get(key, "min", strconv.Itoa(x.config.MinPasswordLength), "origin", x.site.Origin.String(), "field", field.name,
+	return rc.catalogue.Get(key, "min", strconv.Itoa(rc.config.MinPasswordLength), "origin", rc.site.Origin.String(), "field", field.name,
 		"minutes", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Minutes())))))
 }
 
 // statusFor sets the headers that go with an error, and returns its status.
-func (x *exchange) statusFor(err error) int {
+func (rc *requestContext) statusFor(err error) int {
 	status := StatusOf(errcode.Of(err))
 	if throttled, ok := errors.AsType[ratelimit.Throttled](err); ok {
-		x.w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Seconds())))))
+		rc.w.Header().Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(throttled.RetryAfter.Seconds())))))
 	}
 	switch status {
 	case http.StatusUnauthorized:
-		x.w.Header().Set("WWW-Authenticate", "Bearer")
+		rc.w.Header().Set("WWW-Authenticate", "Bearer")
 	case http.StatusServiceUnavailable:
-		x.w.Header().Set("Retry-After", "5")
-		x.report(err)
+		rc.w.Header().Set("Retry-After", "5")
+		rc.report(err)
 	}
 	return status
 }
 
 // report logs what kept a request from being answered.
-func (x *exchange) report(err error) {
+func (rc *requestContext) report(err error) {
 	switch {
-	case x.ctx.Err() != nil:
+	case rc.ctx.Err() != nil:
 		return // the client hung up, which is no fault of the gateway's
 	case auth.IsOverload(err):
-		x.Logger.Warn("refused under load", zap.String("route", x.r.Pattern), zap.Error(err))
+		rc.Logger.Warn("refused under load", zap.String("route", rc.r.Pattern), zap.Error(err))
 	default:
-		x.Logger.Error("cannot answer", zap.String("route", x.r.Pattern), zap.Error(err))
+		rc.Logger.Error("cannot answer", zap.String("route", rc.r.Pattern), zap.Error(err))
 	}
 }
 
@@ -124,58 +124,58 @@ type problemPage struct {
 }
 
 // fail answers an error that no handler has answered: as JSON, with a redirect to the sign-in page, or with the problem page.
-func (x *exchange) fail(err error) {
+func (rc *requestContext) fail(err error) {
 	code := errcode.Of(err)
 	switch {
-	case x.wantsJSON, needsSignIn(err) && !x.fromPage():
-		_ = writeJSON(x, x.statusFor(err), errorJSON{Error: code, Message: x.errorMessage(err)})
+	case rc.wantsJSON, needsSignIn(err) && !rc.isBrowserNavigation():
+		_ = writeJSON(rc, rc.statusFor(err), errorJSON{Error: code, Message: rc.errorMessage(err)})
 	case code == errcode.Unauthenticated:
-		_ = x.redirect(x.site.Path("/login", "rd", x.returnAfterSignIn()))
+		_ = rc.redirect(rc.site.Path("/login", "rd", rc.returnAfterSignIn()))
 	case code == errcode.SignInAgain:
-		_ = x.redirect(x.site.Path("/login", "reauth", "1", "rd", x.returnAfterSignIn()))
+		_ = rc.redirect(rc.site.Path("/login", "reauth", "1", "rd", rc.returnAfterSignIn()))
 	default:
-		page := problemPage{Code: code, Next: x.site.URL("/login"), NextLabel: "problem.toSignIn"}
-		if x.principal != nil {
-			page.Next, page.NextLabel = x.site.URL("/account"), "problem.toAccount"
+		page := problemPage{Code: code, Next: rc.site.URL("/login"), NextLabel: "problem.toSignIn"}
+		if rc.principal != nil {
+			page.Next, page.NextLabel = rc.site.URL("/account"), "problem.toAccount"
 		}
-		if code == errcode.EmailNotVerified && x.SignIn.CanMailPasswordLinks() == nil {
-			page.Next, page.NextLabel = x.site.URL("/resend-verification"), "problem.newLink"
+		if code == errcode.EmailNotVerified && rc.SignIn.CanMailPasswordLinks() == nil {
+			page.Next, page.NextLabel = rc.site.URL("/resend-verification"), "problem.newLink"
 		}
-		if code == errcode.Unavailable && x.isRead() {
-			page.Next, page.NextLabel = x.returnAfterSignIn(), "problem.retry"
+		if code == errcode.Unavailable && rc.isRead() {
+			page.Next, page.NextLabel = rc.returnAfterSignIn(), "problem.retry"
 		}
-		x.showProblem(err, page)
+		rc.showProblem(err, page)
 	}
 }
 
-func (x *exchange) showProblem(err error, page problemPage) {
-	x.problem = err
-	if err := render(x, 0, "problem", page); err != nil {
-		x.report(err)
-		http.Error(x.w, x.errorMessage(errcode.Unavailable), http.StatusServiceUnavailable)
+func (rc *requestContext) showProblem(err error, page problemPage) {
+	rc.formError = err
+	if err := render(rc, 0, "problem", page); err != nil {
+		rc.report(err)
+		http.Error(rc.w, rc.errorMessage(errcode.Unavailable), http.StatusServiceUnavailable)
 	}
 }
 
 // returnAfterSignIn returns the page to come back to after signing in.
 // A redirect cannot repeat a POST, so for a form it returns the form's page, or else the account page.
-func (x *exchange) returnAfterSignIn() string {
+func (rc *requestContext) returnAfterSignIn() string {
 	switch {
-	case x.isRead():
-		return x.site.ReturnURL(x.r.URL.RequestURI())
-	case x.postsToItsPage:
-		_, _ = decode[struct{}](x) // the request may have been denied before the form was read
-		route := strings.TrimPrefix(x.r.URL.EscapedPath(), x.site.Prefix)
-		return x.site.Path(route, "token", x.typed.Get("token"), "rd", x.typed.Get("rd"))
+	case rc.isRead():
+		return rc.site.ReturnURL(rc.r.URL.RequestURI())
+	case rc.postsToItsPage:
+		_, _ = decode[struct{}](rc) // the request may have been denied before the form was read
+		route := strings.TrimPrefix(rc.r.URL.EscapedPath(), rc.site.Prefix)
+		return rc.site.Path(route, "token", rc.params.Get("token"), "rd", rc.params.Get("rd"))
 	}
-	return x.site.Path("/account")
+	return rc.site.Path("/account")
 }
 
 // orOfferNewLink shows that an emailed link is used or expired, with a button to the route that sends a new one.
 // It returns any other error unchanged.
-func (x *exchange) orOfferNewLink(err error, route string) error {
-	if !errors.Is(err, errcode.EmailTokenInvalid) || x.wantsJSON || !x.SignIn.HasMail() {
+func (rc *requestContext) orOfferNewLink(err error, route string) error {
+	if !errors.Is(err, errcode.EmailTokenInvalid) || rc.wantsJSON || !rc.SignIn.HasMail() {
 		return err
 	}
-	x.showProblem(err, problemPage{Code: errcode.EmailTokenInvalid, Next: x.site.Path(route), NextLabel: "problem.newLink"})
+	rc.showProblem(err, problemPage{Code: errcode.EmailTokenInvalid, Next: rc.site.Path(route), NextLabel: "problem.newLink"})
 	return nil
 }

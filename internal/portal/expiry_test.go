@@ -63,7 +63,7 @@ func TestWhoeverIsNotVerifiedIsLedToANewLink(t *testing.T) {
 	ana := s.member("ana@example.com")
 	err := s.outbox.Store.Update(t.Context(), func(tx account.Tx) error {
 		user := sure(tx.UserByEmail("ana@example.com"))
-		user.EmailVerified = time.Time{}
+		user.EmailVerifiedAt = time.Time{}
 		return tx.PutUser(user)
 	})
 	if err != nil {
@@ -76,7 +76,7 @@ func TestSensitiveChangesLeadToASignInAndBack(t *testing.T) {
 	t.Parallel()
 	s := newStage(t)
 	ana := s.member("ana@example.com")
-	s.skip(auth.RecentSignIn + time.Second)
+	s.skip(auth.ReauthWindow + time.Second)
 	expectPage(t, ana.Navigate("/auth/account"), http.StatusOK, "Sign in again")
 	ana.PostJSON("/auth/account/name", harness.Fields{"name": "Ana"}).Expect(http.StatusNoContent)
 

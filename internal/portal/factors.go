@@ -17,36 +17,36 @@ import (
 	"github.com/gatehouse/gatehouse/internal/mfa"
 )
 
-func showChallenge(x *exchange) error {
-	if err := x.authenticate(); err != nil {
+func showChallenge(rc *requestContext) error {
+	if err := rc.loadOptionalSession(); err != nil {
 		return err
 	}
-	challenge, err := x.SignIn.InspectChallenge(x.ctx, x.request, x.principal)
+	challenge, err := rc.SignIn.InspectFactorOptions(rc.ctx, rc.request, rc.principal)
 	switch {
-	case errors.Is(err, errcode.FlowExpired) && !x.wantsJSON:
-		return x.redirectWithError("/login", err, x.returnTo())
+	case errors.Is(err, errcode.FlowInvalid) && !rc.wantsJSON:
+		return rc.redirectWithError("/login", err, rc.returnTo())
 	case err != nil:
 		return err
-	case x.wantsJSON || !challenge.StepUp || x.principal == nil:
-		return show(x, "challenge", challenge)
-	case x.principal.SecondFactor:
-		return x.redirect(x.returnTo())
+	case rc.wantsJSON || !challenge.StepUp || rc.principal == nil:
+		return show(rc, "challenge", challenge)
+	case rc.principal.SecondFactor:
+		return rc.redirect(rc.returnTo())
 	case !challenge.TOTP && !challenge.Passkey && !challenge.RecoveryCodes:
-		return showEnrolment(x)
+		return showEnrolment(rc)
 	}
-	return show(x, "challenge", challenge)
+	return show(rc, "challenge", challenge)
 }
 
 // showEnrolment is for someone who needs a second factor to go on, and has none.
-func showEnrolment(x *exchange) error {
-	user, err := x.SelfService.Me(x.ctx, x.principal)
+func showEnrolment(rc *requestContext) error {
+	user, err := rc.SelfService.Me(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
-	if !x.SelfService.SignedInRecently(x.principal, &user) {
+	if !rc.SelfService.MayMakeSensitiveChange(rc.principal, &user) {
 		return errcode.SignInAgain
 	}
-	return show(x, "enrol", emailLinkPage{Email: user.Email})
+	return show(rc, "enrol", emailLinkPage{Email: user.Email})
 }
 
 type answerForm struct {
@@ -55,43 +55,43 @@ type answerForm struct {
 	Pending string `json:"pending"`
 }
 
-func (x *exchange) resumeChallenge(form answerForm) error {
-	x.request.FactorCookie = cmp.Or(form.Pending, x.request.FactorCookie)
-	return x.authenticate()
+func (rc *requestContext) readFactorTokenAndSession(form answerForm) error {
+	rc.request.FactorCookie = cmp.Or(form.Pending, rc.request.FactorCookie)
+	return rc.loadOptionalSession()
 }
 
-func answerChallenge(x *exchange, form answerForm) error {
-	if err := x.resumeChallenge(form); err != nil {
+func answerChallenge(rc *requestContext, form answerForm) error {
+	if err := rc.readFactorTokenAndSession(form); err != nil {
 		return err
 	}
-	return x.proceed(x.SignIn.VerifySecondFactor(x.ctx, x.request, x.principal, form.SecondFactorForm))
+	return rc.respondWithOutcome(rc.SignIn.VerifySecondFactor(rc.ctx, rc.request, rc.principal, form.SecondFactorForm))
 }
 
-func passkeyFactorOptions(x *exchange, form answerForm) error {
-	if err := x.resumeChallenge(form); err != nil {
+func passkeyFactorOptions(rc *requestContext, form answerForm) error {
+	if err := rc.readFactorTokenAndSession(form); err != nil {
 		return err
 	}
-	return x.options(x.SignIn.BeginPasskeyFactor(x.ctx, x.request, x.principal))
+	return rc.options(rc.SignIn.BeginPasskeyFactor(rc.ctx, rc.request, rc.principal))
 }
 
-func passkeyOptions(x *exchange) error {
-	x.setBrowserCookie()
-	return x.options(x.SignIn.BeginPasskeySignIn(x.ctx, x.request))
+func passkeyOptions(rc *requestContext) error {
+	rc.setBrowserCookie()
+	return rc.options(rc.SignIn.BeginPasskeySignIn(rc.ctx, rc.request))
 }
 
-func passkeyEnrolmentOptions(x *exchange) error {
-	return x.options(x.SelfService.BeginPasskeyEnrolment(x.ctx, x.principal))
+func passkeyEnrolmentOptions(rc *requestContext) error {
+	return rc.options(rc.SelfService.BeginPasskeyEnrolment(rc.ctx, rc.principal))
 }
 
-func (x *exchange) options(options json.RawMessage, err error) error {
+func (rc *requestContext) options(options json.RawMessage, err error) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(x, http.StatusOK, options)
+	return writeJSON(rc, http.StatusOK, options)
 }
 
-func loginWithPasskey(x *exchange, answer auth.SecondFactorForm) error {
-	return x.proceed(x.SignIn.WithPasskey(x.ctx, x.request, answer))
+func loginWithPasskey(rc *requestContext, form auth.PasskeyForm) error {
+	return rc.respondWithOutcome(rc.SignIn.WithPasskey(rc.ctx, rc.request, form))
 }
 
 type totpPage struct {
@@ -106,8 +106,8 @@ func (p totpPage) Key() string {
 	return string(bytes.Join(slices.Collect(slices.Chunk([]byte(p.Secret), 4)), []byte(" ")))
 }
 
-func showTOTP(x *exchange) error {
-	enrolment, err := x.SelfService.BeginTOTP(x.ctx, x.principal)
+func showTOTP(rc *requestContext) error {
+	enrolment, err := rc.SelfService.BeginTOTP(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
@@ -116,11 +116,11 @@ func showTOTP(x *exchange) error {
 		return err
 	}
 	//nolint:gosec // both URLs are built here, with every part escaped
-	return show(x, "totp", totpPage{enrolment, template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(image)), template.URL(enrolment.Address)})
+	return show(rc, "totp", totpPage{enrolment, template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(image)), template.URL(enrolment.Address)})
 }
 
-func confirmTOTP(x *exchange, answer auth.SecondFactorForm) error {
-	return x.factorAdded(x.SelfService.ConfirmTOTP(x.ctx, x.request, x.principal, answer.Code))
+func confirmTOTP(rc *requestContext, answer auth.SecondFactorForm) error {
+	return rc.factorAdded(rc.SelfService.ConfirmTOTP(rc.ctx, rc.request, rc.principal, answer.Code))
 }
 
 type passkeyForm struct {
@@ -128,13 +128,13 @@ type passkeyForm struct {
 	Credential string `json:"credential"`
 }
 
-func addPasskey(x *exchange, form passkeyForm) error {
-	name := cmp.Or(strings.TrimSpace(form.Name), helpers{x}.Device(x.request.UserAgent))
-	return x.factorAdded(x.SelfService.AddPasskey(x.ctx, x.request, x.principal, name, form.Credential))
+func addPasskey(rc *requestContext, form passkeyForm) error {
+	name := cmp.Or(strings.TrimSpace(form.Name), helpers{rc}.Device(rc.request.UserAgent))
+	return rc.factorAdded(rc.SelfService.AddPasskey(rc.ctx, rc.request, rc.principal, name, form.Credential))
 }
 
-func renewRecoveryCodes(x *exchange) error {
-	return x.factorAdded(x.SelfService.RenewRecoveryCodes(x.ctx, x.request, x.principal))
+func renewRecoveryCodes(rc *requestContext) error {
+	return rc.factorAdded(rc.SelfService.RenewRecoveryCodes(rc.ctx, rc.request, rc.principal))
 }
 
 type recoveryPage struct {
@@ -148,28 +148,28 @@ func (p recoveryPage) File() template.URL {
 }
 
 // factorAdded shows the new recovery codes, if there are any. They are never shown again.
-func (x *exchange) factorAdded(codes []string, err error) error {
+func (rc *requestContext) factorAdded(codes []string, err error) error {
 	if err != nil {
 		return err
 	}
-	page := recoveryPage{Codes: append([]string{}, codes...), Next: x.notice("/account", "factorsChanged")}
-	if x.typed.Get("rd") != "" {
-		page.Next = x.returnTo()
+	page := recoveryPage{Codes: append([]string{}, codes...), Next: rc.notice("/account", "factorsChanged")}
+	if rc.params.Get("rd") != "" {
+		page.Next = rc.returnTo()
 	}
-	if len(codes) == 0 && !x.wantsJSON {
-		return x.redirect(page.Next)
+	if len(codes) == 0 && !rc.wantsJSON {
+		return rc.redirect(page.Next)
 	}
-	return show(x, "recovery", page)
+	return show(rc, "recovery", page)
 }
 
-func removeTOTP(x *exchange) error {
-	return x.done(x.SelfService.RemoveTOTP(x.ctx, x.request, x.principal), x.notice("/account", "factorsChanged"))
+func removeTOTP(rc *requestContext) error {
+	return rc.done(rc.SelfService.RemoveTOTP(rc.ctx, rc.request, rc.principal), rc.notice("/account", "factorsChanged"))
 }
 
-func renamePasskey(x *exchange, form nameForm) error {
-	return x.done(x.SelfService.RenamePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id"), form.Name), x.notice("/account", "saved"))
+func renamePasskey(rc *requestContext, form nameForm) error {
+	return rc.done(rc.SelfService.RenamePasskey(rc.ctx, rc.request, rc.principal, rc.r.PathValue("id"), form.Name), rc.notice("/account", "saved"))
 }
 
-func removePasskey(x *exchange) error {
-	return x.done(x.SelfService.RemovePasskey(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account", "factorsChanged"))
+func removePasskey(rc *requestContext) error {
+	return rc.done(rc.SelfService.RemovePasskey(rc.ctx, rc.request, rc.principal, rc.r.PathValue("id")), rc.notice("/account", "factorsChanged"))
 }

@@ -11,30 +11,30 @@ import (
 
 // handoff serves both ends of a hand-off, which copies a session to a host that cannot read the main cookie. The main scope issues a
 // single-use code, and the other host redeems it.
-func handoff(x *exchange) error {
-	if x.r.Method == http.MethodHead {
+func handoff(rc *requestContext) error {
+	if rc.r.Method == http.MethodHead {
 		return errMethod
 	}
-	if x.scope == site.MainScope {
-		return signedIn(with(offerHandoff))(x)
+	if rc.scope == site.MainScope {
+		return signedIn(withForm(offerHandoff))(rc)
 	}
-	outcome, err := x.SignIn.AcceptHandoff(x.ctx, x.request, x.scope, x.typed.Get("code"))
-	if errors.Is(err, errcode.FlowExpired) || errors.Is(err, errcode.Unauthenticated) {
+	outcome, err := rc.SignIn.AcceptHandoff(rc.ctx, rc.request, rc.scope, rc.params.Get("code"))
+	if errors.Is(err, errcode.FlowInvalid) || errors.Is(err, errcode.Unauthenticated) {
 		// Restarting automatically would loop for ever in a browser that refuses cookies.
-		x.showProblem(errcode.FlowExpired, problemPage{Code: errcode.FlowExpired, Next: x.site.Path("/login"), NextLabel: "problem.retry"})
+		rc.showProblem(errcode.FlowInvalid, problemPage{Code: errcode.FlowInvalid, Next: rc.site.Path("/login"), NextLabel: "problem.retry"})
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	x.setCookie(site.SessionCookie, outcome.Token, outcome.Lifetime)
-	return x.redirect(outcome.ReturnTo)
+	rc.setCookie(site.SessionCookie, outcome.SessionToken, outcome.Lifetime)
+	return rc.redirect(outcome.ReturnTo)
 }
 
-func offerHandoff(x *exchange, request auth.HandoffRequest) error {
-	target, err := x.SignIn.OfferHandoff(x.ctx, x.principal, request)
+func offerHandoff(rc *requestContext, request auth.HandoffRequest) error {
+	target, err := rc.SignIn.OfferHandoff(rc.ctx, rc.principal, request)
 	if err != nil {
 		return err
 	}
-	return x.redirect(target)
+	return rc.redirect(target)
 }

@@ -2,12 +2,12 @@ package portal
 
 import "net/http"
 
-func healthz(x *exchange) error { return writeJSON(x, http.StatusOK, statusJSON{Status: "ok"}) }
+func healthz(rc *requestContext) error { return writeJSON(rc, http.StatusOK, statusJSON{Status: "ok"}) }
 
-func readyz(x *exchange) error {
-	x.wantsJSON = true
-	if err := x.Authenticator.Ready(x.ctx); err != nil {
+func readyz(rc *requestContext) error {
+	rc.wantsJSON = true
+	if err := rc.Authenticator.Ready(rc.ctx); err != nil {
 		return err
 	}
-	return healthz(x)
+	return healthz(rc)
 }

@@ -17,7 +17,7 @@ import (
 
 // helpers are the functions that templates can call.
 type helpers struct {
-	x *exchange
+	x *requestContext
 }
 
 // T returns a message from the catalogue. Every message may use {site}.
@@ -76,13 +76,13 @@ func (h helpers) Stylesheets() (urls []string) {
 }
 
 // Typed returns a field of the query, or of the form that was refused.
-func (h helpers) Typed(field string) string { return h.x.typed.Get(field) }
+func (h helpers) Typed(field string) string { return h.x.params.Get(field) }
 
 // ReturnTo returns the checked return URL.
 func (h helpers) ReturnTo() string { return h.x.returnTo() }
 
 // Refused reports whether the page is shown because of that error code.
-func (h helpers) Refused(code errcode.Code) bool { return errors.Is(h.x.problem, code) }
+func (h helpers) Refused(code errcode.Code) bool { return errors.Is(h.x.formError, code) }
 
 func (h helpers) Passwords() bool          { return h.x.config.Passwords }
 func (h helpers) Passkeys() bool           { return h.x.SignIn.HasPasskeys() }

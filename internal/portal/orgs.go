@@ -9,10 +9,10 @@ import (
 	"github.com/gatehouse/gatehouse/internal/auth"
 )
 
-func (x *exchange) org() account.OrgID { return account.OrgID(x.r.PathValue("org")) }
+func (rc *requestContext) org() account.OrgID { return account.OrgID(rc.r.PathValue("org")) }
 
-func (x *exchange) orgNotice(org account.OrgID, key string) string {
-	return x.notice("/orgs/"+url.PathEscape(string(org)), key)
+func (rc *requestContext) orgNotice(org account.OrgID, key string) string {
+	return rc.notice("/orgs/"+url.PathEscape(string(org)), key)
 }
 
 type orgsPage struct {
@@ -20,28 +20,28 @@ type orgsPage struct {
 	Current       account.OrgID     `json:"current"`
 }
 
-func showOrgs(x *exchange) error {
-	orgs, err := x.Orgs.ListOrgs(x.ctx, x.principal)
+func showOrgs(rc *requestContext) error {
+	orgs, err := rc.Orgs.ListOrgs(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
-	return show(x, "orgs", orgsPage{Organizations: orgs, Current: x.principal.Org.Org})
+	return show(rc, "orgs", orgsPage{Organizations: orgs, Current: rc.principal.Org.Org})
 }
 
-func createOrg(x *exchange, form nameForm) error {
-	org, err := x.Orgs.CreateOrg(x.ctx, x.request, x.principal, form.Name)
-	if err == nil && x.wantsJSON {
-		return writeJSON(x, http.StatusCreated, auth.OrgSummary{ID: org.ID, Name: org.Name, Role: account.OrgOwner})
+func createOrg(rc *requestContext, form nameForm) error {
+	org, err := rc.Orgs.CreateOrg(rc.ctx, rc.request, rc.principal, form.Name)
+	if err == nil && rc.wantsJSON {
+		return writeJSON(rc, http.StatusCreated, auth.OrgSummary{ID: org.ID, Name: org.Name, Role: account.OrgOwner})
 	}
-	return x.done(err, x.orgNotice(org.ID, "orgCreated"))
+	return rc.done(err, rc.orgNotice(org.ID, "orgCreated"))
 }
 
-func switchOrg(x *exchange, form returnToForm) error {
-	next := x.notice("/orgs", "orgSwitched")
+func switchOrg(rc *requestContext, form returnToForm) error {
+	next := rc.notice("/orgs", "orgSwitched")
 	if form.ReturnTo != "" {
-		next = x.returnTo()
+		next = rc.returnTo()
 	}
-	return x.done(x.Orgs.SwitchOrg(x.ctx, x.principal, x.org()), next)
+	return rc.done(rc.Orgs.SwitchOrg(rc.ctx, rc.principal, rc.org()), next)
 }
 
 type orgPage struct {
@@ -53,21 +53,24 @@ type orgPage struct {
 	Grantable []account.OrgRole `json:"-"`
 }
 
-func showOrg(x *exchange) error {
-	details, err := x.Orgs.ShowOrg(x.ctx, x.principal, x.org())
+// Roster is the name by which operators' templates reach the embedded struct.
+func (p orgPage) Roster() auth.OrgDetails { return p.OrgDetails }
+
+func showOrg(rc *requestContext) error {
+	details, err := rc.Orgs.ShowOrg(rc.ctx, rc.principal, rc.org())
 	if err != nil {
 		return err
 	}
 	roles := slices.DeleteFunc(account.OrgRoles(), func(role account.OrgRole) bool { return !details.Role.Manages(role) })
-	return show(x, "org", orgPage{OrgDetails: details, Route: x.fillRoute("/orgs/{org}"), Me: x.principal.ID, Grantable: roles})
+	return show(rc, "org", orgPage{OrgDetails: details, Route: rc.fillRoute("/orgs/{org}"), Me: rc.principal.UserID, Grantable: roles})
 }
 
-func renameOrg(x *exchange, form nameForm) error {
-	return x.done(x.Orgs.RenameOrg(x.ctx, x.request, x.principal, x.org(), form.Name), x.orgNotice(x.org(), "saved"))
+func renameOrg(rc *requestContext, form nameForm) error {
+	return rc.done(rc.Orgs.RenameOrg(rc.ctx, rc.request, rc.principal, rc.org(), form.Name), rc.orgNotice(rc.org(), "saved"))
 }
 
-func deleteOrg(x *exchange) error {
-	return x.done(x.Orgs.DeleteOrg(x.ctx, x.request, x.principal, x.org()), x.notice("/orgs", "orgDeleted"))
+func deleteOrg(rc *requestContext) error {
+	return rc.done(rc.Orgs.DeleteOrg(rc.ctx, rc.request, rc.principal, rc.org()), rc.notice("/orgs", "orgDeleted"))
 }
 
 type memberForm struct {
@@ -75,24 +78,24 @@ type memberForm struct {
 	Role  account.OrgRole `json:"role"`
 }
 
-func inviteMember(x *exchange, form memberForm) error {
-	return x.done(x.Orgs.InviteMember(x.ctx, x.request, x.principal, x.org(), form.Email, form.Role), x.orgNotice(x.org(), "invited"))
+func inviteMember(rc *requestContext, form memberForm) error {
+	return rc.done(rc.Orgs.InviteMember(rc.ctx, rc.request, rc.principal, rc.org(), form.Email, form.Role), rc.orgNotice(rc.org(), "invited"))
 }
 
-func revokeInvitation(x *exchange) error {
-	return x.done(x.Orgs.RevokeInvitation(x.ctx, x.request, x.principal, x.org(), x.r.PathValue("id")), x.orgNotice(x.org(), "invitationRevoked"))
+func revokeInvitation(rc *requestContext) error {
+	return rc.done(rc.Orgs.RevokeInvitation(rc.ctx, rc.request, rc.principal, rc.org(), rc.r.PathValue("id")), rc.orgNotice(rc.org(), "invitationRevoked"))
 }
 
-func setMemberRole(x *exchange, form memberForm) error {
-	member := account.UserID(x.r.PathValue("user"))
-	return x.done(x.Orgs.SetMemberRole(x.ctx, x.request, x.principal, x.org(), member, form.Role), x.orgNotice(x.org(), "saved"))
+func setMemberRole(rc *requestContext, form memberForm) error {
+	member := account.UserID(rc.r.PathValue("user"))
+	return rc.done(rc.Orgs.SetMemberRole(rc.ctx, rc.request, rc.principal, rc.org(), member, form.Role), rc.orgNotice(rc.org(), "saved"))
 }
 
-func removeMember(x *exchange) error {
-	member := account.UserID(x.r.PathValue("user"))
-	next := x.orgNotice(x.org(), "memberRemoved")
-	if member == x.principal.ID {
-		next = x.notice("/orgs", "orgLeft")
+func removeMember(rc *requestContext) error {
+	member := account.UserID(rc.r.PathValue("user"))
+	next := rc.orgNotice(rc.org(), "memberRemoved")
+	if member == rc.principal.UserID {
+		next = rc.notice("/orgs", "orgLeft")
 	}
-	return x.done(x.Orgs.RemoveMember(x.ctx, x.request, x.principal, x.org(), member), next)
+	return rc.done(rc.Orgs.RemoveMember(rc.ctx, rc.request, rc.principal, rc.org(), member), next)
 }

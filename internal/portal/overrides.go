@@ -30,7 +30,7 @@ var pageData = map[string]any{
 	"admin-orgs":        view[allOrgsPage]{},
 	"admin-user":        view[userPage]{},
 	"admin-users":       view[usersPage]{},
-	"challenge":         view[auth.Challenge]{},
+	"challenge":         view[auth.FactorOptions]{},
 	"complete":          view[auth.PendingSignup]{},
 	"confirm-email":     view[confirmEmailPage]{},
 	"enrol":             view[emailLinkPage]{},

@@ -89,3 +89,15 @@ func TestABrokenTemplateIsRefusedWithFileAndCause(t *testing.T) {
 		}
 	}
 }
+
+func TestTemplatesCanUseTheReleasedNamesOfEmbeddedData(t *testing.T) {
+	t.Parallel()
+	err := overrideWith(t, sure(LoadTheme()), map[string]string{
+		"org.html":       `{{define "title"}}{{.Page.Roster.Name}}{{end}}`,
+		"admin-org.html": `{{define "title"}}{{.Page.Roster.Name}}{{end}}`,
+		"link.html":      `{{define "title"}}{{.Page.HeldLink.Email}}{{end}}`,
+	})
+	if err != nil {
+		t.Error(err)
+	}
+}

@@ -49,7 +49,7 @@ type Portal struct {
 	site    *site.Site
 	mux     *http.ServeMux
 	origins *http.CrossOriginProtection
-	policy  string
+	csp     string
 	// callbacks holds the handlers of redirect URIs that the operator has moved to a custom path, by that path.
 	callbacks map[string]http.Handler
 }
@@ -59,7 +59,7 @@ func New(deps Dependencies) (*Portal, error) {
 	config := deps.SignIn.Config()
 	p := &Portal{
 		Dependencies: deps, config: config, site: config.Site, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(),
-		policy: contentPolicy(config), callbacks: map[string]http.Handler{},
+		csp: contentPolicy(config), callbacks: map[string]http.Handler{},
 	}
 	p.addRoutes()
 	// A proxy in front may have changed Host, which older browsers' Origin is compared with.
@@ -99,7 +99,7 @@ func (p *Portal) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 var carriesSecret = regexp.MustCompile(`(?i)(^|[&;])(code|state|pending|[a-z]*password)=|(token|invite)(=|%(25)*3D)`).MatchString
 
 // A handler either answers the request, or returns an error for exchange.fail to answer.
-type handler func(*exchange) error
+type handler func(*requestContext) error
 
 // A hostSet says on which hosts a route answers.
 type hostSet int
@@ -112,32 +112,32 @@ const (
 
 func (p *Portal) serve(where hostSet, handle handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		x := p.newExchange(w, r)
-		if err := x.dispatch(where, handle); err != nil {
-			x.fail(err)
+		rc := p.newRequestContext(w, r)
+		if err := rc.dispatch(where, handle); err != nil {
+			rc.fail(err)
 		}
 	})
 }
 
-func (x *exchange) dispatch(where hostSet, handle handler) error {
+func (rc *requestContext) dispatch(where hostSet, handle handler) error {
 	switch {
-	case where != anyHost && !x.listed:
+	case where != anyHost && !rc.hostAllowed:
 		return errcode.HostNotListed
-	case where == signInHost && !x.onSignInHost() && x.isRead():
-		return x.redirect(x.site.Origin.String() + x.r.URL.RequestURI())
-	case where == signInHost && !x.onSignInHost():
+	case where == signInHost && !rc.onSignInHost() && rc.isRead():
+		return rc.redirect(rc.site.Origin.String() + rc.r.URL.RequestURI())
+	case where == signInHost && !rc.onSignInHost():
 		return errWrongHost
 	}
-	return handle(x)
+	return handle(rc)
 }
 
 // sameOrigin is the CSRF protection. It denies cross-origin requests that change state, unless the origin is listed under cors.
 func (p *Portal) sameOrigin(handle handler) handler {
-	return func(x *exchange) error {
-		if p.origins.Check(x.r) != nil && !x.fromAllowedOrigin() {
+	return func(rc *requestContext) error {
+		if p.origins.Check(rc.r) != nil && !rc.fromAllowedOrigin() {
 			return errcode.CrossOrigin
 		}
-		return handle(x)
+		return handle(rc)
 	}
 }
 
@@ -155,41 +155,41 @@ func (p *Portal) post(path string, show, act handler) {
 // form adds a page that posts to its own URL.
 func (p *Portal) form(path string, show, act handler) {
 	p.get(path, show)
-	p.post(path, show, func(x *exchange) error {
-		x.postsToItsPage = true
-		return act(x)
+	p.post(path, show, func(rc *requestContext) error {
+		rc.postsToItsPage = true
+		return act(rc)
 	})
 }
 
-// remove adds a DELETE route, and POST path/remove for HTML forms, which cannot send DELETE.
-func (p *Portal) remove(path string, show, act handler) {
+// deleteRoute adds a DELETE route, and POST path/remove for HTML forms, which cannot send DELETE.
+func (p *Portal) deleteRoute(path string, show, act handler) {
 	p.route(signInHost, http.MethodDelete, path, act)
 	p.post(path+"/remove", show, act)
 }
 
 // orShowForm runs act. If that fails, it shows the form again, with the error and what was typed.
 func orShowForm(act, show handler) handler {
-	return func(x *exchange) error {
-		err := act(x)
-		if err == nil || x.wantsJSON || needsSignIn(err) {
+	return func(rc *requestContext) error {
+		err := act(rc)
+		if err == nil || rc.wantsJSON || needsSignIn(err) {
 			return err
 		}
-		x.problem = err
-		return show(x)
+		rc.formError = err
+		return show(rc)
 	}
 }
 
 // unrouted answers a request that matches no route: 405 if the path has a route for another method, or else 404.
-func (p *Portal) unrouted(x *exchange) error {
+func (p *Portal) unrouted(rc *requestContext) error {
 	var allowed []string
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
-		if _, pattern := p.mux.Handler(&http.Request{Method: method, URL: x.r.URL}); strings.HasPrefix(pattern, method) {
+		if _, pattern := p.mux.Handler(&http.Request{Method: method, URL: rc.r.URL}); strings.HasPrefix(pattern, method) {
 			allowed = append(allowed, method)
 		}
 	}
 	if allowed == nil {
 		return errcode.NotFound
 	}
-	x.w.Header().Set("Allow", strings.Join(allowed, ", "))
+	rc.w.Header().Set("Allow", strings.Join(allowed, ", "))
 	return errMethod
 }

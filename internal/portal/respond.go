@@ -12,49 +12,49 @@ import (
 	"github.com/gatehouse/gatehouse/internal/site"
 )
 
-func writeJSON[T any](x *exchange, status int, body T) error {
+func writeJSON[T any](rc *requestContext, status int, body T) error {
 	encoded, err := json.Marshal(body)
 	if err != nil {
 		return err
 	}
-	x.write(status, jsonType, append(encoded, '\n'))
+	rc.write(status, jsonType, append(encoded, '\n'))
 	return nil
 }
 
-func (x *exchange) write(status int, contentType string, body []byte) {
-	x.w.Header().Set("Content-Type", contentType)
-	x.w.WriteHeader(status)
-	_, _ = x.w.Write(body)
+func (rc *requestContext) write(status int, contentType string, body []byte) {
+	rc.w.Header().Set("Content-Type", contentType)
+	rc.w.WriteHeader(status)
+	_, _ = rc.w.Write(body)
 }
 
 // redirect sends target as it is; http.Redirect would tidy its path.
-func (x *exchange) redirect(target string) error {
+func (rc *requestContext) redirect(target string) error {
 	if _, query, _ := strings.Cut(target, "?"); carriesSecret(query) {
-		x.Server.SkipLog(x.r) // the log has the Location header
+		rc.Server.SkipLog(rc.r) // the log has the Location header
 	}
-	x.w.Header().Set("Location", target)
-	if x.isRead() {
-		x.w.WriteHeader(http.StatusFound)
+	rc.w.Header().Set("Location", target)
+	if rc.isRead() {
+		rc.w.WriteHeader(http.StatusFound)
 	} else {
-		x.w.WriteHeader(http.StatusSeeOther)
+		rc.w.WriteHeader(http.StatusSeeOther)
 	}
 	return nil
 }
 
 // done answers an action that has no result: a browser is redirected to target, and a JSON client gets 204.
-func (x *exchange) done(err error, target string) error {
+func (rc *requestContext) done(err error, target string) error {
 	switch {
 	case err != nil:
 		return err
-	case !x.wantsJSON:
-		return x.redirect(target)
+	case !rc.wantsJSON:
+		return rc.redirect(target)
 	}
-	x.w.WriteHeader(http.StatusNoContent)
+	rc.w.WriteHeader(http.StatusNoContent)
 	return nil
 }
 
 // notice returns a page's path, with a query that makes the page show the message "notice."+key.
-func (x *exchange) notice(route, key string) string { return x.site.Path(route, "notice", key) }
+func (rc *requestContext) notice(route, key string) string { return rc.site.Path(route, "notice", key) }
 
 type userJSON struct {
 	ID            account.UserID `json:"id"`
@@ -72,7 +72,7 @@ func describeUser(user account.User, roles []string) userJSON {
 		HasPassword: user.Password != nil, Roles: append([]string{}, roles...),
 	}
 	if user.Verified() {
-		described.EmailVerified = &user.EmailVerified
+		described.EmailVerified = &user.EmailVerifiedAt
 	}
 	return described
 }
@@ -87,52 +87,52 @@ type statusJSON struct {
 	Message string `json:"message,omitempty"`
 }
 
-// proceed answers with a sign-in's next step.
-func (x *exchange) proceed(outcome auth.Outcome, err error) error {
-	return x.proceedWith(http.StatusOK, outcome, err)
+// respondWithOutcome answers with a sign-in's next step.
+func (rc *requestContext) respondWithOutcome(outcome auth.Outcome, err error) error {
+	return rc.respondWithStatusAndOutcome(http.StatusOK, outcome, err)
 }
 
-func (x *exchange) proceedWith(status int, outcome auth.Outcome, err error) error {
+func (rc *requestContext) respondWithStatusAndOutcome(status int, outcome auth.Outcome, err error) error {
 	if err != nil {
 		return err
 	}
 	switch outcome.Next {
 	case auth.SignedIn:
-		x.beginSession(outcome)
-		if x.wantsJSON {
-			return writeJSON(x, status, sessionJSON{User: describeUser(outcome.User, outcome.Roles), Token: outcome.Token})
+		rc.setSessionCookies(outcome)
+		if rc.wantsJSON {
+			return writeJSON(rc, status, sessionJSON{User: describeUser(outcome.User, outcome.Roles), Token: outcome.SessionToken})
 		}
-		return x.redirect(outcome.ReturnTo)
+		return rc.redirect(outcome.ReturnTo)
 	case auth.NeedsSecondFactor:
-		x.setCookie(site.FactorCookie, outcome.Token, outcome.Lifetime)
-		if x.wantsJSON {
-			return writeJSON(x, http.StatusUnauthorized, errorJSON{Error: errSecondFactor, Message: x.errorMessage(errSecondFactor), Pending: outcome.Token})
+		rc.setCookie(site.FactorCookie, outcome.FlowToken, outcome.Lifetime)
+		if rc.wantsJSON {
+			return writeJSON(rc, http.StatusUnauthorized, errorJSON{Error: errSecondFactor, Message: rc.errorMessage(errSecondFactor), Pending: outcome.FlowToken})
 		}
-		return x.redirect(x.site.Path("/mfa", "rd", outcome.ReturnTo))
+		return rc.redirect(rc.site.Path("/mfa", "rd", outcome.ReturnTo))
 	case auth.NeedsLinkConfirmation:
-		x.setCookie(site.IdentityCookie, outcome.Token, outcome.Lifetime)
-		return x.redirect(x.site.Path("/oauth/link"))
+		rc.setCookie(site.PendingIdentityCookie, outcome.FlowToken, outcome.Lifetime)
+		return rc.redirect(rc.site.Path("/oauth/link"))
 	case auth.NeedsSignupDetails:
-		x.setCookie(site.IdentityCookie, outcome.Token, outcome.Lifetime)
-		return x.redirect(x.site.Path("/oauth/complete"))
-	case auth.Connected:
-		return x.redirect(x.notice("/account", "connected"))
+		rc.setCookie(site.PendingIdentityCookie, outcome.FlowToken, outcome.Lifetime)
+		return rc.redirect(rc.site.Path("/oauth/complete"))
+	case auth.Linked:
+		return rc.redirect(rc.notice("/account", "connected"))
 	case auth.NeedsSignIn:
-		if x.wantsJSON {
-			return writeJSON(x, status, statusJSON{Status: "SignInToAccept", Message: x.catalogue.Get("invitation.hasAccount")})
+		if rc.wantsJSON {
+			return writeJSON(rc, status, statusJSON{Status: "SignInToAccept", Message: rc.catalogue.Get("invitation.hasAccount")})
 		}
-		return x.redirect(outcome.ReturnTo)
+		return rc.redirect(outcome.ReturnTo)
 	case auth.NeedsEmailVerification:
-		return x.checkInbox(nil, "verify")
+		return rc.checkInbox(nil, "verify")
 	}
 	return fmt.Errorf("no answer for step %d", outcome.Next)
 }
 
-func (x *exchange) beginSession(outcome auth.Outcome) {
-	x.setCookie(site.SessionCookie, outcome.Token, outcome.Lifetime)
-	x.setCookie(site.KnownCookie, outcome.KnownCookie, longCookie)
-	if x.request.FactorCookie != "" {
-		x.setCookie(site.FactorCookie, "", 0)
+func (rc *requestContext) setSessionCookies(outcome auth.Outcome) {
+	rc.setCookie(site.SessionCookie, outcome.SessionToken, outcome.Lifetime)
+	rc.setCookie(site.KnownBrowserCookie, outcome.KnownBrowserCookie, longCookie)
+	if rc.request.FactorCookie != "" {
+		rc.setCookie(site.FactorCookie, "", 0)
 	}
 }
 
@@ -142,12 +142,12 @@ type inboxPage struct {
 }
 
 // checkInbox answers a request for an emailed link. The answer is the same whether or not the email address has an account.
-func (x *exchange) checkInbox(err error, kind string) error {
+func (rc *requestContext) checkInbox(err error, kind string) error {
 	switch {
 	case err != nil:
 		return err
-	case x.wantsJSON:
-		return writeJSON(x, http.StatusAccepted, statusJSON{Status: "CheckInbox", Message: x.catalogue.Get("inbox." + kind)})
+	case rc.wantsJSON:
+		return writeJSON(rc, http.StatusAccepted, statusJSON{Status: "CheckInbox", Message: rc.catalogue.Get("inbox." + kind)})
 	}
-	return render(x, http.StatusAccepted, "inbox", inboxPage{Kind: kind})
+	return render(rc, http.StatusAccepted, "inbox", inboxPage{Kind: kind})
 }

@@ -35,26 +35,26 @@ func (p *Portal) addRoutes() {
 
 func (p *Portal) addSignInRoutes() {
 	p.route(listedHosts, http.MethodGet, "/login", showLogin)
-	p.post("/login", showLogin, with(login))
+	p.post("/login", showLogin, withForm(login))
 	p.route(listedHosts, http.MethodGet, "/logout", showLogout)
-	p.route(listedHosts, http.MethodPost, "/logout", with(logout))
+	p.route(listedHosts, http.MethodPost, "/logout", withForm(logout))
 	p.route(listedHosts, http.MethodPost, "/logout-all", signedIn(logoutAll))
 	p.route(listedHosts, http.MethodGet, "/me", inJSON(signedInOrAPIToken(me)))
 	p.route(listedHosts, http.MethodGet, "/handoff", handoff)
 
-	p.form("/setup", showSetup, with(setup))
-	p.form("/register", showRegister, with(register))
-	p.form("/verify-email", showVerify, with(verify))
-	p.form("/resend-verification", showResend, with(resend))
-	p.form("/forgot-password", showForgot, with(forgot))
-	p.form("/reset-password", showReset, with(reset))
-	p.form("/confirm-email", showConfirmEmail, signedIn(with(confirmEmail)))
-	p.form("/invitation", showInvitation, signedIn(with(acceptInvitation)))
+	p.form("/setup", showSetup, withForm(setup))
+	p.form("/register", showRegister, withForm(register))
+	p.form("/verify-email", showVerify, withForm(verify))
+	p.form("/resend-verification", showResend, withForm(resend))
+	p.form("/forgot-password", showForgot, withForm(forgot))
+	p.form("/reset-password", showReset, withForm(reset))
+	p.form("/confirm-email", showConfirmEmail, signedIn(withForm(confirmEmail)))
+	p.form("/invitation", showInvitation, signedIn(withForm(acceptInvitation)))
 
-	p.form("/mfa", showChallenge, with(answerChallenge))
-	p.post("/mfa/passkey-options", nil, inJSON(with(passkeyFactorOptions)))
+	p.form("/mfa", showChallenge, withForm(answerChallenge))
+	p.post("/mfa/passkey-options", nil, inJSON(withForm(passkeyFactorOptions)))
 	p.post("/passkey/options", nil, inJSON(passkeyOptions))
-	p.post("/passkey/login", showLogin, with(loginWithPasskey))
+	p.post("/passkey/login", showLogin, withForm(loginWithPasskey))
 }
 
 func (p *Portal) addProviderRoutes() {
@@ -72,41 +72,42 @@ func (p *Portal) addProviderRoutes() {
 			p.callbacks[provider.CallbackPath] = callback
 		}
 	}
-	p.form("/oauth/link", showLink, with(confirmLink))
-	p.form("/oauth/complete", showComplete, with(complete))
+	p.form("/oauth/link", showLinkConfirmation, withForm(confirmLink))
+	p.form("/oauth/complete", showSignupDetails, withForm(completeSignup))
 }
 
 func (p *Portal) addAccountRoutes() {
 	page := signedIn(showAccount)
 	p.get("/account", page)
-	p.post("/account/name", page, signedIn(with(rename)))
-	p.post("/account/password", page, signedIn(with(changePassword)))
-	p.post("/account/email", page, signedIn(with(changeEmail)))
-	p.post("/account/delete", page, signedIn(with(deleteAccount)))
+	p.get("/account/activity", signedIn(showActivity))
+	p.post("/account/name", page, signedIn(withForm(rename)))
+	p.post("/account/password", page, signedIn(withForm(changePassword)))
+	p.post("/account/email", page, signedIn(withForm(changeEmail)))
+	p.post("/account/delete", page, signedIn(withForm(deleteAccount)))
 	p.get("/account/devices", inJSON(signedIn(listDevices)))
-	p.remove("/account/devices/{id}", page, signedIn(signOutDevice))
+	p.deleteRoute("/account/devices/{id}", page, signedIn(signOutDevice))
 
 	p.get("/accounts", inJSON(signedIn(listAccounts)))
 	p.post("/accounts/{provider}", page, signedIn(connect))
-	p.remove("/accounts/{provider}", page, signedIn(disconnect))
+	p.deleteRoute("/accounts/{provider}", page, signedIn(disconnect))
 
-	p.form("/account/totp", signedIn(showTOTP), signedIn(with(confirmTOTP)))
-	p.remove("/account/totp", page, signedIn(removeTOTP))
+	p.form("/account/totp", signedIn(showTOTP), signedIn(withForm(confirmTOTP)))
+	p.deleteRoute("/account/totp", page, signedIn(removeTOTP))
 	p.post("/account/recovery-codes", page, signedIn(renewRecoveryCodes))
-	p.post("/account/passkeys", page, signedIn(with(addPasskey)))
+	p.post("/account/passkeys", page, signedIn(withForm(addPasskey)))
 	p.post("/account/passkeys/options", nil, inJSON(signedIn(passkeyEnrolmentOptions)))
-	p.post("/account/passkeys/{id}", page, signedIn(with(renamePasskey)))
-	p.remove("/account/passkeys/{id}", page, signedIn(removePasskey))
+	p.post("/account/passkeys/{id}", page, signedIn(withForm(renamePasskey)))
+	p.deleteRoute("/account/passkeys/{id}", page, signedIn(removePasskey))
 }
 
 func (p *Portal) addOrgRoutes() {
 	list, page := signedIn(showOrgs), signedIn(showOrg)
-	p.form("/orgs", list, signedIn(with(createOrg)))
-	p.form("/orgs/{org}", page, signedIn(with(renameOrg)))
-	p.remove("/orgs/{org}", page, signedIn(deleteOrg))
-	p.post("/orgs/{org}/switch", list, signedIn(with(switchOrg)))
-	p.post("/orgs/{org}/invitations", page, signedIn(with(inviteMember)))
-	p.remove("/orgs/{org}/invitations/{id}", page, signedIn(revokeInvitation))
-	p.post("/orgs/{org}/members/{user}", page, signedIn(with(setMemberRole)))
-	p.remove("/orgs/{org}/members/{user}", page, signedIn(removeMember))
+	p.form("/orgs", list, signedIn(withForm(createOrg)))
+	p.form("/orgs/{org}", page, signedIn(withForm(renameOrg)))
+	p.deleteRoute("/orgs/{org}", page, signedIn(deleteOrg))
+	p.post("/orgs/{org}/switch", list, signedIn(withForm(switchOrg)))
+	p.post("/orgs/{org}/invitations", page, signedIn(withForm(inviteMember)))
+	p.deleteRoute("/orgs/{org}/invitations/{id}", page, signedIn(revokeInvitation))
+	p.post("/orgs/{org}/members/{user}", page, signedIn(withForm(setMemberRole)))
+	p.deleteRoute("/orgs/{org}/members/{user}", page, signedIn(removeMember))
 }

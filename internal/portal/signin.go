@@ -12,52 +12,52 @@ type loginPage struct {
 	Password  bool             `json:"password"`
 	Passkey   bool             `json:"passkey"`
 	Providers []providerButton `json:"providers"`
-	// Again is the email address of a signed-in user who must sign in again.
+	// Again is the email address of a signed-in user who must sign in again. Templates use this name.
 	Again account.Email `json:"-"`
 }
 
-func showLogin(x *exchange) error {
+func showLogin(rc *requestContext) error {
 	// A form that was refused is shown even if the stores are down.
-	if err := x.authenticate(); err != nil && x.problem == nil {
+	if err := rc.loadOptionalSession(); err != nil && rc.formError == nil {
 		return err
 	}
-	wantsForm := x.wantsJSON || x.problem != nil || x.typed.Has("reauth") || x.typed.Has("error")
+	wantsForm := rc.wantsJSON || rc.formError != nil || rc.params.Has("reauth") || rc.params.Has("error")
 	switch {
-	case x.principal != nil && !wantsForm:
-		return x.redirect(x.returnTo())
-	case x.scope != site.MainScope:
-		x.setBrowserCookie()
-		return x.redirect(x.SignIn.RequestHandoff(x.request, x.absolute(x.returnTo())))
-	case !x.onSignInHost():
-		return x.redirect(x.site.URL("/login", "rd", x.absolute(x.returnTo())))
+	case rc.principal != nil && !wantsForm:
+		return rc.redirect(rc.returnTo())
+	case rc.scope != site.MainScope:
+		rc.setBrowserCookie()
+		return rc.redirect(rc.SignIn.RequestHandoff(rc.request, rc.absolute(rc.returnTo())))
+	case !rc.onSignInHost():
+		return rc.redirect(rc.site.URL("/login", "rd", rc.absolute(rc.returnTo())))
 	}
-	page := loginPage{Password: x.config.Passwords, Passkey: x.SignIn.HasPasskeys(), Providers: x.providerButtons(x.returnTo(), "")}
-	if x.principal != nil && x.typed.Get("reauth") != "" {
-		page.Again = x.principal.Email
+	page := loginPage{Password: rc.config.Passwords, Passkey: rc.SignIn.HasPasskeys(), Providers: rc.providerButtons(rc.returnTo(), "")}
+	if rc.principal != nil && rc.params.Get("reauth") != "" {
+		page.Again = rc.principal.Email
 	}
-	if x.isRead() {
+	if rc.isRead() {
 		// Setting the cookie now keeps two tabs that start a sign-in at once from each setting a different one.
-		x.setBrowserCookie()
+		rc.setBrowserCookie()
 	}
-	return show(x, "login", page)
+	return show(rc, "login", page)
 }
 
-func login(x *exchange, form auth.PasswordForm) error {
-	return x.proceed(x.SignIn.WithPassword(x.ctx, x.request, form))
+func login(rc *requestContext, form auth.PasswordForm) error {
+	return rc.respondWithOutcome(rc.SignIn.WithPassword(rc.ctx, rc.request, form))
 }
 
 type logoutPage struct {
 	Email account.Email `json:"email"`
 }
 
-func showLogout(x *exchange) error {
-	if err := x.authenticate(); err != nil {
+func showLogout(rc *requestContext) error {
+	if err := rc.loadOptionalSession(); err != nil {
 		return err
 	}
-	if x.principal == nil {
-		return x.redirect(x.afterSignOut())
+	if rc.principal == nil {
+		return rc.redirect(rc.afterSignOut())
 	}
-	return show(x, "logout", logoutPage{Email: x.principal.Email})
+	return show(rc, "logout", logoutPage{Email: rc.principal.Email})
 }
 
 // A returnToForm holds only the return URL.
@@ -73,44 +73,44 @@ type logoutForm struct {
 
 // logout succeeds without a session too. If a store cannot answer it keeps the
 // cookie, since the session has not ended.
-func logout(x *exchange, form logoutForm) error {
-	err := x.authenticate()
-	if err == nil && x.principal != nil {
-		err = x.SelfService.SignOut(x.ctx, x.request, x.principal)
+func logout(rc *requestContext, form logoutForm) error {
+	err := rc.loadOptionalSession()
+	if err == nil && rc.principal != nil {
+		err = rc.SelfService.SignOut(rc.ctx, rc.request, rc.principal)
 	}
 	if form.Direct != "" {
-		return x.signedOut(err, x.returnTo())
+		return rc.respondToSignOut(err, rc.returnTo())
 	}
-	return x.signedOut(err, x.afterSignOut())
+	return rc.respondToSignOut(err, rc.afterSignOut())
 }
 
-func logoutAll(x *exchange) error {
-	return x.signedOut(x.SelfService.SignOutEverywhere(x.ctx, x.request, x.principal), x.afterSignOut())
+func logoutAll(rc *requestContext) error {
+	return rc.respondToSignOut(rc.SelfService.SignOutEverywhere(rc.ctx, rc.request, rc.principal), rc.afterSignOut())
 }
 
-func (x *exchange) signedOut(err error, target string) error {
+func (rc *requestContext) respondToSignOut(err error, target string) error {
 	if err == nil {
-		x.setCookie(site.SessionCookie, "", 0)
+		rc.setCookie(site.SessionCookie, "", 0)
 	}
-	return x.done(err, target)
+	return rc.done(err, target)
 }
 
-func (x *exchange) afterSignOut() string {
-	if !x.onSignInHost() {
-		return x.site.URL("/login", "notice", "signedOut", "rd", x.absolute(x.returnTo()))
+func (rc *requestContext) afterSignOut() string {
+	if !rc.onSignInHost() {
+		return rc.site.URL("/login", "notice", "signedOut", "rd", rc.absolute(rc.returnTo()))
 	}
-	if x.returnTo() == "/" {
-		return x.notice("/login", "signedOut")
+	if rc.returnTo() == "/" {
+		return rc.notice("/login", "signedOut")
 	}
-	return x.site.Path("/login", "notice", "signedOut", "rd", x.returnTo())
+	return rc.site.Path("/login", "notice", "signedOut", "rd", rc.returnTo())
 }
 
-func me(x *exchange) error {
-	user, err := x.SelfService.Me(x.ctx, x.principal)
+func me(rc *requestContext) error {
+	user, err := rc.SelfService.Me(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
-	return writeJSON(x, http.StatusOK, sessionJSON{User: describeUser(user, x.principal.Roles)})
+	return writeJSON(rc, http.StatusOK, sessionJSON{User: describeUser(user, rc.principal.Roles)})
 }
 
-func toAccount(x *exchange) error { return x.redirect(x.site.Path("/account")) }
+func toAccount(rc *requestContext) error { return rc.redirect(rc.site.Path("/account")) }

@@ -20,87 +20,87 @@ type emailLinkPage struct {
 	NeedsPassword bool          `json:"needsPassword,omitempty"`
 }
 
-func showSetup(x *exchange) error {
-	if err := x.SignUp.InspectFirstAdminLink(x.ctx, x.typed.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
+func showSetup(rc *requestContext) error {
+	if err := rc.SignUp.InspectFirstAdminLink(rc.ctx, rc.params.Get("token")); errors.Is(err, errcode.EmailTokenInvalid) {
 		return errSetupOver
 	} else if err != nil {
 		return err
 	}
-	return show(x, "setup", emailLinkPage{})
+	return show(rc, "setup", emailLinkPage{})
 }
 
-func setup(x *exchange, form auth.FirstAdmin) error {
-	return x.proceed(x.SignUp.CreateFirstAdmin(x.ctx, x.request, form))
+func setup(rc *requestContext, form auth.FirstAdmin) error {
+	return rc.respondWithOutcome(rc.SignUp.CreateFirstAdmin(rc.ctx, rc.request, form))
 }
 
 type registerPage struct {
 	Providers []providerButton `json:"providers"`
 }
 
-func showRegister(x *exchange) error {
-	if invite := x.typed.Get("invite"); invite != "" {
-		x.typed.Set("token", invite)
-		return showInvitation(x)
+func showRegister(rc *requestContext) error {
+	if invite := rc.params.Get("invite"); invite != "" {
+		rc.params.Set("token", invite)
+		return showInvitation(rc)
 	}
-	if err := x.SignUp.CanRegister(); err != nil {
+	if err := rc.SignUp.CanRegister(); err != nil {
 		return err
 	}
-	if x.isRead() {
-		x.setBrowserCookie()
+	if rc.isRead() {
+		rc.setBrowserCookie()
 	}
-	return show(x, "register", registerPage{Providers: x.providerButtons(x.returnTo(), "")})
+	return show(rc, "register", registerPage{Providers: rc.providerButtons(rc.returnTo(), "")})
 }
 
-func register(x *exchange, form auth.Registration) error {
-	x.setBrowserCookie()
-	outcome, err := x.SignUp.Register(x.ctx, x.request, form)
-	return x.proceedWith(http.StatusAccepted, outcome, err)
+func register(rc *requestContext, form auth.Registration) error {
+	rc.setBrowserCookie()
+	outcome, err := rc.SignUp.Register(rc.ctx, rc.request, form)
+	return rc.respondWithStatusAndOutcome(http.StatusAccepted, outcome, err)
 }
 
-func showVerify(x *exchange) error {
-	email, needsPassword, err := x.SignUp.InspectVerification(x.ctx, x.request, x.typed.Get("token"))
+func showVerify(rc *requestContext) error {
+	email, needsPassword, err := rc.SignUp.InspectVerification(rc.ctx, rc.request, rc.params.Get("token"))
 	if err != nil {
-		return x.orOfferNewLink(err, "/resend-verification")
+		return rc.orOfferNewLink(err, "/resend-verification")
 	}
-	return show(x, "verify", emailLinkPage{Email: email, NeedsPassword: needsPassword})
+	return show(rc, "verify", emailLinkPage{Email: email, NeedsPassword: needsPassword})
 }
 
-func verify(x *exchange, form auth.Verification) error {
-	return x.proceed(x.SignUp.VerifyEmail(x.ctx, x.request, form))
+func verify(rc *requestContext, form auth.Verification) error {
+	return rc.respondWithOutcome(rc.SignUp.VerifyEmail(rc.ctx, rc.request, form))
 }
 
-func showResend(x *exchange) error { return showEmailForm(x, "resend") }
-func showForgot(x *exchange) error { return showEmailForm(x, "forgot") }
+func showResend(rc *requestContext) error { return showEmailForm(rc, "resend") }
+func showForgot(rc *requestContext) error { return showEmailForm(rc, "forgot") }
 
-func showEmailForm(x *exchange, page string) error {
-	if err := x.SignIn.CanMailPasswordLinks(); err != nil {
+func showEmailForm(rc *requestContext, page string) error {
+	if err := rc.SignIn.CanMailPasswordLinks(); err != nil {
 		return err
 	}
-	return show(x, page, emailLinkPage{})
+	return show(rc, page, emailLinkPage{})
 }
 
-func resend(x *exchange, form auth.EmailForm) error {
-	return x.checkInbox(x.SignUp.ResendVerification(x.ctx, x.request, form), "resend")
+func resend(rc *requestContext, form auth.EmailForm) error {
+	return rc.checkInbox(rc.SignUp.ResendVerification(rc.ctx, rc.request, form), "resend")
 }
 
-func forgot(x *exchange, form auth.EmailForm) error {
-	err := x.SignIn.RequestReset(x.ctx, x.request, form)
-	if x.wantsJSON && errors.Is(err, errcode.InvalidEmail) {
+func forgot(rc *requestContext, form auth.EmailForm) error {
+	err := rc.SignIn.RequestReset(rc.ctx, rc.request, form)
+	if rc.wantsJSON && errors.Is(err, errcode.InvalidEmail) {
 		err = nil // the API promises the same answer for every email address; only the page points out a typo
 	}
-	return x.checkInbox(err, "reset")
+	return rc.checkInbox(err, "reset")
 }
 
-func showReset(x *exchange) error {
-	email, err := x.SignIn.InspectReset(x.ctx, x.typed.Get("token"))
+func showReset(rc *requestContext) error {
+	email, err := rc.SignIn.InspectReset(rc.ctx, rc.params.Get("token"))
 	if err != nil {
-		return x.orOfferNewLink(err, "/forgot-password")
+		return rc.orOfferNewLink(err, "/forgot-password")
 	}
-	return show(x, "reset", emailLinkPage{Email: email})
+	return show(rc, "reset", emailLinkPage{Email: email})
 }
 
-func reset(x *exchange, form auth.ResetForm) error {
-	return x.proceed(x.SignIn.ResetPassword(x.ctx, x.request, form))
+func reset(rc *requestContext, form auth.ResetForm) error {
+	return rc.respondWithOutcome(rc.SignIn.ResetPassword(rc.ctx, rc.request, form))
 }
 
 type invitationPage struct {
@@ -113,21 +113,21 @@ type invitationPage struct {
 	Here string `json:"-"`
 }
 
-func showInvitation(x *exchange) (err error) {
-	if err := x.authenticate(); err != nil {
+func showInvitation(rc *requestContext) (err error) {
+	if err := rc.loadOptionalSession(); err != nil {
 		return err
 	}
-	token := x.typed.Get("token")
-	page := invitationPage{Providers: x.providerButtons(x.returnTo(), token), Here: x.site.Path("/invitation", "token", token)}
-	if page.Invitation, page.HasAccount, err = x.SignUp.InspectInvitation(x.ctx, token); err != nil {
+	token := rc.params.Get("token")
+	page := invitationPage{Providers: rc.providerButtons(rc.returnTo(), token), Here: rc.site.Path("/invitation", "token", token)}
+	if page.Invitation, page.HasAccount, err = rc.SignUp.InspectInvitation(rc.ctx, token); err != nil {
 		return err
 	}
-	if x.principal != nil {
-		page.SignedInAs = x.principal.Email
+	if rc.principal != nil {
+		page.SignedInAs = rc.principal.Email
 	}
-	return show(x, "invitation", page)
+	return show(rc, "invitation", page)
 }
 
-func acceptInvitation(x *exchange, form tokenForm) error {
-	return x.done(x.Orgs.AcceptInvitation(x.ctx, x.request, x.principal, form.Token), x.returnTo())
+func acceptInvitation(rc *requestContext, form tokenForm) error {
+	return rc.done(rc.Orgs.AcceptInvitation(rc.ctx, rc.request, rc.principal, form.Token), rc.returnTo())
 }

@@ -59,7 +59,7 @@ func sure[T any](value T, err error) T {
 
 func newStage(t *testing.T) *stage {
 	s := &stage{t: t, box: harness.NewMailbox(t)}
-	db := sure(boltdb.Open(t.TempDir()))
+	db := sure(boltdb.OpenAndMigrate(t.TempDir()))
 	t.Cleanup(func() { _ = db.Close() })
 	server := httptest.NewUnstartedServer(nil)
 	t.Cleanup(server.Close)
@@ -75,7 +75,7 @@ func newStage(t *testing.T) *stage {
 		Site: &site.Site{Name: "Acme", Origin: origin, Prefix: "/auth"}, Signup: auth.SignupPolicy{Mode: auth.SignupOpen},
 		Passwords: true, MinPasswordLength: password.DefaultMinLength, SessionLifetime: 30 * 24 * time.Hour, Organizations: auth.OrgsOptional,
 	}, auth.Dependencies{
-		Accounts: accounts, Sessions: sure(embedded.New(db, s.now)), Revocations: session.NewRevocations(), Keys: keys,
+		Accounts: accounts, Sessions: sure(embedded.New(db, s.now)), Invalidations: session.NewInvalidations(), Keys: keys,
 		Hashers: password.NewPool(password.Hasher{MemoryKiB: 8, Passes: 1, Lanes: 1}, 2), Outbox: s.outbox,
 		Audit: audit.Log{Logger: logger}, Logger: logger, Now: s.now,
 	}))

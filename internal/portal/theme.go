@@ -96,18 +96,18 @@ func (t *Theme) SetAccent(accent brand.Colour) { t.addAsset(themeAsset, "", []by
 // SetCSS adds a stylesheet after all the others.
 func (t *Theme) SetCSS(css string) { t.addAsset(cssAsset, "", []byte(css)) }
 
-func serveAsset(x *exchange) error {
-	name := x.r.PathValue("name")
-	found, ok := x.Theme.assets[name]
+func serveAsset(rc *requestContext) error {
+	name := rc.r.PathValue("name")
+	found, ok := rc.Theme.assets[name]
 	if !ok {
 		return errcode.NotFound
 	}
-	if x.typed.Get("v") == found.version {
-		x.w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+	if rc.params.Get("v") == found.version {
+		rc.w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
 	}
 	if name == logoAsset {
-		x.w.Header().Set("Content-Security-Policy", logoPolicy)
+		rc.w.Header().Set("Content-Security-Policy", logoPolicy)
 	}
-	x.write(http.StatusOK, found.contentType, found.content)
+	rc.write(http.StatusOK, found.contentType, found.content)
 	return nil
 }

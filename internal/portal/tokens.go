@@ -13,8 +13,8 @@ import (
 // addTokenRoutes adds the routes that docs/api-tokens.md and docs/assertions.md describe.
 func (p *Portal) addTokenRoutes() {
 	page := signedIn(showTokens)
-	p.form("/account/tokens", page, signedIn(with(createToken)))
-	p.remove("/account/tokens/{id}", page, signedIn(revokeToken))
+	p.form("/account/tokens", page, signedIn(withForm(createToken)))
+	p.deleteRoute("/account/tokens/{id}", page, signedIn(revokeToken))
 	p.route(anyHost, http.MethodGet, "/jwks.json", inJSON(publicKeys))
 }
 
@@ -37,8 +37,8 @@ type tokensPage struct {
 	Tokens []tokenJSON `json:"tokens"`
 }
 
-func showTokens(x *exchange) error {
-	tokens, err := x.SelfService.APITokens(x.ctx, x.principal)
+func showTokens(rc *requestContext) error {
+	tokens, err := rc.SelfService.APITokens(rc.ctx, rc.principal)
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func showTokens(x *exchange) error {
 	for _, token := range tokens {
 		page.Tokens = append(page.Tokens, describeToken(token))
 	}
-	return show(x, "tokens", page)
+	return show(rc, "tokens", page)
 }
 
 type apiTokenForm struct {
@@ -66,28 +66,28 @@ func (d *digits) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-func createToken(x *exchange, form apiTokenForm) error {
-	record, token, err := x.SelfService.CreateAPIToken(x.ctx, x.request, x.principal, auth.NewAPIToken{Name: form.Name, Host: form.Host, Days: string(form.Days)})
+func createToken(rc *requestContext, form apiTokenForm) error {
+	record, token, err := rc.SelfService.CreateAPIToken(rc.ctx, rc.request, rc.principal, auth.NewAPIToken{Name: form.Name, Host: form.Host, Days: string(form.Days)})
 	if err != nil {
 		return err
 	}
 	created := describeToken(record)
 	created.Token = token
-	if x.wantsJSON {
-		return writeJSON(x, http.StatusCreated, created)
+	if rc.wantsJSON {
+		return writeJSON(rc, http.StatusCreated, created)
 	}
-	return render(x, http.StatusCreated, "new-token", created)
+	return render(rc, http.StatusCreated, "new-token", created)
 }
 
-func revokeToken(x *exchange) error {
-	return x.done(x.SelfService.RevokeAPIToken(x.ctx, x.request, x.principal, x.r.PathValue("id")), x.notice("/account/tokens", "tokenRevoked"))
+func revokeToken(rc *requestContext) error {
+	return rc.done(rc.SelfService.RevokeAPIToken(rc.ctx, rc.request, rc.principal, rc.r.PathValue("id")), rc.notice("/account/tokens", "tokenRevoked"))
 }
 
-func publicKeys(x *exchange) error {
-	keys, err := x.Authenticator.PublicKeys(x.ctx)
+func publicKeys(rc *requestContext) error {
+	keys, err := rc.Authenticator.PublicKeys(rc.ctx)
 	if err != nil {
 		return err
 	}
-	x.w.Header().Set("Cache-Control", "public, max-age=300")
-	return writeJSON(x, http.StatusOK, keys)
+	rc.w.Header().Set("Cache-Control", "public, max-age=300")
+	return writeJSON(rc, http.StatusOK, keys)
 }

@@ -16,14 +16,14 @@ type view[Page any] struct {
 }
 
 // render writes a page. If the exchange has a problem, that decides the status.
-func render[Page any](x *exchange, status int, name string, page Page) error {
-	v := view[Page]{helpers: helpers{x}, Page: page}
-	if x.problem != nil {
-		status, v.Problem = x.statusFor(x.problem), x.errorMessage(x.problem)
-	} else if x.isRead() {
-		v.Problem, v.Notice = x.bannersFromQuery()
+func render[Page any](rc *requestContext, status int, name string, page Page) error {
+	v := view[Page]{helpers: helpers{rc}, Page: page}
+	if rc.formError != nil {
+		status, v.Problem = rc.statusFor(rc.formError), rc.errorMessage(rc.formError)
+	} else if rc.isRead() {
+		v.Problem, v.Notice = rc.bannersFromQuery()
 	}
-	parsed, err := x.Theme.pages[name]()
+	parsed, err := rc.Theme.pages[name]()
 	if err != nil {
 		return err
 	}
@@ -31,25 +31,25 @@ func render[Page any](x *exchange, status int, name string, page Page) error {
 	if err := parsed.Execute(&body, v); err != nil {
 		return err
 	}
-	x.write(status, "text/html; charset=utf-8", body.Bytes())
+	rc.write(status, "text/html; charset=utf-8", body.Bytes())
 	return nil
 }
 
 // show answers with a page, or with its data as JSON.
-func show[Page any](x *exchange, name string, page Page) error {
-	if x.wantsJSON {
-		return writeJSON(x, http.StatusOK, page)
+func show[Page any](rc *requestContext, name string, page Page) error {
+	if rc.wantsJSON {
+		return writeJSON(rc, http.StatusOK, page)
 	}
-	return render(x, http.StatusOK, name, page)
+	return render(rc, http.StatusOK, name, page)
 }
 
 // bannersFromQuery reads catalogue keys from the query, never text, so that a crafted URL cannot put its own words on a page.
-func (x *exchange) bannersFromQuery() (problem, notice string) {
-	if code := x.typed.Get("error"); code != "" {
-		problem = x.errorMessage(errcode.Code(code))
+func (rc *requestContext) bannersFromQuery() (problem, notice string) {
+	if code := rc.params.Get("error"); code != "" {
+		problem = rc.errorMessage(errcode.Code(code))
 	}
-	if key := "notice." + x.typed.Get("notice"); x.catalogue.Has(key) {
-		notice = x.catalogue.Get(key)
+	if key := "notice." + rc.params.Get("notice"); rc.catalogue.Has(key) {
+		notice = rc.catalogue.Get(key)
 	}
 	return problem, notice
 }

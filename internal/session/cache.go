@@ -13,7 +13,7 @@ import (
 const (
 	// cacheSize is the most values that a cache holds.
 	cacheSize = 1 << 18
-	// cacheBytes bounds what they point to, which their users can make large.
+	// cacheBytes bounds the memory that the values point to. Users control the size of their names and attributes.
 	cacheBytes = 128 << 20
 	// A page is small, because a request under way keeps its whole page in memory.
 	pageSize = 32
@@ -28,13 +28,13 @@ const (
 // each value would be simpler, but the garbage collector then visits them all in
 // random order, which costs a tenth of the throughput at 100,000 sessions.
 type Cache[V any] struct {
-	revocations *Revocations
-	leases      []*Lease
-	pages       [cacheSize / pageSize]atomic.Pointer[page[V]]
-	index       *[indexSets]set
+	invalidations *Invalidations
+	leases        []*Lease
+	pages         [cacheSize / pageSize]atomic.Pointer[page[V]]
+	index         *[indexSets]set
 
 	writing sync.Mutex
-	// next is the position that is written next. No page before the one at oldest is left.
+	// oldest is the start of the first page that is still kept, and next is the position that is written next.
 	oldest, next position
 	bytes        int
 }
@@ -52,11 +52,11 @@ type page[V any] struct {
 
 // An entry does not change once the index names it.
 type entry[V any] struct {
-	id      secret.Digest
-	readAt  Mark
-	revoked *atomic.Uint64
-	until   int64
-	value   V
+	id             secret.Digest
+	generation     Generation
+	userGeneration *atomic.Uint64
+	until          int64
+	value          V
 }
 
 // A set is one cache line of slots. A slot is a position, and below it a tag from the id.
@@ -65,21 +65,21 @@ type set [indexWays]atomic.Uint64
 const tagBits = 16
 
 // NewCache returns an empty cache, which answers only while all the leases are valid.
-func NewCache[V any](revocations *Revocations, leases ...*Lease) *Cache[V] {
+func NewCache[V any](invalidations *Invalidations, leases ...*Lease) *Cache[V] {
 	// An empty slot names position zero, so the log begins after that page.
-	return &Cache[V]{revocations: revocations, leases: leases, index: new([indexSets]set), oldest: pageSize, next: pageSize}
+	return &Cache[V]{invalidations: invalidations, leases: leases, index: new([indexSets]set), oldest: pageSize, next: pageSize}
 }
 
-// Get returns a value that is still current, or nil. It must not be changed.
+// Get returns a value that is still fresh, or nil. It must not be changed.
 func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
-	// Leases come first: each covers the revocations recorded before it was renewed.
-	if !c.trusted(now) {
+	// The leases are checked first, so that this sees every invalidation from the polls that renewed them.
+	if !c.leasesValid(now) {
 		return nil
 	}
 	slots, tag := c.placeOf(id)
 	for way := range slots {
 		if slot := slots[way].Load(); slot%(1<<tagBits) == tag {
-			if e := c.entryAt(position(slot >> tagBits)); e != nil && e.id == id && c.current(e, now) {
+			if e := c.entryAt(position(slot >> tagBits)); e != nil && e.id == id && c.isFresh(e, now) {
 				return &e.value
 			}
 		}
@@ -87,18 +87,18 @@ func (c *Cache[V]) Get(id secret.Digest, now time.Time) *V {
 	return nil
 }
 
-// Validity says how long a value is kept: until a time, or its user's first revocation after ReadAt.
+// Validity says how long a value is kept: until a time, or until its user is invalidated after Generation.
 type Validity struct {
-	User   account.UserID
-	ReadAt Mark
-	Until  time.Time
+	User       account.UserID
+	Generation Generation
+	Until      time.Time
 	// Bytes is the size of what the value points to.
 	Bytes int
 }
 
 // Put keeps a value. In a full cache it takes the place of the oldest.
-func (c *Cache[V]) Put(id secret.Digest, value V, now time.Time, terms Validity) {
-	if !c.trusted(now) { // every request misses, and would push out a value that is good again later
+func (c *Cache[V]) Put(id secret.Digest, value V, now time.Time, validity Validity) {
+	if !c.leasesValid(now) { // every request misses, and would push out a value that is good again later
 		return
 	}
 	c.writing.Lock()
@@ -108,10 +108,10 @@ func (c *Cache[V]) Put(id secret.Digest, value V, now time.Time, terms Validity)
 		c.dropOldPages(now)
 		c.pageOf(at).Store(&page[V]{first: at})
 	}
-	last, until := c.pageOf(at).Load(), terms.Until.UnixNano()
-	last.entries[at%pageSize] = entry[V]{id: id, readAt: terms.ReadAt, revoked: c.revocations.markOf(terms.User), until: until, value: value}
-	last.until, last.bytes = max(last.until, until), last.bytes+terms.Bytes
-	c.next, c.bytes = c.next+1, c.bytes+terms.Bytes
+	last, until := c.pageOf(at).Load(), validity.Until.UnixNano()
+	last.entries[at%pageSize] = entry[V]{id: id, generation: validity.Generation, userGeneration: c.invalidations.generationOf(validity.User), until: until, value: value}
+	last.until, last.bytes = max(last.until, until), last.bytes+validity.Bytes
+	c.next, c.bytes = c.next+1, c.bytes+validity.Bytes
 
 	slots, tag := c.placeOf(id)
 	slots.slotFor(tag).Store(uint64(at)<<tagBits | tag)
@@ -167,7 +167,7 @@ func (c *Cache[V]) entryAt(at position) *entry[V] {
 	return nil
 }
 
-func (c *Cache[V]) trusted(now time.Time) bool {
+func (c *Cache[V]) leasesValid(now time.Time) bool {
 	for _, lease := range c.leases {
 		if !lease.validAt(now) {
 			return false
@@ -176,6 +176,6 @@ func (c *Cache[V]) trusted(now time.Time) bool {
 	return true
 }
 
-func (c *Cache[V]) current(e *entry[V], now time.Time) bool {
-	return uint64(e.readAt) >= max(e.revoked.Load(), c.revocations.all.Load()) && now.UnixNano() < e.until
+func (c *Cache[V]) isFresh(e *entry[V], now time.Time) bool {
+	return uint64(e.generation) >= max(e.userGeneration.Load(), c.invalidations.all.Load()) && now.UnixNano() < e.until
 }

@@ -20,28 +20,28 @@ var (
 
 func TestWhatEndsACachedValue(t *testing.T) {
 	for name, test := range map[string]struct {
-		during, after func(*Revocations)
+		during, after func(*Invalidations)
 		at            time.Time
 		kept          bool
 	}{
 		"nothing":                       {at: noon, kept: true},
 		"its time":                      {at: evening},
-		"a revocation":                  {at: noon, after: func(r *Revocations) { r.Revoke("ada") }},
-		"a revocation of all":           {at: noon, after: (*Revocations).RevokeAll},
-		"a revocation during the read":  {at: noon, during: func(r *Revocations) { r.Revoke("ada") }},
-		"one of all during the read":    {at: noon, during: (*Revocations).RevokeAll},
+		"a revocation":                  {at: noon, after: func(r *Invalidations) { r.Invalidate("ada") }},
+		"a revocation of all":           {at: noon, after: (*Invalidations).InvalidateAll},
+		"a revocation during the read":  {at: noon, during: func(r *Invalidations) { r.Invalidate("ada") }},
+		"one of all during the read":    {at: noon, during: (*Invalidations).InvalidateAll},
 		"not another user's revocation": {at: noon, kept: true, after: revokeAnother},
 	} {
 		t.Run(name, func(t *testing.T) {
-			revocations := NewRevocations()
-			revocations.Revoke("ada")
-			cache, mark := NewCache[string](revocations), revocations.Mark()
+			invalidations := NewInvalidations()
+			invalidations.Invalidate("ada")
+			cache, generation := NewCache[string](invalidations), invalidations.Current()
 			if test.during != nil {
-				test.during(revocations)
+				test.during(invalidations)
 			}
-			cache.Put(token, "value", noon, Validity{User: "ada", ReadAt: mark, Until: evening})
+			cache.Put(token, "value", noon, Validity{User: "ada", Generation: generation, Until: evening})
 			if test.after != nil {
-				test.after(revocations)
+				test.after(invalidations)
 			}
 			if value := read(cache, token, test.at); (value == "value") != test.kept {
 				t.Fatalf("got %q", value)
@@ -50,9 +50,9 @@ func TestWhatEndsACachedValue(t *testing.T) {
 	}
 }
 
-func revokeAnother(r *Revocations) {
-	if r.markOf("bob") != r.markOf("ada") {
-		r.Revoke("bob")
+func revokeAnother(r *Invalidations) {
+	if r.generationOf("bob") != r.generationOf("ada") {
+		r.Invalidate("bob")
 	}
 }
 
@@ -65,7 +65,7 @@ func read(cache *Cache[string], id secret.Digest, at time.Time) string {
 
 func TestACrowdedSetNeverAnswersForAnotherToken(t *testing.T) {
 	for name, c := range map[string]struct{ differingByte, kept int }{"tags differ": {31, indexWays}, "tags are alike": {16, 1}} {
-		cache := NewCache[string](NewRevocations())
+		cache := NewCache[string](NewInvalidations())
 		id := func(n int) (id secret.Digest) {
 			id[c.differingByte] = byte(n)
 			return id
@@ -104,7 +104,7 @@ func pagesHeld[V any](cache *Cache[V]) (held int) {
 
 func TestAFullCacheDropsTheOldestWhileItIsRead(t *testing.T) {
 	const extra = 40 * pageSize
-	cache := NewCache[int](NewRevocations())
+	cache := NewCache[int](NewInvalidations())
 	put := func(from, to int) {
 		for n := from; n < to; n++ {
 			cache.Put(spread(n), n, noon, Validity{User: "ada", Until: evening})
@@ -133,7 +133,7 @@ func TestAFullCacheDropsTheOldestWhileItIsRead(t *testing.T) {
 }
 
 func TestPagesAreFreedOnceAllInThemHasExpired(t *testing.T) {
-	cache := NewCache[string](NewRevocations())
+	cache := NewCache[string](NewInvalidations())
 	const lasting = 8*pageSize + 3
 	for n := range 10 * pageSize {
 		until := noon.Add(time.Minute)
@@ -150,7 +150,7 @@ func TestPagesAreFreedOnceAllInThemHasExpired(t *testing.T) {
 }
 
 func TestALaterValueReplacesAnEarlier(t *testing.T) {
-	cache := NewCache[string](NewRevocations())
+	cache := NewCache[string](NewInvalidations())
 	cache.Put(token, "earlier", noon, Validity{User: "ada", Until: evening})
 	cache.Put(token, "later", noon, Validity{User: "ada", Until: noon.Add(time.Minute)})
 	if first, then := read(cache, token, noon), read(cache, token, noon.Add(time.Minute)); first != "later" || then != "" {
@@ -160,7 +160,7 @@ func TestALaterValueReplacesAnEarlier(t *testing.T) {
 
 func TestACacheAnswersOnlyWhileEveryLeaseHolds(t *testing.T) {
 	var first, second Lease
-	cache := NewCache[string](NewRevocations(), &first, &second)
+	cache := NewCache[string](NewInvalidations(), &first, &second)
 	works := func(context.Context) error { return nil }
 	expect := func(why string, at time.Time, want bool) {
 		t.Helper()
@@ -183,7 +183,7 @@ func TestALeaseReportsAnOutageOnceAndItsEnd(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	down := errors.New("down")
 	answers, reports := []error{nil, down, down, nil}, []error(nil)
-	new(Lease).Keep(ctx, func(context.Context) (err error) {
+	new(Lease).KeepAlive(ctx, func(context.Context) (err error) {
 		if len(answers) == 0 {
 			stop()
 			return ctx.Err()
@@ -198,7 +198,7 @@ func TestALeaseReportsAnOutageOnceAndItsEnd(t *testing.T) {
 
 func TestLargeValuesPushOutTheOldest(t *testing.T) {
 	const fitting, put = 3 * pageSize, 20 * pageSize
-	cache := NewCache[int](NewRevocations())
+	cache := NewCache[int](NewInvalidations())
 	for n := range put + 1 {
 		cache.Put(spread(n), n, noon, Validity{Until: evening, Bytes: cacheBytes / fitting})
 	}

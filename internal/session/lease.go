@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// LeaseTime is how long a cache may be used after a check of its store began.
+// LeaseTime is how long a cache may be used after a poll of its store began.
 const LeaseTime = 500 * time.Millisecond
 
 // PropagationDelay is how long after a revocation is committed another node may still
@@ -15,8 +15,8 @@ const PropagationDelay = LeaseTime + LeaseTime/50
 
 const renewEvery = LeaseTime / 5
 
-// A Lease is a cache's trust in a store that can change behind its back.
-// The zero value is not valid.
+// A Lease is the time until which the cache may be used. Each successful poll of a store
+// that other nodes can change extends it. A new Lease is expired until it is first renewed.
 type Lease struct {
 	end atomic.Pointer[time.Time]
 }
@@ -28,23 +28,23 @@ func (l *Lease) validAt(now time.Time) bool {
 	return end != nil && now.Before(*end) && now.UnixNano() < end.UnixNano()
 }
 
-// Renew runs check, which records any revocations that it learns of. If that
-// works, the lease is valid for LeaseTime from when the check began.
-func (l *Lease) Renew(ctx context.Context, began time.Time, check func(context.Context) error) error {
-	if err := check(ctx); err != nil {
+// Renew runs poll, which applies the invalidations that other nodes have published. If that
+// works, the lease is valid for LeaseTime from when the poll began.
+func (l *Lease) Renew(ctx context.Context, began time.Time, poll func(context.Context) error) error {
+	if err := poll(ctx); err != nil {
 		return err
 	}
 	l.end.Store(new(began.Add(LeaseTime)))
 	return nil
 }
 
-// Keep renews the lease until ctx ends. It calls report when checks start
+// KeepAlive renews the lease until ctx ends. It calls report when polls start
 // failing, and with nil when they work again.
-func (l *Lease) Keep(ctx context.Context, check func(context.Context) error, report func(error)) {
+func (l *Lease) KeepAlive(ctx context.Context, poll func(context.Context) error, report func(error)) {
 	ticker := time.NewTicker(renewEvery)
 	defer ticker.Stop()
 	for failing := false; ; {
-		err := l.Renew(ctx, time.Now(), check)
+		err := l.Renew(ctx, time.Now(), poll)
 		if ctx.Err() != nil {
 			return
 		}

@@ -15,12 +15,12 @@ const (
 	SessionCookie Cookie = "gatehouse"
 	// BrowserCookie ties sign-ins and sign-ups to the browser that began them.
 	BrowserCookie Cookie = "gatehouse-browser"
-	// KnownCookie marks a known browser: it holds the sign-in method last used, and evidence of earlier sign-ins.
-	KnownCookie Cookie = "gatehouse-known"
+	// KnownBrowserCookie marks a known browser: it holds the sign-in method last used, and evidence of earlier sign-ins.
+	KnownBrowserCookie Cookie = "gatehouse-known"
 	// FactorCookie identifies a pending sign-in that still needs its second factor.
 	FactorCookie Cookie = "gatehouse-factor"
-	// IdentityCookie identifies an external identity that is waiting to be linked or to get an account.
-	IdentityCookie Cookie = "gatehouse-identity"
+	// PendingIdentityCookie identifies an external identity that is waiting to be linked or to get an account.
+	PendingIdentityCookie Cookie = "gatehouse-identity"
 )
 
 // hostPrefix makes browsers refuse the cookie from subdomains and from plain HTTP.
@@ -32,23 +32,23 @@ const TokenPrefix = "gth_"
 // IsOwnCookie reports whether a name is one of the gateway's, under any configuration.
 func IsOwnCookie(name string) bool {
 	switch Cookie(strings.TrimPrefix(name, hostPrefix)) {
-	case SessionCookie, BrowserCookie, KnownCookie, FactorCookie, IdentityCookie:
+	case SessionCookie, BrowserCookie, KnownBrowserCookie, FactorCookie, PendingIdentityCookie:
 		return true
 	}
 	return false
 }
 
-func (s *Site) sharesCookie(cookie Cookie, scope Scope) bool {
+func (s *Site) sharesCookie(cookie Cookie, scope CookieScope) bool {
 	return cookie == SessionCookie && scope == MainScope && s.CookieDomain != ""
 }
 
-func (s *Site) hostOnly(cookie Cookie, scope Scope) bool {
+func (s *Site) usesHostPrefix(cookie Cookie, scope CookieScope) bool {
 	return s.Secure() && !s.sharesCookie(cookie, scope)
 }
 
 // ReadCookie returns a cookie's value. It is on the per-request path, and allocates nothing.
-func (s *Site) ReadCookie(header http.Header, cookie Cookie, scope Scope) string {
-	wantPrefix := s.hostOnly(cookie, scope)
+func (s *Site) ReadCookie(header http.Header, cookie Cookie, scope CookieScope) string {
+	wantPrefix := s.usesHostPrefix(cookie, scope)
 	for _, line := range header["Cookie"] {
 		for pair := range strings.SplitSeq(line, ";") {
 			name, value, _ := strings.Cut(strings.Trim(pair, " \t"), "=")
@@ -61,7 +61,7 @@ func (s *Site) ReadCookie(header http.Header, cookie Cookie, scope Scope) string
 }
 
 // SetCookie sets a cookie, or removes it if the value is empty.
-func (s *Site) SetCookie(w http.ResponseWriter, cookie Cookie, scope Scope, value string, lifetime time.Duration) {
+func (s *Site) SetCookie(w http.ResponseWriter, cookie Cookie, scope CookieScope, value string, lifetime time.Duration) {
 	set := &http.Cookie{ //nolint:gosec // Secure is off only where the site is on plain HTTP
 		Name: string(cookie), Value: value, Path: "/", MaxAge: max(int(lifetime.Round(time.Second).Seconds()), 1),
 		Secure: s.Secure(), HttpOnly: true, SameSite: http.SameSiteLaxMode,
@@ -69,7 +69,7 @@ func (s *Site) SetCookie(w http.ResponseWriter, cookie Cookie, scope Scope, valu
 	if value == "" {
 		set.MaxAge = -1
 	}
-	if s.hostOnly(cookie, scope) {
+	if s.usesHostPrefix(cookie, scope) {
 		set.Name = hostPrefix + set.Name
 	}
 	if s.sharesCookie(cookie, scope) {
@@ -88,7 +88,7 @@ func BearerToken(authorization string) string {
 }
 
 // Token returns the token that a request carries. A bearer token takes precedence over the cookie.
-func (s *Site) Token(header http.Header, scope Scope) (token string, fromCookie bool) {
+func (s *Site) Token(header http.Header, scope CookieScope) (token string, fromCookie bool) {
 	for _, authorization := range header["Authorization"] {
 		if token := BearerToken(authorization); token != "" {
 			return token, false

@@ -13,7 +13,7 @@ func TestCookiesAreAsStrictAsTheSiteAllows(t *testing.T) {
 	for _, row := range []struct {
 		site   *Site
 		cookie Cookie
-		scope  Scope
+		scope  CookieScope
 		want   string
 	}{
 		{secure, SessionCookie, MainScope, "__Host-gatehouse=v; Path=/; Max-Age=60; HttpOnly; Secure; SameSite=Lax"},

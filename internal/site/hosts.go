@@ -81,19 +81,19 @@ func Hostname(host string) string {
 	return strings.ToLower((&url.URL{Host: host}).Hostname())
 }
 
-// A Scope is the set of hosts on which one session cookie is valid: MainScope, or a single host by its name.
-type Scope string
+// A CookieScope is the set of hosts on which one session cookie is valid: MainScope, or a single host by its name.
+type CookieScope string
 
 // MainScope is the sign-in host, and all of CookieDomain if that is set.
-const MainScope Scope = ""
+const MainScope CookieScope = ""
 
 // ScopeOf returns the scope of a host name, or false if it does not share the sign-in.
-func (s *Site) ScopeOf(hostname string) (Scope, bool) {
+func (s *Site) ScopeOf(hostname string) (CookieScope, bool) {
 	if hostname == s.Origin.Hostname() || within(hostname, s.CookieDomain) {
 		return MainScope, true
 	}
 	listed := slices.ContainsFunc(s.Hosts, func(p HostPattern) bool { return p.Matches(hostname) })
-	return Scope(hostname), listed
+	return CookieScope(hostname), listed
 }
 
 // trusts reports whether an origin, as ParseOrigin returns it, shares the sign-in.

@@ -68,7 +68,7 @@ func (s *Stores) moveToPostgres(ctx context.Context, settings Settings) (transfe
 	if err != nil {
 		return nil, err
 	}
-	if format > formats.Current {
+	if format > formats.Accounts {
 		return nil, fmt.Errorf("%s is in format %d, and may hold kinds of record that this release would leave behind; move it with the newer release", settings.BoltFile(), format)
 	}
 	keys, err := settings.keyring()

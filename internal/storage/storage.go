@@ -18,15 +18,15 @@ import (
 	"github.com/gatehouse/gatehouse/internal/session/redisstore"
 )
 
-// revocations outlives a config, so that a revocation crosses a reload.
-var revocations = session.NewRevocations()
+// invalidations outlives a config, so that an invalidation also reaches the caches of the previous config.
+var invalidations = session.NewInvalidations()
 
 // Stores is one config's reference to the stores.
 type Stores struct {
-	Accounts    account.Store
-	Sessions    session.Store
-	Keys        *secret.Keyring
-	Revocations *session.Revocations
+	Accounts      account.Store
+	Sessions      session.Store
+	Keys          *secret.Keyring
+	Invalidations *session.Invalidations
 	// Leases say whether the session cache may be used. There is one for each store that other nodes can change.
 	Leases []*session.Lease
 	// PropagationDelay is how long a revocation waits for other nodes.
@@ -41,7 +41,7 @@ type Stores struct {
 
 // Open opens the stores and checks the secret. It migrates nothing: see Migrate.
 func Open(ctx context.Context, settings Settings, logger *zap.Logger) (*Stores, error) {
-	s := &Stores{Revocations: revocations}
+	s := &Stores{Invalidations: invalidations}
 	if err := s.open(ctx, settings, logger); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
@@ -52,18 +52,21 @@ func (s *Stores) open(ctx context.Context, settings Settings, logger *zap.Logger
 	if err := s.openAccounts(ctx, settings, logger); err != nil {
 		return err
 	}
-	s.installation, err = deployment.Join(ctx, s.Accounts, s.Keys)
-	if err != nil || settings.Redis == "" {
+	s.installation, err = deployment.CheckSecretsAndRegister(ctx, s.Accounts, s.Keys)
+	if err != nil {
 		return settings.adviseOnSecret(err)
+	}
+	if settings.Redis == "" {
+		return nil
 	}
 	store, err := s.acquireRedis(settings, s.installation)
 	if err != nil {
 		return err
 	}
-	s.Sessions = session.WithSignOuts(store, s.Accounts, time.Now)
-	// A Redis that is only down stops no start: the gate says 503 until it is back.
-	err = s.keepLease(ctx, "Redis", store.Watch(revocations), logger)
-	if errors.Is(err, redisstore.ErrSetUp) {
+	s.Sessions = session.WithTombstones(store, s.Accounts, time.Now)
+	// A Redis that is only down does not prevent start-up: the gate says 503 until it is back.
+	err = s.keepLease(ctx, "Redis", store.NewPoller(invalidations), logger)
+	if errors.Is(err, redisstore.ErrMisconfigured) {
 		return err
 	}
 	return nil
@@ -96,28 +99,29 @@ func (s *Stores) openPostgres(ctx context.Context, settings Settings, logger *za
 	if err != nil {
 		return err
 	}
+	// Only an empty database matters here. Any other error comes up again in the first poll, below.
 	_, err = account.Read(ctx, store, deployment.ID)
 	if errors.Is(err, account.ErrNotFound) && settings.HasBoltFile() {
 		return refuseEmptyPostgres(settings)
 	}
 	s.Accounts, s.migrator, s.PropagationDelay = store, store, session.PropagationDelay
-	return s.keepLease(ctx, "PostgreSQL", store.Watch(revocations), logger)
+	return s.keepLease(ctx, "PostgreSQL", store.NewPoller(invalidations), logger)
 }
 
-// keepLease makes the cache depend on a check until Close. It returns the result of the first.
-func (s *Stores) keepLease(ctx context.Context, store string, check func(context.Context) error, logger *zap.Logger) error {
+// keepLease polls a store until Close, to renew a lease that the cache depends on. It returns the first poll's error.
+func (s *Stores) keepLease(ctx context.Context, store string, poll func(context.Context) error, logger *zap.Logger) error {
 	lease := new(session.Lease)
 	s.Leases = append(s.Leases, lease)
-	first := lease.Renew(ctx, time.Now(), check)
+	first := lease.Renew(ctx, time.Now(), poll)
 
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var keeper sync.WaitGroup
 	keeper.Go(func() {
-		lease.Keep(ctx, check, func(err error) {
+		lease.KeepAlive(ctx, poll, func(err error) {
 			if err != nil {
-				logger.Error(store+" does not answer; requests that need a session get 503", zap.Error(err))
+				logger.Error(store+" cannot be used; requests that need a session get 503", zap.Error(err))
 			} else {
-				logger.Info(store + " answers again")
+				logger.Info(store + " can be used again")
 			}
 		})
 	})

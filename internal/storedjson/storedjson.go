@@ -20,7 +20,7 @@ type Unknown struct {
 	object unique.Handle[string]
 }
 
-// Names lists the fields in order.
+// Names lists the fields, sorted.
 func (u Unknown) Names() []string { return slices.Sorted(maps.Keys(u.fields())) }
 
 type object map[string]json.RawMessage
@@ -28,7 +28,7 @@ type object map[string]json.RawMessage
 func (u Unknown) fields() object {
 	fields := object{}
 	if u != (Unknown{}) {
-		_ = json.Unmarshal([]byte(u.object.Value()), &fields) // collect encoded it
+		_ = json.Unmarshal([]byte(u.object.Value()), &fields) // cannot fail: collectStruct wrote this JSON
 	}
 	return fields
 }

@@ -20,7 +20,7 @@ func Run(t *testing.T, open func(*testing.T) account.Store) {
 		"keys are unique":                      uniqueKeys,
 		"adding many users replaces none":      addUsers,
 		"indexes follow their user":            indexesFollow,
-		"SessionsValidAfter only rises":        validAfterRises,
+		"SessionEpoch only rises":              validAfterRises,
 		"users are listed by email address":    userPages,
 		"any text is only text":                hostileText,
 		"organisations":                        organisations,
@@ -139,7 +139,7 @@ func digest(n int) secret.Digest { return secret.Digest{byte(n >> 8), byte(n), 1
 func plainUser(name string) account.User {
 	return account.User{
 		ID: account.UserID("id-" + name), Email: account.Email(name + "@example.com"),
-		State: account.Active, CreatedAt: epoch, SessionsValidAfter: epoch,
+		State: account.Active, CreatedAt: epoch, SessionEpoch: epoch,
 	}
 }
 
@@ -151,14 +151,14 @@ var acme = account.Org{ID: "acme", Name: "Acme", CreatedAt: epoch}
 
 func fullUser() account.User {
 	user := plainUser("ada")
-	user.Name, user.Picture, user.EmailVerified = "Ada Lovelace 数学", "https://example.com/a.png", at(1)
+	user.Name, user.Picture, user.EmailVerifiedAt = "Ada Lovelace 数学", "https://example.com/a.png", at(1)
 	user.Roles, user.Attributes = []string{"admin", "editor"}, map[string]string{"plan": "pro"}
 	user.Password = &account.Password{Hash: "$argon2id$hash", SetAt: at(2)}
-	user.Identities, user.Disconnected = []account.Identity{identity("google", "1"), identity("github", "1")}, []string{"apple"}
-	user.TOTP = &account.TOTP{Sealed: []byte{0, 255, 7}, AddedAt: at(3), LastStep: 1 << 40}
+	user.Identities, user.UnlinkedProviders = []account.Identity{identity("google", "1"), identity("github", "1")}, []string{"apple"}
+	user.TOTP = &account.TOTP{EncryptedSecret: []byte{0, 255, 7}, AddedAt: at(3), LastStep: 1 << 40}
 	user.Passkeys = []account.Passkey{{ID: "key", Name: "Laptop", AddedAt: at(4), Credential: []byte{0, 1}}}
 	user.RecoveryCodes = []secret.Digest{digest(8)}
 	user.Memberships = []account.Membership{{Org: acme.ID, Role: account.OrgOwner, JoinedAt: at(5)}}
-	user.APITokens = []account.APIToken{{Digest: digest(9), Name: "deploy", ValidAfter: epoch, CreatedAt: at(6), ExpiresAt: at(600)}}
+	user.APITokens = []account.APIToken{{Digest: digest(9), Name: "deploy", Epoch: epoch, CreatedAt: at(6), ExpiresAt: at(600)}}
 	return user
 }

@@ -131,21 +131,21 @@ func settings(r rig) {
 }
 
 func signOuts(r rig) {
-	var all []account.SignOut
+	var all []account.SessionTombstone
 	for i := range 4 {
-		all = append(all, account.SignOut{Session: digest(i), User: "ada", KeepUntil: at(i)})
+		all = append(all, account.SessionTombstone{Session: digest(i), User: "ada", KeepUntil: at(i)})
 	}
 	r.both(func(tx account.Tx) {
-		for _, signOut := range slices.Concat(all, all) {
-			r.ok(tx.PutSignOut(signOut), tx.Announce(signOut.User))
+		for _, tombstone := range slices.Concat(all, all) {
+			r.ok(tx.PutSessionTombstone(tombstone), tx.PublishInvalidation(tombstone.User))
 		}
 	}, func(tx account.Tx) {
-		listed(tx.SignedOut(digest(9), digest(2), digest(0))).inAnyOrder(r, digest(0), digest(2))
-		listed(tx.SignedOut()).inOrder(r)
-		listed(tx.SignOuts(digest(0), 2)).inOrder(r, all[1], all[2])
+		listed(tx.TombstonedAmong(digest(9), digest(2), digest(0))).inAnyOrder(r, digest(0), digest(2))
+		listed(tx.TombstonedAmong()).inOrder(r)
+		listed(tx.SessionTombstones(digest(0), 2)).inOrder(r, all[1], all[2])
 	})
 	r.both(func(tx account.Tx) {
-		got(tx.SweepSignOuts(at(2), 2)).is(r, 2)
-		got(tx.SweepSignOuts(at(2), 9)).is(r, 1)
-	}, func(tx account.Tx) { listed(tx.SignOuts(secret.Digest{}, 9)).inOrder(r, all[3]) })
+		got(tx.SweepSessionTombstones(at(2), 2)).is(r, 2)
+		got(tx.SweepSessionTombstones(at(2), 9)).is(r, 1)
+	}, func(tx account.Tx) { listed(tx.SessionTombstones(secret.Digest{}, 9)).inOrder(r, all[3]) })
 }

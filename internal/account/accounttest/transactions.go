@@ -16,7 +16,7 @@ import (
 func putOneOfEach(r rig, tx account.Tx) {
 	r.ok(tx.PutUser(fullUser()), tx.PutOrg(acme), tx.PutEmailToken(account.EmailToken{Digest: digest(1), KeepUntil: at(1)}),
 		tx.PutMail(account.QueuedMail{ID: "a", NextAttempt: at(1)}), tx.AddEvent(account.Event{At: epoch, Kind: "LOGIN"}),
-		tx.PutSetting("a", []byte("b")), tx.PutSignOut(account.SignOut{Session: digest(1), KeepUntil: at(1)}))
+		tx.PutSetting("a", []byte("b")), tx.PutSessionTombstone(account.SessionTombstone{Session: digest(1), KeepUntil: at(1)}))
 }
 
 func rollBack(r rig) {

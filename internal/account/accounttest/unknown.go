@@ -31,7 +31,7 @@ func unknownFields(r, other rig) {
 		r.ok(tx.PutOrg(fromNextRelease(r, acme, &added)), tx.PutEmailToken(fromNextRelease(r, token, &added)),
 			tx.PutMail(fromNextRelease(r, account.QueuedMail{ID: "a", NextAttempt: at(1)}, &added)),
 			tx.AddEvent(fromNextRelease(r, account.Event{At: epoch, Kind: "LOGIN", Actor: "eve", Address: "192.0.2.1"}, &added)),
-			tx.PutSignOut(fromNextRelease(r, account.SignOut{Session: digest(1), KeepUntil: at(1)}, &added)))
+			tx.PutSessionTombstone(fromNextRelease(r, account.SessionTombstone{Session: digest(1), KeepUntil: at(1)}, &added)))
 	})
 	r.update(func(tx account.Tx) {
 		user, err := tx.User(ada.ID)

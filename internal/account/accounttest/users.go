@@ -119,9 +119,9 @@ func indexesFollow(r rig) {
 func validAfterRises(r rig) {
 	ada := plainUser("ada")
 	for _, step := range []struct{ put, want int }{{5, 5}, {1, 5}, {6, 6}} {
-		ada.SessionsValidAfter, ada.Name = at(step.put), at(step.put).String()
+		ada.SessionEpoch, ada.Name = at(step.put), at(step.put).String()
 		r.update(func(tx account.Tx) { r.ok(tx.PutUser(ada)) })
-		ada.SessionsValidAfter = at(step.want)
+		ada.SessionEpoch = at(step.want)
 		r.view(func(tx account.Tx) { got(tx.User(ada.ID)).is(r, ada) })
 	}
 }

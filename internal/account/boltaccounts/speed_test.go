@@ -13,7 +13,7 @@ func typicalUser(n int) account.User {
 	now, email := account.Timestamp(time.Now()), account.Email(fmt.Sprintf("user%08d@example.com", n))
 	return account.User{
 		ID: account.UserID(fmt.Sprintf("%026d", n)), Email: email, Name: "Adaeze Okonkwo", State: account.Active,
-		CreatedAt: now, EmailVerified: now, SessionsValidAfter: now,
+		CreatedAt: now, EmailVerifiedAt: now, SessionEpoch: now,
 		Password:    &account.Password{Hash: fmt.Sprintf("$argon2id$v=19$m=19456,t=2,p=1$%022d$%043d", n, n), SetAt: now},
 		Identities:  []account.Identity{{IdentityKey: account.IdentityKey{Provider: "google", Issuer: "https://accounts.google.com", Subject: string(email)}, LinkedAt: now}},
 		Memberships: []account.Membership{{Org: "acme", Role: account.OrgMember, JoinedAt: now}},
@@ -27,7 +27,7 @@ func BenchmarkUsers(b *testing.B) {
 			b.Fatal(err)
 		}
 	}
-	db, err := boltdb.Open(b.TempDir())
+	db, err := boltdb.OpenAndMigrate(b.TempDir())
 	check(err)
 	defer db.Close()
 	db.NoSync = true

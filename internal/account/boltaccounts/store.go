@@ -19,7 +19,7 @@ type Store struct {
 // New prepares the database, which stays the caller's to close.
 func New(db *bolt.DB) (*Store, error) {
 	buckets := slices.Concat(users.Buckets(), orgs.Buckets(), emailTokens.Buckets(), outbox.Buckets(), events.Buckets(),
-		signOuts.Buckets(), [][]byte{eventCounts, settings})
+		sessionTombstones.Buckets(), [][]byte{eventCounts, settings})
 	if err := boltdb.Prepare(db, "accounts", buckets...); err != nil {
 		return nil, err
 	}

@@ -10,7 +10,7 @@ import (
 
 func TestConformance(t *testing.T) {
 	accounttest.Run(t, func(t *testing.T) account.Store {
-		db, err := boltdb.Open(t.TempDir())
+		db, err := boltdb.OpenAndMigrate(t.TempDir())
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -83,8 +83,8 @@ func (t tx) PutUser(user account.User) error {
 	if err != nil {
 		return err
 	}
-	if stored != nil && stored.SessionsValidAfter.After(user.SessionsValidAfter) {
-		user.SessionsValidAfter = stored.SessionsValidAfter
+	if stored != nil && stored.SessionEpoch.After(user.SessionEpoch) {
+		user.SessionEpoch = stored.SessionEpoch
 	}
 	return users.Put(t.raw, []byte(user.ID), user)
 }

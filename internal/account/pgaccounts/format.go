@@ -9,12 +9,12 @@ import (
 	"github.com/gatehouse/gatehouse/internal/formats"
 )
 
-// selectStamp gives one row, a formats.Stamp. It reads oldest by way of JSON because format 1 lacks that column.
-const selectStamp = `select coalesce(max(format), 0) as format,
+// selectVersion gives one row, a formats.Version. It reads oldest by way of JSON because format 1 lacks that column.
+const selectVersion = `select coalesce(max(format), 0) as format,
 	coalesce(max(coalesce((to_json(f) ->> 'oldest')::integer, format)), 0) as oldest from gatehouse_formats f`
 
-func checkStamp(stamp formats.Stamp) error {
-	if err := stamp.Check(formats.Current); err != nil {
+func checkVersion(version formats.Version) error {
+	if err := version.Check(formats.Accounts); err != nil {
 		return fmt.Errorf("it holds accounts %w", err)
 	}
 	return nil
@@ -30,32 +30,32 @@ func (s *Store) readFormat(ctx context.Context) (format int, err error) {
 
 // format is zero for a database without our tables. It returns an error for a format that this release may not use.
 func (t *tx) format() (int, error) {
-	// A look-up by name could answer from a cache that predates the wait for the lock.
+	// A look-up by name could be answered from PostgreSQL's catalogue cache, which may be from before the wait for the lock.
 	tables, err := t.count(`select count(*) from pg_tables where tablename = 'gatehouse_formats' and schemaname = any(current_schemas(false))`)
 	if err != nil || tables == 0 {
 		return 0, err
 	}
-	stamp, err := first(query(t, pgx.RowToStructByPos[formats.Stamp], selectStamp))
+	version, err := first(query(t, pgx.RowToStructByPos[formats.Version], selectVersion))
 	if err != nil {
 		return 0, err
 	}
-	if err := checkStamp(stamp); err != nil {
+	if err := checkVersion(version); err != nil {
 		return 0, fmt.Errorf("postgres: %w", err)
 	}
-	return stamp.Format, nil
+	return version.Format, nil
 }
 
 // requireUsableFormat fails the transaction if another node has migrated the tables beyond this
 // release. Migrations hold the writers' lock too, so none can come between this and the commit.
 func (t *tx) requireUsableFormat() {
-	t.queued.Queue(selectStamp).QueryRow(func(row pgx.Row) error {
-		var stamp formats.Stamp
-		if err := row.Scan(&stamp.Format, &stamp.Oldest); err != nil {
+	t.queued.Queue(selectVersion).QueryRow(func(row pgx.Row) error {
+		var version formats.Version
+		if err := row.Scan(&version.Format, &version.MinCompatible); err != nil {
 			return err
 		}
-		return checkStamp(stamp)
+		return checkVersion(version)
 	})
-	// That check words the error, but comes too late if the commit is sent in the same
+	// The check above gives a readable error, but comes too late if the commit is sent in the same
 	// batch. So the server must fail as well, which this makes it do by dividing by zero.
-	t.queued.Queue(`select 1 / (oldest <= $1)::integer from (`+selectStamp+`) stamp`, formats.Current)
+	t.queued.Queue(`select 1 / (oldest <= $1)::integer from (`+selectVersion+`) stamp`, formats.Accounts)
 }

@@ -17,25 +17,22 @@ var (
 
 // A migration takes the tables from one format to the next.
 type migration struct {
-	// oldest is the oldest format whose release may use the tables afterwards.
-	oldest int
-	script string
+	// minCompatible is the lowest format that a release must support to use the tables afterwards.
+	minCompatible int
+	script        string
 }
 
-// migrations[n] takes the tables from format n to format n+1. A released one never changes.
+// migrations[n] takes the tables from format n to format n+1. Never edit a released one.
 var migrations = []migration{
-	{oldest: 1, script: format1},
-	{oldest: 2, script: format2},
+	{minCompatible: 1, script: format1},
+	{minCompatible: 2, script: format2},
 }
 
-// NeedsMigration reports whether the tables are in an older format than this release's.
-func (s *Store) NeedsMigration(ctx context.Context) (bool, error) {
-	format, err := s.readFormat(ctx)
-	return format < len(migrations), err
-}
+// Format returns the format of the tables.
+func (s *Store) Format(ctx context.Context) (int, error) { return s.readFormat(ctx) }
 
 // Migrate brings older tables to this release's format.
-func (s *Store) Migrate(ctx context.Context) (formats.Migration, error) {
+func (s *Store) Migrate(ctx context.Context) (formats.MigrationResult, error) {
 	return s.migrate(ctx, migrations, func(format int) bool { return format < len(migrations) })
 }
 
@@ -47,32 +44,32 @@ func (s *Store) createTables(ctx context.Context) error {
 
 // migrate is safe when nodes start together: it holds the writers' lock, and
 // commits all of its steps or none.
-func (s *Store) migrate(ctx context.Context, steps []migration, wanted func(format int) bool) (formats.Migration, error) {
+func (s *Store) migrate(ctx context.Context, steps []migration, shouldRun func(format int) bool) (formats.MigrationResult, error) {
 	format, err := s.readFormat(ctx)
-	done := formats.Migration{From: format, To: format}
-	if err != nil || !wanted(format) {
-		return done, err
+	result := formats.MigrationResult{From: format, To: format}
+	if err != nil || !shouldRun(format) {
+		return result, err
 	}
 	err = s.withWritersLock(ctx, func(t *tx) error {
 		format, err := t.format()
-		done = formats.Migration{From: format, To: format}
-		if err != nil || !wanted(format) {
+		result = formats.MigrationResult{From: format, To: format}
+		if err != nil || !shouldRun(format) {
 			return err
 		}
 		for _, step := range steps[format:] {
-			done.To++
-			if _, err := t.conn.Exec(ctx, step.scriptFor(done.To)); err != nil {
+			result.To++
+			if _, err := t.conn.Exec(ctx, step.scriptFor(result.To)); err != nil {
 				return fmt.Errorf("postgres: bringing the tables to format %d: %w; nothing was changed. The database's user must be "+
-					"allowed to create tables and must own Gatehouse's, and no long transaction, such as pg_dump, may be using them", done.To, err)
+					"allowed to create tables and must own Gatehouse's, and no long transaction, such as pg_dump, may be using them", result.To, err)
 			}
 		}
 		return nil
 	})
-	return done, err
+	return result, err
 }
 
 func (m migration) scriptFor(format int) string {
-	stamp := fmt.Sprintf("(format, oldest) values (%d, %d)", format, m.oldest)
+	stamp := fmt.Sprintf("(format, oldest) values (%d, %d)", format, m.minCompatible)
 	if format == 1 {
 		stamp = "(format) values (1)" // format 2 adds the other column
 	}

@@ -34,12 +34,12 @@ func migrateAsNextRelease(t *testing.T, store *Store, next ...migration) error {
 }
 
 func TestTheMigrationsLeadToTheCurrentFormat(t *testing.T) {
-	if len(migrations) != formats.Current {
-		t.Errorf("they lead to format %d, and formats.Current is %d", len(migrations), formats.Current)
+	if len(migrations) != formats.Accounts {
+		t.Errorf("they lead to format %d, and formats.Current is %d", len(migrations), formats.Accounts)
 	}
 	for i, step := range migrations {
-		if step.oldest < 1 || step.oldest > i+1 {
-			t.Errorf("format %d declares %d as its oldest", i+1, step.oldest)
+		if step.minCompatible < 1 || step.minCompatible > i+1 {
+			t.Errorf("format %d declares %d as its oldest", i+1, step.minCompatible)
 		}
 	}
 }
@@ -49,7 +49,7 @@ func newerFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 	running := open(t, url)
 	update(t, running, putUser("ada"))
 	server.SQL(t, url, "insert into gatehouse_formats values (99)")
-	_, err := Open(t.Context(), url)
+	_, err := OpenAndMigrate(t.Context(), url)
 	expectError(t, err, refusal)
 
 	// The node has not polled yet. The second write reads nothing, so its commit is sent with the check.
@@ -57,7 +57,7 @@ func newerFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 	expectError(t, running.Update(t.Context(), func(tx account.Tx) error { return tx.DeleteUser("ada") }), refusal)
 	expectSQL(t, server, url, "select id from gatehouse_users", "ada")
 
-	check := running.Watch(&forgotten{})
+	check := running.NewPoller(&forgotten{})
 	expectError(t, check(t.Context()), refusal)
 	expectError(t, running.View(t.Context(), func(account.Tx) error { return nil }), refusal)
 
@@ -68,11 +68,11 @@ func newerFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 
 func neighbouringFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 	running := open(t, url)
-	check := running.Watch(&forgotten{})
+	check := running.NewPoller(&forgotten{})
 	must(t, check(t.Context()))
 	update(t, running, putUser("ada"))
 
-	must(t, migrateAsNextRelease(t, open(t, url), migration{oldest: formats.Current, script: "alter table gatehouse_users add column nickname text"}))
+	must(t, migrateAsNextRelease(t, open(t, url), migration{minCompatible: formats.Accounts, script: "alter table gatehouse_users add column nickname text"}))
 	must(t, check(t.Context()))
 	update(t, running, putUser("ada"))
 	update(t, open(t, url), putUser("bob"))
@@ -89,7 +89,7 @@ func olderFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 	defer store.Close()
 	update(t, store, putUser("ada"))
 	update(t, store, putUser("ada"))
-	must(t, store.Watch(&forgotten{})(t.Context()))
+	must(t, store.NewPoller(&forgotten{})(t.Context()))
 	expectSQL(t, server, url, "select format from gatehouse_formats", "1")
 	asFormat1 := func() error {
 		_, err := store.pool.Exec(t.Context(), announceAsFormat1)
@@ -97,9 +97,9 @@ func olderFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 	}
 	must(t, asFormat1())
 
-	for _, want := range []formats.Migration{{From: 1, To: 2}, {From: 2, To: 2}} {
-		if done, err := store.Migrate(t.Context()); err != nil || done != want {
-			t.Fatalf("got %+v, %v; want %+v", done, err, want)
+	for _, want := range []formats.MigrationResult{{From: 1, To: 2}, {From: 2, To: 2}} {
+		if result, err := store.Migrate(t.Context()); err != nil || result != want {
+			t.Fatalf("got %+v, %v; want %+v", result, err, want)
 		}
 	}
 	update(t, store, putUser("ada"))
@@ -110,7 +110,7 @@ func olderFormat(t *testing.T, server *testserver.PostgresServer, url string) {
 func failedMigration(t *testing.T, server *testserver.PostgresServer, url string) {
 	store := open(t, url)
 	update(t, store, putUser("ada"))
-	err := migrateAsNextRelease(t, store, migration{oldest: 3, script: "delete from gatehouse_users"}, migration{oldest: 3, script: "select no_such_column"})
+	err := migrateAsNextRelease(t, store, migration{minCompatible: 3, script: "delete from gatehouse_users"}, migration{minCompatible: 3, script: "select no_such_column"})
 	expectError(t, err, "bringing the tables to format 4")
 	expectSQL(t, server, url, "select id, (select max(format) from gatehouse_formats) from gatehouse_users", "ada 2")
 }

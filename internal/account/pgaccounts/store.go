@@ -31,23 +31,23 @@ var beginView = []string{"begin isolation level repeatable read read only"}
 var beginUpdate = []string{
 	// Each statement must see what the lock's last holder committed.
 	"begin isolation level read committed",
-	// The server ends a transaction whose node has stalled, before other nodes give up on
-	// its lock. A plan that suited a small table must not outlive it in a bulk write.
+	// The server ends a transaction whose node has stalled, before other nodes give up on its lock.
+	// Sequential scans are off because a cached plan that uses one becomes slow as a bulk write grows the table.
 	`select set_config('idle_in_transaction_session_timeout', '5s', true), set_config('lock_timeout', '9s', true),
 		set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true),
 		case current_setting('synchronous_commit') when 'off' then set_config('synchronous_commit', 'on', true) end`,
 	// migrations/002.sql says what reads this.
-	fmt.Sprintf("select set_config('gatehouse.format', '%d', true)", formats.Current),
+	fmt.Sprintf("select set_config('gatehouse.format', '%d', true)", formats.Accounts),
 	"select pg_advisory_xact_lock(1734440037)", // "gate" in ASCII
 }
 
 // Store is an account.Store.
 type Store struct {
 	pool *pgxpool.Pool
-	// watching is apart from pool, so that a rush of cache misses cannot hold up the lease and cause more.
-	watching *pgxpool.Pool
-	// writing keeps waiting writers from taking the readers' connections.
-	writing chan struct{}
+	// pollPool is apart from pool, so that a rush of cache misses cannot hold up the lease and cause more.
+	pollPool *pgxpool.Pool
+	// writerSlot keeps waiting writers from taking the readers' connections.
+	writerSlot chan struct{}
 	// tooNew is set while Watch finds that another node has migrated the tables beyond this release.
 	tooNew atomic.Pointer[error]
 }
@@ -78,8 +78,8 @@ func parseURL(rawURL string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// Open is OpenUnmigrated and then Migrate, for a caller that has nothing to check in between.
-func Open(ctx context.Context, rawURL string) (*Store, error) {
+// OpenAndMigrate is OpenUnmigrated and then Migrate, for a caller that has nothing to check in between.
+func OpenAndMigrate(ctx context.Context, rawURL string) (*Store, error) {
 	s, err := OpenUnmigrated(ctx, rawURL)
 	if err != nil {
 		return nil, err
@@ -96,12 +96,12 @@ func OpenUnmigrated(ctx context.Context, rawURL string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{writing: make(chan struct{}, 1)}
+	s := &Store{writerSlot: make(chan struct{}, 1)}
 	if s.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config.Copy()); err != nil {
 		return nil, err
 	}
 	config.MinConns, config.MinIdleConns, config.MaxConns = 0, 0, 2
-	if s.watching, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
+	if s.pollPool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), config); err != nil {
 		s.pool.Close()
 		return nil, err
 	}
@@ -115,7 +115,7 @@ func OpenUnmigrated(ctx context.Context, rawURL string) (*Store, error) {
 // Close ends the connections, once they are out of use.
 func (s *Store) Close() error {
 	s.pool.Close()
-	s.watching.Close()
+	s.pollPool.Close()
 	return nil
 }
 
@@ -142,8 +142,8 @@ func (s *Store) update(ctx context.Context, write func(*tx) error) error {
 
 func (s *Store) withWritersLock(ctx context.Context, write func(*tx) error) error {
 	select {
-	case s.writing <- struct{}{}:
-		defer func() { <-s.writing }()
+	case s.writerSlot <- struct{}{}:
+		defer func() { <-s.writerSlot }()
 	case <-time.After(writeTimeout):
 		return fmt.Errorf("postgres: still behind other writes after %s", writeTimeout)
 	case <-ctx.Done():

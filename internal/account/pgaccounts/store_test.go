@@ -1,6 +1,7 @@
 package pgaccounts
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,7 +18,7 @@ import (
 
 func open(t *testing.T, url string) *Store {
 	t.Helper()
-	store, err := Open(t.Context(), url)
+	store, err := OpenAndMigrate(t.Context(), url)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -59,6 +60,7 @@ func TestPostgres(t *testing.T) {
 		"the log names every changed user":              revocationLog,
 		"a stalled writer loses the lock":               stalledWriter,
 		"a failed statement fails the commit":           failedStatement,
+		"a view keeps its caller's deadline":            viewDeadline,
 		"a read-only server is refused":                 readOnly,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server, server.NewURL(t)) })
@@ -71,7 +73,7 @@ func startTogether(t *testing.T, server *testserver.PostgresServer, url string) 
 	for i := range nodes {
 		wg.Go(func() {
 			var store *Store
-			if store, errs[i] = Open(t.Context(), url); store != nil {
+			if store, errs[i] = OpenAndMigrate(t.Context(), url); store != nil {
 				nodes[i] = store
 				t.Cleanup(func() { _ = store.Close() })
 			}
@@ -106,13 +108,13 @@ func constraints(t *testing.T, _ *testserver.PostgresServer, url string) {
 // forgotten lists the users revoked, with "*" for all.
 type forgotten []account.UserID
 
-func (f *forgotten) Revoke(user account.UserID) { *f = append(*f, user) }
-func (f *forgotten) RevokeAll()                 { f.Revoke("*") }
+func (f *forgotten) Invalidate(user account.UserID) { *f = append(*f, user) }
+func (f *forgotten) InvalidateAll()                 { f.Invalidate("*") }
 
 func revocationLog(t *testing.T, server *testserver.PostgresServer, url string) {
 	writer := open(t, url)
 	var seen forgotten
-	check := open(t, url).Watch(&seen)
+	check := open(t, url).NewPoller(&seen)
 	expect := func(after string, want ...account.UserID) {
 		t.Helper()
 		if err := check(t.Context()); err != nil || !slices.Equal(seen, want) {
@@ -125,7 +127,7 @@ func revocationLog(t *testing.T, server *testserver.PostgresServer, url string) 
 	expect("a new user")
 	update(t, writer, putUser("ada"))
 	update(t, writer, func(tx account.Tx) error {
-		return errors.Join(tx.Announce("odd\x00id"), tx.PutSignOut(account.SignOut{User: "bob"}), tx.DeleteUser("eve"))
+		return errors.Join(tx.PublishInvalidation("odd\x00id"), tx.PutSessionTombstone(account.SessionTombstone{User: "bob"}), tx.DeleteUser("eve"))
 	})
 	expect("changes", "ada", "odd\x00id", "bob", "eve")
 	expect("nothing")
@@ -179,9 +181,25 @@ func failedStatement(t *testing.T, _ *testserver.PostgresServer, url string) {
 	update(t, store, putUser("bob"))
 }
 
+func viewDeadline(t *testing.T, _ *testserver.PostgresServer, url string) {
+	store := open(t, url)
+	// The query would succeed within readTimeout, so only the caller's deadline can fail it.
+	ctx, cancel := context.WithTimeout(t.Context(), readTimeout/6)
+	defer cancel()
+	err := store.view(ctx, func(t *tx) error {
+		if _, err := t.count(`select 1 from pg_sleep($1)`, (readTimeout / 2).Seconds()); err != nil {
+			return err
+		}
+		return errors.New("the query outlasted the deadline")
+	})
+	if !errors.Is(err, context.DeadlineExceeded) {
+		t.Error(err)
+	}
+}
+
 func readOnly(t *testing.T, _ *testserver.PostgresServer, url string) {
 	open(t, url)
-	_, err := Open(t.Context(), url+"&default_transaction_read_only=on")
+	_, err := OpenAndMigrate(t.Context(), url+"&default_transaction_read_only=on")
 	expectError(t, err, "read only")
 }
 

@@ -58,9 +58,14 @@ func (t *tx) flush() error {
 	return t.failed
 }
 
-// step does not end when a client hangs up, which would cost the connection.
+// step returns the context of one round trip. It ignores the caller's cancellation, because cancelling a query closes its
+// connection. A view does keep the caller's deadline: the gate has under a second to recheck an open stream.
 func (t *tx) step() (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(t.ctx), t.timeout)
+	deadline := time.Now().Add(t.timeout)
+	if callers, set := t.ctx.Deadline(); set && !t.writable && callers.Before(deadline) {
+		deadline = callers
+	}
+	return context.WithDeadline(context.WithoutCancel(t.ctx), deadline)
 }
 
 func (t *tx) rollBack() {

@@ -104,10 +104,10 @@ func (t *tx) PutUser(user account.User) error {
 		return err
 	}
 	if stored != nil {
-		if stored.SessionsValidAfter.After(user.SessionsValidAfter) {
-			user.SessionsValidAfter = stored.SessionsValidAfter
+		if stored.SessionEpoch.After(user.SessionEpoch) {
+			user.SessionEpoch = stored.SessionEpoch
 		}
-		if err := t.Announce(user.ID); err != nil {
+		if err := t.PublishInvalidation(user.ID); err != nil {
 			return err
 		}
 		err := t.exec(`with
@@ -133,7 +133,7 @@ func (t *tx) DeleteUser(id account.UserID) error {
 	if err := t.exec(`delete from gatehouse_users where id = $1`, key(id)); err != nil {
 		return err
 	}
-	return t.Announce(id)
+	return t.PublishInvalidation(id)
 }
 
 func (t *tx) Org(id account.OrgID) (account.Org, error) {

@@ -16,13 +16,13 @@ const pageSize = 500
 
 // A Record is one stored thing: exactly one field is set.
 type Record struct {
-	Setting    *Setting            `json:"setting,omitempty"`
-	Org        *account.Org        `json:"org,omitempty"`
-	User       *account.User       `json:"user,omitempty"`
-	EmailToken *account.EmailToken `json:"link,omitempty"`
-	Mail       *account.QueuedMail `json:"mail,omitempty"`
-	SignOut    *account.SignOut    `json:"signOut,omitempty"`
-	Event      *account.Event      `json:"event,omitempty"`
+	Setting          *Setting                  `json:"setting,omitempty"`
+	Org              *account.Org              `json:"org,omitempty"`
+	User             *account.User             `json:"user,omitempty"`
+	EmailToken       *account.EmailToken       `json:"link,omitempty"`
+	Mail             *account.QueuedMail       `json:"mail,omitempty"`
+	SessionTombstone *account.SessionTombstone `json:"signOut,omitempty"`
+	Event            *account.Event            `json:"event,omitempty"`
 
 	// Unknown is always empty: a store has nowhere to keep it, so UnmarshalJSON refuses it.
 	Unknown storedjson.Unknown `json:"-"`
@@ -61,8 +61,8 @@ func (r Record) describe() (kind string, put func(account.Tx) error) {
 		return "link", func(tx account.Tx) error { return tx.PutEmailToken(*r.EmailToken) }
 	case r.Mail != nil:
 		return "mail", func(tx account.Tx) error { return tx.PutMail(*r.Mail) }
-	case r.SignOut != nil:
-		return "sign-out", func(tx account.Tx) error { return tx.PutSignOut(*r.SignOut) }
+	case r.SessionTombstone != nil:
+		return "sign-out", func(tx account.Tx) error { return tx.PutSessionTombstone(*r.SessionTombstone) }
 	case r.Event != nil:
 		return "event", func(tx account.Tx) error { return tx.AddEvent(*r.Event) }
 	}
@@ -91,8 +91,10 @@ func All(tx account.Tx) iter.Seq2[Record, error] {
 					}
 					return account.AllMail(tx)
 				}) &&
-			pages(yield, func(s *account.SignOut) Record { return Record{SignOut: s} },
-				func(last account.SignOut) ([]account.SignOut, error) { return tx.SignOuts(last.Session, pageSize) }) &&
+			pages(yield, func(s *account.SessionTombstone) Record { return Record{SessionTombstone: s} },
+				func(last account.SessionTombstone) ([]account.SessionTombstone, error) {
+					return tx.SessionTombstones(last.Session, pageSize)
+				}) &&
 			pages(yield, func(e *account.Event) Record { return Record{Event: e} },
 				func(last account.Event) ([]account.Event, error) { return tx.EventsAfter(last.Seq, pageSize) })
 	}

@@ -44,11 +44,11 @@ func (b *Browser) Keep(outcome auth.Outcome, err error) (auth.Outcome, error) {
 	}
 	switch outcome.Next {
 	case auth.SignedIn:
-		b.SessionCookie, b.KnownCookie, b.FactorCookie = outcome.Token, outcome.KnownCookie, ""
+		b.SessionCookie, b.KnownBrowserCookie, b.FactorCookie = outcome.FlowToken, outcome.KnownBrowserCookie, ""
 	case auth.NeedsSecondFactor:
-		b.FactorCookie = outcome.Token
+		b.FactorCookie = outcome.FlowToken
 	case auth.NeedsLinkConfirmation, auth.NeedsSignupDetails:
-		b.IdentityCookie = outcome.Token
+		b.PendingIdentityCookie = outcome.FlowToken
 	}
 	return outcome, nil
 }
@@ -81,7 +81,7 @@ func (b *Browser) SignIn(email, typed string) (auth.Outcome, error) {
 
 // SignInWith signs in through a provider, which reports that profile.
 func (b *Browser) SignInWith(name string, profile provider.Profile) (auth.Outcome, error) {
-	authURL, err := b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, name, auth.ProviderStart{})
+	authURL, err := b.Rig.SignIn.BeginOAuth(b.Rig.Ctx, b.RequestInfo, name, auth.OAuthForm{})
 	if err != nil {
 		return auth.Outcome{}, err
 	}
@@ -90,12 +90,12 @@ func (b *Browser) SignInWith(name string, profile provider.Profile) (auth.Outcom
 
 // ComeBack delivers the provider's callback for a sign-in that was sent to authURL.
 func (b *Browser) ComeBack(name, authURL string, profile provider.Profile) (auth.Outcome, error) {
-	return b.Keep(b.Rig.SignIn.FinishProvider(b.Rig.Ctx, b.RequestInfo, b.Principal(), name, CallbackFor(authURL, profile)))
+	return b.Keep(b.Rig.SignIn.HandleOAuthCallback(b.Rig.Ctx, b.RequestInfo, b.Principal(), name, CallbackFor(authURL, profile)))
 }
 
 // Connect links that profile to the account that is signed in.
 func (b *Browser) Connect(name string, profile provider.Profile) error {
-	authURL, err := b.Rig.SignIn.StartConnect(b.Rig.Ctx, b.RequestInfo, b.Principal(), name)
+	authURL, err := b.Rig.SignIn.BeginLinking(b.Rig.Ctx, b.RequestInfo, b.Principal(), name)
 	if err != nil {
 		return err
 	}

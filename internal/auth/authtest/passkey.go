@@ -78,7 +78,7 @@ func (k *SoftKey) Sign(options json.RawMessage) string {
 
 // AddPasskey enrols a new passkey for the user who is signed in.
 func (b *Browser) AddPasskey() (*SoftKey, error) {
-	r, key := b.Rig, NewSoftKey(b.Principal().ID)
+	r, key := b.Rig, NewSoftKey(b.Principal().UserID)
 	options, err := r.SelfService.BeginPasskeyEnrolment(r.Ctx, b.Principal())
 	if err != nil {
 		return nil, err
@@ -92,7 +92,7 @@ func (b *Browser) SignInWithKey(key *SoftKey) (auth.Outcome, error) {
 	if err != nil {
 		return auth.Outcome{}, err
 	}
-	return b.Keep(b.Rig.SignIn.WithPasskey(b.Rig.Ctx, b.RequestInfo, auth.SecondFactorForm{Credential: key.Sign(options)}))
+	return b.Keep(b.Rig.SignIn.WithPasskey(b.Rig.Ctx, b.RequestInfo, auth.PasskeyForm{Credential: key.Sign(options)}))
 }
 
 // AnswerWithKey submits a passkey as the second factor.

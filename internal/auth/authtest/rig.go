@@ -20,6 +20,7 @@ import (
 	"github.com/gatehouse/gatehouse/internal/account/transfer"
 	"github.com/gatehouse/gatehouse/internal/audit"
 	"github.com/gatehouse/gatehouse/internal/auth"
+	"github.com/gatehouse/gatehouse/internal/boltdb"
 	"github.com/gatehouse/gatehouse/internal/errcode"
 	"github.com/gatehouse/gatehouse/internal/mail"
 	"github.com/gatehouse/gatehouse/internal/maintenance"
@@ -120,7 +121,7 @@ func New(t tester, options ...Option) *Rig {
 		},
 	}
 	deps := auth.Dependencies{
-		Accounts: accounts, Sessions: must(embedded.New(r.DB, r.Now)), Revocations: session.NewRevocations(),
+		Accounts: accounts, Sessions: must(embedded.New(r.DB, r.Now)), Invalidations: session.NewInvalidations(),
 		Keys: keys, Hashers: password.NewPool(CheapHasher, 4), Audit: r, Logger: zap.NewNop(), Now: r.Now,
 		Outbox: &mail.Outbox{
 			Store: accounts, Composer: must(mail.NewComposer("Acme", "noreply@example.com", Translations())),
@@ -144,7 +145,7 @@ func (r *Rig) start(config auth.Config, deps auth.Dependencies, options []Option
 	}
 	r.Config, r.Deps, r.Services = config, deps, must(auth.New(config, deps))
 	r.Operator = r.AsOperator()
-	r.Maintenance = maintenance.New(r.Operator, &config, deps)
+	r.Maintenance = maintenance.New(r.Operator, &config, deps, func(context.Context) (int, error) { return boltdb.Format(r.DB) })
 }
 
 // OK fails the test if err is not nil.
@@ -197,7 +198,7 @@ func (r *Rig) Edit(email string, edit func(*account.User)) {
 	r.T.Helper()
 	user := r.Stored(email)
 	edit(user)
-	r.OK(r.Operator.Update(r.Ctx, func(tx *auth.Transaction) error {
+	r.OK(r.Operator.InTransaction(r.Ctx, func(tx *auth.Transaction) error {
 		tx.InvalidateCache(user.ID)
 		return tx.Store.PutUser(*user)
 	}))

@@ -46,7 +46,7 @@ func (b *Browser) SignUpInvited(token, email string) (auth.Outcome, error) {
 
 // SignInInvited follows an invitation through the provider "google".
 func (b *Browser) SignInInvited(token, email string) (auth.Outcome, error) {
-	authURL := must(b.Rig.SignIn.StartProvider(b.Rig.Ctx, b.RequestInfo, "google", auth.ProviderStart{Invite: token}))
+	authURL := must(b.Rig.SignIn.BeginOAuth(b.Rig.Ctx, b.RequestInfo, "google", auth.OAuthForm{Invite: token}))
 	return b.ComeBack("google", authURL, VerifiedProfile(email, email))
 }
 
@@ -55,9 +55,9 @@ func (b *Browser) Complete(details auth.SignupDetails) (auth.Outcome, error) {
 	return b.Keep(b.Rig.SignIn.CompleteSignup(b.Rig.Ctx, b.RequestInfo, details))
 }
 
-// ConfirmLink confirms a pending account link, with the account's password unless typed is empty.
+// ConfirmAccountLink confirms a pending account link, with the account's password unless typed is empty.
 func (b *Browser) ConfirmLink(typed string) (auth.Outcome, error) {
-	return b.Keep(b.Rig.SignIn.ConfirmLink(b.Rig.Ctx, b.RequestInfo, b.Principal(), typed))
+	return b.Keep(b.Rig.SignIn.ConfirmAccountLink(b.Rig.Ctx, b.RequestInfo, b.Principal(), typed))
 }
 
 // SignUp submits the sign-up form, and returns the emailed token.

@@ -33,7 +33,7 @@ var sessions = boltdb.Table[session.Session]{
 
 // Store is a session.Store.
 type Store struct {
-	*pending
+	*flowStore
 	*counters
 	db  *bolt.DB
 	now func() time.Time
@@ -44,7 +44,7 @@ func New(db *bolt.DB, now func() time.Time) (*Store, error) {
 	if err := boltdb.Prepare(db, "sessions", sessions.Buckets()...); err != nil {
 		return nil, err
 	}
-	return &Store{pending: newPending(now), counters: newCounters(now), db: db, now: now}, nil
+	return &Store{flowStore: newFlowStore(now), counters: newCounters(now), db: db, now: now}, nil
 }
 
 // Ping implements session.Store.
@@ -66,8 +66,8 @@ func (s *Store) Get(_ context.Context, id secret.Digest) (found session.Session,
 	return found, err
 }
 
-// Change implements session.Sessions.
-func (s *Store) Change(_ context.Context, id secret.Digest, edit func(*session.Session)) error {
+// Update implements session.Sessions.
+func (s *Store) Update(_ context.Context, id secret.Digest, edit func(*session.Session)) error {
 	return boltdb.Batch(s.db, func(tx *bolt.Tx) error {
 		found, err := sessions.Get(tx, id[:])
 		if err != nil {
@@ -101,7 +101,7 @@ func (s *Store) Delete(_ context.Context, _ account.UserID, ids ...secret.Digest
 
 // Sweep implements session.Sessions.
 func (s *Store) Sweep(ctx context.Context) error {
-	s.pending.sweep()
+	s.flowStore.sweep()
 	s.counters.sweep()
 	for swept := sweepBatch; swept == sweepBatch && ctx.Err() == nil; {
 		err := boltdb.Update(s.db, func(tx *bolt.Tx) error {

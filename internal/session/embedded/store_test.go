@@ -14,7 +14,7 @@ import (
 
 func open(t *testing.T, dir string) *Store {
 	t.Helper()
-	db, err := boltdb.Open(dir)
+	db, err := boltdb.OpenAndMigrate(dir)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -41,7 +41,7 @@ func TestSessionsSurviveARestart(t *testing.T) {
 
 func TestHeldValuesAreBoundedAndMakeRoomAsTheyExpire(t *testing.T) {
 	now, value := time.Now(), make([]byte, 1<<20)
-	room := newPending(func() time.Time { return now })
+	room := newFlowStore(func() time.Time { return now })
 	hold := func(n int) error { return room.Put(t.Context(), secret.Hash(fmt.Sprint(n)), value, time.Minute) }
 	for n := range 63 {
 		if err := hold(n); err != nil {

@@ -65,8 +65,8 @@ func decode(reply *redis.StringCmd) (session.Session, error) {
 	return storedjson.Unmarshal[session.Session](encoded)
 }
 
-// Change implements session.Sessions.
-func (s *Store) Change(ctx context.Context, id secret.Digest, edit func(*session.Session)) error {
+// Update implements session.Sessions.
+func (s *Store) Update(ctx context.Context, id secret.Digest, edit func(*session.Session)) error {
 	key := s.sessionKey(id.String())
 	return s.call(ctx, func(ctx context.Context) error {
 		for {

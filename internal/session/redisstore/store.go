@@ -26,8 +26,8 @@ import (
 // callTimeout bounds each call, so that a silent Redis gets a prompt 503.
 const callTimeout = 2 * time.Second
 
-// ErrSetUp marks an error that waiting will not fix.
-var ErrSetUp = errors.New("redis cannot be used")
+// ErrMisconfigured marks an error that waiting will not fix.
+var ErrMisconfigured = errors.New("redis cannot be used")
 
 // Config says where a store keeps its records, and whose they are.
 type Config struct {
@@ -65,84 +65,84 @@ func (s *Store) Close() error { return s.client.Close() }
 // Ping implements session.Store. It writes, since nobody can sign in through a
 // Redis that is full or has become a replica.
 func (s *Store) Ping(ctx context.Context) error {
-	if _, err := s.readMarker(ctx); err != nil {
+	if _, err := s.readMetadata(ctx); err != nil {
 		return err
 	}
 	return s.call(ctx, func(ctx context.Context) error { return s.client.Set(ctx, s.prefix+"ping", "", time.Minute).Err() })
 }
 
-// Watch returns a check for a session.Lease. It empties the caches when Redis
+// NewPoller returns a check for a session.Lease. It empties the caches when Redis
 // has lost its data, or may have while it did not answer.
-func (s *Store) Watch(revocations *session.Revocations) func(context.Context) error {
+func (s *Store) NewPoller(invalidations *session.Invalidations) func(context.Context) error {
 	var last string
 	return func(ctx context.Context) error {
-		current, err := s.readMarker(ctx)
+		current, err := s.readMetadata(ctx)
 		if err == nil && current != last {
-			revocations.RevokeAll()
+			invalidations.InvalidateAll()
 		}
 		last = current
 		return err
 	}
 }
 
-func (s *Store) markerKey() string { return s.prefix + "format" }
+func (s *Store) metadataKey() string { return s.prefix + "format" }
 
 // InUse reports whether any installation has used the prefix.
 func (s *Store) InUse(ctx context.Context) (used bool, err error) {
 	err = s.call(ctx, func(ctx context.Context) error {
-		found, err := s.client.Exists(ctx, s.markerKey()).Result()
+		found, err := s.client.Exists(ctx, s.metadataKey()).Result()
 		used = found > 0
 		return err
 	})
 	return used, err
 }
 
-// readMarker checks and returns "FORMAT INSTALLATION GENERATION [OLDEST]". The generation
-// is new whenever the data set is, and the two formats are those of formats.Stamp.
-func (s *Store) readMarker(ctx context.Context) (string, error) {
+// readMetadata checks and returns "FORMAT INSTALLATION GENERATION [OLDEST]". The generation
+// is new whenever the data set is, and the two formats are those of formats.Version.
+func (s *Store) readMetadata(ctx context.Context) (string, error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	marker, err := s.client.Get(ctx, s.markerKey()).Result()
+	metadata, err := s.client.Get(ctx, s.metadataKey()).Result()
 	if errors.Is(err, redis.Nil) {
-		marker, err = s.createMarker(ctx)
+		metadata, err = s.createMarker(ctx)
 	}
 	if err != nil {
 		return "", s.explain(err)
 	}
-	if err := s.checkMarker(marker); err != nil {
+	if err := s.checkMetadata(metadata); err != nil {
 		s.unreadable.Store(&err)
 		return "", err
 	}
 	s.unreadable.Store(nil)
-	return marker, nil
+	return metadata, nil
 }
 
 // createMarker returns another node's marker if that node was first.
 func (s *Store) createMarker(ctx context.Context) (string, error) {
-	marker := fmt.Sprintf("%d %s %s", formats.Redis, s.installation, rand.Text())
-	if err := s.client.SetNX(ctx, s.markerKey(), marker, 0).Err(); err != nil {
+	metadata := fmt.Sprintf("%d %s %s", formats.Redis, s.installation, rand.Text())
+	if err := s.client.SetNX(ctx, s.metadataKey(), metadata, 0).Err(); err != nil {
 		return "", err
 	}
-	return s.client.Get(ctx, s.markerKey()).Result()
+	return s.client.Get(ctx, s.metadataKey()).Result()
 }
 
-func (s *Store) checkMarker(marker string) error {
+func (s *Store) checkMetadata(metadata string) error {
 	var parts [4]string
-	copy(parts[:], strings.Split(marker, " "))
+	copy(parts[:], strings.Split(metadata, " "))
 	format, err := strconv.Atoi(parts[0])
 	if err != nil || format < 1 {
-		return fmt.Errorf("%w: it holds sessions in format %.20s, and this release reads format %d; upgrade Gatehouse", ErrSetUp, parts[0], formats.Redis)
+		return fmt.Errorf("%w: it holds sessions in format %.20s, and this release reads format %d; upgrade Gatehouse", ErrMisconfigured, parts[0], formats.Redis)
 	}
-	stamp := formats.Stamp{Format: format}
+	version := formats.Version{Format: format}
 	if oldest, err := strconv.Atoi(parts[3]); err == nil {
-		stamp.Oldest = oldest
+		version.MinCompatible = oldest
 	}
-	if err := stamp.Check(formats.Redis); err != nil {
-		return fmt.Errorf("%w: it holds sessions %w", ErrSetUp, err)
+	if err := version.Check(formats.Redis); err != nil {
+		return fmt.Errorf("%w: it holds sessions %w", ErrMisconfigured, err)
 	}
 	if installation := parts[1]; installation != s.installation {
 		return fmt.Errorf("%w: the prefix %q belongs to another installation; give each its own redis_prefix, "+
-			"or give nodes of one installation the same postgres; if the other is gone for good, delete the key %q", ErrSetUp, s.prefix, s.markerKey())
+			"or give nodes of one installation the same postgres; if the other is gone for good, delete the key %q", ErrMisconfigured, s.prefix, s.metadataKey())
 	}
 	return nil
 }
@@ -166,7 +166,7 @@ func (s *Store) explain(err error) error {
 	if remedy == "" {
 		return fmt.Errorf("redis: %w", err)
 	}
-	return fmt.Errorf("%w: %w; %s", ErrSetUp, err, remedy)
+	return fmt.Errorf("%w: %w; %s", ErrMisconfigured, err, remedy)
 }
 
 // call runs one operation within callTimeout, and turns a missing key into session.ErrNotFound.

@@ -34,7 +34,7 @@ func must(t *testing.T, err error) {
 
 func expectSetUpError(t *testing.T, err error, remedy string) {
 	t.Helper()
-	if !errors.Is(err, ErrSetUp) || !strings.Contains(err.Error(), remedy) || strings.Contains(err.Error(), "hunter2") {
+	if !errors.Is(err, ErrMisconfigured) || !strings.Contains(err.Error(), remedy) || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("got %v; want ErrSetUp with %q", err, remedy)
 	}
 }
@@ -94,28 +94,28 @@ func TestAPrefixBelongsToOneInstallationAndOneFormat(t *testing.T) {
 	must(t, second.Ping(t.Context()))
 	server.Do(`SET gatehouse:format "2 one x"`)
 	expectSetUpError(t, first.Ping(t.Context()), "format 2, and this release reads format 1")
-	for _, marker := range []string{"3 one x 2", "3 one x 0", "3 one x y", "new one x 1"} {
-		server.Do(fmt.Sprintf("SET gatehouse:format %q", marker))
+	for _, metadata := range []string{"3 one x 2", "3 one x 0", "3 one x y", "new one x 1"} {
+		server.Do(fmt.Sprintf("SET gatehouse:format %q", metadata))
 		expectSetUpError(t, first.Ping(t.Context()), "upgrade Gatehouse")
 	}
 
 	server.Do(`SET gatehouse:format "2 one x 1"`)
 	must(t, first.Ping(t.Context()))
 	expectSetUpError(t, second.Ping(t.Context()), "another installation")
-	if marker := server.Do("GET gatehouse:format"); marker != "2 one x 1" {
-		t.Errorf("a neighbouring release's marker became %q", marker)
+	if metadata := server.Do("GET gatehouse:format"); metadata != "2 one x 1" {
+		t.Errorf("a neighbouring release's marker became %q", metadata)
 	}
 }
 
 func TestTheCachesAreEmptiedWhenRedisMayHaveLostItsData(t *testing.T) {
 	t.Parallel()
-	server, revocations := testserver.Redis(t), session.NewRevocations()
-	check := open(t, Config{URL: server.URL()}).Watch(revocations)
+	server, invalidations := testserver.Redis(t), session.NewInvalidations()
+	check := open(t, Config{URL: server.URL()}).NewPoller(invalidations)
 	expect := func(after string, emptied bool) {
 		t.Helper()
-		mark := revocations.Mark()
+		generation := invalidations.Current()
 		testserver.Eventually(t, "a check to pass", func() bool { return check(t.Context()) == nil })
-		if (revocations.Mark() != mark) != emptied {
+		if (invalidations.Current() != generation) != emptied {
 			t.Fatalf("after %s, emptied is not %t", after, emptied)
 		}
 	}

@@ -86,7 +86,7 @@ func newUser() account.UserID { return account.NewID[account.UserID]() }
 func Sample(user account.UserID, lifetime time.Duration) session.Session {
 	now := account.Timestamp(time.Now())
 	return session.Session{
-		ID: newKey(), User: user, ValidAfter: now.Add(-time.Hour), Method: "google", MethodSince: now.Add(-time.Minute),
+		ID: newKey(), User: user, Epoch: now.Add(-time.Hour), Method: "google", CredentialCreatedAt: now.Add(-time.Minute),
 		SecondFactor: true, Org: "acme", Parent: newKey(), Scope: "wiki.example.com",
 		SignedInAt: now, LastSeen: now, ExpiresAt: now.Add(lifetime), IP: "2001:db8::1", UserAgent: "\"quoted\" \x00 浏览器",
 	}
@@ -141,7 +141,7 @@ func listAndDelete(r rig) {
 func changesTogether(r rig) {
 	want := r.create(newUser(), time.Hour)
 	r.together(func() error {
-		return r.store.Change(r.Context(), want.ID, func(s *session.Session) { s.IP += "x" })
+		return r.store.Update(r.Context(), want.ID, func(s *session.Session) { s.IP += "x" })
 	})
 	want.IP += strings.Repeat("x", callers)
 	r.expectListed(want.User, want)
@@ -155,19 +155,19 @@ func changeAfterDelete(r rig) {
 		deleted <- r.store.Delete(r.Context(), created.User, created.ID)
 	}()
 	begin := sync.OnceFunc(func() { close(editing) })
-	_ = r.store.Change(r.Context(), created.ID, func(*session.Session) {
+	_ = r.store.Update(r.Context(), created.ID, func(*session.Session) {
 		begin()
 		time.Sleep(brief) // a store that holds no lock lets the deletion in here
 	})
 	r.ok(<-deleted)
-	r.missing(r.store.Change(r.Context(), created.ID, func(*session.Session) {}))
+	r.missing(r.store.Update(r.Context(), created.ID, func(*session.Session) {}))
 	r.missing(r.get(created.ID))
 }
 
 func sessionsExpire(r rig) {
 	user := newUser()
 	kept, short := r.create(user, time.Hour), r.create(user, 10*brief)
-	_ = r.store.Change(r.Context(), short.ID, func(s *session.Session) { s.Org = "changed" })
+	_ = r.store.Update(r.Context(), short.ID, func(s *session.Session) { s.Org = "changed" })
 	testserver.Eventually(r, "the session to go", func() bool {
 		r.ok(r.store.Sweep(r.Context()))
 		return errors.Is(r.get(short.ID), session.ErrNotFound)
@@ -266,7 +266,7 @@ func unknownFields(r rig) {
 	created, err := storedjson.Unmarshal[session.Session](append([]byte(`{"fromNextRelease":1,`), encoded[1:]...))
 	r.ok(err)
 	r.ok(r.store.Create(r.Context(), created))
-	r.ok(r.store.Change(r.Context(), created.ID, func(s *session.Session) { s.Org = "other" }))
+	r.ok(r.store.Update(r.Context(), created.ID, func(s *session.Session) { s.Org = "other" }))
 	found, err := r.store.Get(r.Context(), created.ID)
 	r.ok(err)
 	if found.Org != "other" || !slices.Equal(found.Unknown.Names(), []string{"fromNextRelease"}) {

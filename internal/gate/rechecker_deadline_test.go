@@ -18,7 +18,7 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 		},
 		"of a store going silent": func(r *rig) func() {
 			var silent atomic.Bool
-			r.watch.stillAllowed = func(ctx context.Context, state *RequestState) bool {
+			r.rechecker.stillAllowed = func(ctx context.Context, state *RequestState) bool {
 				if silent.Load() {
 					<-ctx.Done()
 					return false
@@ -29,7 +29,7 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 		},
 	} {
 		// The longest wait begins just after a check, or just after the watch has started.
-		for _, age := range []time.Duration{0, watchEvery / 2, watchEvery, time.Minute} {
+		for _, age := range []time.Duration{0, recheckEvery / 2, recheckEvery, time.Minute} {
 			t.Run(name+" after "+age.String(), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					r := newRig(t, Config{})
@@ -54,7 +54,7 @@ func TestARequestInFlightEndsWithinASecond(t *testing.T) {
 
 // finishAndAwaitWatch lets the watch stop, since no goroutine may outlast a synctest bubble.
 func finishAndAwaitWatch(state *RequestState) {
-	defer time.Sleep(watchEvery + checkTimeout)
+	defer time.Sleep(recheckEvery + checkTimeout)
 	defer func() { _ = recover() }() // Finish panics if the request was aborted
 	state.Finish()
 }

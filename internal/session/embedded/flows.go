@@ -15,7 +15,7 @@ const (
 	entryOverhead = 128
 )
 
-type pending struct {
+type flowStore struct {
 	now func() time.Time
 
 	mu     sync.Mutex
@@ -28,12 +28,12 @@ type pendingValue struct {
 	expires time.Time
 }
 
-func newPending(now func() time.Time) *pending {
-	return &pending{now: now, values: map[secret.Digest]pendingValue{}}
+func newFlowStore(now func() time.Time) *flowStore {
+	return &flowStore{now: now, values: map[secret.Digest]pendingValue{}}
 }
 
 // Put implements session.Pending.
-func (p *pending) Put(_ context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
+func (p *flowStore) Put(_ context.Context, key secret.Digest, value []byte, lifetime time.Duration) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.bytes+len(value)+entryOverhead > maxPendingBytes {
@@ -46,35 +46,35 @@ func (p *pending) Put(_ context.Context, key secret.Digest, value []byte, lifeti
 }
 
 // Peek implements session.Pending.
-func (p *pending) Peek(_ context.Context, key secret.Digest) ([]byte, error) {
+func (p *flowStore) Peek(_ context.Context, key secret.Digest) ([]byte, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.live(key)
 }
 
 // Take implements session.Pending.
-func (p *pending) Take(_ context.Context, key secret.Digest) ([]byte, error) {
+func (p *flowStore) Take(_ context.Context, key secret.Digest) ([]byte, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	defer p.remove(key)
 	return p.live(key)
 }
 
-func (p *pending) live(key secret.Digest) ([]byte, error) {
+func (p *flowStore) live(key secret.Digest) ([]byte, error) {
 	if found, ok := p.values[key]; ok && p.now().Before(found.expires) {
 		return found.value, nil
 	}
 	return nil, session.ErrNotFound
 }
 
-func (p *pending) remove(key secret.Digest) {
+func (p *flowStore) remove(key secret.Digest) {
 	if found, ok := p.values[key]; ok {
 		p.bytes -= len(found.value) + entryOverhead
 		delete(p.values, key)
 	}
 }
 
-func (p *pending) sweep() {
+func (p *flowStore) sweep() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := p.now()

@@ -22,7 +22,7 @@ func must(t *testing.T, err error) {
 }
 
 func openStores(t *testing.T) (session.Store, account.Store) {
-	db, err := boltdb.Open(t.TempDir())
+	db, err := boltdb.OpenAndMigrate(t.TempDir())
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	sessions, err := embedded.New(db, time.Now)
@@ -34,13 +34,13 @@ func openStores(t *testing.T) (session.Store, account.Store) {
 
 func TestConformanceWithSignOuts(t *testing.T) {
 	sessions, accounts := openStores(t)
-	sessiontest.Run(t, session.WithSignOuts(sessions, accounts, time.Now))
+	sessiontest.Run(t, session.WithTombstones(sessions, accounts, time.Now))
 }
 
 func TestASignOutOutlastsAStoreThatForgotIt(t *testing.T) {
 	forgetful, accounts := openStores(t)
 	ctx, now, ended := t.Context(), time.Now(), sessiontest.Sample("ada", 48*time.Hour)
-	store := session.WithSignOuts(forgetful, accounts, func() time.Time { return now })
+	store := session.WithTombstones(forgetful, accounts, func() time.Time { return now })
 	must(t, errors.Join(store.Create(ctx, ended), store.Delete(ctx, ended.User, ended.ID), forgetful.Create(ctx, ended)))
 
 	now = ended.ExpiresAt
@@ -69,7 +69,7 @@ func (downAccounts) Update(context.Context, func(account.Tx) error) error { retu
 func TestWithoutTheAccountsASessionIsNeitherBelievedNorHalfEnded(t *testing.T) {
 	sessions, _ := openStores(t)
 	ctx, live := t.Context(), sessiontest.Sample("ada", time.Hour)
-	store := session.WithSignOuts(sessions, downAccounts{}, time.Now)
+	store := session.WithTombstones(sessions, downAccounts{}, time.Now)
 	must(t, store.Create(ctx, live))
 	if _, err := store.Get(ctx, live.ID); !errors.Is(err, errDown) {
 		t.Errorf("Get: %v", err)

@@ -17,18 +17,18 @@ func TestWhatEndsARequestInFlight(t *testing.T) {
 		change func(*rig)
 		ends   bool
 	}{
-		"a new name": {func(r *rig) { must(r.operator.SetUser(ctx, email, auth.UserEdit{Name: new("Bo")})) }, false},
+		"a new name": {func(r *rig) { must(r.operator.EditUser(ctx, email, auth.UserEdit{Name: new("Bo")})) }, false},
 		"a new role": {func(r *rig) {
-			must(r.operator.SetUser(ctx, email, auth.UserEdit{AddRoles: []string{"b"}}))
+			must(r.operator.EditUser(ctx, email, auth.UserEdit{AddRoles: []string{"b"}}))
 		}, false},
 		"half idle":  {func(r *rig) { r.ahead.Store(int64(30 * time.Minute)) }, false},
 		"a sign-out": {func(r *rig) { must(r.operator.SignOutUser(ctx, email)) }, true},
 		"a lost role": {func(r *rig) {
-			must(r.operator.SetUser(ctx, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
+			must(r.operator.EditUser(ctx, email, auth.UserEdit{RemoveRoles: []string{"a"}}))
 		}, true},
 		"idleness": {func(r *rig) { r.ahead.Store(int64(61 * time.Minute)) }, true},
 		"a rule that is no longer met": {func(r *rig) {
-			must(r.operator.SetUser(ctx, email, auth.UserEdit{Email: new("ana@example.org")}))
+			must(r.operator.EditUser(ctx, email, auth.UserEdit{Email: new("ana@example.org")}))
 		}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -69,7 +69,7 @@ func TestARequestInFlightStaysInItsOrganisation(t *testing.T) {
 		t.Fatal(err)
 	}
 	state := r.Authorize(httptest.NewRecorder(), request("/", "Cookie", cookie))
-	r.watch.remove(state) // this test does the watch's work
+	r.rechecker.remove(state) // this test does the watch's work
 	expect(state, true, orgs.AddMember(ctx, second.ID, email, account.OrgMember))
 	expect(state, true, r.services.Orgs.SwitchOrg(ctx, must(r.services.Authenticator.Authenticate(ctx, state.credential.Credential)), second.ID))
 	expect(state, true, orgs.SetMember(ctx, second.ID, email, account.OrgAdmin))
@@ -80,7 +80,7 @@ func TestTheWatchStopsWithItsLastRequest(t *testing.T) {
 	r := newRig(t, Config{})
 	cookie := r.signIn("ana@example.com")
 	var states []*RequestState
-	for range 5 * watchShards {
+	for range 5 * recheckShards {
 		states = append(states, r.Authorize(httptest.NewRecorder(), request("/", "Cookie", cookie)))
 	}
 	for _, step := range []int{1, 0} { // from the middle of the lists, too
@@ -88,8 +88,8 @@ func TestTheWatchStopsWithItsLastRequest(t *testing.T) {
 			states[i].Finish()
 		}
 	}
-	if r.watch.checkAll() {
+	if r.rechecker.checkAll() {
 		t.Fatal("a finished request is still watched")
 	}
-	testserver.Eventually(t, "the watch to stop", func() bool { return !r.watch.running.Load() })
+	testserver.Eventually(t, "the watch to stop", func() bool { return !r.rechecker.running.Load() })
 }
