@@ -44,7 +44,7 @@ func (b *Browser) Keep(outcome auth.Outcome, err error) (auth.Outcome, error) {
 	}
 	switch outcome.Next {
 	case auth.SignedIn:
-		b.SessionCookie, b.KnownBrowserCookie, b.FactorCookie = outcome.FlowToken, outcome.KnownBrowserCookie, ""
+		b.SessionCookie, b.KnownBrowserCookie, b.FactorCookie = outcome.SessionToken, outcome.KnownBrowserCookie, ""
 	case auth.NeedsSecondFactor:
 		b.FactorCookie = outcome.FlowToken
 	case auth.NeedsLinkConfirmation, auth.NeedsSignupDetails:
