@@ -3,6 +3,8 @@ package caddymodule
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -63,8 +65,10 @@ func listenAddresses(web *caddyhttp.App) (addresses []caddy.NetworkAddress, _ er
 				protocols = server.ListenProtocols[i]
 			}
 			for _, address := range parsed.Expand() {
-				addresses = append(addresses, address)
 				usesTLS := len(server.TLSConnPolicies) > 0 && strconv.FormatUint(uint64(address.StartPort), 10) != plainPort
+				if slices.Contains(protocols, "h1") || slices.Contains(protocols, "h2c") || usesTLS && slices.Contains(protocols, "h2") {
+					addresses = append(addresses, address)
+				}
 				if ipVersion, isTCP := strings.CutPrefix(address.Network, "tcp"); isTCP && usesTLS && slices.Contains(protocols, "h3") {
 					address.Network = "udp" + ipVersion
 					addresses = append(addresses, address)
@@ -78,7 +82,7 @@ func listenAddresses(web *caddyhttp.App) (addresses []caddy.NetworkAddress, _ er
 // tryListening goes through Caddy, which shares a port with an HTTP app that has already started.
 func tryListening(ctx context.Context, address caddy.NetworkAddress) error {
 	if address.IsUnixNetwork() {
-		return tryCreatingSocket(address.Host)
+		return trySocket(address.Network, address.Host)
 	}
 	if !strings.HasPrefix(address.Network, "tcp") && !strings.HasPrefix(address.Network, "udp") {
 		return nil // an inherited descriptor is open already, and must not be closed
@@ -93,16 +97,20 @@ func tryListening(ctx context.Context, address caddy.NetworkAddress) error {
 	return nil
 }
 
-// tryCreatingSocket tries a plain file beside the socket, because closing a listener on the socket itself would remove it.
-func tryCreatingSocket(host string) error {
+// trySocket listens on a socket beside the real one, because closing a listener on the real one would remove it.
+// Its name is as long, since a socket's path has a short limit.
+func trySocket(network, host string) error {
 	path, _, _ := strings.Cut(host, "|")
 	if strings.HasPrefix(path, "@") {
 		return nil // an abstract socket has no file
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".gatehouse-*")
+	if info, err := os.Lstat(path); err == nil && info.IsDir() {
+		return errors.New("it is a directory")
+	}
+	folder, name := filepath.Split(path)
+	listener, err := net.Listen(network, folder+strings.Repeat(rand.Text(), len(name))[:len(name)])
 	if err != nil {
 		return err
 	}
-	_ = file.Close()
-	return os.Remove(file.Name())
+	return listener.Close()
 }

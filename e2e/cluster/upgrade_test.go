@@ -76,9 +76,10 @@ func failToStart(t *testing.T, g *harness.Gateway) {
 	redisDown := regexp.MustCompile(`\nredis \S+`).ReplaceAllString(options, "") + "\nredis redis://127.0.0.1:" + strconv.Itoa(testserver.FreePort(t))
 	refuses(t, g, redisDown, "the stored data was not migrated")
 	for site, failure := range map[string]string{
-		"http://" + taken.Addr().String() + " {\nrespond ok\n}":                        "address already in use",
-		"https://" + takenUDP.LocalAddr().String() + " {\ntls internal\nrespond ok\n}": "address already in use",
-		"http://socket.test {\nbind unix/" + g.Dir + "/missing/x.sock\nrespond ok\n}":  "no such file or directory",
+		"http://" + taken.Addr().String() + " {\nrespond ok\n}":                                         "address already in use",
+		"https://" + takenUDP.LocalAddr().String() + " {\ntls internal\nrespond ok\n}":                  "address already in use",
+		"http://socket.test {\nbind unix/" + g.Dir + "/missing/x.sock\nrespond ok\n}":                   "no such file or directory",
+		"http://socket.test {\nbind unix/" + g.Dir + "/" + strings.Repeat("x", 120) + "\nrespond ok\n}": "invalid argument",
 	} {
 		g.Config.Sites = site
 		for range 6 { // Caddy starts its apps in any order, and Gatehouse must come first in one of these

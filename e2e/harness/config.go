@@ -74,7 +74,6 @@ const caddyfileTemplate = `{
 	default_bind 127.0.0.1
 	http_port {$HTTP_PORT}
 	https_port {$HTTPS_PORT}
-	auto_https disable_redirects
 	local_certs
 	skip_install_trust
 	grace_period 2s

@@ -28,6 +28,7 @@ type Gateway struct {
 
 	URL        string // with no slash at the end
 	Port       int
+	HTTPPort   string // Caddy's http_port, which redirects to HTTPS
 	AdminAddr  string
 	Dir        string // the process's home and working folder
 	DataDir    string
@@ -55,7 +56,7 @@ func Start(t testing.TB, config Config) *Gateway {
 func New(t testing.TB, config Config) *Gateway {
 	t.Helper()
 	g := &Gateway{
-		Config: config, Port: config.Port, AdminAddr: testserver.FreeAddr(t),
+		Config: config, Port: config.Port, HTTPPort: strconv.Itoa(testserver.FreePort(t)), AdminAddr: testserver.FreeAddr(t),
 		Dir: t.TempDir(), App: sampleapp.New(), Log: new(Log), t: t,
 	}
 	if g.Port == 0 {
@@ -78,7 +79,7 @@ func New(t testing.TB, config Config) *Gateway {
 		"XDG_CONFIG_HOME=" + filepath.Join(g.Dir, "config"),
 		"XDG_DATA_HOME=" + filepath.Join(g.Dir, "data"),
 		"GORACE=atexit_sleep_ms=0",
-		"HTTP_PORT=" + strconv.Itoa(testserver.FreePort(t)),
+		"HTTP_PORT=" + g.HTTPPort,
 		"HTTPS_PORT=" + strconv.Itoa(testserver.FreePort(t)),
 		"PORT=" + strconv.Itoa(g.Port),
 		"URL=" + g.URL, "APP=" + g.AppAddr, "DIR=" + g.Dir, "DATA_DIR=" + g.DataDir,

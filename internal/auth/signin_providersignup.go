@@ -89,7 +89,7 @@ func (s *SignIn) CompleteSignup(ctx context.Context, request RequestInfo, detail
 	return s.continueSignIn(ctx, request, user, newAuthResult(&user, pending.Identity.Key.Provider, pending.ReturnTo))
 }
 
-// newAccountFor describes the account to create for a pending sign-in. It returns errcode.OrgRequired if the person must
+// newAccountFor describes the account to create for a pending identity. It returns errcode.OrgRequired if the person must
 // first name or choose an organisation: nobody is put into one that they have not agreed to join.
 func (s *SignIn) newAccountFor(tx *Transaction, pending pendingIdentity, details SignupDetails) (created newAccount, err error) {
 	email := pending.Identity.Email

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -81,7 +82,7 @@ func (s *Server) GuardPaths() *Segments {
 	g := &pathGuard{server: s, handlers: allHandlers(routes), guarded: map[string]string{}, sites: map[caddyhttp.MiddlewareHandler][]*Site{}}
 	for _, site := range s.Sites {
 		for _, h := range site.everyHandler() {
-			if h.kind != plugin {
+			if h.canBeMapKey() {
 				g.sites[h.module] = append(g.sites[h.module], site)
 			}
 		}
@@ -165,13 +166,18 @@ func (g *pathGuard) checked(h *handler, name, standIn string, isLast bool) strin
 // handlersBeside returns the handlers that can run for the same request as h. Another site may use the
 // same placeholder for something else.
 func (g *pathGuard) handlersBeside(h *handler) (handlers []*handler) {
-	if h.kind == plugin || len(g.sites[h.module]) == 0 {
+	if !h.canBeMapKey() || len(g.sites[h.module]) == 0 {
 		return g.handlers
 	}
 	for _, site := range g.sites[h.module] {
 		handlers = append(handlers, site.everyHandler()...)
 	}
 	return handlers
+}
+
+// canBeMapKey is false for a module that may not be a pointer: a plugin's, or Caddy's own redirect to HTTPS. Hashing one could panic.
+func (h *handler) canBeMapKey() bool {
+	return h.kind != plugin && reflect.ValueOf(h.module).Kind() == reflect.Pointer
 }
 
 func (g *pathGuard) isIdentity(name string) bool {

@@ -48,7 +48,7 @@ type Store struct {
 	pollPool *pgxpool.Pool
 	// writerSlot keeps waiting writers from taking the readers' connections.
 	writerSlot chan struct{}
-	// tooNew is set while Watch finds that another node has migrated the tables beyond this release.
+	// tooNew is set while the poller finds that another node has migrated the tables beyond this release.
 	tooNew atomic.Pointer[error]
 }
 

@@ -73,7 +73,8 @@ func (t *tx) rollBack() {
 	if t.conn.IsClosed() || t.conn.PgConn().TxStatus() == idle {
 		return
 	}
-	ctx, cancel := t.step()
+	// This ignores the caller's deadline too, which may have passed on a healthy connection.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.ctx), t.timeout)
 	defer cancel()
 	_, _ = t.conn.Exec(ctx, "rollback") // if it fails, the pool closes the connection
 }
