@@ -112,3 +112,16 @@ func BenchmarkSearchAmongAMillionUsers(b *testing.B) {
 		}
 	}
 }
+
+func TestAnAdminsActionsNameThemInTheAuditLog(t *testing.T) {
+	t.Parallel()
+	r := authtest.New(t)
+	ana := r.AddUser("ana@example.com", account.AdminRole)
+	r.AddUser("bo@example.com")
+	admin := must(r.Authenticator.AsAdmin(r.Ctx, auth.RequestInfo{}, r.SignedIn("ana@example.com").Principal()))
+	r.TakeEvents()
+	r.OK(errOf(admin.DisableUser(r.Ctx, "bo@example.com")))
+	if events := r.TakeEvents(); len(events) != 1 || events[0].Actor != ana.ID {
+		t.Errorf("got %+v", events)
+	}
+}

@@ -98,7 +98,7 @@ func (p *Portal) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // query, since parsing drops a field that a mail program has mangled. It also finds an emailed link nested inside return URLs.
 var carriesSecret = regexp.MustCompile(`(?i)(^|[&;])(code|state|pending|[a-z]*password)=|(token|invite)(=|%(25)*3D)`).MatchString
 
-// A handler either answers the request, or returns an error for exchange.fail to answer.
+// A handler either answers the request, or returns an error for requestContext.fail to answer.
 type handler func(*requestContext) error
 
 // A hostSet says on which hosts a route answers.

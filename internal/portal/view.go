@@ -15,7 +15,7 @@ type view[Page any] struct {
 	Problem, Notice string
 }
 
-// render writes a page. If the exchange has a problem, that decides the status.
+// render writes a page. If the request has a form error, that decides the status.
 func render[Page any](rc *requestContext, status int, name string, page Page) error {
 	v := view[Page]{helpers: helpers{rc}, Page: page}
 	if rc.formError != nil {
