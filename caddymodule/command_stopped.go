@@ -52,7 +52,7 @@ func openStopped(ctx context.Context, config *Config, admin adminAddress, needs 
 		rt, err = openWithoutMigrating(ctx, s, logger)
 	}
 	if errors.Is(err, boltdb.ErrLocked) {
-		err = fmt.Errorf("%w; if that is the gateway, give the address of its admin API with --address", err)
+		err = fmt.Errorf("%w; if that is the gateway, give the listen address of its admin API with --address", err)
 	}
 	if err != nil {
 		return connection, unopened(errors.Join(err, removeScratch()))

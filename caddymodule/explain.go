@@ -165,7 +165,7 @@ func (d *dryRun) endAt(end routing.Ending) {
 	d.Allowed = true
 	switch {
 	case end.AsksGatehouse:
-		d.Allowed, d.Answer = false, end.Handler+" asks the gate there, which decides; explain the same path at that address"
+		d.Allowed, d.Answer = false, end.Handler+" asks the gate there, which decides; explain the same path at that URL"
 	case !d.gated:
 		d.Answer = "open: " + answers + ", with no gate in front"
 	case d.identified == nil:

@@ -62,8 +62,8 @@ func TestADryRunSaysWhatTheImportThenDoes(t *testing.T) {
 		fmt.Sprintf("line %d: rejected: line %d gives the user another account at github", after+3, after+1),
 		fmt.Sprintf("line %d: rejected: line %d gives another user the same account", after+4, after+1),
 		fmt.Sprintf("line %d: rejected: line 5 has the same id", after+5),
-		fmt.Sprintf("line %d: rejected: line 6 has the same address", after+6),
-		"the id belongs to an account with another address, earlier@example.com", "the address belongs to an account with another id, taken",
+		fmt.Sprintf("line %d: rejected: line 6 has the same email address", after+6),
+		"the id belongs to an account with another email address, earlier@example.com", "the email address belongs to an account with another id, taken",
 		"MD5-crypt", "line 3: rejected: its user was rejected, or is in no file", "line 4: rejected: its user, at line",
 	)
 	if providers := s.users("earlier")[0].Providers; len(providers) > 0 {
@@ -128,7 +128,7 @@ func TestWhatWasInterruptedCanBeRunAgain(t *testing.T) {
 func TestAChangedRowIsReportedAndAppliedOnlyWhenAsked(t *testing.T) {
 	s := newShell(t)
 	file := s.file("users.csv", "id,email,verified\n7,ada@example.com,no\n")
-	s.run("import", file).says("must verify their address")
+	s.run("import", file).says("must verify their email address")
 	if s.run("import", file, "--assume-verified").says("line 2: kept: the account exists, and keeps its own verification"); s.users()[0].EmailVerified {
 		t.Fatal("it was overwritten")
 	}

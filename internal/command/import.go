@@ -161,7 +161,7 @@ func (r *Run) sayTally(report importReport) {
 		{report.NoPassword, "New users without a password"},
 		{report.DisabledOrDeleted, "New users who are disabled or deleted"},
 		{report.Admins, "New users with the role admin, which opens the admin pages"},
-		{report.Unverified, "New users who must verify their address before their password works (see --assume-verified)"},
+		{report.Unverified, "New users who must verify their email address before their password works (see --assume-verified)"},
 		{report.Kept, "Accounts that differ from their rows and were left as they are (see --update)"},
 	} {
 		if line.count > 0 {

@@ -159,7 +159,7 @@ func (im *Importer) count(row userfile.Row, result maintenance.ImportResult) {
 	case maintenance.RowLinked:
 		tally.Linked++
 		if result.Detail != "" {
-			found("kept", "the account got its link, and keeps its own "+result.Detail)
+			found("kept", "the account got its linked identity, and keeps its own "+result.Detail)
 		}
 	case maintenance.RowUpdated:
 		tally.Updated++

@@ -77,7 +77,7 @@ func (l *ledger) enter(row *userfile.Row) *maintenance.ImportResult {
 	var claims []claim
 	if !row.IdentitiesOnly {
 		content := contentOf(row.ImportRow)
-		claims = append(claims, claim{digestOf("email", string(row.Email)), content, "has the same address"})
+		claims = append(claims, claim{digestOf("email", string(row.Email)), content, "has the same email address"})
 		if row.ID != "" {
 			claims = append(claims, claim{owner, content, "has the same id"})
 		}

@@ -27,7 +27,7 @@ func (s *Service) importRow(tx *auth.Transaction, row ImportRow, update bool) (_
 	case user == nil:
 		return RowCreated, "", importNewUser(tx, row)
 	case row.Email != "" && user.Email != row.Email:
-		return "", "", rejectRow("the id belongs to an account with another address, %s", user.Email)
+		return "", "", rejectRow("the id belongs to an account with another email address, %s", user.Email)
 	}
 	return s.importExistingUser(tx, *user, row, update)
 }
@@ -120,7 +120,7 @@ func putImported(tx *auth.Transaction, user account.User, row ImportRow) error {
 		if err != nil {
 			return err
 		}
-		return rejectRow("the address belongs to an account with another id, %s", holder.ID)
+		return rejectRow("the email address belongs to an account with another id, %s", holder.ID)
 	case errors.Is(err, account.ErrIdentityTaken):
 		if rejection := checkIdentitiesAreFree(tx, row.Identities); rejection != nil {
 			return rejection

@@ -44,7 +44,7 @@ func (h htpasswd) read(number int, entry string) record {
 	case strings.Contains(user, "@"):
 		return record{line: number, cells: []string{"", user, hash}}
 	case h.domain == "":
-		return record{line: number, problem: errors.New("the user name is not an address; --domain example.com makes one of it")}
+		return record{line: number, problem: errors.New("the user name is not an email address; --domain example.com makes one of it")}
 	}
 	return record{line: number, cells: []string{user, user + "@" + h.domain, hash}}
 }

@@ -171,7 +171,7 @@ func TestShapesOfRealApps(t *testing.T) {
 				"line 5: the password is stored as Apache MD5", "line 6: it is not of the form",
 			},
 		},
-		"htpasswd without a domain": {content: "ann:" + bcryptHash, want: []string{"line 1: the user name is not an address; --domain"}},
+		"htpasswd without a domain": {content: "ann:" + bcryptHash, want: []string{"line 1: the user name is not an email address; --domain"}},
 		"assume verified":           {"email,verified\na@example.com,no\n", Options{AssumeVerified: true}, []string{`"verified":true`}},
 		"drop bad hashes":           {"email,password\na@example.com,hunter2\n", Options{DropBadHashes: true}, []string{`{"email":"a@example.com"}`}},
 		"a named encoding":          {encode(japanese.ShiftJIS, "email,name\na@example.com,ソニー\n"), Options{Encoding: "shift_jis"}, []string{`"name":"ソニー"`}},
