@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"net/http"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -142,7 +141,7 @@ func TestAFailOverThatLosesWritesUndoesNoRevocation(t *testing.T) {
 	group.Primary.Kill()
 	killed := time.Now()
 
-	testserver.Eventually(t, "the promotion", func() bool { return strings.Contains(group.Replica.Do("INFO replication"), "role:master") })
+	group.AwaitPromotion(t)
 	c.awaitAll(t, "/auth/readyz", "", http.StatusOK)
 	c.awaitAll(t, "/", live.token, http.StatusOK)
 	watch.report(t, killed)

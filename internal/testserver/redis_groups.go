@@ -35,6 +35,15 @@ func Sentinel(t testing.TB) *SentinelGroup {
 	return g
 }
 
+// AwaitPromotion waits until the replica is the primary. It ignores errors, because Sentinel disconnects a replica's clients as it promotes it.
+func (g *SentinelGroup) AwaitPromotion(t testing.TB) {
+	t.Helper()
+	Eventually(t, "the promotion", func() bool {
+		reply, _ := g.Replica.ask("INFO replication")
+		return strings.Contains(reply, "role:master")
+	})
+}
+
 // URL is the group's address, as Gatehouse takes it.
 func (g *SentinelGroup) URL() string {
 	return "redis+sentinel://" + g.Sentinel.Addr() + "?master_name=main"
