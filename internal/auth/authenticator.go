@@ -53,7 +53,7 @@ func (a *Authenticator) Authenticate(ctx context.Context, credential Credential)
 	}
 	a.core.CacheCounts.Misses.Add(1)
 
-	// The mark is taken before the read, so that a revocation during the read makes the new entry stale.
+	// The generation is taken before the read, so that a revocation during the read makes the new entry stale.
 	generation := a.core.Invalidations.Current()
 	principal, err := a.loadPrincipal(ctx, credential.Token, now)
 	if err != nil {

@@ -1,7 +1,6 @@
 package auth_test
 
 import (
-	"context"
 	"testing"
 	"time"
 
@@ -12,17 +11,6 @@ import (
 	"github.com/gatehouse/gatehouse/linking"
 )
 
-// beforeWrites runs a hook before each write transaction.
-type beforeWrites struct {
-	account.Store
-	hook func()
-}
-
-func (s beforeWrites) Update(ctx context.Context, write func(account.Tx) error) error {
-	s.hook()
-	return s.Store.Update(ctx, write)
-}
-
 func TestASecondFactorAddedDuringASignInIsAskedForBeforeLinking(t *testing.T) {
 	t.Parallel()
 	r := authtest.New(t)
@@ -30,13 +18,13 @@ func TestASecondFactorAddedDuringASignInIsAskedForBeforeLinking(t *testing.T) {
 	withFactor, store, writes := r.Stored(anaEmail), r.Deps.Accounts, 0
 	withFactor.TOTP = &account.TOTP{AddedAt: r.Now()}
 	r.Reconfigure(func(_ *auth.Config, deps *auth.Dependencies) {
-		deps.Accounts = beforeWrites{store, func() {
+		deps.Accounts = hookedStore{store, func() {
 			// The first transaction makes the linking decision, and the second would link.
 			writes++
 			if writes == 2 {
 				r.OK(store.Update(r.Ctx, func(tx account.Tx) error { return tx.PutUser(*withFactor) }))
 			}
-		}}
+		}, func(tx account.Tx) account.Tx { return tx }}
 	})
 	b := r.Browser()
 	b.Reaches(auth.NeedsSecondFactor)(b.SignInWith("google", authtest.VerifiedProfile("1", anaEmail)))

@@ -20,7 +20,8 @@ func checkVersion(version formats.Version) error {
 	return nil
 }
 
-func (s *Store) readFormat(ctx context.Context) (format int, err error) {
+// Format returns the format of the tables.
+func (s *Store) Format(ctx context.Context) (format int, err error) {
 	err = s.view(ctx, func(t *tx) error {
 		format, err = t.format()
 		return err

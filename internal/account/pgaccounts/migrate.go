@@ -28,9 +28,6 @@ var migrations = []migration{
 	{minCompatible: 2, script: format2},
 }
 
-// Format returns the format of the tables.
-func (s *Store) Format(ctx context.Context) (int, error) { return s.readFormat(ctx) }
-
 // Migrate brings older tables to this release's format.
 func (s *Store) Migrate(ctx context.Context) (formats.MigrationResult, error) {
 	return s.migrate(ctx, migrations, func(format int) bool { return format < len(migrations) })
@@ -45,7 +42,7 @@ func (s *Store) createTables(ctx context.Context) error {
 // migrate is safe when nodes start together: it holds the writers' lock, and
 // commits all of its steps or none.
 func (s *Store) migrate(ctx context.Context, steps []migration, shouldRun func(format int) bool) (formats.MigrationResult, error) {
-	format, err := s.readFormat(ctx)
+	format, err := s.Format(ctx)
 	result := formats.MigrationResult{From: format, To: format}
 	if err != nil || !shouldRun(format) {
 		return result, err
